@@ -1,0 +1,1 @@
+"""Components: aggregators, filters, patterns, step policies and searches."""

@@ -1,0 +1,1 @@
+"""Pattern sets: the interface and the fixed patterns, and the adaptive pattern."""

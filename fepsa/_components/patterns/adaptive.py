@@ -1,0 +1,116 @@
+"""A pattern that follows the boundary of the feasible set."""
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._values.arrays import Array
+from ..._values.cones import unit_rows, unreachable_direction
+from ..._values.point import Point
+from ..nearby import estimate_gradients
+from ..view import RunView
+from .pattern import PatternSet, over_free_variables, plus_and_minus, read_spanning
+
+_LATTICE = 2.0**20
+"""The implicit D holds every integer vector with entries up to this, divided by it."""
+
+_INDEPENDENT = 1e-2
+"""A unit normal is dropped when it is this close to the span of nearer ones."""
+
+
+def _read_listed(directions: ArrayLike | None) -> Array | None:
+    return None if directions is None else read_spanning(directions)
+
+
+@attrs.frozen(eq=False)
+class AdaptivePattern(PatternSet):
+    """Chooses each D_t from a large finite D, by what the run has learnt.
+
+    It estimates the normals of the constraints and bounds within a step of the best point. D_t
+    then generates their tangent cone, with one more direction outward, and leads with the
+    direction of the last success. That takes n + 2 directions at most.
+
+    Attributes:
+        directions: D, if it is listed: the members nearest to those directions are used. By
+            default D is all integer vectors with entries up to 2^20, divided by 2^20.
+    """
+
+    directions: Array | None = attrs.field(default=None, converter=_read_listed)
+
+    def check(self, view: RunView) -> None:
+        if self.directions is not None:
+            over_free_variables(self, self.directions, view)
+
+    def select(self, view: RunView) -> Array:
+        with np.errstate(all="ignore"):
+            gradients = np.nan_to_num(estimate_gradients(view, view.best))
+            normals = _active_normals(view, view.best, gradients[1:])
+        downhill = -unit_rows(gradients[0])
+        succeeded = view.improved_by_mutation and not view.contractions
+        lead = view.last_move if succeeded and view.last_move is not None else downhill
+        wanted = unit_rows(_conforming(normals, unit_rows(lead), view.rng))
+        wanted = wanted[np.argsort(-(wanted @ lead), kind="stable")]
+        if self.directions is not None:
+            return _nearest_members(over_free_variables(self, self.directions, view), wanted)
+        rounded = np.round(wanted * _LATTICE) / _LATTICE
+        if unreachable_direction(rounded) is None:
+            return rounded
+        return plus_and_minus(np.eye(view.n))
+
+
+def _active_normals(view: RunView, point: Point, gradients: Array) -> Array:
+    """Independent outward unit normals of what lies within a step of the point, nearest first."""
+    space, axes = view.space, np.eye(view.n)
+    z = space.to_scaled(point.x)
+    slack = np.concatenate([-point.c, np.zeros(point.c_eq.size)])
+    distances = np.concatenate(
+        [
+            z - space.to_scaled(space.lower),
+            space.to_scaled(space.upper) - z,
+            np.maximum(slack, 0.0) / np.linalg.norm(gradients, axis=1),
+        ]
+    )
+    normals = np.vstack([-axes, axes, unit_rows(gradients)])
+    kept, basis = [], np.empty((0, view.n))
+    for i in np.argsort(distances, kind="stable")[: np.count_nonzero(distances < view.step)]:
+        new_part = normals[i] - (basis @ normals[i]) @ basis
+        if (length := np.linalg.norm(new_part)) > _INDEPENDENT:
+            kept.append(i)
+            basis = np.vstack([basis, new_part / length])
+    return normals[kept]
+
+
+def _conforming(normals: Array, lead: Array, rng: np.random.Generator) -> Array:
+    """A minimal positive basis along the constraints, and another across them."""
+    k, n = normals.shape
+    found = []
+    if k < n:
+        # A random frame, so that over many generations the directions grow dense.
+        frame = np.column_stack([normals.T, lead, rng.standard_normal((n, n))])[:, :n]
+        q, r = np.linalg.qr(frame)
+        tangents = (q * np.where(np.diag(r) < 0, -1, 1)).T[k:]
+        found.append(_simplex(n - k) @ tangents)
+    if k:  # each of these leaves one constraint and keeps the rest
+        inward = unit_rows(-np.asarray(np.linalg.pinv(normals)).T)
+        found += [inward, -inward.sum(axis=0, keepdims=True)]
+    return np.vstack(found)
+
+
+def _simplex(n: int) -> Array:
+    """The n + 1 corners of a regular simplex about 0, the first along the first axis."""
+    corners = np.eye(n + 1) - 1 / (n + 1)
+    q, r = np.linalg.qr(corners[:, :n])
+    return np.asarray(corners @ q * np.sign(np.diag(r)))
+
+
+def _nearest_members(listed: Array, wanted: Array) -> Array:
+    """The members of D nearest to the wanted directions, and more until they span."""
+    units = unit_rows(listed)
+    chosen = list(dict.fromkeys(np.argmax(wanted @ units.T, axis=1).tolist()))
+    while len(chosen) < len(listed):
+        if (missed := unreachable_direction(listed[chosen])) is None:
+            break
+        alignment = units @ missed
+        alignment[chosen] = -np.inf
+        chosen.append(int(np.argmax(alignment)))
+    return listed[chosen]

@@ -1,0 +1,151 @@
+"""The interface of a pattern set, and the patterns that do not learn."""
+
+import math
+from abc import ABC, abstractmethod
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._values.arrays import Array, read_only, real_array
+from ..._values.cones import read_directions, unreachable_direction
+from ..._values.errors import ComponentError
+from ..._values.options import check_integer, integer
+from ..view import RunView
+
+
+class PatternSet(ABC):
+    """Chooses the mutation directions D_t."""
+
+    @abstractmethod
+    def select(self, view: RunView) -> ArrayLike:
+        """Return D_t: directions of length `view.n`, one a row, that span positively.
+
+        It is called when mutations are needed after an improvement or a contraction. The default
+        solver tries them in order, so put the most promising first.
+        """
+
+    def check(self, view: RunView) -> None:  # noqa: B027
+        """Raise if this pattern cannot serve the problem. It is called before any evaluation."""
+
+
+def read_spanning(directions: ArrayLike) -> Array:
+    array = read_directions(directions)
+    if (missed := unreachable_direction(array)) is not None:
+        raise ValueError(
+            f"the directions do not span positively: none makes headway along {missed.round(6)}"
+        )
+    return read_only(array)
+
+
+def over_free_variables(owner: PatternSet, directions: Array, view: RunView) -> Array:
+    """Directions that were given for every variable, or for the free ones alone."""
+    if directions.shape[1] == view.n:
+        return directions
+    if directions.shape[1] != view.space.lower.size:
+        raise ComponentError._of(
+            owner,
+            f"has directions of length {directions.shape[1]}, "
+            f"but the problem has {view.space.lower.size} variables",
+        )
+    return directions[:, view.space.free]
+
+
+def plus_and_minus(basis: Array) -> Array:
+    """Each row followed by its opposite."""
+    return np.stack([basis, 0.0 - basis], axis=1).reshape(-1, basis.shape[1])
+
+
+@attrs.frozen(eq=False)
+class FixedPattern(PatternSet):
+    """The same directions in every generation, as in the paper's examples.
+
+    Attributes:
+        directions: Any real directions that span positively, one a row.
+    """
+
+    directions: Array = attrs.field(converter=read_spanning)
+
+    @classmethod
+    def coordinate(cls, n: int) -> "FixedPattern":
+        """The 2n directions along the axes."""
+        check_integer("n", n, 1)
+        return cls(plus_and_minus(np.eye(n)))
+
+    @classmethod
+    def diagonal(cls, n: int) -> "FixedPattern":
+        """2n directions with every entry 1 or -1; for n = 2, +-(1, 1) and +-(1, -1)."""
+        check_integer("n", n, 1)
+        return cls(plus_and_minus(2 * np.tri(n)[::-1] - 1))
+
+    @classmethod
+    def minimal(cls, n: int) -> "FixedPattern":
+        """n + 1 directions, the fewest that span: the axes and minus their sum."""
+        check_integer("n", n, 1)
+        return cls(np.vstack([np.eye(n), -np.ones(n)]))
+
+    def check(self, view: RunView) -> None:
+        over_free_variables(self, self.directions, view)
+
+    def select(self, view: RunView) -> Array:
+        return over_free_variables(self, self.directions, view)
+
+
+def _read_rotation(rotation: ArrayLike | None) -> Array | None:
+    if rotation is None:
+        return None
+    matrix = real_array(rotation, "rotation")
+    if matrix.ndim == 0 and np.isfinite(matrix):
+        cos, sin = math.cos(matrix), math.sin(matrix)
+        matrix = np.array([[cos, -sin], [sin, cos]])
+    is_square = matrix.ndim == 2 and matrix.shape[0] == matrix.shape[1]
+    if not is_square or not np.allclose(matrix @ matrix.T, np.eye(len(matrix)), atol=1e-6):
+        raise ValueError(f"expected an angle or an orthogonal matrix as rotation, got {rotation!r}")
+    return read_only(matrix)
+
+
+@attrs.define
+class _Turn:
+    step: float = math.nan
+    member: int = 0
+
+
+@attrs.frozen(eq=False)
+class RotatedPattern(PatternSet):
+    """A fixed pattern, turned.
+
+    Attributes:
+        directions: The directions before the turn, which span positively.
+        rotation: An orthogonal matrix or, for two variables, an angle in radians. Without one,
+            the run draws another member of a finite family whenever the step changes.
+        family_size: How many random rotations that family has.
+        family_seed: The seed that fixes the family.
+    """
+
+    directions: Array = attrs.field(converter=read_spanning)
+    rotation: Array | None = attrs.field(default=None, converter=_read_rotation, kw_only=True)
+    family_size: int = attrs.field(default=1024, validator=integer(2), kw_only=True)
+    family_seed: int = attrs.field(default=0, validator=integer(0), kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        n = self.directions.shape[1]
+        if self.rotation is not None and len(self.rotation) != n:
+            raise ValueError(f"expected a {n} by {n} rotation, got shape {self.rotation.shape}")
+
+    def check(self, view: RunView) -> None:
+        over_free_variables(self, self.directions, view)
+
+    def select(self, view: RunView) -> Array:
+        rotation = self._draw(view) if self.rotation is None else self.rotation
+        return over_free_variables(self, self.directions @ rotation.T, view)
+
+    def _draw(self, view: RunView) -> Array:
+        turn = view.memory(self, _Turn)
+        if turn.step != view.step:
+            turn.step = view.step
+            turn.member += int(view.rng.integers(1, self.family_size))
+            turn.member %= self.family_size
+        n = self.directions.shape[1]
+        rng = np.random.default_rng([self.family_seed, turn.member])
+        q, r = np.linalg.qr(rng.standard_normal((n, n)))
+        return np.asarray(q * np.sign(np.diag(r)))  # the signs make it uniform

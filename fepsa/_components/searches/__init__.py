@@ -1,0 +1,1 @@
+"""Searches: the interface, and the built-in searches with their models."""

@@ -1,0 +1,35 @@
+"""The interface of a search."""
+
+from abc import ABC, abstractmethod
+
+from numpy.typing import ArrayLike
+
+from ..view import RunView
+
+
+class Search(ABC):
+    """Proposes points ahead of the mutations. The convergence theory holds whatever it proposes.
+
+    In each generation the searches take turns, beginning with the one that last improved x* or
+    y*. The first improvement ends the generation. If none comes, the mutations follow.
+    """
+
+    @abstractmethod
+    def propose(self, view: RunView) -> ArrayLike:
+        """Return points in the problem's coordinates, one a row, or `()` to pass the turn.
+
+        Each is moved to `view.snap(x)` and evaluated unless it is known; proposing only known
+        points also passes the turn. `view.history.find(view.snap(x))` then has the result, unless
+        the user of ask and tell has not told it yet. `view.batch_size` points fill the workers.
+        """
+
+    def patience(self, view: RunView) -> int:
+        """After how many evaluations without an improvement the turn passes; 1 by default."""
+        return 1
+
+    def opening(self, view: RunView) -> ArrayLike:
+        """Return points to evaluate together with `view.start`; none by default.
+
+        It is called before a descent's first evaluation, so it may also refuse a problem.
+        """
+        return ()

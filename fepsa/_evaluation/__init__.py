@@ -1,0 +1,1 @@
+"""Evaluation: serial, pooled and vectorised evaluation, the history, the journal."""

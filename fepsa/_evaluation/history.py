@@ -1,0 +1,200 @@
+"""Every evaluation of a run. It is also the cache."""
+
+import copy
+import math
+import sys
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._values.arrays import Array, Mask, read_only
+from .._values.errors import ProblemError
+from .._values.outputs import Outputs
+from .._values.point import Point, violations
+from .generations import Generation, Generations
+from .row_index import RowIndex
+
+_F, _H, _MAXCV, _ORIGIN, _X = range(5)
+
+
+class History:
+    """The evaluations of a run in order, as read-only arrays and as a sequence of `Point`."""
+
+    def __init__(self, n: int) -> None:
+        self._n = n
+        self._length = 0
+        self._table = np.full((16, _X + n), np.nan)  # f, h, maxcv, origin, x, c, c_eq
+        self._widths = (0, 0)
+        self._widths_are_final = False
+        self._failures: dict[int, str] = {}
+        self._origins: list[str] = []
+        self._index = RowIndex()
+        self._generations = Generations()
+
+    @property
+    def x(self) -> Array:
+        """The points, one a row."""
+        return self._rows[:, _X : _X + self._n]
+
+    @property
+    def f(self) -> Array:
+        """The objective as it came, and NaN where none did."""
+        return self._rows[:, _F]
+
+    @property
+    def c(self) -> Array:
+        """The inequalities, and NaN where they are not known."""
+        return self._rows[:, _X + self._n :][:, : self._widths[0]]
+
+    @property
+    def c_eq(self) -> Array:
+        """The equalities, and NaN where they are not known."""
+        return self._rows[:, _X + self._n + self._widths[0] :]
+
+    @property
+    def h(self) -> Array:
+        """The aggregate violation; 0 exactly at the feasible points."""
+        return self._rows[:, _H]
+
+    @property
+    def maxcv(self) -> Array:
+        """The largest violation; infinite where a failure left it unknown."""
+        return self._rows[:, _MAXCV]
+
+    @property
+    def feasible(self) -> Mask:
+        """Which points are feasible."""
+        return np.equal(self.h, 0)
+
+    @property
+    def failures(self) -> dict[int, str]:
+        """The reason for each failed evaluation, by its row."""
+        return {row: reason for row, reason in self._failures.items() if row < self._length}
+
+    @property
+    def origin(self) -> list[str]:
+        """What proposed each point: "start", "mutation", "told", or a search's class name."""
+        return [self._origins[int(code)] for code in self._rows[:, _ORIGIN]]
+
+    @property
+    def generations(self) -> Sequence[Generation]:
+        """Each finished generation's step, pattern and incumbents."""
+        return self._generations
+
+    def find(self, x: ArrayLike) -> Point | None:
+        """The evaluation at exactly x, if there is one."""
+        row = self._row_of((np.asarray(x, dtype=float) + 0.0).tobytes())
+        return None if row is None else self[row]
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __getitem__(self, index: int) -> Point:
+        row = range(self._length)[index]
+        return self._points(row, row + 1)[0]
+
+    def __iter__(self) -> Iterator[Point]:
+        return (self[row] for row in range(self._length))
+
+    def __repr__(self) -> str:
+        return f"<History: {len(self)} evaluations, {len(self._generations)} generations>"
+
+    @property
+    def _rows(self) -> Array:
+        return read_only(self._table[: self._length])
+
+    def _row_of(self, key: bytes) -> int | None:
+        return self._index.find(key, self._table[: self._length, _X : _X + self._n])
+
+    def _points(self, start: int, stop: int) -> list[Point]:
+        rows = read_only(self._table[start:stop].copy())  # a view would keep an outgrown table
+        c_start = _X + self._n
+        c_stop = c_start + self._widths[0]
+        return [
+            Point(row, x, f if failure is None else math.inf, h, c, c_eq, maxcv, h == 0, failure)
+            for row, (f, h, maxcv), x, c, c_eq, failure in zip(
+                range(start, stop),
+                rows[:, :_ORIGIN].tolist(),
+                rows[:, _X:c_start],
+                rows[:, c_start:c_stop],
+                rows[:, c_stop:],
+                map(self._failures.get, range(start, stop)),
+                strict=True,
+            )
+        ]
+
+    def _snapshot(self) -> "History":
+        """The history so far. Rows are only ever added, so the two share their storage."""
+        frozen = copy.copy(self)
+        frozen._generations = self._generations.snapshot()
+        return frozen
+
+    def _admit(self, outputs: Outputs) -> None:
+        """Learn the numbers of constraints from the first success, and hold later ones to them."""
+        widths = (outputs.c.size, outputs.c_eq.size)
+        if widths == self._widths and self._widths_are_final:
+            return
+        if not self._widths_are_final:
+            self._widths_are_final = outputs.failure is None
+            self._resize(widths if self._widths_are_final else max(widths, self._widths))
+        elif outputs.failure is None:
+            raise ProblemError(
+                f"the number of constraints changed: expected {self._widths[0]} inequalities and "
+                f"{self._widths[1]} equalities as before, got {widths[0]} and {widths[1]}"
+            )
+
+    def _resize(self, widths: tuple[int, int], capacity: int = 0) -> None:
+        first = _X + self._n
+        table = np.full((max(capacity, len(self._table)), first + sum(widths)), np.nan)
+        kept, kept_eq = map(min, widths, self._widths)
+        table[: self._length, : first + kept] = self._rows[:, : first + kept]
+        table[: self._length, first + widths[0] :][:, :kept_eq] = self.c_eq[:, :kept_eq]
+        self._table, self._widths = table, widths
+
+    def _extend(
+        self,
+        xs: Array,
+        outputs: Sequence[Outputs],
+        origins: Sequence[str],
+        aggregate: Callable[[Array], Array],
+        tolerance: float,
+    ) -> list[Point]:
+        """Add evaluations at new points. This is the one place that decides feasibility."""
+        for one in outputs:
+            self._admit(one)
+        start, stop = self._length, self._length + len(outputs)
+        if stop > len(self._table):
+            self._resize(self._widths, stop + stop // 2)
+        m, p = self._widths
+        c = np.array([_padded(one.c, m) for one in outputs])
+        c_eq = np.array([_padded(one.c_eq, p) for one in outputs])
+        failures = {i: one.failure for i, one in enumerate(outputs) if one.failure is not None}
+        excess = violations(c, c_eq)
+        if failures:
+            excess[np.isnan(excess)] = 0.0
+        maxcv = excess.max(axis=1, initial=0.0)
+        feasible = maxcv <= tolerance
+        for i in failures:  # a failure is never feasible, but a known violation still ranks it
+            feasible[i], maxcv[i] = False, maxcv[i] or math.inf
+        h = np.where(feasible, 0.0, math.inf)
+        if (measured := ~feasible & (maxcv < math.inf)).any():
+            # Squares underflow and overflow; h must still tell feasible from infeasible.
+            h[measured] = np.clip(aggregate(excess[measured]), 5e-324, sys.float_info.max)
+
+        self._origins += [name for name in dict.fromkeys(origins) if name not in self._origins]
+        rows = self._table[start:stop]
+        rows[:, _F], rows[:, _H], rows[:, _MAXCV] = [one.f for one in outputs], h, maxcv
+        rows[:, _ORIGIN] = [self._origins.index(name) for name in origins]
+        rows[:, _X:] = np.concatenate([xs, c, c_eq], axis=1)
+        self._failures.update((start + i, reason) for i, reason in failures.items())
+        for x in xs:
+            self._index.add(x.tobytes())
+        self._length = stop
+        return self._points(start, stop)
+
+
+def _padded(values: Array, width: int) -> Array:
+    if values.size == width:
+        return values
+    return np.concatenate([values, np.full(width, np.nan)])[:width]

@@ -1,0 +1,1 @@
+"""Problems: the interface, and problems made from functions, SymPy or a command."""

@@ -1,0 +1,32 @@
+"""A problem made from one function that gives every output."""
+
+from collections.abc import Callable
+
+import attrs
+from numpy.typing import ArrayLike
+
+from .._values.arrays import Array
+from .._values.bounds import BoundsLike, read_bounds
+from .._values.outputs import Returned
+from .problem import Problem
+
+
+@attrs.frozen(eq=False)
+class FunctionProblem(Problem):
+    """A problem whose outputs all come from one call, as a simulation's do.
+
+    `function(x)` returns what `Problem.evaluate` does; the options are `Problem`'s attributes.
+    """
+
+    function: Callable[[Array], Returned] = attrs.field(validator=attrs.validators.is_callable())
+    bounds: "BoundsLike | None" = attrs.field(default=None, kw_only=True)
+    integrality: ArrayLike | None = attrs.field(default=None, kw_only=True)
+    granularity: ArrayLike | None = attrs.field(default=None, kw_only=True)
+    vectorized: bool = attrs.field(default=False, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        if self.bounds is not None:
+            read_bounds(self.bounds, None)
+
+    def evaluate(self, x: Array) -> Returned:
+        return self.function(x)

@@ -1,0 +1,38 @@
+"""The interface of a problem."""
+
+from abc import ABC, abstractmethod
+
+from numpy.typing import ArrayLike
+
+from .._values.arrays import Array
+from .._values.bounds import BoundsLike
+from .._values.outputs import Returned
+
+
+class Problem(ABC):
+    """Minimise f(x) subject to c(x) <= 0, c_eq(x) = 0 and bounds, any of which may be absent.
+
+    A subclass writes `evaluate`, and sets the attributes that it needs on the class or in
+    `__init__`.
+
+    Attributes:
+        bounds: A (lower, upper) pair for each variable, with None or infinity for no bound, or
+            a `scipy.optimize.Bounds`. Equal bounds fix a variable.
+        integrality: True for each variable that takes whole numbers only.
+        granularity: For each variable, the step of which its values are multiples, or 0.
+        vectorized: Whether `evaluate` takes many points at once.
+    """
+
+    bounds: "BoundsLike | None" = None
+    integrality: ArrayLike | None = None
+    granularity: ArrayLike | None = None
+    vectorized: bool = False
+
+    @abstractmethod
+    def evaluate(self, x: Array) -> Returned:
+        """Return f, the tuple (f, c), the tuple (f, c, c_eq), or a `Failure`.
+
+        x has shape (n,), is inside the bounds, and is the problem's own copy. NaN or infinity in
+        any output makes the evaluation a failed one. A vectorised problem gets x of shape (k, n),
+        and returns f of shape (k,) and constraints of shape (k, m).
+        """

@@ -1,0 +1,24 @@
+"""The populations of distinct basins that `explore` keeps between descents."""
+
+import numpy as np
+
+from .._values.point import Point
+from .._values.population import Population
+from .._values.space import Space
+
+_SAME_BASIN = 1e-2
+"""Descents that end within this scaled distance have found the same basin."""
+
+_MOST_BASINS = 32
+
+
+def share_a_basin(space: Space, one: Point, other: Point) -> bool:
+    return bool(np.all(np.abs(space.to_scaled(one.x - other.x)) <= _SAME_BASIN))
+
+
+def with_basin(space: Space, basins: Population, end: Point) -> Population:
+    """The basins after a descent ended at `end`: the best point of each, best first."""
+    same = [point for point in basins.members if share_a_basin(space, point, end)]
+    others = [point for point in basins.members if point not in same]
+    best_here = Population._of([*same, end]).members[0]
+    return Population._of(Population._of([*others, best_here]).members[:_MOST_BASINS])

@@ -1,0 +1,136 @@
+"""Calls the components, and checks what they return against their interfaces' rules."""
+
+import math
+import numbers
+
+import numpy as np
+
+from .._components.searches.search import Search
+from .._components.view import RunView
+from .._values.arrays import Array, describe, read_only, real_array
+from .._values.cones import unreachable_direction
+from .._values.errors import ComponentError, ProblemError
+from .._values.point import Point, rank
+from .._values.population import Population
+from .composition import Composition
+
+_REMEMBERED_PATTERNS = 1024
+
+
+class CheckedComponents:
+    def __init__(self, parts: Composition, view: RunView) -> None:
+        self._parts = parts
+        self._view = view
+        self._verified: dict[bytes, Array] = {}
+
+    def aggregate(self, violations: Array) -> Array:
+        aggregator = self._parts.aggregator
+        h = _numbers(aggregator, "aggregate", aggregator.aggregate(violations))
+        if h.shape != (len(violations),):
+            raise ComponentError._of(
+                aggregator, f"must return h of shape ({len(violations)},), got shape {h.shape}"
+            )
+        if not (h >= 0).all():
+            raise ComponentError._of(aggregator, f"must return h >= 0, got {h[~(h >= 0)][0]}")
+        return h
+
+    def survivors(self) -> Population:
+        chooser, candidates = self._parts.filter, self._view.candidates
+        returned = chooser.survivors(self._view)
+        try:
+            kept = dict.fromkeys(returned)
+        except TypeError:
+            raise ComponentError._of(
+                chooser, f"must return points of view.candidates, got {describe(returned)}"
+            ) from None
+        survivors: list[Point] = [point for point in candidates if point in kept]
+        if len(survivors) != len(kept):
+            raise ComponentError._of(chooser, "returned something that is not in view.candidates")
+        population, best = Population._of(survivors), min(candidates, key=rank)
+        if not survivors or rank(population.members[0]) != rank(best):
+            raise ComponentError._of(chooser, f"must keep the best candidate, but dropped {best}")
+        return population
+
+    def directions(self) -> Array:
+        pattern, n = self._parts.pattern, self._view.n
+        directions = _numbers(pattern, "select", pattern.select(self._view))
+        if directions.ndim != 2 or directions.shape[1] != n or not len(directions):
+            raise ComponentError._of(
+                pattern, f"must return directions of shape (k, {n}), got shape {directions.shape}"
+            )
+        key = directions.tobytes()
+        if key not in self._verified:
+            if not np.isfinite(directions).all():
+                raise ComponentError._of(pattern, "must return finite directions")
+            if (missed := unreachable_direction(directions)) is not None:
+                raise ComponentError._of(
+                    pattern,
+                    "returned directions that do not span positively: "
+                    f"none makes headway along {missed.round(6)}",
+                )
+            if len(self._verified) == _REMEMBERED_PATTERNS:
+                self._verified.clear()
+            self._verified[key] = read_only(np.frombuffer(key).reshape(-1, n))
+        return self._verified[key]
+
+    def initial_step(self) -> float:
+        return self._step("initial", self._parts.step_policy.initial(self._view))
+
+    def smallest_step(self) -> float:
+        return self._step("smallest", self._parts.step_policy.smallest(self._view))
+
+    def expanded_step(self) -> float:
+        policy, old = self._parts.step_policy, self._view.step
+        if (step := self._step("expand", policy.expand(self._view))) < old:
+            raise ComponentError._of(policy, f"must not shrink the step in expand: {old} to {step}")
+        return step
+
+    def contracted_step(self) -> float:
+        policy, old = self._parts.step_policy, self._view.step
+        if (step := self._step("contract", policy.contract(self._view))) >= old:
+            raise ComponentError._of(policy, f"must shrink the step in contract: {old} to {step}")
+        return step
+
+    def proposal(self, search: Search) -> Array:
+        return self._points(search, "propose", search.propose(self._view))
+
+    def opening(self, search: Search) -> Array:
+        return self._points(search, "opening", search.opening(self._view))
+
+    def patience(self, search: Search) -> int:
+        patience = search.patience(self._view)
+        if not isinstance(patience, numbers.Integral) or patience < 1:
+            raise ComponentError._of(
+                search, f"must return a positive integer from patience, got {patience!r}"
+            )
+        return int(patience)
+
+    def _step(self, hook: str, step: object) -> float:
+        if not isinstance(step, numbers.Real) or not 0 < float(step) < math.inf:
+            raise ComponentError._of(
+                self._parts.step_policy,
+                f"must return a positive, finite step from {hook}, got {step!r}",
+            )
+        return float(step)
+
+    def _points(self, search: Search, hook: str, returned: object) -> Array:
+        n = self._view.space.lower.size
+        points = _numbers(search, hook, returned)
+        if not points.size:
+            return np.empty((0, n))
+        if points.ndim not in (1, 2) or points.shape[-1] != n:
+            raise ComponentError._of(
+                search, f"must return points of shape (k, {n}) from {hook}, got {points.shape}"
+            )
+        if not np.isfinite(points).all():
+            raise ComponentError._of(search, f"must return finite points from {hook}")
+        return self._view.snap(points.reshape(-1, n))
+
+
+def _numbers(component: object, hook: str, returned: object) -> Array:
+    try:
+        return real_array(returned, hook)
+    except ProblemError:
+        raise ComponentError._of(
+            component, f"must return an array of numbers from {hook}, got {describe(returned)}"
+        ) from None

@@ -1,0 +1,45 @@
+"""The components and settings that a solver composes."""
+
+from collections.abc import Iterable
+
+import attrs
+
+from .._components.aggregators import ConstraintAggregator, SquaredL2
+from .._components.filters import Filter, ParetoFilter
+from .._components.patterns.adaptive import AdaptivePattern
+from .._components.patterns.pattern import PatternSet
+from .._components.searches.breeding import BasinBreeding
+from .._components.searches.search import Search
+from .._components.steps import GeometricStep, StepPolicy
+from .._values.options import check_instance, instance, integer, real
+from .._values.space import ScaleLike
+
+
+def _read_searches(searches: Iterable[Search]) -> tuple[Search, ...]:
+    if not isinstance(searches, Iterable):
+        raise TypeError(f"searches must be a tuple of Search objects, got {searches!r}")
+    searches = tuple(searches)
+    for search in searches:
+        check_instance("each of searches", search, Search)
+    return searches
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Composition:
+    """`Solver`'s fields, apart from its methods so that the loop need not import its driver."""
+
+    aggregator: ConstraintAggregator = attrs.field(
+        factory=SquaredL2, validator=instance(ConstraintAggregator)
+    )
+    pattern: PatternSet = attrs.field(factory=AdaptivePattern, validator=instance(PatternSet))
+    step_policy: StepPolicy = attrs.field(factory=GeometricStep, validator=instance(StepPolicy))
+    filter: Filter = attrs.field(factory=ParetoFilter, validator=instance(Filter))
+    searches: tuple[Search, ...] = attrs.field(default=(), converter=_read_searches)
+    explorer: Search = attrs.field(factory=BasinBreeding, validator=instance(Search))
+    offspring: int | None = attrs.field(
+        default=None, validator=attrs.validators.optional(integer(1))
+    )
+    opportunistic: bool = True
+    initial_population: int = attrs.field(default=1, validator=integer(1))
+    scale: ScaleLike = "auto"
+    feasibility_tol: float = attrs.field(default=1e-6, validator=real(0, strict=False))

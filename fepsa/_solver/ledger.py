@@ -1,0 +1,103 @@
+"""The books of ask and tell: what was asked for, what was told, and what is best."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._evaluation.history import History
+from .._values.arrays import Array
+from .._values.outputs import Outputs
+from .._values.point import Point, rank
+
+
+class Request(NamedTuple):
+    """A point to evaluate, as its bytes, and what proposed it."""
+
+    key: bytes
+    origin: str
+
+    @classmethod
+    def each(cls, xs: Array, origin: str) -> list["Request"]:
+        return [cls(x.tobytes(), origin) for x in xs]
+
+
+def points_of(keys: Iterable[bytes], n: int) -> Array:
+    return np.frombuffer(bytearray().join(keys)).reshape(-1, n)
+
+
+class Ledger:
+    """Results wait here, and enter the history in the order of asking and not of telling."""
+
+    def __init__(
+        self, history: History, aggregate: Callable[[Array], Array], tolerance: float
+    ) -> None:
+        self._history, self._aggregate, self._tolerance = history, aggregate, tolerance
+        self.asked = 0
+        self.answered = 0
+        self.best: Point | None = None
+        self.pending: dict[bytes, str] = {}
+        self._told: dict[bytes, Outputs] = {}
+        self._arrivals: list[Point] = []
+        self._untold = 0
+
+    @property
+    def is_waiting(self) -> bool:
+        return self._untold > 0
+
+    def knows(self, key: bytes) -> bool:
+        return key in self._told or self._history._row_of(key) is not None
+
+    def untold(self) -> list[bytes]:
+        return [key for key in self.pending if key not in self._told]
+
+    def split(
+        self, requests: list[Request], *, repeat_pending: bool
+    ) -> tuple[list[Request], list[Point]]:
+        """The requests for new points, each once, and the points that the history has."""
+        new: dict[bytes, Request] = {}
+        known = []
+        for request in requests:
+            if (row := self._history._row_of(request.key)) is not None:
+                known.append(self._history[row])
+            elif repeat_pending or request.key not in self.pending:
+                new.setdefault(request.key, request)
+        return list(new.values()), known
+
+    def note_asked(self, requests: list[Request]) -> None:
+        before = len(self.pending)
+        self.pending.update(requests)
+        self.asked += len(requests)
+        self._untold += len(self.pending) - before
+
+    def note_told(self, key: bytes, outputs: Outputs) -> None:
+        self._history._admit(outputs)
+        self._told[key] = outputs
+        self._untold -= key in self.pending
+
+    def commit(self) -> list[Point]:
+        """Move what was told into the history, and return it."""
+        told, history = self._told, self._history
+        if not told:
+            return []
+        answers = [key for key in self.pending if key in told]
+        keys = [key for key in told if key not in self.pending] + answers
+        points = history._extend(
+            points_of(keys, history._n),
+            [told[key] for key in keys],
+            [self.pending.get(key, "told") for key in keys],
+            self._aggregate,
+            self._tolerance,
+        )
+        for key in answers:
+            del self.pending[key]
+        self._told = {}
+        self.answered += len(answers)
+        self._arrivals += points
+        self.best = min(points if self.best is None else [self.best, *points], key=rank)
+        return points
+
+    def take_arrivals(self) -> list[Point]:
+        """The points that entered the history since the loop last looked."""
+        arrivals, self._arrivals = self._arrivals, []
+        return arrivals

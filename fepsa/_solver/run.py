@@ -1,0 +1,227 @@
+"""A run, driven by ask and tell."""
+
+import logging
+import math
+import time
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._components.view import RunState, RunView
+from .._evaluation.history import History
+from .._problems.problem import Problem
+from .._values.arrays import Array, real_array
+from .._values.errors import ProblemError
+from .._values.grid import ON_GRID
+from .._values.options import check_instance, check_integer
+from .._values.outputs import Outputs, Returned, read_outputs
+from .._values.point import Point
+from .basins import share_a_basin
+from .checked import CheckedComponents
+from .composition import Composition
+from .ledger import Ledger, Request, points_of
+from .loop import Loop
+from .result import Result
+from .run_options import StartOptions, check_start_options
+from .start import prepare, warn_user
+from .status import Status
+
+_log = logging.getLogger("fepsa")
+
+_EVALS_PER_VARIABLE = 1000
+_UNBOUNDED_F = -1e100
+_UNBOUNDED_DISTANCE = 1e15
+"""In scaled coordinates, where a step of 0.1 is lost to rounding."""
+
+
+class Run:
+    """One run of a solver, from `Solver.start`, whose points the caller evaluates."""
+
+    def __init__(
+        self, parts: Composition, problem: Problem, x0: ArrayLike | None, options: StartOptions
+    ) -> None:
+        check_instance("problem", problem, Problem)
+        check_start_options(options)
+        rng = np.random.default_rng(options.get("seed"))
+        space, starts = prepare(problem, x0, parts, rng)
+        self._n = space.lower.size
+        self._parts, self._options = parts, options
+        self._state = state = RunState(
+            space=space,
+            history=History(self._n),
+            rng=rng,
+            feasibility_tol=parts.feasibility_tol,
+            start=starts[0],
+        )
+        components = CheckedComponents(parts, RunView(state))
+        self._ledger = Ledger(state.history, components.aggregate, parts.feasibility_tol)
+        loop = Loop(parts, components, state, self._ledger, self._after_generation)
+        self._requests = loop.evolve(starts, explore=options.get("explore", False))
+        self._queue: list[Request] = []
+        self._status = Status.RUNNING
+        self._max_evals = options.get("max_evals") or _EVALS_PER_VARIABLE * (self._n + 1)
+        self._deadline = time.monotonic() + (options.get("max_time") or math.inf)
+
+    @property
+    def done(self) -> bool:
+        """Whether there is nothing more to ask. Pending points may still be told."""
+        return self._status is not Status.RUNNING or self._ledger.asked >= self._max_evals
+
+    @property
+    def pending(self) -> Array:
+        """The points that were asked for and not told, one a row."""
+        return points_of(self._ledger.untold(), self._n)
+
+    def ask(self, count: int = 1) -> Array:
+        """Return up to `count` points to evaluate, one a row, and none once the run is done.
+
+        Fewer come when the run would rather see these results first. Asking again before telling
+        is allowed, and gives other points.
+        """
+        check_integer("count", count, 1)
+        return self._take(count, batch_size=count)
+
+    def tell(self, x: ArrayLike, outputs: Returned) -> None:
+        """Report one evaluation: what `Problem.evaluate` would return at x.
+
+        Points may come in any order, or never. One that was not asked for, such as earlier
+        data, joins the run and is not counted against `max_evals`.
+        """
+        point = self._read_point(x)
+        if not self._receive(point, read_outputs(outputs)):
+            warn_user(f"{point} was told before; its first values are kept")
+        self._proceed()
+
+    def result(self) -> Result:
+        """The result so far. It can be taken at any time."""
+        self._commit()
+        state, best, status = self._state, self._ledger.best, self._status
+        if status is Status.RUNNING and self.done:
+            status = Status.MAX_EVALS
+        feasible = best is not None and best.feasible
+        y_star = state.population.best_infeasible
+        return Result(
+            x=(state.start if best is None else best.x).copy(),
+            fun=math.nan if best is None else float(state.history.f[best.index]),
+            maxcv=math.inf if best is None else best.maxcv,
+            feasible=feasible,
+            success=feasible and (status is Status.TARGET or self._has_converged()),
+            status=status,
+            nfev=self._ledger.answered,
+            nit=len(state.history.generations),
+            step=state.step,
+            best_feasible=best if feasible else None,
+            best_infeasible=y_star if feasible or y_star is None else best,
+            history=state.history._snapshot(),
+            space=state.space,
+            aggregator=self._parts.aggregator,
+            feasibility_tol=state.feasibility_tol,
+        )
+
+    def _take(self, count: int | None, *, batch_size: int) -> Array:
+        """Hand out up to `count` points or, with None, all that the loop wants next."""
+        self._state.batch_size = batch_size
+        if self._is_late():
+            self._stop(Status.MAX_TIME)
+        if not self._queue and not self.done:
+            self._advance()
+        room = 0 if self.done else self._max_evals - self._ledger.asked
+        taken = self._queue[: room if count is None else min(count, room)]
+        del self._queue[: len(taken)]
+        self._ledger.note_asked(taken)
+        return points_of((request.key for request in taken), self._n)
+
+    def _receive(self, x: Array, outputs: Outputs) -> bool:
+        """Note one result, unless the point is known."""
+        key = x.tobytes()
+        if key not in self._ledger.pending:
+            self._queue = [request for request in self._queue if request.key != key]
+        if is_new := not self._ledger.knows(key):
+            self._ledger.note_told(key, outputs)
+        return is_new
+
+    def _proceed(self) -> None:
+        """Once all that was asked for is told, go on, so that `done` is up to date."""
+        if self._ledger.asked and not self._ledger.is_waiting:
+            if self._queue:
+                self._commit()
+            else:
+                self._advance()
+
+    def _advance(self) -> None:
+        self._commit()
+        if self._status is not Status.RUNNING:
+            return
+        try:
+            self._queue = next(self._requests)
+        except StopIteration as end:
+            self._stop(end.value)
+        except BaseException:
+            self._stop(Status.INTERRUPTED)
+            raise
+
+    def _commit(self) -> None:
+        if not (points := self._ledger.commit()):
+            return
+        best, target = self._ledger.best, self._options.get("target")
+        if best is None or not best.feasible:
+            return
+        if target is not None and best.f <= target:
+            self._stop(Status.TARGET)
+        elif best.f <= _UNBOUNDED_F or self._has_run_away(points, best):
+            self._stop(Status.UNBOUNDED)
+
+    def _has_run_away(self, points: Iterable[Point], best: Point) -> bool:
+        space = self._state.space
+        for point in points:
+            if point.f <= best.f:
+                far = np.abs(point.x) > _UNBOUNDED_DISTANCE * space.scale
+                # So far out, a constraint holds only to its rounding error.
+                if far.any() and point.maxcv <= 1e-9 * np.abs(point.x).max():
+                    limits = np.where(point.x > 0, space.upper, space.lower)
+                    return bool(np.isinf(limits[far]).any())
+        return False
+
+    def _has_converged(self) -> bool:
+        """Whether the best point is where a descent converged."""
+        best, state = self._ledger.best, self._state
+        return (
+            best is not None
+            and self._status not in (Status.UNBOUNDED, Status.INTERRUPTED)
+            and any(share_a_basin(state.space, best, end) for end in state.basins.feasible)
+        )
+
+    def _after_generation(self) -> Status | None:
+        _log.debug("step %.3g, best %s", self._state.step, self._ledger.best)
+        if (callback := self._options.get("callback")) is not None:
+            try:
+                answer = callback(self.result())
+            except StopIteration:
+                answer = True
+            if answer is True or answer is np.True_:
+                return Status.CALLBACK
+        return None
+
+    def _is_late(self) -> bool:
+        return self._ledger.asked > 0 and time.monotonic() >= self._deadline
+
+    def _stop(self, status: Status) -> None:
+        if self._status is Status.RUNNING:
+            self._status = status
+            _log.info("stopped (%s) after %d evaluations", status, self._ledger.answered)
+
+    def _read_point(self, x: ArrayLike) -> Array:
+        point, space = np.atleast_1d(real_array(x, "x")), self._state.space
+        if point.shape not in ((self._n,), (1, self._n)):
+            raise ProblemError(f"expected one point of shape ({self._n},), got {point.shape}")
+        point = point.ravel()
+        allowed = space.project(point)
+        with np.errstate(invalid="ignore"):
+            stray = ~(np.abs(allowed - point) <= ON_GRID * space.granularity)
+        for i in np.flatnonzero(stray):
+            raise ProblemError(
+                f"x[{i}] = {point[i]} is not a value that the run may take: it must be finite, "
+                f"in ({space.lower[i]}, {space.upper[i]}), and on the variable's grid if it has one"
+            )
+        return allowed

@@ -1,0 +1,63 @@
+"""The options of one run, each declared once."""
+
+from collections.abc import Callable, Mapping
+from difflib import get_close_matches
+from typing import TypeAlias, TypedDict
+
+import numpy as np
+
+from .._values.options import check_integer, check_real
+from .result import Result
+
+Seed: TypeAlias = int | np.random.Generator | None
+
+
+class StartOptions(TypedDict, total=False):
+    """The options of every run, also of one driven by ask and tell.
+
+    Attributes:
+        max_evals: The most evaluations to make. The default is 1000 (n + 1).
+        max_time: Seconds after which no further evaluation begins.
+        target: Stop at a feasible point whose objective is this or less.
+        seed: An integer or a `numpy.random.Generator`, which fixes the run.
+        callback: Called with the result so far after each generation. It stops the run by
+            returning True or raising `StopIteration`.
+        explore: After converging, spend what is left of `max_evals` on other basins.
+    """
+
+    max_evals: int | None
+    max_time: float | None
+    target: float | None
+    seed: Seed
+    callback: Callable[[Result], object] | None
+    explore: bool
+
+
+class RunOptions(StartOptions, total=False):
+    """The options of `minimize` and `Solver.solve`: those of every run, and these.
+
+    Attributes:
+        catch: Exception classes that count as a failed evaluation.
+    """
+
+    catch: type[Exception] | tuple[type[Exception], ...]
+
+
+def refuse_unknown(options: Mapping[str, object], known: Mapping[str, object]) -> None:
+    for name in sorted(options.keys() - known.keys()):
+        close = get_close_matches(name, known, n=1)
+        hint = f"did you mean {close[0]!r}? The" if close else "the"
+        raise TypeError(f"unknown option {name!r}; {hint} options are {', '.join(known)}")
+
+
+def check_start_options(options: StartOptions) -> None:
+    if (max_evals := options.get("max_evals")) is not None:
+        check_integer("max_evals", max_evals, 1)
+    if (max_time := options.get("max_time")) is not None:
+        check_real("max_time", max_time, 0)
+    if (target := options.get("target")) is not None:
+        check_real("target", target)
+    if not isinstance(seed := options.get("seed"), np.random.Generator | None):
+        check_integer("seed", seed, 0)
+    if (callback := options.get("callback")) is not None and not callable(callback):
+        raise TypeError(f"callback must be a function, got {callback!r}")

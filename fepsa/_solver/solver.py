@@ -1,0 +1,109 @@
+"""The solver, which composes the components."""
+
+from typing import Unpack
+
+import attrs
+from numpy.typing import ArrayLike
+
+from .._components.aggregators import ConstraintAggregator, SquaredL2
+from .._components.filters import ParetoFilter
+from .._components.patterns.pattern import PatternSet
+from .._components.steps import GeometricStep
+from .._problems.problem import Problem
+from .composition import Composition
+from .driver import drive
+from .result import Result
+from .run import Run
+from .run_options import RunOptions, StartOptions, refuse_unknown
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Solver(Composition):
+    """A filter-based evolutionary pattern search. It holds no state, so it serves many runs.
+
+    Attributes:
+        aggregator: Gives h; `SquaredL2()` by default.
+        pattern: Gives the mutation directions; `AdaptivePattern()` by default.
+        step_policy: Changes the step; `GeometricStep()` by default.
+        filter: Keeps the populations; `ParetoFilter()` by default.
+        searches: Propose points ahead of the mutations; `()` for none.
+        explorer: With `explore`, proposes the start of each later descent; `BasinBreeding()`
+            by default.
+        offspring: The paper's P: how many random (parent, direction) pairs a generation draws.
+            By default it takes every mutation of every parent, those of x* first.
+        opportunistic: End a generation as soon as its outcome is known.
+        initial_population: How many points to start from. Those that x0 does not give are
+            drawn at random inside the bounds.
+        scale: The size of a unit step in each variable: "auto", one number, or one for each.
+        feasibility_tol: The largest violation of a constraint that counts as feasible.
+    """
+
+    @classmethod
+    def algorithm_a(
+        cls,
+        pattern: PatternSet,
+        *,
+        initial_step: float = 1.0,
+        min_step: float = 1e-9,
+        tau: float = 2.0,
+        nu_min: int = -1,
+        nu_max: int = 0,
+        mu_feasible: int = 1,
+        mu_infeasible: int = 1,
+        offspring: int | None = None,
+        initial_population: int = 1,
+        aggregator: ConstraintAggregator | None = None,
+    ) -> "Solver":
+        """The paper's Algorithm A and nothing more: no search, no scaling, exact feasibility.
+
+        The options are those of `GeometricStep`, `ParetoFilter` and `Solver`. By default every
+        mutation is generated, and the step is halved and never expanded.
+        """
+        return cls(
+            aggregator=SquaredL2() if aggregator is None else aggregator,
+            pattern=pattern,
+            step_policy=GeometricStep(
+                initial_step=initial_step,
+                min_step=min_step,
+                tau=tau,
+                nu_min=nu_min,
+                nu_max=nu_max,
+                wait_for_feasible=False,
+            ),
+            filter=ParetoFilter(
+                mu_feasible=mu_feasible, mu_infeasible=mu_infeasible, feasible_dominates=False
+            ),
+            searches=(),
+            offspring=offspring,
+            opportunistic=False,
+            initial_population=initial_population,
+            scale=1.0,
+            feasibility_tol=0.0,
+        )
+
+    def solve(
+        self, problem: Problem, x0: ArrayLike | None = None, **options: Unpack[RunOptions]
+    ) -> Result:
+        """Run until convergence or a limit.
+
+        Args:
+            problem: What to minimise.
+            x0: The start, or an initial population with one point a row. It may be left out
+                when the bounds are finite.
+            **options: See `RunOptions`.
+        """
+        refuse_unknown(options, RunOptions.__annotations__)
+        return drive(self, problem, x0, options)
+
+    def start(
+        self, problem: Problem, x0: ArrayLike | None = None, **options: Unpack[StartOptions]
+    ) -> Run:
+        """Begin a run that the caller drives by ask and tell. It never calls `problem.evaluate`.
+
+        Args:
+            problem: Gives the bounds and the grid.
+            x0: As for `solve`.
+            **options: See `StartOptions`.
+        """
+        refuse_unknown(options, StartOptions.__annotations__)
+        return Run(self, problem, x0, options)

@@ -1,0 +1,1 @@
+"""Values: the evaluated point, bounds, cones and spanning tests, errors."""

@@ -1,0 +1,45 @@
+"""Array types, and the one conversion of a user's numbers to an array."""
+
+import reprlib
+from typing import TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import ProblemError
+
+Array: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
+Indices: TypeAlias = NDArray[np.intp]
+
+_Scalar = TypeVar("_Scalar", bound=np.generic)
+
+
+def read_only(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
+    """A view of the array that cannot be written through."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def describe(value: object) -> str:
+    """A short account of a value, for an error that says what came."""
+    if isinstance(value, np.ndarray):
+        return f"an array of shape {value.shape} and type {value.dtype}"
+    return reprlib.repr(value)
+
+
+def real_array(value: object, what: str) -> Array:
+    """A new array of floats. NumPy alone would read None as NaN and "1" as 1."""
+    try:
+        if isinstance(value, np.ma.MaskedArray):
+            value = np.ma.filled(value.astype(float), np.nan)
+        array = np.array(value)
+        if array.dtype.kind == "O" and not any(isinstance(v, str | bytes) for v in array.flat):
+            array = np.array([float(v) for v in array.flat]).reshape(array.shape)
+        if array.dtype.kind in "fiub":
+            return array.astype(float, copy=False)
+        flaw = " (complex)" if array.dtype.kind == "c" else ""
+    except (TypeError, ValueError, OverflowError):
+        flaw = ""
+    raise ProblemError(f"expected real numbers for {what}, got {describe(value)}{flaw}")

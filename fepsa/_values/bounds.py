@@ -1,0 +1,44 @@
+"""SciPy's forms of bounds, read into two arrays."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import Bounds
+
+from .arrays import Array, describe, real_array
+from .errors import ProblemError
+
+BoundsLike: TypeAlias = "Bounds[Any, Any] | Sequence[Sequence[float | None]] | NDArray[Any]"
+
+
+def read_bounds(bounds: "BoundsLike | None", n: int | None) -> tuple[Array, Array]:
+    """The lower and upper bounds of n variables. With n None, the bounds say how many."""
+    if bounds is None:
+        if n is None:
+            raise ProblemError("give x0, or finite bounds to draw a start from")
+        return np.full(n, -np.inf), np.full(n, np.inf)
+    lows, highs = (bounds.lb, bounds.ub) if isinstance(bounds, Bounds) else _unzip(bounds)
+    lower = real_array([-np.inf if v is None else v for v in lows], "the lower bounds").ravel()
+    upper = real_array([np.inf if v is None else v for v in highs], "the upper bounds").ravel()
+    if n is not None and lower.size == 1:  # SciPy applies a single pair to every variable
+        lower, upper = np.repeat(lower, n), np.repeat(upper, n)
+    if n is not None and lower.size != n:
+        raise ProblemError(f"expected bounds for {n} variables, got {lower.size}")
+    for i in np.flatnonzero(~(lower <= upper) | (lower == np.inf) | (upper == -np.inf)):
+        flaw = "are crossed" if lower[i] > upper[i] else "admit no number"
+        raise ProblemError(
+            f"the bounds of x[{i}] {flaw}: expected lower <= upper, got ({lower[i]}, {upper[i]})"
+        )
+    return lower, upper
+
+
+def _unzip(pairs: Any) -> tuple[Any, Any]:
+    try:
+        return [low for low, _ in pairs], [high for _, high in pairs]
+    except (TypeError, ValueError):
+        raise ProblemError(
+            "expected bounds as a (lower, upper) pair for each variable or as "
+            f"scipy.optimize.Bounds, got {describe(pairs)}"
+        ) from None

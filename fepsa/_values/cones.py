@@ -1,0 +1,63 @@
+"""Cones of directions, and the test that a set spans positively."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import nnls
+
+from .arrays import Array, real_array
+
+_TOLERANCE = 1e-9
+
+
+def unit_rows(vectors: Array) -> Array:
+    """Each row at length 1. A zero row stays zero."""
+    largest = np.max(np.abs(vectors), axis=-1, keepdims=True, initial=0.0)
+    vectors = vectors / np.where(largest > 0, largest, 1.0)  # so that no square overflows
+    lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
+    return np.asarray(vectors / np.where(lengths > 0, lengths, 1.0))
+
+
+def polar_part(generators: Array, vector: Array) -> Array:
+    """What is left of the vector after its projection onto the cone of the rows.
+
+    By Moreau's decomposition it lies in the polar cone, and is zero only inside the cone.
+    """
+    if not len(generators):
+        return vector
+    weights, _ = nnls(generators.T, vector, maxiter=30 * sum(generators.shape))
+    return np.asarray(vector - weights @ generators)
+
+
+def read_directions(directions: ArrayLike) -> Array:
+    """A finite array with one direction a row."""
+    array = real_array(directions, "the directions")
+    if array.ndim != 2 or not array.size:
+        raise ValueError(f"expected directions of shape (k, n), one a row, got shape {array.shape}")
+    if not np.isfinite(array).all():
+        raise ValueError("expected finite directions, got NaN or infinity")
+    return array
+
+
+def unreachable_direction(directions: ArrayLike) -> Array | None:
+    """Test whether directions span positively: whether their nonnegative sums give every vector.
+
+    Args:
+        directions: One direction a row.
+
+    Returns:
+        None if they do. Otherwise a unit vector v that they cannot reach, with v . d <= 0 for
+        every direction d.
+    """
+    given = read_directions(directions)
+    # Spanning depends neither on the variables' units nor on the directions' lengths.
+    units = np.max(np.abs(unit_rows(given)), axis=0)
+    units[units == 0] = 1.0
+    rows = unit_rows(given / units)
+    # A set spans positively if and only if it has full rank and reaches minus its own sum.
+    _, singular, right = np.linalg.svd(rows, full_matrices=len(rows) < rows.shape[1])
+    if np.count_nonzero(singular > _TOLERANCE) < rows.shape[1]:
+        return unit_rows(right[-1] / units)
+    rest = polar_part(rows, -rows.sum(axis=0))
+    if np.linalg.norm(rest) <= _TOLERANCE * singular[-1] ** 0.5 * len(rows):
+        return None
+    return unit_rows(rest / units)

@@ -1,0 +1,51 @@
+"""The populations X and Y, and their incumbents."""
+
+from collections.abc import Iterable
+
+import attrs
+
+from .point import Point, rank
+
+
+@attrs.frozen
+class Population:
+    """The paper's W: the feasible points X and the infeasible points Y, each best first."""
+
+    feasible: tuple[Point, ...] = ()
+    infeasible: tuple[Point, ...] = ()
+
+    @classmethod
+    def _of(cls, points: Iterable[Point]) -> "Population":
+        ordered = sorted(points, key=rank)  # stable, so a tie keeps the incumbent
+        return cls(
+            tuple(point for point in ordered if point.feasible),
+            tuple(point for point in ordered if not point.feasible),
+        )
+
+    @property
+    def members(self) -> tuple[Point, ...]:
+        """X, then Y."""
+        return self.feasible + self.infeasible
+
+    @property
+    def best_feasible(self) -> Point | None:
+        """x*: the feasible point of least f."""
+        return self.feasible[0] if self.feasible else None
+
+    @property
+    def best_infeasible(self) -> Point | None:
+        """y*: the infeasible point of least h, and of least f among those."""
+        return self.infeasible[0] if self.infeasible else None
+
+    @property
+    def incumbents(self) -> tuple[Point, ...]:
+        """Those of x* and y* that exist."""
+        return self.feasible[:1] + self.infeasible[:1]
+
+    def _improvements_on(self, old: "Population") -> list[Point]:
+        """The incumbents that pass Figure 1's test for a success. A first one passes."""
+        return [
+            new[0]
+            for new, before in ((self.feasible, old.feasible), (self.infeasible, old.infeasible))
+            if new and (not before or rank(new[0]) < rank(before[0]))
+        ]

@@ -1,0 +1,61 @@
+"""Counts a solver's distinct evaluations of one case, and ends the run by the protocol."""
+
+import time
+
+import numpy as np
+
+from .cases import as_seen, is_solved, load
+
+PROCESSOR_SECONDS = 90
+
+
+class Finished(BaseException):
+    """The case is solved or its budget is spent. No solver's `except Exception` stops this."""
+
+
+def _raise_finished(meter):
+    raise Finished
+
+
+class Meter:
+    """The black box itself. `finish(meter)` ends the run, and must not return."""
+
+    def __init__(self, case, *, stop_when_solved=True, finish=_raise_finished):
+        self._finish = finish
+        self.case = case
+        self.box = load(case)
+        self.stop_when_solved = stop_when_solved
+        self.solved_at = None
+        self.seconds_in_function = 0.0
+        self._seen = {}
+        _, c, c_eq = as_seen(case.suite, self.box, self.box.x0, *self.box.outputs(self.box.x0))
+        self.n_inequalities, self.n_equalities = c.size, c_eq.size
+        self._started = time.process_time()
+
+    @property
+    def evaluations(self):
+        return len(self._seen)
+
+    @property
+    def seconds(self):
+        return time.process_time() - self._started
+
+    def __call__(self, x):
+        x = np.array(x, dtype=float) + 0.0
+        key = x.tobytes()
+        if self.seconds > PROCESSOR_SECONDS:
+            self._finish(self)
+        if key not in self._seen:
+            if self.evaluations >= self.case.budget:
+                self._finish(self)
+            before = time.process_time()
+            with np.errstate(all="ignore"):
+                true = self.box.outputs(x)
+                self._seen[key] = as_seen(self.case.suite, self.box, x, *true)
+                solved = is_solved(self.case, self.box, x, *true)
+            self.seconds_in_function += time.process_time() - before
+            if solved and self.solved_at is None:
+                self.solved_at = self.evaluations
+                if self.stop_when_solved:
+                    self._finish(self)
+        return self._seen[key]
