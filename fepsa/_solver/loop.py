@@ -186,7 +186,7 @@ class Loop:
         """Ask for the points that are new, update X and Y, and return how many were asked for."""
         new, known = self._ledger.split(requests, repeat_pending=repeat_pending)
         if new:
-            yield new
+            yield list(new)
         self._update_population(known + self._ledger.take_arrivals())
         if self._record is not None:
             self._record.settle(self._ledger.pending, self._state.population.members)
