@@ -1,6 +1,7 @@
-"""Calls a problem in this process, one point at a time or vectorised."""
+"""The interface of an evaluator, and the one that calls a problem in this process."""
 
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import TypeAlias
 
 import attrs
@@ -10,6 +11,8 @@ from .._values.arrays import Array
 from .._values.outputs import Outputs, read_batch, read_outputs
 
 Catch: TypeAlias = tuple[type[BaseException], ...]
+Report: TypeAlias = Callable[[Array, list[Outputs]], None]
+"""Takes the points of one finished call, one a row, and their outputs."""
 
 
 def evaluate_one(problem: Problem, x: Array, catch: Catch = ()) -> Outputs:
@@ -36,12 +39,38 @@ def _failed_by(error: BaseException) -> Outputs:
 
 
 @attrs.frozen
-class SerialEvaluator:
-    problem: Problem
-    catch: Catch = ()
+class Job:
+    """All that a worker needs to evaluate points."""
 
-    def evaluate(self, xs: Array) -> Iterator[tuple[int, Outputs]]:
-        """Yield each row's position and outputs as it finishes."""
+    problem: Problem
+    catch: Catch
+
+    def __call__(self, xs: Array) -> list[Outputs]:
         if self.problem.vectorized:
-            return enumerate(_evaluate_together(self.problem, xs, self.catch))
-        return enumerate(evaluate_one(self.problem, x, self.catch) for x in xs)
+            return _evaluate_together(self.problem, xs, self.catch)
+        return [evaluate_one(self.problem, xs[i], self.catch) for i in range(len(xs))]
+
+
+class Evaluator(ABC):
+    @abstractmethod
+    def evaluate(self, xs: Array, report: Report, is_late: Callable[[], bool]) -> None:
+        """Report each row as it finishes. Once some have begun, begin no more if it is late.
+
+        All that has finished is reported before an exception is let through.
+        """
+
+    def close(self) -> None:  # noqa: B027
+        """End whatever it started."""
+
+
+@attrs.frozen
+class SerialEvaluator(Evaluator):
+    job: Job
+
+    def evaluate(self, xs: Array, report: Report, is_late: Callable[[], bool]) -> None:
+        size = len(xs) if self.job.problem.vectorized else 1
+        for start in range(0, len(xs), size):
+            if start and is_late():
+                return
+            rows = xs[start : start + size]
+            report(rows, self.job(rows))

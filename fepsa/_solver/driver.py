@@ -1,10 +1,17 @@
 """Drives a run to its end by evaluating what it asks for."""
 
+from contextlib import closing
+
 from numpy.typing import ArrayLike
 
-from .._evaluation.evaluator import Catch, SerialEvaluator
+from .._evaluation.evaluator import Evaluator
 from .._problems.problem import Problem
+from .._values.arrays import Array
+from .._values.options import check_instance
+from .._values.outputs import Outputs
 from .composition import Composition
+from .evaluators import choose_evaluator
+from .progress import Progress
 from .result import Result
 from .run import Run
 from .run_options import RunOptions
@@ -22,26 +29,45 @@ def partial_result(error: BaseException) -> Result | None:
 def drive(
     parts: Composition, problem: Problem, x0: ArrayLike | None, options: RunOptions
 ) -> Result:
-    evaluator = SerialEvaluator(problem, _read_catch(options.get("catch", ())))
-    run = Run(parts, problem, x0, options)
-    try:
-        while not run.done:
-            xs = run._take(None, batch_size=1)
-            for row, outputs in evaluator.evaluate(xs) if len(xs) else ():
-                run._receive(xs[row], outputs)
-                if run._is_late() and not problem.vectorized:
-                    run._stop(Status.MAX_TIME)
-                    break
-            run._proceed()
-    except BaseException as error:
-        run._stop(Status.INTERRUPTED)
-        _attach(run, error)
-        raise
-    return run.result()
+    check_instance("problem", problem, Problem)
+    evaluator, batch_size = choose_evaluator(problem, options)
+    with Run(parts, problem, x0, options) as run:
+        progress = Progress(options.get("max_evals")) if options.get("progress") else None
+        try:
+            with closing(evaluator):
+                _evaluate_all(run, evaluator, batch_size, progress)
+            return run.result()
+        except BaseException as error:
+            run._stop(Status.INTERRUPTED)
+            _attach(run, error)
+            raise
+        finally:
+            if progress is not None:
+                progress.close(run._standing())
+
+
+def _evaluate_all(
+    run: Run, evaluator: Evaluator, batch_size: int, progress: Progress | None
+) -> None:
+    def report(xs: Array, outputs: list[Outputs]) -> None:
+        run._receive(xs, outputs)
+        if progress is not None:
+            progress.show(run._standing())
+
+    while not run.done:
+        xs = run._take(None, batch_size=batch_size)
+        if progress is not None:
+            progress.show(run._standing())
+        if len(xs):
+            evaluator.evaluate(xs, report, run._is_late)
+        if run._ledger.is_waiting:  # only the clock leaves points unevaluated
+            run._stop(Status.MAX_TIME)
+        run._proceed()
 
 
 def _attach(run: Run, error: BaseException) -> None:
     try:
+        run._finish_if_done()
         result = run.result()
     except Exception:  # the aggregator itself is what failed; its own error must come through
         return
@@ -50,11 +76,3 @@ def _attach(run: Run, error: BaseException) -> None:
         error.add_note(
             f"fepsa.partial_result(error) has the result of the {result.nfev} evaluations so far."
         )
-
-
-def _read_catch(catch: object) -> Catch:
-    classes = tuple(catch) if isinstance(catch, tuple | list) else (catch,)
-    for one in classes:
-        if not (isinstance(one, type) and issubclass(one, Exception)):
-            raise TypeError(f"catch must hold subclasses of Exception, got {one!r}")
-    return classes

@@ -1,5 +1,6 @@
 """The books of ask and tell: what was asked for, what was told, and what is best."""
 
+import copy
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -32,21 +33,24 @@ class Ledger:
     def __init__(
         self, history: History, aggregate: Callable[[Array], Array], tolerance: float
     ) -> None:
-        self._history, self._aggregate, self._tolerance = history, aggregate, tolerance
+        self.history, self._aggregate, self._tolerance = history, aggregate, tolerance
         self.asked = 0
         self.answered = 0
+        """How many of those asked for were told, whether or not they are in the history yet."""
+        self.failures = 0
         self.best: Point | None = None
         self.pending: dict[bytes, str] = {}
         self._told: dict[bytes, Outputs] = {}
         self._arrivals: list[Point] = []
         self._untold = 0
+        self._committed = 0
 
     @property
     def is_waiting(self) -> bool:
         return self._untold > 0
 
     def knows(self, key: bytes) -> bool:
-        return key in self._told or self._history._row_of(key) is not None
+        return key in self._told or self.history._row_of(key) is not None
 
     def untold(self) -> list[bytes]:
         return [key for key in self.pending if key not in self._told]
@@ -58,8 +62,8 @@ class Ledger:
         new: dict[bytes, Request] = {}
         known = []
         for request in requests:
-            if (row := self._history._row_of(request.key)) is not None:
-                known.append(self._history[row])
+            if (row := self.history._row_of(request.key)) is not None:
+                known.append(self.history[row])
             elif repeat_pending or request.key not in self.pending:
                 new.setdefault(request.key, request)
         return list(new.values()), known
@@ -71,31 +75,44 @@ class Ledger:
         self._untold += len(self.pending) - before
 
     def note_told(self, key: bytes, outputs: Outputs) -> None:
-        self._history._admit(outputs)
+        self.history._admit(outputs)
+        is_answer = key in self.pending
         self._told[key] = outputs
-        self._untold -= key in self.pending
+        self._untold -= is_answer
+        self.answered += is_answer
+        self.failures += outputs.failure is not None
 
     def commit(self) -> list[Point]:
         """Move what was told into the history, and return it."""
-        told, history = self._told, self._history
+        told, history = self._told, self.history
         if not told:
             return []
-        answers = [key for key in self.pending if key in told]
-        keys = [key for key in told if key not in self.pending] + answers
-        points = history._extend(
-            points_of(keys, history._n),
-            [told[key] for key in keys],
-            [self.pending.get(key, "told") for key in keys],
-            self._aggregate,
-            self._tolerance,
-        )
-        for key in answers:
-            del self.pending[key]
-        self._told = {}
-        self.answered += len(answers)
+        if len(history) == self._committed:
+            keys = [key for key in told if key not in self.pending]
+            keys += [key for key in self.pending if key in told]
+            points = history._extend(
+                points_of(keys, history._n),
+                [told[key] for key in keys],
+                [self.pending.get(key, "told") for key in keys],
+                self._aggregate,
+                self._tolerance,
+            )
+        else:  # Ctrl-C struck the last commit after it had added its rows
+            points = history._points(self._committed, len(history))
         self._arrivals += points
         self.best = min(points if self.best is None else [self.best, *points], key=rank)
+        pending = {key: origin for key, origin in self.pending.items() if key not in told}
+        self.pending, self._told, self._committed = pending, {}, len(history)
         return points
+
+    def preview(self) -> "Ledger":
+        """These books as a commit would leave them, while their own order stays open."""
+        if not self._told:
+            return self
+        preview = copy.copy(self)
+        preview.history, preview._arrivals = copy.deepcopy(self.history), []
+        preview.commit()
+        return preview
 
     def take_arrivals(self) -> list[Point]:
         """The points that entered the history since the loop last looked."""

@@ -1,6 +1,8 @@
 """The options of one run, each declared once."""
 
+import os
 from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
 from difflib import get_close_matches
 from typing import TypeAlias, TypedDict
 
@@ -23,6 +25,8 @@ class StartOptions(TypedDict, total=False):
         callback: Called with the result so far after each generation. It stops the run by
             returning True or raising `StopIteration`.
         explore: After converging, spend what is left of `max_evals` on other basins.
+        journal: A file to which each evaluation is appended as it finishes. The same call again
+            resumes from it, and evaluates no point twice.
     """
 
     max_evals: int | None
@@ -31,6 +35,7 @@ class StartOptions(TypedDict, total=False):
     seed: Seed
     callback: Callable[[Result], object] | None
     explore: bool
+    journal: str | os.PathLike[str] | None
 
 
 class RunOptions(StartOptions, total=False):
@@ -38,9 +43,20 @@ class RunOptions(StartOptions, total=False):
 
     Attributes:
         catch: Exception classes that count as a failed evaluation.
+        workers: How many processes evaluate at once, or a `concurrent.futures.Executor`. The
+            default, 1, evaluates in this process.
+        batch_size: How many points the solver proposes at once; by default the number of
+            workers. A seed and a batch size fix the run, whatever evaluates it.
+        timeout: Seconds after which an evaluation is killed, with the processes that it started,
+            and has failed. Evaluations then always run in another process.
+        progress: Show the evaluations, best objective, violation, step and failures so far.
     """
 
     catch: type[Exception] | tuple[type[Exception], ...]
+    workers: int | Executor | None
+    batch_size: int | None
+    timeout: float | None
+    progress: bool
 
 
 def refuse_unknown(options: Mapping[str, object], known: Mapping[str, object]) -> None:
@@ -61,3 +77,5 @@ def check_start_options(options: StartOptions) -> None:
         check_integer("seed", seed, 0)
     if (callback := options.get("callback")) is not None and not callable(callback):
         raise TypeError(f"callback must be a function, got {callback!r}")
+    if not isinstance(journal := options.get("journal"), str | os.PathLike | None):
+        raise TypeError(f"journal must be a path, got {journal!r}")

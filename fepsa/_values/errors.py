@@ -15,3 +15,7 @@ class ComponentError(FepsaError, ValueError):
     @classmethod
     def _of(cls, component: object, complaint: str) -> "ComponentError":
         return cls(f"{type(component).__name__} {complaint}")
+
+
+class JournalError(FepsaError):
+    """A journal was refused, or could not be read or written. The message says why."""

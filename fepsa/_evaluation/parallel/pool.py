@@ -1,0 +1,117 @@
+"""Evaluates in processes of the run's own, which it can kill."""
+
+import math
+import multiprocessing
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
+from contextlib import closing, contextmanager, suppress
+
+from ..._values.arrays import Array
+from ..._values.errors import FepsaError
+from ..._values.outputs import Outputs
+from ..evaluator import Evaluator, Report
+from .transport import Parcel, outputs_of, split_calls
+from .worker import Worker
+
+_LONGEST_WAIT = 0.5
+_starting = threading.Lock()
+
+
+class PoolEvaluator(Evaluator):
+    def __init__(
+        self, parcel: Parcel, size: int, timeout: float | None, *, vectorized: bool
+    ) -> None:
+        parcel.packed()  # a problem that cannot travel is refused before anything starts
+        self._parcel, self._size, self._vectorized = parcel, size, vectorized
+        self._timeout = timeout or math.inf
+        self._workers: list[Worker] = []
+
+    def evaluate(self, xs: Array, report: Report, is_late: Callable[[], bool]) -> None:
+        waiting = deque(split_calls(xs, self._size, vectorized=self._vectorized))
+        has_begun = False
+        try:
+            while waiting or any(worker.xs is not None for worker in self._workers):
+                if waiting:
+                    has_begun |= self._hand_out(waiting)
+                self._wait()
+                for worker in list(self._workers):
+                    self._collect(worker, report)
+                if has_begun and is_late():
+                    waiting.clear()
+        except BaseException:
+            for worker in list(self._workers):
+                if worker.future is not None and worker.future.done():
+                    with suppress(Exception):  # the first error is the one that is raised
+                        self._collect(worker, report)
+            raise
+
+    def close(self) -> None:
+        workers, self._workers = self._workers, []
+        Worker.stop(workers)
+
+    def _hand_out(self, waiting: deque[Array]) -> bool:
+        """Give idle workers their next points, and say whether any got some."""
+        before = len(waiting)
+        for worker in list(self._workers):
+            if waiting and worker.future is None:
+                if worker.begin(waiting[0], self._timeout):
+                    waiting.popleft()
+                else:
+                    self._bury(worker)
+        while len(self._workers) < self._size:
+            with _children_allowed():
+                self._workers.append(Worker(self._parcel))
+        return len(waiting) < before
+
+    def _wait(self) -> None:
+        deadline = min(worker.deadline for worker in self._workers)
+        seconds = min(max(deadline - time.monotonic(), 0), _LONGEST_WAIT)
+        futures = [worker.future for worker in self._workers if worker.future is not None]
+        wait(futures, seconds, FIRST_COMPLETED)
+
+    def _collect(self, worker: Worker, report: Report) -> None:
+        future, xs = worker.future, worker.xs
+        if future is None:
+            return
+        if not future.done():
+            worker.release_if_dead()
+            if xs is not None and time.monotonic() >= worker.deadline:
+                Worker.stop([worker])
+                self._workers.remove(worker)
+                report(xs, [Outputs.failed(f"timed out after {self._timeout:g} s")] * len(xs))
+        elif isinstance(future.exception(), BrokenExecutor):
+            ending = self._bury(worker)
+            if xs is None:
+                raise FepsaError(f"a worker process died as it started ({ending})")
+            report(xs, [Outputs.failed(f"the worker died ({ending})")] * len(xs))
+        else:
+            worker.rest()
+            if xs is not None:
+                report(xs, outputs_of(future.result()))
+
+    def _bury(self, worker: Worker) -> str:
+        self._workers.remove(worker)
+        return worker.post_mortem()
+
+
+def evaluate_apart(parcel: Parcel, timeout: float, xs: Array) -> list[Outputs]:
+    """One call in a process of its own, which is how a foreign worker enforces a timeout."""
+    outputs: list[Outputs] = []
+    with closing(PoolEvaluator(parcel, 1, timeout, vectorized=True)) as pool:
+        pool.evaluate(xs, lambda _, finished: outputs.extend(finished), lambda: False)
+    return outputs
+
+
+@contextmanager
+def _children_allowed() -> Iterator[None]:
+    """Python denies a daemon, such as Dask's worker, children lest they outlive it; ours cannot."""
+    with _starting:
+        process = multiprocessing.current_process()
+        is_daemon, process.daemon = process.daemon, False
+        try:
+            yield
+        finally:
+            process.daemon = is_daemon

@@ -1,0 +1,111 @@
+"""One worker process, as the run sees it."""
+
+import math
+import os
+import signal
+import sys
+import time
+from collections.abc import Sequence
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import suppress
+from typing import Any
+
+import psutil
+from loky import ProcessPoolExecutor
+from loky.backend.context import LokyContext
+
+from ..._values.arrays import Array
+from . import inside
+from .processes import GRACE, descendants, is_alive, kill_families, wait_until
+from .transport import Parcel
+
+
+class Worker:
+    """A loky pool of one process. In a pool of several, one death fails every evaluation.
+
+    Attributes:
+        future: What it is doing: starting up, or evaluating `xs`. None while it is idle.
+        xs: The points that it is evaluating.
+        deadline: When their time is up.
+    """
+
+    def __init__(self, parcel: Parcel) -> None:
+        self._spawned: Any = None
+        context = LokyContext()
+        context.Process = self._spawn  # loky has no other way to learn its processes
+        self._pool = ProcessPoolExecutor(
+            1, context=context, initializer=inside.settle_in, initargs=(parcel, os.getpid())
+        )
+        self._process: psutil.Process | None = None
+        self.xs: Array | None = None
+        self.deadline = math.inf
+        self.future: Future[Any] | None = self._pool.submit(os.getpid)
+        self._root()
+
+    def begin(self, xs: Array, timeout: float) -> bool:
+        """Start evaluating, unless the process died while it was idle."""
+        try:
+            self.future = self._pool.submit(inside.evaluate, xs)
+        except BrokenExecutor:
+            return False
+        self.xs, self.deadline = xs, time.monotonic() + timeout
+        return True
+
+    def rest(self) -> None:
+        self.future, self.xs, self.deadline = None, None, math.inf
+
+    def release_if_dead(self) -> None:
+        """Kill the children of a dead process: they can hold the pipe that tells loky of it."""
+        if not any(map(is_alive, root := self._root())):
+            kill_families(root)
+
+    def post_mortem(self) -> str:
+        """Clear up after the process died, and say how it ended."""
+        kill_families(self._root())
+        self._pool.shutdown(kill_workers=True)
+        if (code := self._spawned.exitcode) is None or code >= 0:
+            return f"exit code {code}"
+        return next((name.name for name in signal.Signals if name == -code), f"signal {-code}")
+
+    @staticmethod
+    def stop(workers: Sequence["Worker"]) -> None:
+        """End these workers and all that they started, after a moment to tidy up."""
+        # Tidying up can orphan a grandchild, so the family is noted first.
+        family = [process for worker in workers for process in worker._family()]
+        try:
+            for worker in workers:
+                worker._ask_to_stop()
+            wait_until(lambda: all(worker._is_tidy() for worker in workers), GRACE)
+        finally:
+            kill_families(family)
+            for worker in workers:
+                worker._pool.shutdown(kill_workers=True)
+
+    def _ask_to_stop(self) -> None:
+        if self.future is None or self.future.done():
+            self.rest()
+            self._pool.shutdown(wait=False)
+        elif self.xs is not None and sys.platform != "win32":
+            for process in self._root():
+                with suppress(psutil.Error):
+                    process.send_signal(signal.SIGINT)
+
+    def _is_tidy(self) -> bool:
+        if self.future is None:
+            return not any(map(is_alive, self._root()))
+        return self.xs is None or self.future.done()
+
+    def _spawn(self, **options: object) -> Any:
+        self._spawned = LokyContext.Process(**options)
+        return self._spawned
+
+    def _root(self) -> list[psutil.Process]:
+        """The present process, if any. loky replaces one whose memory keeps growing."""
+        pid = self._spawned.pid
+        if pid is not None and (self._process is None or self._process.pid != pid):
+            with suppress(psutil.Error):
+                self._process = psutil.Process(pid)
+        return [] if self._process is None else [self._process]
+
+    def _family(self) -> list[psutil.Process]:
+        return [member for root in self._root() for member in (root, *descendants(root))]

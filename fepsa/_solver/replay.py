@@ -1,0 +1,98 @@
+"""A run's side of its journal: what is stored answers first, and what is new is stored."""
+
+import os
+import secrets
+from collections import deque
+from collections.abc import Iterable, Iterator
+from numbers import Integral
+from pathlib import Path
+
+from .._evaluation.journal.file import JournalFile
+from .._evaluation.journal.fingerprint import Fingerprint
+from .._evaluation.journal.format import Entry, Header, entry_line, header_line
+from .._problems.problem import Problem
+from .._values.errors import JournalError
+from .._values.outputs import Outputs
+from .._values.space import Space
+from .ledger import points_of
+from .run_options import Seed
+from .start import warn_user
+
+_SEED_BITS = 53
+"""Any reader of JSON holds an integer of this size exactly."""
+
+
+class Replay:
+    """A resumed run is run again from its start, and reads the journal forwards as it asks.
+
+    Nothing is evaluated until the file is read to its end, so whatever is appended follows all
+    that this run had read by then. A later resume thus meets each line at the same moment, even
+    where the lines come from runs with other seeds or settings.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], seed: Seed) -> None:
+        self._file = JournalFile(Path(path))
+        self._header, entries, _ = self._file.open()
+        self._unread = deque(entries)
+        self._stored = {entry.key: entry.outputs for entry in reversed(entries)}
+        successes = (outputs for outputs in self._stored.values() if outputs.failure is None)
+        self._unconfirmed = next(successes, None)
+        if self._header is not None:
+            self._default_seed = self._header.seed
+        elif isinstance(seed, int | Integral):
+            self._default_seed = int(seed)
+        else:
+            self._default_seed = secrets.randbits(_SEED_BITS)
+        self.seed = self._default_seed if seed is None else seed
+
+    def claim(self, problem: Problem, space: Space, feasibility_tol: float) -> None:
+        """Begin a new journal for this problem, or check that an old one is this problem's."""
+        ours = Fingerprint.of(problem, space)
+        if self._header is None:
+            self._file.append(header_line(Header(ours, self._default_seed, float(feasibility_tol))))
+            return
+        theirs = self._header.problem
+        if difference := ours.difference_from(theirs):
+            raise self._foreign(difference)
+        xs = points_of(self._stored, space.lower.size)
+        for x in xs[(space.project(xs) != xs).any(axis=1)]:
+            raise self._foreign(f"its point {x.tolist()} is outside the bounds or off the grid")
+        if theirs.name != ours.name:
+            warn_user(
+                f"the journal {self._file.path} was begun for {theirs.name}, and its values are "
+                f"now taken for those of {ours.name}; if that is another problem, stop and give "
+                "it a journal of its own"
+            )
+
+    def read_until(self, keys: Iterable[bytes]) -> Iterator[Entry]:
+        """The next entries, up to the last of these points or the end of the file."""
+        missing = set(keys)
+        while missing and self._unread:
+            yield (entry := self._unread.popleft())
+            missing.discard(entry.key)
+
+    def read_rest(self) -> Iterator[Entry]:
+        while self._unread:
+            yield self._unread.popleft()
+
+    def vetted(self, key: bytes, outputs: Outputs) -> Outputs:
+        """The values to keep for a point: the stored ones, if it is told a second time."""
+        if (stored := self._unconfirmed) is not None and outputs.failure is None:
+            theirs, ours = (stored.c.size, stored.c_eq.size), (outputs.c.size, outputs.c_eq.size)
+            if theirs != ours:
+                raise self._foreign(
+                    f"it has {theirs[0]} inequalities and {theirs[1]} equalities, "
+                    f"and this one {ours[0]} and {ours[1]}"
+                )
+            self._unconfirmed = None
+        return self._stored.get(key, outputs)
+
+    def store(self, entries: Iterable[Entry]) -> None:
+        if lines := b"".join(entry_line(e) for e in entries if e.key not in self._stored):
+            self._file.append(lines)
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _foreign(self, difference: str) -> JournalError:
+        return JournalError(f"{self._file.path} is the journal of another problem: {difference}")
