@@ -20,6 +20,14 @@ class ConstraintAggregator(ABC):
         negative or NaN, is 0 for a row of zeros, and depends on its own row alone.
         """
 
+    def derivative(self, violations: Array) -> ArrayLike | None:
+        """Return the derivative of h by each violation, of shape (k, m); from above at 0.
+
+        The solver never calls this. With the default, None, a stationarity report says nothing
+        of grad h at an infeasible point.
+        """
+        return None
+
 
 def _read_weights(weights: ArrayLike | None) -> Array | None:
     if weights is None:
@@ -34,15 +42,15 @@ def _read_weights(weights: ArrayLike | None) -> Array | None:
 class _WeightedSum(ConstraintAggregator):
     weights: Array | None = attrs.field(default=None, converter=_read_weights)
 
-    def _sum(self, terms: Array) -> Array:
+    def _weigh(self, terms: Array) -> Array:
         if self.weights is None:
-            return np.asarray(terms.sum(axis=1))
+            return terms
         if self.weights.size != terms.shape[1]:
             raise ValueError(
                 f"{type(self).__name__} has {self.weights.size} weights, "
                 f"but the problem has {terms.shape[1]} constraints"
             )
-        return np.asarray((terms * self.weights).sum(axis=1))
+        return terms * self.weights
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -55,7 +63,10 @@ class SquaredL2(_WeightedSum):
 
     def aggregate(self, violations: Array) -> Array:
         with np.errstate(over="ignore"):
-            return self._sum(violations * violations)
+            return np.asarray(self._weigh(violations * violations).sum(axis=1))
+
+    def derivative(self, violations: Array) -> Array:
+        return self._weigh(2 * violations)
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -68,4 +79,7 @@ class L1(_WeightedSum):
 
     def aggregate(self, violations: Array) -> Array:
         with np.errstate(over="ignore"):
-            return self._sum(violations)
+            return np.asarray(self._weigh(violations).sum(axis=1))
+
+    def derivative(self, violations: Array) -> Array:
+        return self._weigh(np.ones_like(violations))

@@ -1,0 +1,112 @@
+"""The constraints and bounds that bind at a site, and their linearised tangent cone."""
+
+import itertools
+import math
+
+import attrs
+import numpy as np
+from scipy.linalg import null_space
+
+from .._values.arrays import Array, Mask
+from .._values.cones import polar_part, unit_rows
+from .derivatives import Derivatives, lengths
+from .site import Site
+
+_PARALLEL = 1e-8
+"""Unit normals are taken as dependent below this singular value, where a null space is needed."""
+
+_MOST_FACES = 5000
+"""The edges of a degenerate cone are not sought among more sets of normals than this."""
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class ActiveSet:
+    """Masks over the constraints (c, then c_eq) and over the local variables."""
+
+    active: Mask
+    violated: Mask
+    is_equality: Mask
+    at_lower: Mask
+    at_upper: Mask
+    gradients: Array
+
+    @classmethod
+    def within(
+        cls, distance: float, site: Site, derivatives: Derivatives, constant_tol: float
+    ) -> "ActiveSet":
+        """Judged by distance to the linearised boundary, which has none of a constraint's units.
+
+        A constraint that no real variable moves has no distance, and gets `constant_tol`.
+        """
+        values, steepness = site.values[1:], derivatives.steepness[1:]
+        active = np.abs(values) <= np.where(steepness > 0, distance * steepness, constant_tol)
+        is_equality = np.arange(values.size) >= site.m
+        return cls(
+            active=active,
+            violated=~active & (is_equality | (values > 0)),
+            is_equality=is_equality,
+            at_lower=(site.x - site.lower)[site.moving] <= distance * site.scale,
+            at_upper=(site.upper - site.x)[site.moving] <= distance * site.scale,
+            gradients=derivatives.gradients[1:],
+        )
+
+    @property
+    def one_sided(self) -> Mask:
+        """The constraints that a direction may leave inward."""
+        return self.active & ~self.is_equality
+
+    @property
+    def two_sided(self) -> Mask:
+        """The constraints whose violation changes whichever way their value moves."""
+        return (self.active & self.is_equality) | self.violated
+
+    @property
+    def bound_normals(self) -> Array:
+        axes = np.eye(self.at_lower.size)
+        return np.vstack([-axes[self.at_lower], axes[self.at_upper]])
+
+    @property
+    def normals(self) -> Array:
+        """Unit rows whose polar is the tangent cone: one-sided, two-sided, opposite, bounds."""
+        units = unit_rows(self.gradients)
+        both = units[self.two_sided]
+        return np.vstack([units[self.one_sided], both, -both, self.bound_normals])
+
+    def admits(self, directions: Array, tol: float) -> Mask:
+        """Which directions leave the violation unchanged, to first order."""
+        return np.asarray((unit_rows(directions) @ self.normals.T <= tol).all(axis=1))
+
+    def is_dependent(self, tol: float) -> bool:
+        rows = np.vstack([unit_rows(self.gradients[self.active]), self.bound_normals])
+        if not rows.size:
+            return False
+        return bool(np.linalg.matrix_rank(rows, tol=tol) < len(rows))
+
+    def is_generated_by(self, directions: Array, tol: float) -> bool | None:
+        """Whether the directions inside the tangent cone generate all of it."""
+        if not directions.shape[1]:
+            return True
+        if (generators := self._generators()) is None:
+            return None
+        inside = unit_rows(directions[self.admits(directions, tol)])
+        return all(lengths(polar_part(inside, generator)) <= tol for generator in generators)
+
+    def _generators(self) -> Array | None:
+        """The tangent cone is a subspace plus a pointed cone, whose edges are where faces meet."""
+        units = unit_rows(self.gradients)
+        faces = np.vstack([units[self.one_sided], self.bound_normals])
+        subspace = _orthogonal_to(self.normals)
+        walls = np.vstack([units[self.two_sided], subspace])
+        found = [subspace, -subspace]
+        if dimension := len(_orthogonal_to(walls)):
+            if math.comb(len(faces), dimension - 1) > _MOST_FACES:
+                return None
+            for chosen in itertools.combinations(faces, dimension - 1):
+                if len(line := _orthogonal_to(np.vstack([walls, *chosen]))) == 1:
+                    edges = np.vstack([line, -line])
+                    found.append(edges[self.admits(edges, 100 * _PARALLEL)])
+        return np.vstack(found)
+
+
+def _orthogonal_to(rows: Array) -> Array:
+    return np.asarray(null_space(rows, rcond=_PARALLEL).T, dtype=float)

@@ -1,0 +1,146 @@
+"""What a stationarity check found, and that in words."""
+
+from collections.abc import Iterable, Iterator
+from typing import Literal
+
+import attrs
+
+from .._values.arrays import Array
+
+_MOST_LISTED = 6
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class StationarityReport:
+    """What `check_stationarity` found. Printed, it is a short verdict in words.
+
+    Vectors are in the problem's own coordinates, with 0 for fixed and integer variables.
+    Constraints are numbered through the inequalities and then the equalities. None means that
+    nothing is claimed.
+
+    Attributes:
+        x: The point.
+        position: "strictly feasible", "on the boundary" or "infeasible".
+        active_constraints: The constraints on whose boundary the point lies.
+        violated_constraints: The constraints that it violates.
+        active_bounds: The variables that are at a bound.
+        gradient: grad f; NaN if there is none.
+        constraint_gradients: A row for each constraint; NaN where there is none.
+        refined: Whether the run contracted to a short step about the point; None without a run.
+        spans_positively: Whether the pattern spans positively, as Theorem 1 assumes.
+        associated_directions: D', one a row: the directions that leave the violation unchanged.
+        polar_cone_holds: Whether -grad f lies in the polar of the cone of D'. It is vacuously
+            true when D' is empty.
+        worst_direction: If it does not, the member of D' along which f falls fastest.
+        violation_is_stationary: Whether grad h = 0 or, at a kink of h or a bound, whether 0 is
+            a subgradient.
+        generates_tangent_cone: Whether the pattern's directions inside the tangent cone generate
+            it. If so, the polar condition implies the KKT conditions.
+        is_kkt: Whether the point is feasible and `kkt_residual` is within the tolerance.
+        kkt_residual: The relative error in the KKT conditions, from 0 to 1.
+        multipliers: One for each constraint, such that grad f + multipliers @
+            constraint_gradients + bound_multipliers is least. An inequality's is 0 or more.
+        bound_multipliers: One for each variable: positive at an upper bound, negative at a lower.
+        descent_direction: At a feasible point that is not KKT, a unit direction that lowers f,
+            is tangent to the equalities, and points inside the inequalities if any direction does.
+        dependent_gradients: Whether the active constraints' and bounds' gradients are linearly
+            dependent, so that multipliers may not exist or not be unique.
+        estimated: Whether the gradients come from finite differences.
+        evaluations: How many evaluations the check made.
+        warnings: What limits the verdict, in words.
+    """
+
+    x: Array
+    position: Literal["strictly feasible", "on the boundary", "infeasible"]
+    active_constraints: tuple[int, ...]
+    violated_constraints: tuple[int, ...]
+    active_bounds: tuple[int, ...]
+    gradient: Array = attrs.field(repr=False)
+    constraint_gradients: Array = attrs.field(repr=False)
+    refined: bool | None
+    spans_positively: bool | None
+    associated_directions: Array | None
+    polar_cone_holds: bool | None
+    worst_direction: Array | None
+    violation_is_stationary: bool | None
+    generates_tangent_cone: bool | None
+    is_kkt: bool | None
+    kkt_residual: float | None
+    multipliers: Array | None
+    bound_multipliers: Array | None
+    descent_direction: Array | None
+    dependent_gradients: bool | None
+    estimated: bool
+    evaluations: int
+    warnings: tuple[str, ...]
+    _names: tuple[str, ...] = attrs.field(repr=False)
+    _h_has_kink: bool = attrs.field(repr=False)
+
+    def __str__(self) -> str:
+        lines = [self._verdict(), self._place(), *self._theorem(), *self._beyond()]
+        if self.estimated:
+            lines.append(f"Estimated by finite differences, for {self.evaluations} evaluations.")
+        return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
+
+    def _verdict(self) -> str:
+        if self.is_kkt is None:
+            return "No verdict: a gradient is missing at this point."
+        if self.kkt_residual is None:
+            return "Not a KKT point: it is infeasible."
+        verdict = "A KKT point" if self.is_kkt else "Not a KKT point"
+        measure = "estimated residual" if self.estimated else "residual"
+        return f"{verdict} ({measure} {self.kkt_residual:.2g})."
+
+    def _place(self) -> str:
+        active = [self._names[i] for i in self.active_constraints]
+        active += [f"a bound of x[{i}]" for i in self.active_bounds]
+        text = f"x = {_vector(self.x)} is {self.position}"
+        if self.violated_constraints:
+            text += f"; violated: {_listed(self._names[i] for i in self.violated_constraints)}"
+        return f"{text}; active: {_listed(active)}." if active else f"{text}."
+
+    def _theorem(self) -> Iterator[str]:
+        if self.polar_cone_holds is not None and self.associated_directions is not None:
+            members = f"D' = {{{_listed(map(_vector, self.associated_directions))}}}"
+            if not len(self.associated_directions):
+                yield "Theorem 1: D' is empty, so the polar condition is vacuous."
+            elif self.worst_direction is None:
+                yield f"Theorem 1: the polar condition holds for {members}."
+            else:
+                worst = _vector(self.worst_direction)
+                yield f"Theorem 1: the polar condition fails for {members}; f falls along {worst}."
+        if self.violation_is_stationary is False:
+            yield "The violation h is not stationary: it can still be lowered."
+        elif self.violation_is_stationary and (
+            self.active_constraints or self.violated_constraints
+        ):
+            fact = "0 is a subgradient of h" if self._h_has_kink else "grad h = 0"
+            trapped = ", so no short step lowers it" if self.violated_constraints else ""
+            yield f"The violation is stationary ({fact}){trapped}."
+
+    def _beyond(self) -> Iterator[str]:
+        if self.generates_tangent_cone:
+            yield "The pattern generates the tangent cone."
+        elif self.generates_tangent_cone is not None:
+            yield "The pattern does not generate the tangent cone, so Theorem 1 cannot give KKT."
+        if self.is_kkt and self.multipliers is not None and self.active_constraints:
+            pairs = (
+                f"{self._names[i]}: {self.multipliers[i]:.6g}" for i in self.active_constraints
+            )
+            yield f"Multipliers: {_listed(pairs)}."
+        if self.descent_direction is not None:
+            yield (
+                f"f falls along the feasible direction {_vector(self.descent_direction)}: "
+                "add it and its opposite to the pattern, and continue from x."
+            )
+
+
+def _vector(vector: Array) -> str:
+    return f"({_listed(f'{entry + 0.0:.5g}' for entry in vector)})"
+
+
+def _listed(items: Iterable[str]) -> str:
+    texts = list(items)
+    if len(texts) > _MOST_LISTED + 1:
+        texts[_MOST_LISTED:] = [f"and {len(texts) - _MOST_LISTED} more"]
+    return ", ".join(texts)

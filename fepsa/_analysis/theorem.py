@@ -1,0 +1,112 @@
+"""The paper's Theorem 1: the associated directions D', the polar cone, and grad h = 0."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import lsq_linear
+
+from .._components.aggregators import ConstraintAggregator
+from .._evaluation.generations import Outcome
+from .._problems.differentiable import violation_slopes
+from .._solver.result import Result
+from .._values.arrays import Array
+from .._values.cones import unit_rows
+from .._values.point import Point, violations
+from .active_set import ActiveSet
+from .derivatives import Derivatives, lengths
+from .kkt import gradient_size, residual
+from .site import Site
+
+_CONTRACTIONS = 3
+"""So many of the last contractions stand for the refining subsequence."""
+
+
+class Refinement(NamedTuple):
+    """The directions polled about a limit point, and D', in the problem's coordinates."""
+
+    polled: Array
+    associated: Array
+
+
+def refinement(result: Result, point: Point, site: Site, longest: float) -> Refinement | None:
+    """What the last contractions about the point tried, if any had so short a step."""
+    space, history = result.space, result.history
+    polled: dict[bytes, Array] = {}
+    associated: dict[bytes, Array] = {}
+    found = 0
+    for generation in reversed(history.generations):
+        if found == _CONTRACTIONS or generation.evaluations <= point.index:
+            break
+        is_refining = generation.outcome is Outcome.CONTRACTED and generation.step <= longest
+        if not is_refining or point.index not in generation.locally_optimal:
+            continue
+        if (scaled := generation.directions) is None:
+            continue
+        found += 1
+        directions = np.zeros((len(scaled), point.x.size))
+        directions[:, space.free] = scaled * space.scale[space.free]
+        directions[:, site.stepped] = 0.0  # so short a step rounds back to the grid
+        for direction, x in zip(
+            directions, space.mutate(point.x, generation.step, scaled), strict=True
+        ):
+            if direction.any():
+                polled[direction.tobytes()] = direction
+                child = history.find(x)
+                if child is not None and child.index != point.index and child.h == point.h:
+                    associated[direction.tobytes()] = direction
+    if not found:
+        return None
+    return Refinement(
+        *(np.array(list(rows.values())).reshape(-1, point.x.size) for rows in (polled, associated))
+    )
+
+
+def worst_direction(
+    directions: Array, binding: ActiveSet, derivatives: Derivatives, tol: float
+) -> int | None:
+    """The row along which f falls fastest, or None if -grad f is in the polar of their cone."""
+    units = unit_rows(directions)
+    cosines = units @ unit_rows(derivatives.gradients[0])
+    falling = np.flatnonzero(cosines < -tol)
+    if falling.size and residual(binding, derivatives, tol) <= tol:
+        # Where grad f all but vanishes its angles mean nothing, so allow for curvature too.
+        allowed = tol * lengths(units[falling] @ gradient_size(derivatives))
+        falling = falling[cosines[falling] * derivatives.steepness[0] < -allowed]
+    return int(falling[np.argmin(cosines[falling])]) if falling.size else None
+
+
+def has_kink(aggregator: ConstraintAggregator, binding: ActiveSet) -> bool:
+    """Whether h may lack a gradient where the active constraints begin to be violated."""
+    slopes = violation_slopes(aggregator, np.zeros(binding.active.size))
+    return bool(binding.active.any() if slopes is None else slopes[binding.active].any())
+
+
+def violation_is_stationary(
+    aggregator: ConstraintAggregator,
+    site: Site,
+    binding: ActiveSet,
+    derivatives: Derivatives,
+    distance: float,
+    tol: float,
+) -> bool | None:
+    """Whether 0 is a subgradient of h within the bounds, if the aggregator has a derivative."""
+    if not binding.violated.any():
+        return True  # h is 0 here and nowhere negative
+    values, steepness = site.values[1:], derivatives.steepness[1:]
+    excess = violations(values[: site.m], values[site.m :])
+    slopes = violation_slopes(aggregator, excess + binding.active * distance * steepness)
+    if slopes is None:
+        return None
+    # The terms of grad h must cancel, or each vanish beside its constraint's curvature.
+    size = (slopes * np.maximum(steepness, derivatives.bend[1:]))[binding.violated].sum()
+    if size == 0:
+        return True
+    terms = slopes[:, None] * binding.gradients / size
+    gradient = np.sign(values[binding.violated]) @ terms[binding.violated]
+    # An active constraint adds any share of its term, and a bound any multiple of its normal.
+    shares, walls = terms[binding.active], binding.bound_normals
+    if len(rows := np.vstack([shares, walls])):
+        low = np.append(-1.0 * binding.is_equality[binding.active], np.zeros(len(walls)))
+        high = np.append(np.ones(len(shares)), np.full(len(walls), np.inf))
+        gradient = gradient + lsq_linear(rows.T, -gradient, (low, high), method="bvls").x @ rows
+    return bool(lengths(gradient) <= tol)

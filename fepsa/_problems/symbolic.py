@@ -1,0 +1,192 @@
+"""A problem written in SymPy."""
+
+import functools
+import numbers
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+from numpy.typing import ArrayLike
+from sympy.core.function import AppliedUndef
+
+from .._values.arrays import Array, describe, real_array
+from .._values.bounds import BoundsLike, read_bounds
+from .._values.errors import ProblemError
+from .differentiable import DifferentiableProblem
+from .expressions import Compiled, gradient, has_branches, jumps, probes_around
+
+
+class SymbolicProblem(DifferentiableProblem):
+    """A problem made of SymPy expressions, with vectorised values and exact gradients.
+
+    Every variable is taken as real. The problem can be pickled, and so sent to worker processes.
+
+    Args:
+        objective: The expression to minimise.
+        constraints: Relations (`<=`, `>=`, `<`, `>`, `sympy.Eq`), or bare expressions that must
+            be 0 or less. A strict relation is read as its closure. The inequalities become c
+            and the equalities c_eq, each in the order given.
+        variables: The symbols, in the order of x.
+        bounds: As for `Problem`.
+        integrality: As for `Problem`.
+        granularity: As for `Problem`.
+
+    Attributes:
+        objective: f.
+        inequalities: The expressions c, which hold where c <= 0.
+        equalities: The expressions c_eq, each the left side minus the right.
+        variables: The symbols.
+    """
+
+    vectorized = True
+
+    def __init__(
+        self,
+        objective: Any,
+        constraints: Iterable[Any] = (),
+        *,
+        variables: Iterable[Any],
+        bounds: "BoundsLike | None" = None,
+        integrality: ArrayLike | None = None,
+        granularity: ArrayLike | None = None,
+    ) -> None:
+        self.variables = _read_variables(variables)
+        self.objective = _read_expression(objective, "the objective", self.variables)
+        self.inequalities, self.equalities = _read_constraints(constraints, self.variables)
+        n = len(self.variables)
+        # Bounds for every variable, even absent ones, tell the solver what n is.
+        self.bounds = list(zip(*(side.tolist() for side in read_bounds(bounds, n)), strict=True))
+        self.integrality, self.granularity = integrality, granularity
+        self._values(np.empty((0, n)))  # so that what cannot be compiled is refused here
+
+    def evaluate(self, x: ArrayLike) -> tuple[Array, Array, Array]:
+        """Return (f, c, c_eq) at one point, or at each row of x."""
+        points = self._read_points(x, (1, 2))
+        table = self._values(np.atleast_2d(points)).reshape(*points.shape[:-1], len(self._outputs))
+        first_equality = 1 + len(self.inequalities)
+        return table[..., 0], table[..., 1:first_equality], table[..., first_equality:]
+
+    def gradients(self, x: ArrayLike) -> tuple[Array, Array, Array]:
+        """Return (grad f, grad c, grad c_eq) at one point, with NaN on a kink or a jump."""
+        probes = probes_around(self._read_points(x, (1,)))
+        table = self._slopes(probes).reshape(len(probes), -1, len(self.variables))
+        broken = jumps(table) | jumps(self._values(probes)[..., None])
+        rows = np.where((broken & self._branched)[:, None], np.nan, table[0])
+        first_equality = 1 + len(self.inequalities)
+        return rows[0], rows[1:first_equality], rows[first_equality:]
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Generated functions cannot be pickled, and are made again when they are needed.
+        return {k: v for k, v in vars(self).items() if not isinstance(v, Compiled)}
+
+    def __repr__(self) -> str:
+        constraints = [f"{c} <= 0" for c in self.inequalities]
+        constraints += [f"Eq({c}, 0)" for c in self.equalities]
+        return (
+            f"SymbolicProblem({self.objective}, [{', '.join(constraints)}], "
+            f"variables={list(self.variables)}, bounds={self.bounds})"
+        )
+
+    @functools.cached_property
+    def _reals(self) -> tuple[Any, ...]:
+        """Stand-ins for the variables, so that no name of the user's reaches generated code."""
+        return tuple(sympy.symbols(f"x:{len(self.variables)}", real=True))
+
+    @functools.cached_property
+    def _outputs(self) -> list[Any]:
+        reals = dict(zip(self.variables, self._reals, strict=True))
+        return [e.xreplace(reals) for e in (self.objective, *self.inequalities, *self.equalities)]
+
+    @functools.cached_property
+    def _partials(self) -> list[list[Any]]:
+        return [gradient(output, self._reals) for output in self._outputs]
+
+    @functools.cached_property
+    def _branched(self) -> list[bool]:
+        return [has_branches(output) for output in self._outputs]
+
+    @functools.cached_property
+    def _values(self) -> Compiled:
+        return Compiled(self._outputs, self._reals)
+
+    @functools.cached_property
+    def _slopes(self) -> Compiled:
+        return Compiled([partial for row in self._partials for partial in row], self._reals)
+
+    def _exactly_at(self, x: Sequence[Any]) -> tuple[list[Any], list[list[Any]]]:
+        """The values and gradients of f and each constraint, as SymPy numbers."""
+        point = dict(zip(self._reals, x, strict=True))
+        values = [output.subs(point) for output in self._outputs]
+        return values, [[partial.subs(point) for partial in row] for row in self._partials]
+
+    def _read_points(self, x: ArrayLike, dimensions: tuple[int, ...]) -> Array:
+        points, n = real_array(x, "x"), len(self.variables)
+        if points.ndim not in dimensions or points.shape[-1] != n:
+            raise ProblemError(f"expected a point of {n} variables, got shape {points.shape}")
+        return points
+
+
+def _read_variables(variables: Any) -> tuple[Any, ...]:
+    if isinstance(variables, set | frozenset):
+        raise ProblemError("expected the variables in a list, since a set has no order")
+    is_many = isinstance(variables, Iterable | sympy.MatrixBase) and not isinstance(variables, str)
+    symbols = tuple(variables) if is_many else (variables,)
+    if not symbols:
+        raise ProblemError("expected at least one variable, got none")
+    for position, symbol in enumerate(symbols):
+        if not isinstance(symbol, sympy.Symbol):
+            raise ProblemError(f"expected SymPy symbols as variables, got {describe(symbol)}")
+        if symbol in symbols[:position]:
+            raise ProblemError(f"the variable {symbol} is listed twice")
+    return symbols
+
+
+def _read_constraints(
+    constraints: Any, variables: tuple[Any, ...]
+) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+    is_many = isinstance(constraints, Iterable | sympy.MatrixBase)
+    listed = constraints if is_many and not isinstance(constraints, str | bytes) else [constraints]
+    inequalities, equalities = [], []
+    for position, constraint in enumerate(listed):
+        what = f"constraints[{position}]"
+        if isinstance(constraint, bool | np.bool_ | sympy.logic.boolalg.BooleanAtom):
+            raise ProblemError(
+                f"{what} is already {constraint}. Write sympy.Eq(a, b) for a == b, and leave "
+                "out a relation that SymPy can decide from the symbols' assumptions"
+            )
+        if isinstance(constraint, sympy.Eq):
+            equalities.append(_read_expression(constraint.lhs - constraint.rhs, what, variables))
+            continue
+        if isinstance(constraint, sympy.Le | sympy.Lt | sympy.Ge | sympy.Gt):
+            constraint = constraint.lts - constraint.gts
+        elif isinstance(constraint, sympy.Basic) and not isinstance(constraint, sympy.Expr):
+            raise ProblemError(
+                f"expected one relation (<=, >=, <, >, Eq) or an expression for {what}, "
+                f"got {constraint}"
+            )
+        inequalities.append(_read_expression(constraint, what, variables))
+    return tuple(inequalities), tuple(equalities)
+
+
+def _read_expression(value: Any, what: str, variables: tuple[Any, ...]) -> Any:
+    if isinstance(value, str | bytes):
+        raise ProblemError(
+            f"expected a SymPy expression for {what}, got the text {describe(value)}; "
+            "text is never evaluated, so build the expression from symbols"
+        )
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        value = sympy.sympify(value, strict=True)
+    if not isinstance(value, sympy.Expr) or value.is_Matrix:
+        raise ProblemError(f"expected a scalar SymPy expression for {what}, got {describe(value)}")
+    if strangers := sorted(map(str, value.free_symbols - set(variables))):
+        is_namesake = set(strangers) & set(map(str, variables))
+        hint = "; a symbol with other assumptions is another symbol" if is_namesake else ""
+        raise ProblemError(
+            f"{what} has symbols that are not variables: {', '.join(strangers)}{hint}"
+        )
+    for call in value.atoms(AppliedUndef):
+        raise ProblemError(f"{what} calls {call.func}, which is not defined")
+    if value.has(sympy.I, sympy.zoo):
+        raise ProblemError(f"expected a real expression for {what}, got {value}")
+    return value.doit()
