@@ -11,7 +11,7 @@ from ._solver.result import Result
 from ._solver.run_options import RunOptions
 from ._solver.solver import Solver
 from ._solver.start import read_x0
-from ._values.bounds import BoundsLike, read_bounds
+from ._values.bounds import BoundsLike, read_bounds, rereadable
 from ._values.options import check_instance
 
 
@@ -45,6 +45,7 @@ def minimize(
     """
     solver = Solver() if solver is None else solver
     check_instance("solver", solver, Solver)
+    bounds = rereadable(bounds)
     lower, _ = read_bounds(bounds, None if x0 is None else read_x0(x0).shape[1])
     problem = FunctionProblem(
         ScipyFunctions.read(fun, args, constraints, lower.size),

@@ -6,7 +6,7 @@ import attrs
 from numpy.typing import ArrayLike
 
 from .._values.arrays import Array
-from .._values.bounds import BoundsLike, read_bounds
+from .._values.bounds import BoundsLike, read_bounds, rereadable
 from .._values.outputs import Returned
 from .problem import Problem
 
@@ -19,7 +19,7 @@ class FunctionProblem(Problem):
     """
 
     function: Callable[[Array], Returned] = attrs.field(validator=attrs.validators.is_callable())
-    bounds: "BoundsLike | None" = attrs.field(default=None, kw_only=True)
+    bounds: "BoundsLike | None" = attrs.field(default=None, converter=rereadable, kw_only=True)
     integrality: ArrayLike | None = attrs.field(default=None, kw_only=True)
     granularity: ArrayLike | None = attrs.field(default=None, kw_only=True)
     vectorized: bool = attrs.field(default=False, kw_only=True)

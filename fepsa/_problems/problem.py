@@ -34,5 +34,5 @@ class Problem(ABC):
 
         x has shape (n,), is inside the bounds, and is the problem's own copy. NaN or infinity in
         any output makes the evaluation a failed one. A vectorised problem gets x of shape (k, n),
-        and returns f of shape (k,) and constraints of shape (k, m).
+        and returns f of shape (k,) and constraints of shape (k, m); its `Failure` fails all k.
         """

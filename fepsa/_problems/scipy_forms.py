@@ -15,6 +15,7 @@ from .._values.outputs import NO_VALUES, Failure, Returned, read_number, read_ve
 
 ConstraintLike: TypeAlias = "Mapping[str, Any] | LinearConstraint | NonlinearConstraint"
 ConstraintsLike: TypeAlias = "ConstraintLike | Iterable[ConstraintLike] | None"
+_Parts: TypeAlias = tuple[Array, Array, Array]
 
 
 @attrs.frozen(eq=False)
@@ -37,9 +38,11 @@ class _Constraint:
                 f"got {self.lower.tolist()} and {self.upper.tolist()}"
             )
 
-    def evaluate(self, x: Array) -> tuple[Array, Array, Array]:
+    def evaluate(self, x: Array) -> _Parts | Failure:
         """Its hard inequalities, other inequalities and equalities, in fepsa's signs."""
-        values = read_vector(self.function(x.copy(), *self.args), self.name)
+        if isinstance(returned := self.function(x.copy(), *self.args), Failure):
+            return returned
+        values = read_vector(returned, self.name)
         lower, upper, hard = self.lower, self.upper, self.hard
         if lower.size != values.size:
             if lower.size != 1:
@@ -87,18 +90,29 @@ class ScipyFunctions:
         )
 
     def __call__(self, x: Array) -> Returned:
-        parts = [(NO_VALUES, NO_VALUES, NO_VALUES)]
-        parts += [constraint.evaluate(x) for constraint in self.hard]
-        hard = np.concatenate([part[0] for part in parts])
+        if isinstance(first := _evaluate_all(self.hard, x), Failure):
+            return Failure(first.reason)
+        hard = first[0]
         if not np.all(hard <= 0):
             return Failure("a constraint with keep_feasible=True is violated", c=hard)
         f = self.objective(x.copy(), *self.args)
         if isinstance(f, Failure):
             return Failure(f.reason, c=hard)
         f = read_number(f, "the objective")
-        parts += [constraint.evaluate(x) for constraint in self.soft]
-        c = np.concatenate([hard, *(part[1] for part in parts)])
-        return f, c, np.concatenate([part[2] for part in parts])
+        if isinstance(rest := _evaluate_all(self.soft, x), Failure):
+            return Failure(rest.reason, c=hard)
+        return f, np.concatenate([hard, first[1], rest[1]]), np.concatenate([first[2], rest[2]])
+
+
+def _evaluate_all(constraints: Iterable[_Constraint], x: Array) -> _Parts | Failure:
+    """The parts of the constraints joined, or the first failure."""
+    parts = [(NO_VALUES, NO_VALUES, NO_VALUES)]
+    for constraint in constraints:
+        if isinstance(part := constraint.evaluate(x), Failure):
+            return part
+        parts.append(part)
+    hard, soft, equal = map(np.concatenate, zip(*parts, strict=True))
+    return hard, soft, equal
 
 
 def _read_constraint(given: Any, name: str, n: int) -> _Constraint:

@@ -32,11 +32,9 @@ def prepare(
     problem: Problem, x0: ArrayLike | None, parts: Composition, rng: np.random.Generator
 ) -> tuple[Space, Array]:
     given = None if x0 is None else read_x0(x0)
-    lower, upper = read_bounds(problem.bounds, None if given is None else given.shape[1])
-    if not lower.size:
-        raise ProblemError("expected bounds for at least one variable, got none")
-    grid = Grid.read(problem.integrality, problem.granularity, lower.size)
-    lower, upper = grid.tighten(lower, upper)
+    stated = read_bounds(problem.bounds, None if given is None else given.shape[1])
+    grid = Grid.read(problem.integrality, problem.granularity, stated[0].size)
+    lower, upper = grid.tighten(*stated)
     if given is None:
         given = np.empty((0, lower.size))
     drawn = parts.initial_population - len(given)
@@ -46,22 +44,26 @@ def prepare(
                 f"a random start needs finite bounds, but x[{i}] has ({lower[i]}, {upper[i]}); "
                 "give x0 or bound it"
             )
-    typical = np.clip(given[0], lower, upper) if len(given) else lower / 2 + upper / 2
+    typical = np.clip(given[0], lower, upper) if len(given) else _typical_draw(lower, upper)
     space = Space._around(typical, lower, upper, grid, parts.scale)
     starts = space.project(given)
-    _warn_if_moved(given, starts, space)
+    _warn_if_moved(given, starts, space.granularity, *stated)
     if drawn > 0:
         share = rng.random((drawn, lower.size))
         starts = np.vstack([starts, space.project(lower * (1 - share) + upper * share)])
     return space, starts
 
 
-def _warn_if_moved(given: Array, starts: Array, space: Space) -> None:
-    moved = np.abs(starts - given) > ON_GRID * space.granularity + 4 * np.spacing(np.abs(given)) * (
-        space.granularity > 0
-    )
+def _typical_draw(lower: Array, upper: Array) -> Array:
+    """The size of a random start. The midpoint alone would be 0 in a wide, symmetric box."""
+    return np.maximum(np.abs(lower / 2 + upper / 2), upper / 3 - lower / 3)
+
+
+def _warn_if_moved(given: Array, starts: Array, steps: Array, lower: Array, upper: Array) -> None:
+    rounding = np.where(steps > 0, ON_GRID * steps + 4 * np.spacing(np.abs(given)), 0.0)
+    moved = np.abs(starts - given) > rounding
     for row, i in np.argwhere(moved)[:1]:
-        inside = space.lower[i] <= given[row, i] <= space.upper[i]
+        inside = lower[i] <= given[row, i] <= upper[i]
         flaw = "off its grid and was rounded" if inside else "outside its bounds and was clipped"
         others = f", as were {moved.sum() - 1} more values" if moved.sum() > 1 else ""
         warn_user(f"x0[{i}] = {given[row, i]} is {flaw} to {starts[row, i]}{others}")

@@ -1,14 +1,15 @@
 """SciPy's forms of bounds, read into two arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import Bounds
 
-from .arrays import Array, describe, real_array
+from .arrays import Array, describe
 from .errors import ProblemError
+from .outputs import read_number
 
 BoundsLike: TypeAlias = "Bounds[Any, Any] | Sequence[Sequence[float | None]] | NDArray[Any]"
 
@@ -20,8 +21,10 @@ def read_bounds(bounds: "BoundsLike | None", n: int | None) -> tuple[Array, Arra
             raise ProblemError("give x0, or finite bounds to draw a start from")
         return np.full(n, -np.inf), np.full(n, np.inf)
     lows, highs = (bounds.lb, bounds.ub) if isinstance(bounds, Bounds) else _unzip(bounds)
-    lower = real_array([-np.inf if v is None else v for v in lows], "the lower bounds").ravel()
-    upper = real_array([np.inf if v is None else v for v in highs], "the upper bounds").ravel()
+    lower = np.array([-np.inf if v is None else read_number(v, "a lower bound") for v in lows])
+    upper = np.array([np.inf if v is None else read_number(v, "an upper bound") for v in highs])
+    if not lower.size:
+        raise ProblemError("expected bounds for at least one variable, got none")
     if n is not None and lower.size == 1:  # SciPy applies a single pair to every variable
         lower, upper = np.repeat(lower, n), np.repeat(upper, n)
     if n is not None and lower.size != n:
@@ -34,11 +37,17 @@ def read_bounds(bounds: "BoundsLike | None", n: int | None) -> tuple[Array, Arra
     return lower, upper
 
 
-def _unzip(pairs: Any) -> tuple[Any, Any]:
+def rereadable(bounds: "BoundsLike | None") -> "BoundsLike | None":
+    """The bounds, as a list if they came as `zip(lower, upper)`, which one reading would use up."""
+    return list(bounds) if isinstance(bounds, Iterator) else bounds
+
+
+def _unzip(bounds: Any) -> tuple[Any, Any]:
     try:
+        pairs = list(bounds)
         return [low for low, _ in pairs], [high for _, high in pairs]
     except (TypeError, ValueError):
         raise ProblemError(
             "expected bounds as a (lower, upper) pair for each variable or as "
-            f"scipy.optimize.Bounds, got {describe(pairs)}"
+            f"scipy.optimize.Bounds, got {describe(bounds)}"
         ) from None

@@ -75,6 +75,8 @@ def read_outputs(returned: object) -> Outputs:
 
 def read_batch(returned: object, count: int) -> list[Outputs]:
     """Read what a vectorised problem returns for `count` points: one row of each part a point."""
+    if isinstance(returned, Failure):
+        return [read_outputs(returned)] * count
     f_part, c_part, c_eq_part = _three_parts(returned)
     f = real_array(f_part, "the objective")
     if f.shape not in ((count,), (count, 1)):

@@ -90,5 +90,5 @@ def _automatic_scale(x0: Array, lower: Array, upper: Array) -> Array:
     size = np.maximum(np.abs(x0), 1.0)
     with np.errstate(over="ignore"):
         width = np.where(lower < upper, upper - lower, np.inf)
-    wide = np.where(width <= _HUGE_RANGE * size, width / 3, 0.0)
+        wide = np.where(width <= _HUGE_RANGE * size, width / 3, 0.0)
     return np.minimum(width, np.maximum(size, wide))
