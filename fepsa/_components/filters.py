@@ -19,6 +19,7 @@ class Filter(ABC):
 
         The solver splits them into X and Y and picks x* and y*. The best candidate must be among
         them: the feasible one of least f or, if none is feasible, the one of least (h, f).
+        The old y* may go only for an infeasible point as good, or when a feasible point joins X.
         """
 
 

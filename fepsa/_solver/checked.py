@@ -2,15 +2,17 @@
 
 import math
 import numbers
+from collections.abc import Iterable
 
 import numpy as np
 
+from .._components.aggregators import ConstraintAggregator
 from .._components.searches.search import Search
 from .._components.view import RunView
 from .._values.arrays import Array, describe, read_only, real_array
 from .._values.cones import unreachable_direction
 from .._values.errors import ComponentError, ProblemError
-from .._values.point import Point, rank
+from .._values.point import rank
 from .._values.population import Population
 from .composition import Composition
 
@@ -24,31 +26,28 @@ class CheckedComponents:
         self._verified: dict[bytes, Array] = {}
 
     def aggregate(self, violations: Array) -> Array:
-        aggregator = self._parts.aggregator
-        h = _numbers(aggregator, "aggregate", aggregator.aggregate(violations))
-        if h.shape != (len(violations),):
-            raise ComponentError._of(
-                aggregator, f"must return h of shape ({len(violations)},), got shape {h.shape}"
-            )
-        if not (h >= 0).all():
-            raise ComponentError._of(aggregator, f"must return h >= 0, got {h[~(h >= 0)][0]}")
-        return h
+        return checked_aggregate(self._parts.aggregator, violations)
 
     def survivors(self) -> Population:
         chooser, candidates = self._parts.filter, self._view.candidates
         returned = chooser.survivors(self._view)
-        try:
-            kept = dict.fromkeys(returned)
-        except TypeError:
+        if not isinstance(returned, Iterable):
             raise ComponentError._of(
                 chooser, f"must return points of view.candidates, got {describe(returned)}"
-            ) from None
-        survivors: list[Point] = [point for point in candidates if point in kept]
+            )
+        kept = {id(point): point for point in returned}
+        survivors = [point for point in candidates if id(point) in kept]
         if len(survivors) != len(kept):
             raise ComponentError._of(chooser, "returned something that is not in view.candidates")
         population, best = Population._of(survivors), min(candidates, key=rank)
         if not survivors or rank(population.members[0]) != rank(best):
             raise ComponentError._of(chooser, f"must keep the best candidate, but dropped {best}")
+        if _has_lost_ground(self._view.population, population):
+            raise ComponentError._of(
+                chooser,
+                "must keep y* or a better infeasible point unless a feasible point joins X, "
+                f"but dropped {self._view.population.best_infeasible}",
+            )
         return population
 
     def directions(self) -> Array:
@@ -77,7 +76,13 @@ class CheckedComponents:
         return self._step("initial", self._parts.step_policy.initial(self._view))
 
     def smallest_step(self) -> float:
-        return self._step("smallest", self._parts.step_policy.smallest(self._view))
+        policy, view = self._parts.step_policy, self._view
+        smallest = self._step("smallest", policy.smallest(view))
+        if not view.population.members and smallest > view.step:  # it would converge untried
+            raise ComponentError._of(
+                policy, f"must not begin below its smallest step: {view.step} is below {smallest}"
+            )
+        return smallest
 
     def expanded_step(self) -> float:
         policy, old = self._parts.step_policy, self._view.step
@@ -125,6 +130,24 @@ class CheckedComponents:
         if not np.isfinite(points).all():
             raise ComponentError._of(search, f"must return finite points from {hook}")
         return self._view.snap(points.reshape(-1, n))
+
+
+def checked_aggregate(aggregator: ConstraintAggregator, violations: Array) -> Array:
+    h = _numbers(aggregator, "aggregate", aggregator.aggregate(violations))
+    if h.shape != (len(violations),):
+        raise ComponentError._of(
+            aggregator, f"must return h of shape ({len(violations)},), got shape {h.shape}"
+        )
+    if not (h >= 0).all():
+        raise ComponentError._of(aggregator, f"must return h >= 0, got {h[~(h >= 0)][0]}")
+    return h
+
+
+def _has_lost_ground(old: Population, new: Population) -> bool:
+    """Whether y* got worse for nothing. Regaining it would count as a success, without end."""
+    if not old.infeasible or not set(new.feasible) <= set(old.feasible):
+        return False
+    return not new.infeasible or rank(new.infeasible[0]) > rank(old.infeasible[0])
 
 
 def _numbers(component: object, hook: str, returned: object) -> Array:
