@@ -1,0 +1,1 @@
+"""Tests of the framework and its front door, through the public names."""

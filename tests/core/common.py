@@ -1,0 +1,43 @@
+"""Small problems and spies that the tests share."""
+
+import numpy as np
+
+import fepsa
+
+DISC_OPTIMUM = np.full(2, 0.5**0.5)
+
+
+def sphere(x):
+    return float(x @ x)
+
+
+def disc(x):
+    """The corner of the unit disc that is farthest along (1, 1)."""
+    return -x[0] - x[1], [x @ x - 1]
+
+
+DISC = fepsa.FunctionProblem(disc, bounds=[(-2, 2)] * 2)
+
+
+def algorithm_a(n=2, **options):
+    return fepsa.Solver.algorithm_a(fepsa.FixedPattern.coordinate(n), **options)
+
+
+class Spy:
+    """A function that remembers where it was called."""
+
+    def __init__(self, function):
+        self.function = function
+        self.calls = []
+
+    def __call__(self, x):
+        self.calls.append(x.copy())
+        return self.function(x)
+
+    @property
+    def points(self):
+        return np.array(self.calls)
+
+
+def never_called(x):
+    raise AssertionError(f"evaluated at {x}")

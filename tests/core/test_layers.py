@@ -1,0 +1,52 @@
+"""Imports point down the layers, and the heavy libraries load only when they are used."""
+
+import ast
+import subprocess
+import sys
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+import fepsa
+
+PACKAGE = Path(fepsa.__file__).parent
+LAYERS = ["_values", "_problems", "_evaluation", "_components", "_solver", "_analysis"]
+
+
+def layer(module):
+    """Whatever is in no layer's folder is a front door, above them all."""
+    folder = [*module.split("."), ""][1]
+    return LAYERS.index(folder) if folder in LAYERS else len(LAYERS)
+
+
+def imported_names(path, package):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize("folder", LAYERS)
+def test_imports_point_down(folder):
+    paths = list((PACKAGE / folder).rglob("*.py"))
+    assert paths
+    upward = [
+        f"{path.name} imports {name}"
+        for path in paths
+        for name in imported_names(path, ".".join(path.parent.relative_to(PACKAGE.parent).parts))
+        if name.split(".")[0] == "fepsa" and layer(name) > LAYERS.index(folder)
+    ]
+    assert not upward
+
+
+def test_solving_loads_neither_sympy_nor_an_extra_and_prints_nothing():
+    script = (
+        "import sys, fepsa; fepsa.minimize(lambda x: x @ x, [1.0]);"
+        "heavy = {'sympy', 'matplotlib', 'pandas', 'tqdm', 'loky', 'distributed'};"
+        "print(sorted(heavy & set(sys.modules)))"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.stdout.strip(), done.stderr) == ("[]", "")
