@@ -1,0 +1,151 @@
+"""A problem whose outputs come from an external program."""
+
+import shutil
+import signal
+from collections.abc import Iterable
+from pathlib import Path
+from typing import get_args
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._values.arrays import Array, real_array
+from .._values.bounds import BoundsLike, read_bounds
+from .._values.errors import ProblemError
+from .._values.options import check_integer
+from .._values.outputs import Failure, Returned
+from .command_line import PathLike, modification_times, read_command, read_files
+from .command_output import ResultLine, UnreadableError, decode, excerpt, read_result, read_types
+from .command_process import Finished, fresh_folder, run_program
+from .problem import Problem
+
+_POINT_FILE = "fepsa-point.txt"
+
+
+@attrs.frozen(eq=False, init=False)
+class CommandProblem(Problem):
+    """A problem that runs a program for each point, by the protocol of NOMAD's batch mode.
+
+    The program runs with no shell, in a fresh folder. Its last argument is a file that holds the
+    point on one line, and it prints its outputs on standard output. A nonzero exit status or an
+    unreadable result is a failed evaluation.
+
+    Args:
+        command: The program and its arguments, as a list or as a string with a shell's quoting.
+            Relative paths of existing files are taken from the present working folder.
+        outputs: The type of each printed value, in order, such as "OBJ PB PB": OBJ for the
+            objective, PB or CSTR for c <= 0, EB for a c <= 0 whose violation fails the
+            evaluation, EQ for c_eq = 0, and NOTHING or EXTRA_O for a value to ignore.
+        bounds: As for `Problem`.
+        integrality: As for `Problem`.
+        granularity: As for `Problem`.
+        files: Files and folders to copy into each evaluation's folder.
+        keep_in: A folder in which to make and keep the evaluations' folders. By default they are
+            temporary.
+        result_line: Which line of numbers is the result: the "only" one that has the right
+            count, the "first" or the "last".
+        max_output: The most bytes of standard output. Past it, the program is killed and the
+            evaluation fails.
+
+    Raises:
+        ProblemError: The program or one of `files` is missing, or `outputs` is malformed.
+    """
+
+    command: tuple[str, ...]
+    outputs: tuple[str, ...]
+    bounds: "BoundsLike | None"
+    integrality: ArrayLike | None
+    granularity: ArrayLike | None
+    files: tuple[Path, ...]
+    keep_in: Path | None
+    result_line: ResultLine
+    max_output: int
+    _anchored: tuple[str, ...] = attrs.field(repr=False)
+
+    def __init__(
+        self,
+        command: PathLike | Iterable[PathLike],
+        outputs: str | Iterable[str] = "OBJ",
+        *,
+        bounds: "BoundsLike | None" = None,
+        integrality: ArrayLike | None = None,
+        granularity: ArrayLike | None = None,
+        files: PathLike | Iterable[PathLike] = (),
+        keep_in: PathLike | None = None,
+        result_line: ResultLine = "only",
+        max_output: int = 10_000_000,
+    ) -> None:
+        if bounds is not None:
+            read_bounds(bounds, None)
+        if result_line not in (choices := get_args(ResultLine)):
+            raise ValueError(f"result_line must be one of {choices}, got {result_line!r}")
+        check_integer("max_output", max_output, 1)
+        paths = read_files(files)
+        kept = None if keep_in is None else Path(keep_in).absolute()
+        for path in paths:
+            if kept is not None and kept.is_relative_to(path):
+                raise ProblemError(f"keep_in lies in {str(path)!r}, which is copied into it")
+        words, anchored = read_command(command, {path.name for path in paths})
+        self.__attrs_init__(
+            command=words,
+            anchored=anchored,
+            outputs=read_types(outputs),
+            bounds=bounds,
+            integrality=integrality,
+            granularity=granularity,
+            files=paths,
+            keep_in=kept,
+            result_line=result_line,
+            max_output=max_output,
+        )
+
+    def evaluate(self, x: Array) -> Returned:
+        """Run the program at x, and return (f, c, c_eq) or a `Failure`."""
+        before = modification_times(self._anchored)
+        with fresh_folder(self.keep_in) as folder:
+            for path in self.files:
+                (shutil.copytree if path.is_dir() else shutil.copy)(path, folder / path.name)
+            (point := folder / _POINT_FILE).write_text(_as_line(x), encoding="ascii")
+            finished = run_program([*self.command, str(point)], folder, self.max_output)
+        try:
+            self._refuse_shared_output(before)
+            return self._read(finished)
+        except UnreadableError as error:
+            return Failure(self._reason(str(error), finished, folder))
+
+    def _refuse_shared_output(self, before: dict[str, int]) -> None:
+        """A left-over output file looks like a script, but would carry values between runs."""
+        for path, _ in before.items() - modification_times(self._anchored).items():
+            raise UnreadableError(
+                f"the argument {path!r} changed during the evaluation, and all evaluations share "
+                "it (if it is an output file, delete it before making the problem)"
+            )
+
+    def _read(self, finished: Finished) -> Returned:
+        if finished.stdout is None:
+            raise UnreadableError(f"the output passed max_output={self.max_output} bytes")
+        if (status := finished.status) < 0:
+            name = signal.strsignal(-status)
+            raise UnreadableError(f"the program was killed by signal {-status} ({name})")
+        if status:
+            raise UnreadableError(f"the program exited with status {status}")
+        return read_result(decode(finished.stdout), self.outputs, self.result_line)
+
+    def _reason(self, flaw: str, finished: Finished, folder: Path) -> str:
+        count = len(self.outputs)
+        expected = f"expected {count} number{'s' * (count > 1)} ({' '.join(self.outputs)})"
+        if finished.stdout is not None:
+            expected += f", got {excerpt(decode(finished.stdout))}"
+        parts = [flaw, expected]
+        if stderr := decode(finished.stderr).strip():
+            parts.append(f"standard error ends {excerpt(stderr)}")
+        if self.keep_in is not None:
+            parts.append(f"its folder is {folder}")
+        return "; ".join(parts)
+
+
+def _as_line(x: Array) -> str:
+    """Exact, and a whole number has no ".0", so that a program can read it as an integer."""
+    values = np.ravel(real_array(x, "x")).tolist()
+    return " ".join(repr(value).removesuffix(".0") for value in values) + "\n"

@@ -1,0 +1,97 @@
+"""Reads a command, and makes its paths hold in any working folder."""
+
+import os
+import shlex
+import shutil
+from collections.abc import Collection, Iterable
+from pathlib import Path
+from typing import TypeAlias
+
+from .._values.errors import ProblemError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+_SHELL_OPERATORS = frozenset({"|", "||", "&", "&&", ";", "<", ">", ">>", "2>", "2>&1"})
+
+
+def read_files(files: PathLike | Iterable[PathLike]) -> tuple[Path, ...]:
+    """The files and folders to copy, as absolute paths."""
+    listed = [files] if isinstance(files, str | os.PathLike) else files
+    paths = tuple(Path(os.path.abspath(one)) for one in listed)
+    names = [path.name for path in paths]
+    for path in paths:
+        if not path.exists():
+            raise ProblemError(f"{str(path)!r}, which is listed in files, does not exist")
+        if names.count(path.name) > 1:
+            raise ProblemError(f"two of files are named {path.name!r}, and would share a folder")
+    return paths
+
+
+def read_command(
+    command: PathLike | Iterable[PathLike], copied: Collection[str]
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The program with its arguments, and those relative paths among them that were anchored.
+
+    Names in `copied` are left alone, since they are in each evaluation's own folder.
+    """
+    words = _words(command)
+    if not words:
+        raise ProblemError("expected a program to run, got an empty command")
+    full, anchored = [_find_program(words[0])], []
+    for word in words[1:]:
+        option, equals, value = word.partition("=")
+        prefix, path = (option + equals, value) if option.startswith("-") else ("", word)
+        if _is_relative_path(path, copied):
+            anchored.append(path := os.path.join(os.getcwd(), path))
+        full.append(prefix + path)
+    return tuple(full), tuple(anchored)
+
+
+def modification_times(paths: Iterable[str]) -> dict[str, int]:
+    return {path: os.stat(path).st_mtime_ns for path in paths if os.path.isfile(path)}
+
+
+def _words(command: PathLike | Iterable[PathLike]) -> list[str]:
+    if isinstance(command, os.PathLike) or (isinstance(command, str) and os.path.isfile(command)):
+        return [os.fspath(command)]
+    if isinstance(command, str):
+        return _split(command)
+    try:
+        return [os.fsdecode(word) for word in command]
+    except TypeError:
+        raise TypeError(
+            f"command must be a string, or a list of strings and paths, got {command!r}"
+        ) from None
+
+
+def _split(command: str) -> list[str]:
+    try:
+        words = shlex.split(command.replace("\\", "\\\\") if os.name == "nt" else command)
+    except ValueError as error:
+        raise ProblemError(f"cannot split the command {command!r}: {error}") from None
+    for word in words:
+        if word in _SHELL_OPERATORS:
+            raise ProblemError(
+                f"the command holds {word!r}, but no shell runs it; put that line in a script"
+            )
+    return words
+
+
+def _find_program(name: str) -> str:
+    # Links stay as they are: a virtual environment's Python is one.
+    if found := shutil.which(os.path.join(os.curdir, name)) or shutil.which(name):
+        return str(Path(found).absolute())
+    if os.path.isfile(name):
+        raise ProblemError(
+            f"the program {name!r} is not executable; "
+            "use chmod +x, or put its interpreter first in the command"
+        )
+    raise ProblemError(f"the program {name!r} was found neither from {os.getcwd()!r} nor on PATH")
+
+
+def _is_relative_path(word: str, copied: Collection[str]) -> bool:
+    parts = Path(word).parts
+    if not parts or parts[0] in copied or os.path.isabs(word):
+        return False
+    # A bare word such as "fast" or "test" is more likely a setting than the folder of that name.
+    return os.path.isfile(word) or (bool(os.path.dirname(word)) and os.path.isdir(word))
