@@ -1,0 +1,230 @@
+"""The front door for `scipy.optimize.minimize(..., method=fepsa.scipy_method)`."""
+
+import inspect
+import math
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
+
+from ._components.steps import GeometricStep
+from ._minimize import minimize
+from ._problems.scipy_forms import ConstraintsLike
+from ._solver.result import Result
+from ._solver.run_options import RunOptions
+from ._solver.solver import Solver
+from ._solver.start import read_x0
+from ._solver.status import Status
+from ._values.bounds import BoundsLike, read_bounds
+from ._values.options import check_instance, check_real
+
+_SUCCESS, _MAXITER, _INFEASIBLE, _STOPPED = 0, 2, 4, 99
+_CODES = {
+    Status.MAX_EVALS: 1,
+    Status.MAX_TIME: 3,
+    Status.UNBOUNDED: 5,
+    Status.ALL_FAILED: 6,
+    Status.CALLBACK: _STOPPED,
+}
+
+
+def scipy_method(
+    fun: Callable[..., object],
+    x0: ArrayLike,
+    args: tuple[object, ...] = (),
+    *,
+    jac: object = None,
+    hess: object = None,
+    hessp: object = None,
+    bounds: "BoundsLike | None" = None,
+    constraints: ConstraintsLike = (),
+    callback: Callable[..., object] | None = None,
+    tol: float | None = None,
+    maxfev: float | None = None,
+    maxiter: float | None = None,
+    disp: bool = False,
+    solver: Solver | None = None,
+    **options: Any,
+) -> OptimizeResult:
+    """The `method` of `scipy.optimize.minimize`, also inside `basinhopping`.
+
+    SciPy calls it. From `maxfev` on, the arguments are the keys of SciPy's `options`.
+
+    Args:
+        fun: The objective, `fun(x, *args)`.
+        x0: The start, which is clipped to the bounds.
+        args: Further arguments of `fun`.
+        jac: Ignored.
+        hess: Ignored.
+        hessp: Ignored.
+        bounds: In any of SciPy's forms.
+        constraints: In any of SciPy's forms.
+        callback: `callback(xk)`, `callback(intermediate_result)` or `callback(xk, state)`, called
+            after each generation. It stops the run by raising `StopIteration`.
+        tol: The smallest step, in scaled coordinates.
+        maxfev: The most evaluations.
+        maxiter: The most generations.
+        disp: Print a summary at the end.
+        solver: The solver; `Solver()` by default.
+        **options: `integrality`, `granularity`, and any of `RunOptions`. `seed` is 0 by default,
+            since SciPy's methods are repeatable. Others get an `OptimizeWarning`.
+
+    Returns:
+        `x`, `fun`, `maxcv`, `nfev`, `nit`, `success`, `message`, the whole `Result` as
+            `fepsa_result`, and `status`: 0 success, 1 `maxfev`, 2 `maxiter`, 3 `max_time`,
+            4 no feasible point, 5 unbounded, 6 every evaluation failed, 99 the callback.
+    """
+    options = {"seed": 0, **_known(options)}
+    if (max_evals := _read_limit("maxfev", maxfev, 1)) is not None:
+        if options.get("max_evals") is not None:
+            raise TypeError("give maxfev or max_evals, not both")
+        options["max_evals"] = max_evals
+    monitor = _Monitor(_adapt(callback), _read_limit("maxiter", maxiter, 0))
+    if monitor.maxiter == 0:
+        options["max_evals"] = 1
+    if callback is not None or maxiter is not None:
+        options["callback"] = monitor.after_generation
+    start = read_x0(x0)
+    lower, upper = read_bounds(_plain_bounds(bounds), start.shape[1])
+    result = minimize(
+        fun,
+        np.clip(start, lower, upper),  # with no warning, since basinhopping steps outside freely
+        args=args,
+        bounds=np.column_stack([lower, upper]),
+        constraints=_plain_constraints(constraints),
+        solver=_with_tolerance(solver, tol),
+        **options,
+    )
+    answer = monitor.conclude(result)
+    if disp:
+        print(
+            f"{answer.message}\n    fun {result.fun:.10g}, maxcv {result.maxcv:.3g}, "
+            f"nfev {result.nfev}, nit {result.nit}"
+        )
+    return answer
+
+
+@attrs.define
+class _Monitor:
+    """Calls the user's callback and counts generations, and so knows which stopped the run."""
+
+    callback: Callable[[OptimizeResult], bool] | None
+    maxiter: int | None
+    was_stopped: bool = False
+
+    def after_generation(self, result: Result) -> bool:
+        try:
+            self.was_stopped = self.callback is not None and self.callback(_values_of(result))
+        except StopIteration:
+            self.was_stopped = True
+        return self.was_stopped or self._is_spent(result)
+
+    def conclude(self, result: Result) -> OptimizeResult:
+        status, message = _CODES.get(result.status, _INFEASIBLE), result.message
+        if self.was_stopped:
+            status = _STOPPED
+        elif result.success:
+            status = _SUCCESS
+        elif self._is_spent(result):
+            status, message = _MAXITER, "The limit on generations (maxiter) is reached."
+        answer = _values_of(result)
+        answer.update(
+            success=status == _SUCCESS,
+            status=status,
+            message=message.replace("(max_evals)", "(maxfev)"),
+            fepsa_result=result,
+        )
+        return answer
+
+    def _is_spent(self, result: Result) -> bool:
+        return self.maxiter is not None and result.nit >= self.maxiter
+
+
+def _values_of(result: Result) -> OptimizeResult:
+    values = OptimizeResult()
+    values.update(
+        x=result.x.copy(), fun=result.fun, maxcv=result.maxcv, nfev=result.nfev, nit=result.nit
+    )
+    return values
+
+
+def _adapt(callback: Callable[..., object] | None) -> Callable[[OptimizeResult], bool] | None:
+    """A function of the state that calls the callback as SciPy would, and says whether to stop."""
+    if callback is None:
+        return None
+    if not callable(callback):
+        raise TypeError(f"callback must be a function, got {callback!r}")
+    try:
+        parameters = dict(inspect.signature(callback).parameters)
+    except ValueError:  # some built-in functions have no signature
+        parameters = {}
+    required = sum(
+        one.default is one.empty and one.kind in (one.POSITIONAL_ONLY, one.POSITIONAL_OR_KEYWORD)
+        for one in parameters.values()
+    )
+
+    def call(state: OptimizeResult) -> bool:
+        if set(parameters) == {"intermediate_result"}:
+            callback(intermediate_result=state)
+        elif required == 2:  # trust-constr's form, the only one whose answer SciPy reads
+            return bool(callback(state.x.copy(), state))
+        else:
+            callback(state.x)
+        return False
+
+    return call
+
+
+def _known(options: dict[str, Any]) -> dict[str, Any]:
+    """Another method's options must not be an error, nor an argument that SciPy adds one day."""
+    names = {*RunOptions.__annotations__, "integrality", "granularity"}
+    if unknown := [name for name in options if name not in names and options[name] is not None]:
+        warnings.warn(
+            f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=4
+        )
+    return {name: value for name, value in options.items() if name in names}
+
+
+def _read_limit(name: str, limit: float | None, least: int) -> int | None:
+    """SciPy's users write 1e4 and infinity."""
+    if limit is None or limit == math.inf:
+        return None
+    check_real(name, limit, least, strict=False)
+    return int(limit)
+
+
+def _with_tolerance(solver: Solver | None, tol: float | None) -> Solver | None:
+    if tol is None:
+        return solver
+    check_real("tol", tol, 0, strict=False)
+    solver = Solver() if solver is None else solver
+    check_instance("solver", solver, Solver)
+    if not isinstance(policy := solver.step_policy, GeometricStep):
+        raise TypeError(
+            f"tol sets the min_step of a GeometricStep, but the solver has {type(policy).__name__}"
+        )
+    min_step = min(max(float(tol), math.ulp(1.0)), policy.initial_step)
+    return attrs.evolve(solver, step_policy=attrs.evolve(policy, min_step=min_step))
+
+
+def _plain_bounds(bounds: Any) -> Any:
+    """SciPy also takes an iterator of pairs, and an array of one number for a limit."""
+    if isinstance(bounds, Bounds) or not isinstance(bounds, Iterable):
+        return bounds
+    return [
+        [np.squeeze(limit)[()] for limit in pair] if isinstance(pair, Iterable) else pair
+        for pair in bounds
+    ]
+
+
+def _plain_constraints(constraints: Any) -> Any:
+    """SciPy ignores the keys of a dict that it does not know."""
+    if isinstance(constraints, Mapping):
+        return {key: constraints[key] for key in ("type", "fun", "args") if key in constraints}
+    if isinstance(constraints, Iterable) and not isinstance(constraints, str):
+        return [_plain_constraints(one) for one in constraints]
+    return constraints
