@@ -4,6 +4,7 @@ import copy
 import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,9 @@ from .._values.outputs import Outputs
 from .._values.point import Point, violations
 from .generations import Generation, Generations
 from .row_index import RowIndex
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _F, _H, _MAXCV, _ORIGIN, _X = range(5)
 
@@ -86,6 +90,33 @@ class History:
         """The evaluation at exactly x, if there is one."""
         row = self._row_of((np.asarray(x, dtype=float) + 0.0).tobytes())
         return None if row is None else self[row]
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """A table with a row for each evaluation. It needs the `pandas` extra.
+
+        The columns are x0, x1, ..., f, c0, ..., c_eq0, ..., h, maxcv, feasible, origin, and
+        failure, which is missing where the evaluation succeeded.
+        """
+        try:
+            import pandas as pd
+        except ImportError as error:
+            raise ImportError("to_pandas needs pandas: pip install 'fepsa[pandas]'") from error
+
+        def numbered(name: str, values: Array) -> dict[str, Array]:
+            return {f"{name}{i}": column for i, column in enumerate(values.T)}
+
+        columns = {
+            **numbered("x", self.x),
+            "f": self.f,
+            **numbered("c", self.c),
+            **numbered("c_eq", self.c_eq),
+            "h": self.h,
+            "maxcv": self.maxcv,
+            "feasible": self.feasible,
+            "origin": pd.array(self.origin, dtype="string"),
+            "failure": pd.array(list(map(self._failures.get, range(len(self)))), dtype="string"),
+        }
+        return pd.DataFrame(columns, index=pd.RangeIndex(len(self), name="evaluation"), copy=True)
 
     def __len__(self) -> int:
         return self._length

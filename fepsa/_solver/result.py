@@ -1,6 +1,9 @@
 """What a run returns."""
 
+import textwrap
+
 import attrs
+import numpy as np
 
 from .._components.aggregators import ConstraintAggregator
 from .._evaluation.history import History
@@ -21,10 +24,21 @@ _REASONS = {
     Status.INTERRUPTED: "The run was interrupted.",
 }
 
+_ADVICE = {
+    Status.CONVERGED: "This is a local result; explore=True or another x0 looks for a better one.",
+    Status.MAX_EVALS: "Raise max_evals. With a journal, the run goes on from where it stopped.",
+    Status.MAX_TIME: "Raise max_time, or evaluate in parallel with workers.",
+    Status.UNBOUNDED: "Add bounds, and check the signs of the objective and the constraints.",
+    Status.INTERRUPTED: "Start again from x. With a journal, the same call resumes the run.",
+}
+_WIDTH = 88
 
-@attrs.frozen(eq=False, kw_only=True)
+
+@attrs.frozen(eq=False, kw_only=True, repr=False)
 class Result:
     """The best point that was evaluated, and how the run went.
+
+    It prints as a short summary, with a suggestion of what to try next.
 
     Attributes:
         x: The feasible point of least f or, if there is none, the least violating point.
@@ -55,12 +69,12 @@ class Result:
     nfev: int
     nit: int
     step: float
-    best_feasible: Point | None = attrs.field(repr=False)
-    best_infeasible: Point | None = attrs.field(repr=False)
-    history: History = attrs.field(repr=False)
-    space: Space = attrs.field(repr=False)
-    aggregator: ConstraintAggregator = attrs.field(repr=False)
-    feasibility_tol: float = attrs.field(repr=False)
+    best_feasible: Point | None
+    best_infeasible: Point | None
+    history: History
+    space: Space
+    aggregator: ConstraintAggregator
+    feasibility_tol: float
 
     @property
     def message(self) -> str:
@@ -73,3 +87,50 @@ class Result:
         if not self.feasible:
             return f"{reason} No feasible point was found; x is the least violating one."
         return reason
+
+    def __repr__(self) -> str:
+        failed = len(self.history.failures)
+        rows = {
+            "status": f"{self.status} ({'success' if self.success else 'no success'})",
+            "message": self.message,
+            "fun": f"{self.fun:.10g}",
+            "x": np.array2string(
+                self.x, threshold=12, max_line_width=10**4, formatter={"all": "{:.7g}".format}
+            ),
+            "maxcv": f"{self.maxcv:.3g} ({'feasible' if self.feasible else 'not feasible'})",
+            "nfev": f"{self.nfev} ({failed} failed)" if failed else str(self.nfev),
+            "nit": str(self.nit),
+            "next": self._advice(),
+        }
+        return "\n".join(
+            textwrap.fill(
+                f"{name:>7}: {text}",
+                _WIDTH,
+                subsequent_indent=" " * 9,
+                break_long_words=False,
+                break_on_hyphens=False,
+            )
+            for name, text in rows.items()
+            if text
+        )
+
+    def _advice(self) -> str:
+        history = self.history
+        failed = len(history.failures)
+        if failed and failed == len(history):
+            return "Read history.failures; mend the cause, or give an x0 that can be evaluated."
+        advice = _ADVICE.get(self.status, "")
+        if self.status is Status.CONVERGED and not self.feasible:
+            advice = (
+                "Try explore=True or another x0. Check that the constraints can hold together, "
+                f"to within feasibility_tol={self.feasibility_tol:g}."
+            )
+        elif self.status is Status.MAX_EVALS and self.success:
+            advice = "x is the best of the basins found; a larger max_evals looks for more."
+        elif self.status is Status.CONVERGED and any(
+            last.descent for last in history.generations[-1:]
+        ):
+            advice = ""  # it has explored already
+        if 2 * failed > len(history):
+            advice += " Most evaluations failed; history.failures says why."
+        return advice.strip()
