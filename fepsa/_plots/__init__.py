@@ -1,0 +1,1 @@
+"""Pictures of runs and of stationarity reports, drawn with Matplotlib."""

@@ -1,0 +1,85 @@
+"""The evaluations in the (h, f) plane, and the filter that they make."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._solver.result import Result
+from .._values.arrays import Array
+from .._values.options import check_instance
+from .._values.point import Point, rank
+from . import canvas
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_DECADES = 30
+"""The most that the logarithmic part of the axis spans. A smaller h is drawn next to 0."""
+_LARGEST_H = 1e100
+
+
+def filter_plane(result: Result, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw every evaluation at (h, f), the points that no other dominates, and x* and y*.
+
+    The dominated region is shaded. The h-axis is logarithmic, with the feasible points at 0 on
+    its left. Failed evaluations are left out.
+
+    Args:
+        result: The run.
+        ax: Where to draw; a new figure by default.
+    """
+    check_instance("result", result, Result)
+    ax = canvas.axes_or_new(ax)
+    ax.set(xlabel="aggregate violation h", ylabel="f")
+    points = sorted((point for point in result.history if point.failure is None), key=rank)
+    if not points:
+        canvas.note(ax, "no evaluation succeeded")
+        ax.set(xticks=[], yticks=[])
+        return ax
+    h, f = _coordinates(points)
+    right = _scale_h_axis(ax, h[h > 0])
+    canvas.dots(ax, h[h == 0], f[h == 0], canvas.FEASIBLE, "feasible")
+    canvas.dots(ax, h[h > 0], f[h > 0], canvas.INFEASIBLE, "infeasible")
+
+    front_h, front_f = _coordinates(_front(points))
+    canvas.frame_objective(ax, front_f, f)
+    bottom, top = ax.get_ylim()
+    edge_h, edge_f = np.r_[front_h[0], front_h, right], np.r_[top, front_f, front_f[-1]]
+    ax.step(edge_h, edge_f, where="post", color=canvas.INK, linewidth=1, label="filter")
+    ax.fill_between(edge_h, edge_f, top, step="post", color="0.92", zorder=0, label="dominated")
+    ax.set_ylim(bottom, top)
+    for point, colour, label in (
+        (result.best_feasible, canvas.FEASIBLE, "x*"),
+        (result.best_infeasible, canvas.INFEASIBLE, "y*"),
+    ):
+        if point is not None and point.failure is None:
+            canvas.star(ax, point.h, point.f, colour, label)
+    canvas.legend(ax)
+    return ax
+
+
+def _coordinates(points: list[Point]) -> tuple[Array, Array]:
+    return np.minimum([p.h for p in points], _LARGEST_H), np.array([p.f for p in points])
+
+
+def _front(ranked: list[Point]) -> list[Point]:
+    front = ranked[:1]
+    for point in ranked[1:]:
+        if not front[-1].dominates(point):
+            front.append(point)
+    return front
+
+
+def _scale_h_axis(ax: "Axes", violations: Array) -> float:
+    """Lay out the axis for these positive values of h, and return its right end."""
+    least, most = np.log10([violations.min(), violations.max()]) if violations.size else (0, 0)
+    high = max(math.floor(most) + 1, -100)
+    low = max(math.floor(least), high - _DECADES)
+    gap = max((high - low) / 8, 0.3)
+    ax.set_xscale("symlog", linthresh=10.0**low, linscale=gap)
+    ax.set_xlim(-0.4 * 10.0**low, 10.0**high)
+    exponents = range(high, low - 1, -math.ceil((high - low) / 5)) if violations.size else ()
+    ax.set_xticks([0.0, *(10.0**exponent for exponent in exponents)])
+    ax.set_xticks([], minor=True)
+    return 10.0**high

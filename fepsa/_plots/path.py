@@ -1,0 +1,147 @@
+"""A two-variable problem, its feasible set, and the path of a run."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._evaluation.evaluator import Job
+from .._evaluation.history import History
+from .._problems.problem import Problem
+from .._solver.result import Result
+from .._values.arrays import Array
+from .._values.bounds import BoundsLike, read_bounds
+from .._values.errors import ProblemError
+from .._values.options import check_instance, check_integer
+from . import canvas
+from .incumbents import best_rows, succeeded
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_CONTOURS = 12
+_MARGIN = 0.2
+
+
+def path(
+    problem: Problem,
+    result: Result,
+    *,
+    ax: "Axes | None" = None,
+    window: "BoundsLike | None" = None,
+    resolution: int = 60,
+    catch: type[Exception] | tuple[type[Exception], ...] = (),
+) -> "Axes":
+    """Draw a problem with two free variables, a run's evaluations, and the path of its best point.
+
+    The contours of f and the feasible set cost up to `resolution ** 2` evaluations of the
+    problem, 3600 by default. They are made in this process, and are no part of the run.
+
+    Args:
+        problem: The problem that was solved.
+        result: The run.
+        ax: Where to draw; a new figure by default.
+        window: A (lower, upper) pair for each axis. By default it surrounds the path and most
+            of the evaluations.
+        resolution: Grid points along each axis. With 0 nothing is evaluated, and the run alone
+            is drawn.
+        catch: Exception classes that count as a failed evaluation, as in a run.
+    """
+    check_instance("problem", problem, Problem)
+    check_instance("result", result, Result)
+    check_integer("resolution", resolution, 0)
+    if resolution == 1:
+        raise ValueError("resolution must be 0, or at least 2, got 1")
+    history, free = result.history, result.space.free
+    if free.size != 2:
+        raise ProblemError(f"expected a problem with 2 free variables to draw, got {free.size}")
+    xy, usable = history.x[:, free], succeeded(history)
+    trail = xy[np.unique(best_rows(history))]
+    low, high = _surround(result, xy, trail) if window is None else _read_window(window)
+    ax = canvas.axes_or_new(ax)
+    if resolution:
+        job = Job(problem, catch if isinstance(catch, tuple) else (catch,))
+        _draw_problem(ax, job, result, np.linspace(low, high, resolution))
+    for rows, colour, label in (
+        (history.feasible, canvas.FEASIBLE, "feasible"),
+        (usable & ~history.feasible, canvas.INFEASIBLE, "infeasible"),
+        (~usable, canvas.FAILED, "failed"),
+    ):
+        canvas.dots(ax, xy[rows, 0], xy[rows, 1], colour, label)
+    if len(trail) > 1:
+        ax.plot(*trail.T, color=canvas.INK, linewidth=1.3, label="best point")
+    if len(trail):
+        ax.plot(*trail[0], "s", color="white", markeredgecolor=canvas.INK, zorder=4, label="start")
+    if usable.any():
+        colour = canvas.FEASIBLE if result.feasible else canvas.INFEASIBLE
+        canvas.star(ax, trail[-1, 0], trail[-1, 1], colour, "result")
+    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    ax.set(xlabel=f"x[{free[0]}]", ylabel=f"x[{free[1]}]")
+    canvas.legend(ax)
+    return ax
+
+
+def _read_window(window: BoundsLike) -> tuple[Array, Array]:
+    low, high = read_bounds(window, 2)
+    if not np.all(np.isfinite(low) & np.isfinite(high) & (low < high)):
+        raise ValueError(f"window must be two finite ranges, got {window!r}")
+    return low, high
+
+
+def _surround(result: Result, xy: Array, trail: Array) -> tuple[Array, Array]:
+    space, free = result.space, result.space.free
+    bulk = np.quantile(xy, [0.02, 0.98], axis=0, method="nearest") if len(xy) else xy
+    shown = np.vstack([result.x[free], trail, bulk])
+    low, high = shown.min(axis=0), shown.max(axis=0)
+    margin = np.maximum(_MARGIN * (high - low), space.scale[free] / 2)
+    # A little past the bounds, so that a point on one is not cut in half.
+    slack = 0.03 * np.minimum(high - low + 2 * margin, space.upper[free] - space.lower[free])
+    return (
+        np.maximum(low - margin, space.lower[free] - slack),
+        np.minimum(high + margin, space.upper[free] + slack),
+    )
+
+
+def _draw_problem(ax: "Axes", job: Job, result: Result, ticks: Array) -> None:
+    space = result.space
+    ticks = np.clip(ticks, space.lower[space.free], space.upper[space.free])
+    a, b = np.meshgrid(ticks[:, 0], ticks[:, 1])
+    grid = np.tile(result.x, (a.size, 1))
+    grid[:, space.free] = np.column_stack([a.ravel(), b.ravel()])
+    distinct, where = np.unique(space.project(grid), axis=0, return_inverse=True)
+    rows = where.reshape(a.shape)
+    survey = History(result.x.size)
+    survey._extend(
+        distinct,
+        job(distinct),
+        ["survey"] * len(distinct),
+        lambda violations: violations.max(axis=1),
+        result.feasibility_tol,
+    )
+
+    failed = ~succeeded(survey)[rows]
+    if failed.any():
+        _shade(ax, a, b, np.where(failed, -1.0, 1.0), canvas.FAILED, "evaluation fails")
+    if failed.all():
+        return
+    f = np.ma.masked_array(survey.f[rows], failed)
+    # Levels at quantiles spread evenly over the picture, however steep f is.
+    levels = np.unique(np.quantile(f.compressed(), np.linspace(0, 1, _CONTOURS + 2)))[1:-1]
+    if levels.size:
+        ax.contour(a, b, f, levels, colors="0.7", linewidths=0.6, linestyles="solid", zorder=1)
+    worst = survey.c.max(axis=1, initial=-np.inf) if survey.c.size else -np.ones(len(survey))
+    label = "inequalities hold" if survey.c_eq.size else "feasible set"
+    if survey.c.size or not survey.c_eq.size:
+        excess = np.ma.masked_array(worst[rows] - result.feasibility_tol, failed)
+        _shade(ax, a, b, excess, canvas.FEASIBLE, label)
+    equalities = [np.ma.masked_array(column[rows], failed) for column in survey.c_eq.T]
+    if crossing := [values for values in equalities if values.min() < 0 < values.max()]:
+        for values in crossing:
+            ax.contour(a, b, values, [0], colors=canvas.FEASIBLE, linewidths=1.5, zorder=1)
+        ax.plot([], [], color=canvas.FEASIBLE, label="equality holds")
+
+
+def _shade(ax: "Axes", a: Array, b: Array, values: Array, colour: str, label: str) -> None:
+    """Fill the region where values <= 0, if there is one."""
+    if values.min() <= 0:
+        ax.contourf(a, b, values, [2 * values.min() - 1, 0], colors=colour, alpha=0.15, zorder=0)
+        ax.fill([], [], color=colour, alpha=0.15, linewidth=0, label=label)
