@@ -28,6 +28,7 @@ class _Constraint:
     lower: Array
     upper: Array
     hard: Mask
+    takes_booleans: bool = True
 
     def __attrs_post_init__(self) -> None:
         if not callable(self.function):
@@ -43,6 +44,11 @@ class _Constraint:
         if isinstance(returned := self.function(x.copy(), *self.args), Failure):
             return returned
         values = read_vector(returned, self.name)
+        if not self.takes_booleans and np.asarray(returned).dtype == bool:
+            raise ProblemError(
+                f"expected numbers from {self.name}, got {describe(returned)}: "
+                "return a - b, and not a >= b or a == b"
+            )
         lower, upper, hard = self.lower, self.upper, self.hard
         if lower.size != values.size:
             if lower.size != 1:
@@ -158,4 +164,5 @@ def _read_dict(given: Mapping[str, Any], name: str) -> _Constraint:
         np.zeros(1),
         np.full(1, 0.0 if kind == "eq" else np.inf),
         np.zeros(1, bool),
+        takes_booleans=False,  # False is 0, which would pass as feasible
     )

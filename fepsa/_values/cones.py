@@ -7,6 +7,7 @@ from scipy.optimize import nnls
 from .arrays import Array, real_array
 
 _TOLERANCE = 1e-9
+_DAMPING = 1e-6
 
 
 def unit_rows(vectors: Array) -> Array:
@@ -24,8 +25,17 @@ def polar_part(generators: Array, vector: Array) -> Array:
     """
     if not len(generators):
         return vector
-    weights, _ = nnls(generators.T, vector, maxiter=30 * sum(generators.shape))
-    return np.asarray(vector - weights @ generators)
+    rows, limit = unit_rows(generators), 30 * sum(generators.shape)
+    weights, _ = nnls(rows.T, vector, maxiter=limit)
+    rest, size = vector - weights @ rows, np.max(np.abs(vector), initial=0.0)
+    if np.max(rows @ rest) > _TOLERANCE * size or weights.max() > size / _TOLERANCE:
+        # Among dependent rows, NNLS can take rounding error for a way out and give it a huge
+        # weight. A slight penalty on the weights rules that out; a second pass undoes its bias.
+        damped, weights = np.vstack([rows.T, _DAMPING * np.eye(len(rows))]), np.zeros(len(rows))
+        for _ in range(2):
+            weights = nnls(damped, np.concatenate([vector, _DAMPING * weights]), maxiter=limit)[0]
+        rest = vector - weights @ rows
+    return np.asarray(rest)
 
 
 def read_directions(directions: ArrayLike) -> Array:
@@ -46,7 +56,8 @@ def unreachable_direction(directions: ArrayLike) -> Array | None:
 
     Returns:
         None if they do. Otherwise a unit vector v that they cannot reach, with v . d <= 0 for
-        every direction d.
+        every direction d, up to rounding: a set that spans only by an angle below about 1e-7
+        may count as one that does not.
     """
     given = read_directions(directions)
     # Spanning depends neither on the variables' units nor on the directions' lengths.

@@ -12,6 +12,8 @@ from .errors import ProblemError
 ON_GRID = 1e-9
 """A value within this share of a grid step is on the grid."""
 
+_ROUNDING = 4e-16
+
 
 @attrs.frozen(eq=False)
 class Grid:
@@ -53,11 +55,17 @@ class Grid:
 
     def tighten(self, lower: Array, upper: Array) -> tuple[Array, Array]:
         """The outermost grid values inside the bounds."""
-        low = self._with_counts(lower, np.ceil(lower[self.columns] / self.steps - ON_GRID))
-        high = self._with_counts(upper, np.floor(upper[self.columns] / self.steps + ON_GRID))
+        low = self._with_counts(lower, np.ceil(self._counts(lower)))
+        high = self._with_counts(upper, np.floor(self._counts(upper)))
         for i in np.flatnonzero(low > high):
             raise ProblemError(f"no grid value of x[{i}] lies in ({lower[i]}, {upper[i]})")
         return np.clip(low, lower, upper), np.clip(high, lower, upper)
+
+    def _counts(self, x: Array) -> Array:
+        """x in grid steps: a whole number where only rounding error keeps it from being one."""
+        counts = x[self.columns] / self.steps
+        whole = np.round(counts)
+        return np.where(np.isclose(counts, whole, rtol=_ROUNDING, atol=ON_GRID), whole, counts)
 
     def _with_counts(self, x: Array, counts: Array) -> Array:
         placed = x.copy()

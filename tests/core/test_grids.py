@@ -67,6 +67,20 @@ def test_every_trial_is_on_the_grid_inside_the_bounds_and_new(step, low, width, 
     assert len(np.unique(trials, axis=0)) == len(trials)
 
 
+@pytest.mark.filterwarnings("error")
+@given(count=st.integers(-(10**12), 10**12), parts=st.sampled_from([10, 1000]))
+def test_a_decimal_bound_far_from_zero_is_on_the_grid(count, parts):
+    value = count / parts
+    result = fepsa.minimize(sphere, [value], bounds=[(value, value)], granularity=1 / parts)
+    assert result.x == value
+
+
+def test_a_large_integer_is_reached_in_long_strides():
+    result = fepsa.minimize(lambda x: abs(x[0] - 123_456_789), [0], integrality=True, seed=0)
+    assert result.success
+    assert result.x == 123_456_789
+
+
 def test_a_start_off_the_grid_is_rounded_with_a_warning():
     with pytest.warns(UserWarning, match=r"x0\[0\] = 0.2 is off its grid and was rounded to 1"):
         result = fepsa.minimize(sphere, [0.2], bounds=[(0.1, 5)], integrality=True, max_evals=1)

@@ -55,6 +55,16 @@ def test_a_turned_minimal_set_spans_and_needs_every_member(n, seed):
     assert fepsa.unreachable_direction(np.delete(turned, seed % (n + 1), axis=0)) is not None
 
 
+def test_a_half_space_with_many_directions_in_its_plane_is_found():
+    """Rounding error lifts those directions out of the plane, which can mislead least squares."""
+    rng = np.random.default_rng(0)
+    for _ in range(1500):
+        directions = rng.normal(size=(18, 7))
+        directions[:, 0] = np.abs(directions[:, 0]) * (rng.random(18) < 0.3)
+        directions = directions @ np.linalg.qr(rng.normal(size=(7, 7)))[0]
+        assert np.max(directions @ fepsa.unreachable_direction(directions)) <= 1e-9
+
+
 @attrs.frozen
 class Watched(fepsa.Filter):
     inner: fepsa.Filter

@@ -151,6 +151,12 @@ def test_values_must_match_their_limits():
         fepsa.minimize(sphere, [1, 1], constraints=NonlinearConstraint(lambda x: x, [0] * 3, 1))
 
 
+@pytest.mark.parametrize("kind", ["ineq", "eq"])
+def test_a_comparison_in_place_of_a_difference_is_an_error(kind):
+    with pytest.raises(fepsa.ProblemError, match="return a - b, and not a >= b"):
+        fepsa.minimize(sphere, [1], constraints={"type": kind, "fun": lambda x: x[0] >= 2})
+
+
 def test_hs71():
     result = fepsa.minimize(
         lambda x: x[0] * x[3] * x[:3].sum() + x[2],
