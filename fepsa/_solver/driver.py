@@ -43,7 +43,7 @@ def drive(
             raise
         finally:
             if progress is not None:
-                progress.close(run._standing())
+                progress.close(run._standing(), interrupted=run._status is Status.INTERRUPTED)
 
 
 def _evaluate_all(

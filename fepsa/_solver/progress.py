@@ -33,7 +33,7 @@ class Progress:
     def __init__(self, total: int | None) -> None:
         self._total = total
         self._bar = _bar(total)
-        self._began = self._due = time.monotonic()
+        self._began, self._due = time.monotonic(), -math.inf
         self._last_written: Standing | None = None
 
     def show(self, standing: Standing) -> None:
@@ -46,8 +46,10 @@ class Progress:
             self._write(standing)
             self._due = now + _LINE_SECONDS
 
-    def close(self, standing: Standing) -> None:
+    def close(self, standing: Standing, *, interrupted: bool) -> None:
         if self._bar is not None:
+            if self._total and not interrupted:
+                self._bar.total = standing.evaluations  # a notebook paints a short bar as an error
             self._draw(standing)
             self._bar.close()
         elif standing != self._last_written:
@@ -77,5 +79,5 @@ def _bar(total: int | None) -> Any:
         print("For a bar in place of lines: pip install 'fepsa[progress]'", file=sys.stderr)
         return None
     # No estimate of the time left: a run usually converges before its budget is spent.
-    count = "{bar}| {n_fmt}/{total_fmt}" if total else "{n_fmt}"
+    count = "{bar}| {n_fmt}/" + str(total) if total else "{n_fmt}"
     return tqdm(total=total, bar_format=count + " evals [{elapsed}{postfix}]", dynamic_ncols=True)

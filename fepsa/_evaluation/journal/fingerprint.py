@@ -1,14 +1,17 @@
 """What tells one problem from another without evaluating either."""
 
+import sys
 from collections.abc import Iterable
 from functools import partial
 from numbers import Real
+from pathlib import Path
 from types import CodeType
 from zlib import crc32
 
 import attrs
 import numpy as np
 
+from ..._problems.command import CommandProblem
 from ..._problems.function import FunctionProblem
 from ..._problems.problem import Problem
 from ..._problems.scipy_forms import ScipyFunctions
@@ -27,14 +30,7 @@ class Fingerprint:
 
     @classmethod
     def of(cls, problem: Problem, space: Space) -> "Fingerprint":
-        constraints, name = None, type(problem).__name__
-        if isinstance(problem, FunctionProblem):
-            function = problem.function
-            if isinstance(function, ScipyFunctions):
-                constraints = len(function.hard + function.soft)
-                name = _name_of(partial(function.objective, *function.args))
-            else:
-                name = _name_of(function)
+        name, constraints = _describe(problem)
         lower, upper, steps = (v.tolist() for v in (space.lower, space.upper, space.granularity))
         return cls(tuple(lower), tuple(upper), tuple(steps), constraints, name)
 
@@ -55,6 +51,27 @@ class Fingerprint:
         return None
 
 
+def _describe(problem: Problem) -> tuple[str, int | None]:
+    """Its name, and how many constraints it was given, where that can be seen."""
+    if isinstance(problem, FunctionProblem):
+        if isinstance(function := problem.function, ScipyFunctions):
+            name = _name_of(partial(function.objective, *function.args))
+            return name, len(function.hard + function.soft)
+        return _name_of(function), None
+    if isinstance(problem, CommandProblem):
+        words = [Path(word).name for word in problem.command]  # its folder may move
+        return _digest(words[0], words, problem.outputs), None
+    symbolic = sys.modules.get("fepsa._problems.symbolic")  # importing it would load SymPy
+    if symbolic is not None and isinstance(problem, symbolic.SymbolicProblem):
+        formulas = problem.variables, problem.objective, problem.inequalities, problem.equalities
+        return _digest("formulas", *formulas), len(problem.inequalities + problem.equalities)
+    return type(problem).__name__, None
+
+
+def _digest(label: str, *parts: object) -> str:
+    return f"<{label} {crc32(ascii(parts).encode()):08x}>"
+
+
 def _name_of(function: object) -> str:
     if isinstance(function, partial):
         numbers = _numbers([*function.args, *function.keywords.values()])
@@ -62,8 +79,7 @@ def _name_of(function: object) -> str:
     name = str(getattr(function, "__name__", type(function).__name__))
     if name == "<lambda>" and isinstance(code := getattr(function, "__code__", None), CodeType):
         # Every lambda has this name, so its code stands in for one.
-        text = f"{code.co_code.hex()} {code.co_names} {_numbers(code.co_consts)}"
-        return f"<lambda {crc32(text.encode()):08x}>"
+        return _digest("lambda", code.co_code, code.co_names, _numbers(code.co_consts))
     return name
 
 

@@ -108,13 +108,12 @@ def parse(data: bytes, path: object) -> Contents:
 def _is_torn(line: bytes, *, is_header: bool) -> bool:
     """Whether a crash can have left this: the start of a line, then zeros after a power cut."""
     written = line.strip().rstrip(b"\0")
+    is_ended = line.endswith((b"\n", b"\r"))  # only by an editor, if it was torn
     if is_header:
-        return (
-            bool(written)
-            and line == line.rstrip(b"\r\n")
-            and _OPENING.startswith(written[: len(_OPENING)])
-        )
-    return not written or b"\0" in written or (written[:1] == b"{" and written[-2:] != b'"}')
+        return bool(written) and not is_ended and _OPENING.startswith(written[: len(_OPENING)])
+    if not written or b"\0" in written:
+        return True
+    return written.startswith(b"{") and not (is_ended and b"}" in written)
 
 
 def _not_a_journal(path: object) -> JournalError:

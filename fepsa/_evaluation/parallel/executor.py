@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import suppress
+from uuid import uuid4
 
 import attrs
 
@@ -24,6 +25,11 @@ def capacity_of(executor: Executor) -> int | None:
         return sum(threads().values()) or None  # Dask
     size = getattr(executor, "_max_workers", None)  # the standard library and loky
     return size if isinstance(size, int) else None
+
+
+def fepsa_evaluation(call: Callable[[Array], list[Outputs]], xs: Array, _token: str) -> Reply:
+    """One task. Without a token of its own, Dask would answer it as it did an equal one."""
+    return reply_to(call, xs)
 
 
 @attrs.frozen
@@ -53,7 +59,9 @@ class ExecutorEvaluator(Evaluator):
             while waiting or running:
                 while waiting and len(running) < width:
                     rows = waiting.popleft()
-                    running[self.executor.submit(reply_to, self.call, rows)] = rows
+                    running[
+                        self.executor.submit(fepsa_evaluation, self.call, rows, uuid4().hex)
+                    ] = rows
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
                     rows = running.pop(future)
                     if type(future.exception()).__name__ == "KilledWorker":

@@ -10,8 +10,9 @@ from contextlib import suppress
 import psutil
 
 from ..._values.arrays import Array
+from ..._values.errors import ProblemError
 from .processes import GRACE, descendants, is_alive, kill_families
-from .transport import Parcel, Reply, reply_to
+from .transport import Parcel, Raised, Reply, reply_to
 
 _evaluating = threading.Lock()
 _parcel: Parcel
@@ -24,6 +25,15 @@ def settle_in(parcel: Parcel, parent: int) -> None:
         os.setsid()  # its children can then be killed as a group, and Ctrl-C reaches the run alone
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     threading.Thread(target=_die_with, args=(psutil.Process(parent),), daemon=True).start()
+
+
+def load() -> Reply:
+    """Import what the problem needs, which must not count against an evaluation's timeout."""
+    try:
+        _parcel.unpacked()
+    except ProblemError as error:
+        return Raised(error)
+    return []
 
 
 def evaluate(xs: Array) -> Reply:

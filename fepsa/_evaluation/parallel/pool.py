@@ -39,11 +39,12 @@ class PoolEvaluator(Evaluator):
                 self._wait()
                 for worker in list(self._workers):
                     self._collect(worker, report)
+                self._end_overdue(report)
                 if has_begun and is_late():
                     waiting.clear()
         except BaseException:
             for worker in list(self._workers):
-                if worker.future is not None and worker.future.done():
+                if worker.has_finished():
                     with suppress(Exception):  # the first error is the one that is raised
                         self._collect(worker, report)
             raise
@@ -78,10 +79,6 @@ class PoolEvaluator(Evaluator):
             return
         if not future.done():
             worker.release_if_dead()
-            if xs is not None and time.monotonic() >= worker.deadline:
-                Worker.stop([worker])
-                self._workers.remove(worker)
-                report(xs, [Outputs.failed(f"timed out after {self._timeout:g} s")] * len(xs))
         elif isinstance(future.exception(), BrokenExecutor):
             ending = self._bury(worker)
             if xs is None:
@@ -89,8 +86,21 @@ class PoolEvaluator(Evaluator):
             report(xs, [Outputs.failed(f"the worker died ({ending})")] * len(xs))
         else:
             worker.rest()
+            outputs = outputs_of(future.result())
             if xs is not None:
-                report(xs, outputs_of(future.result()))
+                report(xs, outputs)
+
+    def _end_overdue(self, report: Report) -> None:
+        now = time.monotonic()
+        overdue = {
+            worker: worker.xs
+            for worker in self._workers
+            if worker.xs is not None and now >= worker.deadline and not worker.has_finished()
+        }
+        self._workers = [worker for worker in self._workers if worker not in overdue]
+        Worker.stop(list(overdue))
+        for xs in overdue.values():
+            report(xs, [Outputs.failed(f"timed out after {self._timeout:g} s")] * len(xs))
 
     def _bury(self, worker: Worker) -> str:
         self._workers.remove(worker)

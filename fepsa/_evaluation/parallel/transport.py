@@ -3,6 +3,7 @@
 import pickle
 import traceback
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import attrs
@@ -37,13 +38,14 @@ class Raised:
         trace = "\n" + "".join(traceback.format_exception(error))
         # Pickle rebuilds an exception by calling its class with `args`, which many classes refuse.
         forms = (error, _Uninitialised(error, vars(error)), _Uninitialised(error, {}))
+        packed = dumps(FepsaError(summary))
         for form in forms:
-            try:
-                if str(pickle.loads(packed := dumps(form))) == str(error):
-                    return _rebuild, (packed, summary, trace)
-            except Exception:
-                continue
-        return _rebuild, (dumps(FepsaError(summary)), summary, trace)
+            with suppress(Exception):
+                copy = pickle.loads(attempt := dumps(form))
+                packed = attempt
+                if str(copy) == str(error):
+                    break
+        return _rebuild, (packed, summary, trace)
 
 
 Reply: TypeAlias = list[Outputs] | Raised
@@ -92,6 +94,9 @@ class Parcel:
         self._packed = job if isinstance(job, bytes) else b""
 
     def __call__(self, xs: Array) -> list[Outputs]:
+        return self.unpacked()(xs)
+
+    def unpacked(self) -> Job:
         if self._job is None:
             try:
                 self._job = pickle.loads(self._packed)
@@ -100,7 +105,7 @@ class Parcel:
                     f"a worker could not load the problem ({type(error).__name__}: {error}); "
                     "it must be able to import the modules that the problem uses"
                 ) from error
-        return self._job(xs)
+        return self._job
 
     def packed(self) -> bytes:
         try:

@@ -8,6 +8,7 @@ import time
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import psutil
@@ -17,7 +18,12 @@ from loky.backend.context import LokyContext
 from ..._values.arrays import Array
 from . import inside
 from .processes import GRACE, descendants, is_alive, kill_families, wait_until
-from .transport import Parcel
+from .transport import Parcel, Reply
+
+
+def _spawn(spawned: list[Any], **options: object) -> Any:
+    spawned.append(LokyContext.Process(**options))
+    return spawned[-1]
 
 
 class Worker:
@@ -30,20 +36,22 @@ class Worker:
     """
 
     def __init__(self, parcel: Parcel) -> None:
-        self._spawned: Any = None
+        self._spawned: list[Any] = []
         context = LokyContext()
-        context.Process = self._spawn  # loky has no other way to learn its processes
+        context.Process = partial(_spawn, self._spawned)  # loky does not show its processes
         self._pool = ProcessPoolExecutor(
             1, context=context, initializer=inside.settle_in, initargs=(parcel, os.getpid())
         )
         self._process: psutil.Process | None = None
         self.xs: Array | None = None
         self.deadline = math.inf
-        self.future: Future[Any] | None = self._pool.submit(os.getpid)
+        self.future: Future[Reply] | None = self._pool.submit(inside.load)
         self._root()
 
     def begin(self, xs: Array, timeout: float) -> bool:
         """Start evaluating, unless the process died while it was idle."""
+        if self._is_dead():
+            return False
         try:
             self.future = self._pool.submit(inside.evaluate, xs)
         except BrokenExecutor:
@@ -51,19 +59,22 @@ class Worker:
         self.xs, self.deadline = xs, time.monotonic() + timeout
         return True
 
+    def has_finished(self) -> bool:
+        return self.future is not None and self.future.done()
+
     def rest(self) -> None:
         self.future, self.xs, self.deadline = None, None, math.inf
 
     def release_if_dead(self) -> None:
         """Kill the children of a dead process: they can hold the pipe that tells loky of it."""
-        if not any(map(is_alive, root := self._root())):
-            kill_families(root)
+        if self._is_dead():
+            kill_families(self._root())
 
     def post_mortem(self) -> str:
         """Clear up after the process died, and say how it ended."""
         kill_families(self._root())
         self._pool.shutdown(kill_workers=True)
-        if (code := self._spawned.exitcode) is None or code >= 0:
+        if (code := self._spawned[-1].exitcode) is None or code >= 0:
             return f"exit code {code}"
         return next((name.name for name in signal.Signals if name == -code), f"signal {-code}")
 
@@ -92,16 +103,15 @@ class Worker:
 
     def _is_tidy(self) -> bool:
         if self.future is None:
-            return not any(map(is_alive, self._root()))
+            return self._is_dead()
         return self.xs is None or self.future.done()
 
-    def _spawn(self, **options: object) -> Any:
-        self._spawned = LokyContext.Process(**options)
-        return self._spawned
+    def _is_dead(self) -> bool:
+        return not any(map(is_alive, self._root()))
 
     def _root(self) -> list[psutil.Process]:
         """The present process, if any. loky replaces one whose memory keeps growing."""
-        pid = self._spawned.pid
+        pid = self._spawned[-1].pid
         if pid is not None and (self._process is None or self._process.pid != pid):
             with suppress(psutil.Error):
                 self._process = psutil.Process(pid)
