@@ -13,8 +13,8 @@ OPTIMUM_1 = np.sqrt([8.0, 8.0])
 DIAGONAL = fepsa.FixedPattern.diagonal(2)
 COORDINATE = fepsa.FixedPattern.coordinate(2)
 
-AS_DISTANCES = [(5 * b - a - 4) / sympy.sqrt(26), (5 * a - b - 4) / sympy.sqrt(26)]
-AS_PRINTED = [b - a / 5 - sympy.Rational(4, 5), 5 * a - 4 - b]
+AS_DISTANCES = ((5 * b - a - 4) / sympy.sqrt(26), (5 * a - b - 4) / sympy.sqrt(26))
+AS_PRINTED = (b - a / 5 - sympy.Rational(4, 5), 5 * a - 4 - b)
 TRIPOD = [
     (sympy.cos(angle), sympy.sin(angle))
     for angle in (sympy.pi / 4, -5 * sympy.pi / 12, 11 * sympy.pi / 12)

@@ -166,6 +166,8 @@ def test_a_symbols_name_is_never_read_as_code():
     odd = [sympy.Symbol(name) for name in ("1/0", "lambda", "sin", "x1")]
     objective = sympy.sin(odd[0]) + odd[1] * odd[2] - odd[3]
     assert fepsa.SymbolicProblem(objective, variables=odd).evaluate([0, 2, 3, 1])[0] == 5
+    integral = sympy.Integral(sympy.sin(sympy.sin(odd[0])), (odd[0], 0, 1))  # has no closed form
+    assert problem_of(a * integral).evaluate([1, 0])[0] == pytest.approx(float(integral))
 
 
 class Disc(fepsa.DifferentiableProblem):

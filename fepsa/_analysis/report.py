@@ -102,6 +102,8 @@ class StationarityReport:
     def _theorem(self) -> Iterator[str]:
         if self.polar_cone_holds is not None and self.associated_directions is not None:
             members = f"D' = {{{_listed(map(_vector, self.associated_directions))}}}"
+            if self.associated_directions.size > _MOST_LISTED**2:
+                members = f"the {len(self.associated_directions)} directions of D'"
             if not len(self.associated_directions):
                 yield "Theorem 1: D' is empty, so the polar condition is vacuous."
             elif self.worst_direction is None:
@@ -128,7 +130,10 @@ class StationarityReport:
                 f"{self._names[i]}: {self.multipliers[i]:.6g}" for i in self.active_constraints
             )
             yield f"Multipliers: {_listed(pairs)}."
-        if self.descent_direction is not None:
+        if self.descent_direction is not None and self.dependent_gradients:
+            direction = _vector(self.descent_direction)
+            yield f"f falls along {direction}, which is feasible to first order and may be no more."
+        elif self.descent_direction is not None:
             yield (
                 f"f falls along the feasible direction {_vector(self.descent_direction)}: "
                 "add it and its opposite to the pattern, and continue from x."

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._components.aggregators import ConstraintAggregator, SquaredL2
 from .._problems.problem import Problem
+from .._solver.evaluators import _read_catch
 from .._solver.result import Result
 from .._values.arrays import Array
 from .._values.cones import read_directions, unit_rows, unreachable_direction
@@ -272,13 +273,6 @@ def _check_tolerances(tol: float, active_tol: float, difference_step: float) -> 
         check_real(name, value, 0)
         if value > most:
             raise ValueError(f"{name} must be at most {most}, got {value!r}")
-
-
-def _read_catch(catch: Any) -> tuple[type[Exception], ...]:
-    classes = catch if isinstance(catch, tuple) else (catch,)
-    if not all(isinstance(kind, type) and issubclass(kind, Exception) for kind in classes):
-        raise TypeError(f"catch must be an exception class or a tuple of them, got {catch!r}")
-    return classes
 
 
 def _incumbent(result: Result, which: str | None) -> Point:

@@ -96,7 +96,9 @@ class SymbolicProblem(DifferentiableProblem):
     @functools.cached_property
     def _outputs(self) -> list[Any]:
         reals = dict(zip(self.variables, self._reals, strict=True))
-        return [e.xreplace(reals) for e in (self.objective, *self.inequalities, *self.equalities)]
+        given = (self.objective, *self.inequalities, *self.equalities)
+        # as_dummy renames the indices of sums, but would also rename a lone symbol.
+        return [e.as_dummy().xreplace(reals) if e.args else e.xreplace(reals) for e in given]
 
     @functools.cached_property
     def _partials(self) -> list[list[Any]]:
