@@ -68,7 +68,7 @@ def test_it_needs_two_variables():
 
 
 def test_the_script_draws_pictures_that_the_manual_has(tmp_path):
-    runpy.run_path(str(DOCS / "examples" / "paper_figures.py"))["main"](tmp_path)
+    runpy.run_path(str(DOCS / "examples" / "paper_figures.py"))["main"](tmp_path, starts_per_axis=2)
     drawn = list(tmp_path.iterdir())
     assert len(drawn) == 4
     for path in drawn:

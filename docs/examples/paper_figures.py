@@ -23,12 +23,12 @@ EXAMPLE_2 = fepsa.SymbolicProblem(
 FEASIBLE = "#e3eef7"
 
 
-def figure_2(pattern, name):
+def figure_2(pattern, name, starts_per_axis):
     """A line from each start on the axes to the last feasible point of its run."""
     figure, ax = plt.subplots(figsize=(4.6, 4.6), layout="constrained")
     ax.add_patch(plt.Circle((0, 0), 4, facecolor=FEASIBLE, edgecolor="0.4"))
     solver, optimum, reached = fepsa.Solver.algorithm_a(pattern), np.sqrt(8), 0
-    starts = np.kron(np.eye(2), np.linspace(-3.8, 3.8, 20)).T
+    starts = np.kron(np.eye(2), np.linspace(-3.8, 3.8, starts_per_axis)).T
     for start in starts:
         end = solver.solve(EXAMPLE_1, start).x
         is_optimal = np.linalg.norm(np.abs(end) - optimum) < 1e-3
@@ -66,10 +66,10 @@ def stalled_report():
     return fepsa.plots.stationarity(report).figure
 
 
-def main(folder):
+def main(folder, starts_per_axis=20):
     figures = {
-        "figure-2a": figure_2(fepsa.FixedPattern.diagonal(2), "Diagonals"),
-        "figure-2b": figure_2(fepsa.FixedPattern.coordinate(2), "Axes"),
+        "figure-2a": figure_2(fepsa.FixedPattern.diagonal(2), "Diagonals", starts_per_axis),
+        "figure-2b": figure_2(fepsa.FixedPattern.coordinate(2), "Axes", starts_per_axis),
         "example-2": example_2_path(),
         "stationarity": stalled_report(),
     }
