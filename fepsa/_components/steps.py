@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from .._values.options import integer, real
+from .._values.point import rank
 from .view import RunView
 
 _INITIAL_STEP = 0.25
@@ -44,7 +45,7 @@ class StepPolicy(ABC):
 class GeometricStep(StepPolicy):
     """The paper's rule: the step is multiplied by tau ** nu.
 
-    After a successful mutation nu is `nu_max`, and after a successful search it is 0. A
+    When a mutation has improved the best point nu is `nu_max`; after other successes it is 0. A
     contraction aims at the length of the last successful move, and at least doubles its exponent
     with each failure in a row. It never skips the last step above `min_step`.
 
@@ -56,6 +57,8 @@ class GeometricStep(StepPolicy):
         nu_max: The exponent of an expansion; 0 for none.
         wait_for_feasible: Contract only once x* is locally optimal, if it exists. With random
             mutation, y* alone can otherwise drive the step to zero while x* still improves.
+        abandon_inferior: With `explore`, end a descent at its first contraction if it is no
+            better than an earlier one.
     """
 
     initial_step: float = attrs.field(default=_INITIAL_STEP, validator=real(0))
@@ -64,6 +67,7 @@ class GeometricStep(StepPolicy):
     nu_min: int = attrs.field(default=-10, validator=integer(-math.inf, -1))
     nu_max: int = attrs.field(default=1, validator=integer(0))
     wait_for_feasible: bool = True
+    abandon_inferior: bool = True
 
     def __attrs_post_init__(self) -> None:
         if self.min_step > self.initial_step:
@@ -75,6 +79,9 @@ class GeometricStep(StepPolicy):
         return self.initial_step
 
     def smallest(self, view: RunView) -> float:
+        if self.abandon_inferior and view.contractions and view.basins.members:
+            if rank(view.best) >= rank(view.basins.members[0]):
+                return 2 * view.step
         return self.min_step
 
     def may_contract(self, view: RunView) -> bool:

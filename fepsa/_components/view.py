@@ -121,17 +121,17 @@ class RunView:
 
     @property
     def last_move(self) -> Array | None:
-        """How far an incumbent moved, in scaled coordinates, at the last improvement."""
+        """How `best` moved, in scaled coordinates, when it last improved."""
         return self._state.last_move
 
     @property
     def improved_by_mutation(self) -> bool:
-        """Whether a mutation, and not a search, made the last improvement."""
+        """Whether the last improvement was of `best`, and by a mutation and not a search."""
         return self._state.improved_by_mutation
 
     @property
     def contractions(self) -> int:
-        """How often the step has contracted since the last improvement."""
+        """How often the step has contracted since `best` last improved."""
         return self._state.contractions
 
     @property

@@ -10,6 +10,7 @@ from .._components.patterns.adaptive import AdaptivePattern
 from .._components.patterns.pattern import PatternSet
 from .._components.searches.breeding import BasinBreeding
 from .._components.searches.model_search import ModelSearch
+from .._components.searches.kink_search import KinkSearch
 from .._components.searches.search import Search
 from .._components.steps import GeometricStep, StepPolicy
 from .._values.options import check_instance, instance, integer, real
@@ -35,7 +36,9 @@ class Composition:
     pattern: PatternSet = attrs.field(factory=AdaptivePattern, validator=instance(PatternSet))
     step_policy: StepPolicy = attrs.field(factory=GeometricStep, validator=instance(StepPolicy))
     filter: Filter = attrs.field(factory=ParetoFilter, validator=instance(Filter))
-    searches: tuple[Search, ...] = attrs.field(default=(ModelSearch(),), converter=_read_searches)
+    searches: tuple[Search, ...] = attrs.field(
+        default=(ModelSearch(), KinkSearch()), converter=_read_searches
+    )
     explorer: Search = attrs.field(factory=BasinBreeding, validator=instance(Search))
     offspring: int | None = attrs.field(
         default=None, validator=attrs.validators.optional(integer(1))

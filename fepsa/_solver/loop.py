@@ -78,9 +78,9 @@ class Loop:
             if mutated:
                 yield from self._mutate(before)
 
-            if improved := state.population._improvements_on(before):
+            if state.population._improvements_on(before):
                 outcome = Outcome.IMPROVED
-                self._note_success(improved[0], before, mutated)
+                self._note_success(before, mutated)
                 state.step = self._components.expanded_step()
             elif self._is_time_to_contract():
                 outcome = Outcome.CONTRACTED
@@ -204,11 +204,13 @@ class Loop:
         if state.candidates:
             state.population = self._components.survivors()
 
-    def _note_success(self, winner: Point, before: Population, by_mutation: bool) -> None:
+    def _note_success(self, before: Population, by_mutation: bool) -> None:
         state = self._state
-        former = before.incumbents[0 if winner.feasible else -1]
-        state.last_move = read_only(state.space.to_scaled(winner.x - former.x))
-        state.improved_by_mutation, state.contractions = by_mutation, 0
+        best, former = self._view.best, before.incumbents[0]
+        if best is not former:
+            state.last_move = read_only(state.space.to_scaled(best.x - former.x))
+            state.contractions = 0
+        state.improved_by_mutation = by_mutation and best is not former
         state.locally_optimal = ()
 
     def _record_generation(self, step: float, outcome: Outcome, mutated: bool) -> None:

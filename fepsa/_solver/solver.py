@@ -69,6 +69,7 @@ class Solver(Composition):
                 nu_min=nu_min,
                 nu_max=nu_max,
                 wait_for_feasible=False,
+                abandon_inferior=False,
             ),
             filter=ParetoFilter(
                 mu_feasible=mu_feasible, mu_infeasible=mu_infeasible, feasible_dominates=False

@@ -12,7 +12,11 @@ from ..view import RunView
 from .pattern import PatternSet, over_free_variables, plus_and_minus, read_spanning
 
 _LATTICE = 2.0**20
-"""The implicit D holds every integer vector with entries up to this, divided by it."""
+_LONGEST = 2.0**12
+"""The implicit D holds every multiple of 1 / _LATTICE with entries up to this."""
+
+_LEAST_TILT = 1e-3
+_OUTWARD_REACH = 2.0**-6
 
 _INDEPENDENT = 1e-2
 """A unit normal is dropped when it is this close to the span of nearer ones."""
@@ -32,7 +36,7 @@ class AdaptivePattern(PatternSet):
 
     Attributes:
         directions: D, if it is listed: the members nearest to those directions are used. By
-            default D is all integer vectors with entries up to 2^20, divided by 2^20.
+            default D is all integer vectors with entries up to 2^32, divided by 2^20.
     """
 
     directions: Array | None = attrs.field(default=None, converter=_read_listed)
@@ -44,14 +48,15 @@ class AdaptivePattern(PatternSet):
     def select(self, view: RunView) -> Array:
         with np.errstate(all="ignore"):
             gradients = np.nan_to_num(estimate_gradients(view, view.best))
-            normals = _active_normals(view, view.best, gradients[1:])
+            normals = _active_normals(view, view.best, gradients)
         downhill = -unit_rows(gradients[0])
         succeeded = view.improved_by_mutation and not view.contractions
         lead = view.last_move if succeeded and view.last_move is not None else downhill
-        wanted = unit_rows(_conforming(normals, unit_rows(lead), view.rng))
-        wanted = wanted[np.argsort(-(wanted @ lead), kind="stable")]
+        wanted = _conforming(view, normals, unit_rows(lead))
         if self.directions is not None:
-            return _nearest_members(over_free_variables(self, self.directions, view), wanted)
+            return _nearest_members(
+                over_free_variables(self, self.directions, view), unit_rows(wanted)
+            )
         rounded = np.round(wanted * _LATTICE) / _LATTICE
         if unreachable_direction(rounded) is None:
             return rounded
@@ -63,6 +68,7 @@ def _active_normals(view: RunView, point: Point, gradients: Array) -> Array:
     space, axes = view.space, np.eye(view.n)
     z = space.to_scaled(point.x)
     slack = np.concatenate([-point.c, np.zeros(point.c_eq.size)])
+    gradients = _oriented(gradients, point)
     distances = np.concatenate(
         [
             z - space.to_scaled(space.lower),
@@ -80,20 +86,43 @@ def _active_normals(view: RunView, point: Point, gradients: Array) -> Array:
     return normals[kept]
 
 
-def _conforming(normals: Array, lead: Array, rng: np.random.Generator) -> Array:
+def _oriented(gradients: Array, point: Point) -> Array:
+    """The constraints' gradients, each equality's turned to the side that the point must avoid.
+
+    That is the side it violates or, at a feasible point, the side where f would fall.
+    """
+    normals = gradients[1:]
+    if not point.c_eq.size:
+        return normals
+    side = point.c_eq
+    if point.feasible:
+        side = np.linalg.lstsq(unit_rows(normals[point.c.size :]).T, -gradients[0])[0]
+    return np.vstack(
+        [normals[: point.c.size], np.where(side[:, None] < 0, -1, 1) * normals[point.c.size :]]
+    )
+
+
+def _conforming(view: RunView, normals: Array, lead: Array) -> Array:
     """A minimal positive basis along the constraints, and another across them."""
     k, n = normals.shape
-    found = []
+    # Each of these leaves one constraint and keeps the rest.
+    inward = unit_rows(-np.asarray(np.linalg.pinv(normals)).T) if k else normals
+    curved = np.count_nonzero(normals, axis=1) > 1
+    found = inward
     if k < n:
         # A random frame, so that over many generations the directions grow dense.
-        frame = np.column_stack([normals.T, lead, rng.standard_normal((n, n))])[:, :n]
+        frame = np.column_stack([normals.T, lead, view.rng.standard_normal((n, n))])[:, :n]
         q, r = np.linalg.qr(frame)
         tangents = (q * np.where(np.diag(r) < 0, -1, 1)).T[k:]
-        found.append(_simplex(n - k) @ tangents)
-    if k:  # each of these leaves one constraint and keeps the rest
-        inward = unit_rows(-np.asarray(np.linalg.pinv(normals)).T)
-        found += [inward, -inward.sum(axis=0, keepdims=True)]
-    return np.vstack(found)
+        # Tilted inward, a tangent stays inside a curved boundary.
+        tilt = np.clip(view.step, _LEAST_TILT, 0.1) * inward[curved].sum(axis=0)
+        found = np.vstack([unit_rows(_simplex(n - k) @ tangents) + tilt, inward])
+    found = found[np.argsort(-(found @ lead), kind="stable")]
+    if not k:
+        return found
+    # The one outward direction is long, or it would creep through the feasibility tolerance.
+    length = np.clip(_OUTWARD_REACH / view.step, 1, _LONGEST / 2)
+    return np.vstack([found, -length * unit_rows(inward.sum(axis=0))])
 
 
 def _simplex(n: int) -> Array:

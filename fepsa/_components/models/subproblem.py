@@ -6,44 +6,10 @@ import numpy as np
 
 from ..._values.arrays import Array
 from .qp import solve_qp
+from .quadratics import Quadratics, violation
 
 _FLATTEST = 1e-6
 """The least curvature that a QP is given, beside a gradient of length 1."""
-
-
-class Quadratics(NamedTuple):
-    """Models v + g.s + s.H.s / 2 of f, then `inequalities` inequalities, then equalities."""
-
-    values: Array
-    gradients: Array
-    hessians: Array
-    inequalities: int
-
-    def at(self, s: Array) -> Array:
-        return self.values + (self.gradients + 0.5 * (self.hessians @ s)) @ s
-
-    def sizes(self) -> Array:
-        """About how much each model changes over a unit step."""
-        slope = np.sqrt(np.einsum("ki,ki->k", self.gradients, self.gradients))
-        bend = np.sqrt(np.einsum("kij,kij->k", self.hessians, self.hessians))
-        sizes = slope + 0.1 * bend + 1e-12 * np.abs(self.values)
-        return np.where(sizes > 1e-150, sizes, 1.0)
-
-    def divided(self, sizes: Array, rows: Array) -> "Quadratics":
-        by = sizes[rows]
-        return Quadratics(
-            self.values[rows] / by,
-            self.gradients[rows] / by[:, None],
-            self.hessians[rows] / by[:, None, None],
-            int(np.count_nonzero(rows <= self.inequalities)) - 1,
-        )
-
-
-def violation(values: Array, inequalities: int) -> Array:
-    """The Euclidean violation of a row (f, c, c_eq), or of each such row."""
-    excess = values[..., 1:].copy()
-    np.maximum(excess[..., :inequalities], 0.0, out=excess[..., :inequalities])
-    return np.sqrt(np.einsum("...i,...i->...", excess, excess))
 
 
 class Step(NamedTuple):
@@ -68,14 +34,15 @@ def minimise(
     unit.values[1:] = np.clip(unit.values[1:], -1e6, 1e3)
     to_unit = sizes[rows[1:]] / sizes[0]
     guess = multipliers[rows[1:] - 1] * to_unit
-    s, found = _descend(unit, lower, upper, guess, np.zeros(lower.size))
+    origin = np.clip(0.0, lower, upper)
+    s, found = _descend(unit, lower, upper, guess, origin)
     is_feasible = violation(unit.at(s), unit.inequalities) < 1e-4
     if not is_feasible:
-        s = _restore(unit, lower, upper, np.zeros(lower.size))
+        s = _restore(unit, lower, upper, origin)
         is_feasible = violation(unit.at(s), unit.inequalities) < 1e-4
         if not is_feasible:
             # Give up some of the cut in violation, so that f too has a say.
-            s = s * 0.8
+            s = origin + (s - origin) * 0.8
             left = unit.at(s)
             left[: unit.inequalities + 1] = np.maximum(left[: unit.inequalities + 1], 0.0)
             unit = unit._replace(values=unit.values - left)
@@ -86,6 +53,31 @@ def minimise(
     if is_feasible:
         multipliers[rows[1:] - 1] = found / to_unit
     return Step(s, multipliers, bool(is_feasible))
+
+
+def minimise_largest(
+    model: Quadratics, count: int, sizes: Array, lower: Array, upper: Array, multipliers: Array
+) -> Step:
+    """The same, when the objective is the largest of the first `count` rows.
+
+    It minimises one more variable t, with each of those rows at most t.
+    """
+    if count == 1:
+        return minimise(model, sizes, lower, upper, multipliers)
+    n, size = lower.size, sizes[0]
+    values = np.concatenate([[0.0], model.values])
+    values[1 : count + 1] -= model.values[:count].max()
+    gradients = np.pad(model.gradients, ((1, 0), (0, 1)))
+    gradients[0, n], gradients[1 : count + 1, n] = size, -size
+    hessians = np.pad(model.hessians, ((1, 0), (0, 1), (0, 1)))
+    step = minimise(
+        Quadratics(values, gradients, hessians, model.inequalities + 1),
+        np.concatenate([[size], sizes]),
+        np.append(lower, -10.0 * n),
+        np.append(upper, 10.0 * n),
+        np.concatenate([np.full(count, 1 / count), multipliers[count - 1 :]]),
+    )
+    return Step(step.s[:n], step.multipliers[1:], step.is_feasible)
 
 
 def _descend(

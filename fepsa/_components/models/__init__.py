@@ -1,0 +1,1 @@
+"""The models and the trust region that the built-in searches share."""

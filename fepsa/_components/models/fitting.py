@@ -1,0 +1,137 @@
+"""Fits quadratic models to scattered points, as a Gaussian process.
+
+An output's change from the centre is g.y + y.H.y / 2 plus an error that grows as the cube of the
+distance. g is free, and H is a share of the last Hessian plus a random change. The ratio of the
+cubic error to that change (the roughness) and the share are chosen for each output by maximum
+likelihood, so a truly quadratic output is fitted exactly and a rough one only from near points.
+One decomposition serves every output and every roughness.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._values.arrays import Array
+
+_LOG_ROUGHNESS = np.arange(-12.0, 3.0)
+_ROUGHNESS = 10**_LOG_ROUGHNESS
+
+UNKNOWN = 1e12
+"""The doubt along a direction in which no point has moved."""
+
+
+class Fit(NamedTuple):
+    values: Array
+    """At the centre: 0, unless the points are noisy."""
+    gradients: Array
+    hessians: Array
+    doubt: Array
+    """The covariance of the least certain gradient, in units of its unknown curvature."""
+
+
+class _Differences(NamedTuple):
+    """Differences between points a and b: a - b, a + b, their values' and its expected error."""
+
+    apart: Array
+    summed: Array
+    changes: Array
+    error: Array
+
+
+def fit_quadratics(
+    offsets: Array,
+    changes: Array,
+    prior: Array,
+    metric: Array,
+    importance: Array,
+    *,
+    noisy: bool = False,
+) -> Fit:
+    """Fit every column of `changes`.
+
+    Args:
+        offsets: The points less the centre, nearest first, in units of the trust radius.
+        changes: Their values less the centre's.
+        prior: The last Hessians.
+        metric: The weight of each variable in a distance, and so in the change of curvature.
+        importance: A weight for each output, to tell which is the least certain.
+        noisy: Whether values are noisy at the scale of the radius, the centre's too.
+    """
+    n, k = offsets.shape[1], changes.shape[1]
+    root = np.sqrt(metric)
+    data = (_from_centre if noisy else _from_neighbours)(offsets * root, changes)
+    apart, summed, error = data.apart / data.error[:, None], data.summed, data.error[:, None]
+    mixed, diagonal = apart @ summed.T, apart * summed
+    boost = 1.0
+    kernel = 0.5 * ((apart @ apart.T) * (summed @ summed.T) + mixed * mixed.T) + boost * (
+        diagonal @ diagonal.T
+    )
+    linear = np.hstack([apart, 1 / error]) if noisy else apart
+    left, singular, right = np.linalg.svd(linear)
+    rank = int(np.count_nonzero(singular > 1e-12 * singular.max(initial=0.0)))
+    inverse = (right[:rank].T / singular[:rank]) @ left[:, :rank].T
+    null = left[:, rank:]
+    variances, modes = np.linalg.eigh(null.T @ kernel @ null)
+    variances, modes = np.maximum(variances, 1e-15 * variances.max(initial=0.0)), null @ modes
+    precision = 1 / (variances + _ROUGHNESS[:, None])
+
+    seen = data.changes / error
+    expected = 0.5 * np.einsum("kpi,pi->pk", (apart / root) @ prior, summed / root)
+    level, keep, spread = _most_likely(modes.T @ seen, modes.T @ expected, precision)
+    unexplained = seen - keep * expected
+    weights = modes @ ((modes.T @ unexplained) * precision[level].T)
+    coefficients = (inverse @ (unexplained - kernel @ weights)).T
+    half = ((apart * root).T * weights.T[:, None, :]) @ (summed * root)
+    hessians = keep[:, None, None] * prior + half + half.transpose(0, 2, 1)
+    hessians.reshape(k, -1)[:, :: n + 1] += 2 * boost * (weights.T @ diagonal) * metric
+
+    lead = level[np.argmax(spread * np.sqrt(_ROUGHNESS[level] + 0.01) * importance)]
+    inverse, blind = inverse[:n] * root[:, None], right[rank:, :n] * root
+    through = inverse @ kernel
+    across = through @ modes
+    doubt = (through + _ROUGHNESS[lead] * inverse) @ inverse.T - (
+        across * precision[lead]
+    ) @ across.T
+    values = coefficients[:, n] if noisy else np.zeros(k)
+    return Fit(values, coefficients[:, :n] * root, hessians, doubt + UNKNOWN * blind.T @ blind)
+
+
+def _from_neighbours(points: Array, changes: Array) -> _Differences:
+    """Each point against a neighbour nearer the centre, whose cubic error it largely shares."""
+    points = np.vstack([np.zeros(points.shape[1]), points])
+    changes = np.vstack([np.zeros(changes.shape[1]), changes])
+    inner = points @ points.T
+    squares = np.diag(inner)
+    sums, lengths = squares + squares[:, None], np.sqrt(squares)
+    reach = sums + lengths * lengths[:, None]  # a^3 - b^3 = (a - b)(a^2 + ab + b^2)
+    cost = np.maximum(sums - 2 * inner, 0.0) * reach * reach
+    cost[:, 0] *= 1.0
+    cost[~np.tri(len(points), k=-1, dtype=bool)] = np.inf
+    parent = np.argmin(cost[1:], axis=1)
+    apart = points[1:] - points[parent]
+    distance = np.sqrt(np.einsum("ij,ij->i", apart, apart))
+    error = distance * (reach[np.arange(1, len(points)), parent] + 1e-6) + 1e-12
+    return _Differences(apart, points[1:] + points[parent], changes[1:] - changes[parent], error)
+
+
+def _from_centre(points: Array, changes: Array) -> _Differences:
+    points = np.vstack([np.zeros(points.shape[1]), points])
+    changes = np.vstack([np.zeros(changes.shape[1]), changes])
+    error = np.sqrt(np.einsum("ij,ij->i", points, points) ** 3 + 1.0)
+    return _Differences(points, points, changes, error)
+
+
+def _most_likely(seen: Array, expected: Array, precision: Array) -> tuple[Array, Array, Array]:
+    """For each output: its level of roughness, the share of its old Hessian, and its spread."""
+    freedom, k = seen.shape
+    unit = (
+        np.abs(seen).max(axis=0, initial=0.0) + np.abs(expected).max(axis=0, initial=0.0) + 1e-150
+    )
+    a, b = seen / unit, expected / unit
+    aa, ab, bb = precision @ (a * a), precision @ (a * b), precision @ (b * b)
+    keep = np.clip(ab / (bb + 1e-300), 0, 1) if freedom > 1 else np.ones_like(aa)
+    misfit = np.maximum(aa - 2 * keep * ab + keep * keep * bb, 1e-14 * aa) + 1e-300
+    surprise = ((_LOG_ROUGHNESS - -2.0) / 2.0) ** 2
+    cost = freedom * np.log(misfit) + (surprise - np.log(precision).sum(axis=1))[:, None]
+    level, each = np.argmin(cost, axis=0), np.arange(k)
+    return level, keep[level, each], np.sqrt(misfit[level, each] / max(freedom, 1)) * unit
