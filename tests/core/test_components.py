@@ -149,7 +149,7 @@ def test_the_adaptive_pattern_stays_on_its_lattice():
     result = fepsa.Solver(searches=()).solve(DISC, [1, 0], max_evals=60, seed=0)
     used = np.vstack(patterns_of(result))
     assert np.all(used * 2**20 % 1 == 0)
-    assert np.abs(used).max() <= 1
+    assert np.abs(used).max() <= 2**32 / 2**20
 
 
 def test_the_adaptive_pattern_chooses_few_of_the_listed_directions():

@@ -237,8 +237,8 @@ def test_sound_problems_pass_noisy_ones_too():
 def built_in():
     """Every public component, with its defaults if it has them, and some other settings."""
     arguments = {fepsa.FixedPattern: [AXES], fepsa.RotatedPattern: [AXES]}
-    for name in fepsa.__all__:
-        kind = getattr(fepsa, name)
+    public = [getattr(fepsa, name) for name in fepsa.__all__]
+    for kind in dict.fromkeys([*public, *map(type, fepsa.Solver().searches)]):
         is_component = inspect.isclass(kind) and issubclass(kind, tuple(CHECKS))
         if is_component and not inspect.isabstract(kind):
             yield kind(*arguments.get(kind, []))
