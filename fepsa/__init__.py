@@ -1,18 +1,27 @@
 """Constrained optimization without derivatives, by filter-based evolutionary pattern search."""
 
+from typing import TYPE_CHECKING
+
+from ._analysis import StationarityReport, check_stationarity
 from ._components.aggregators import L1, ConstraintAggregator, SquaredL2
 from ._components.filters import Filter, ParetoFilter
 from ._components.patterns.adaptive import AdaptivePattern
 from ._components.patterns.pattern import FixedPattern, PatternSet, RotatedPattern
 from ._components.searches.breeding import BasinBreeding
+from ._components.searches.kink_search import KinkSearch
+from ._components.searches.model_search import ModelSearch
 from ._components.searches.search import Search
 from ._components.steps import GeometricStep, StepPolicy
 from ._components.view import RunView
 from ._evaluation.generations import Generation, Outcome
 from ._evaluation.history import History
+from ._evaluation.journal import JournalError, load_history
 from ._minimize import minimize
+from ._problems.command import CommandProblem
+from ._problems.differentiable import DifferentiableProblem
 from ._problems.function import FunctionProblem
 from ._problems.problem import Problem
+from ._scipy_method import scipy_method
 from ._solver.driver import partial_result
 from ._solver.result import Result
 from ._solver.run import Run
@@ -26,12 +35,31 @@ from ._values.point import Point
 from ._values.population import Population
 from ._values.space import Space
 
+if TYPE_CHECKING:
+    from . import plots as plots
+    from . import testing as testing
+    from ._problems.symbolic import SymbolicProblem
+else:
+
+    def __getattr__(name: str) -> object:
+        """Load SymPy and the submodules only when they are used."""
+        from importlib import import_module
+
+        if name == "SymbolicProblem":
+            return import_module("._problems.symbolic", __name__).SymbolicProblem
+        if name in ("plots", "testing"):
+            return import_module(f".{name}", __name__)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
 __all__ = [
     "L1",
     "AdaptivePattern",
     "BasinBreeding",
+    "CommandProblem",
     "ComponentError",
     "ConstraintAggregator",
+    "DifferentiableProblem",
     "Failure",
     "FepsaError",
     "Filter",
@@ -40,6 +68,9 @@ __all__ = [
     "Generation",
     "GeometricStep",
     "History",
+    "JournalError",
+    "KinkSearch",
+    "ModelSearch",
     "Outcome",
     "ParetoFilter",
     "PatternSet",
@@ -57,29 +88,14 @@ __all__ = [
     "Space",
     "SquaredL2",
     "StartOptions",
+    "StationarityReport",
     "Status",
     "StepPolicy",
+    "SymbolicProblem",
+    "check_stationarity",
+    "load_history",
     "minimize",
     "partial_result",
+    "scipy_method",
     "unreachable_direction",
 ]
-
-_LAZY = (
-    "_problems.differentiable",
-    "_problems.command",
-    "_evaluation.journal",
-    "_scipy_method",
-    "_analysis",
-    "_problems.symbolic",
-)
-
-
-def __getattr__(name: str) -> object:
-    from importlib import import_module, util
-
-    for path in () if name.startswith("_") or name in ("plots", "testing") else _LAZY:
-        if util.find_spec(f"fepsa.{path}") and hasattr(
-            module := import_module(f"fepsa.{path}"), name
-        ):
-            return getattr(module, name)
-    raise AttributeError(f"module 'fepsa' has no attribute {name!r}")

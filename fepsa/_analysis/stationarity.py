@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._components.aggregators import ConstraintAggregator, SquaredL2
 from .._problems.problem import Problem
-from .._solver.evaluators import _read_catch
+from .._solver.evaluators import read_catch
 from .._solver.result import Result
 from .._values.arrays import Array
 from .._values.cones import read_directions, unit_rows, unreachable_direction
@@ -86,7 +86,7 @@ def check_stationarity(
     check_instance("aggregator", aggregator, ConstraintAggregator)
     if scale is None:
         scale = "auto" if run is None else run.space.scale
-    caught = _read_catch(catch)
+    caught = read_catch(catch)
 
     pattern = refinement = point = None
     if isinstance(x, Result):

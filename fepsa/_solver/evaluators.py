@@ -15,7 +15,7 @@ from .start import warn_user
 
 def choose_evaluator(problem: Problem, options: RunOptions) -> tuple[Evaluator, int]:
     """The evaluator, which starts nothing until it is used, and the batch size."""
-    job = Job(problem, _read_catch(options.get("catch", ())))
+    job = Job(problem, read_catch(options.get("catch", ())))
     workers, timeout = options.get("workers"), options.get("timeout")
     if (batch_size := options.get("batch_size")) is not None:
         check_integer("batch_size", batch_size, 1)
@@ -70,7 +70,7 @@ def _read_count(workers: int | None) -> int:
     return int(workers)
 
 
-def _read_catch(catch: object) -> Catch:
+def read_catch(catch: object) -> Catch:
     classes = tuple(catch) if isinstance(catch, tuple | list) else (catch,)
     for one in classes:
         if not (isinstance(one, type) and issubclass(one, Exception)):

@@ -280,7 +280,8 @@ class Run:
         return (
             best is not None
             and self._status not in (Status.UNBOUNDED, Status.INTERRUPTED)
-            and any(share_a_basin(state.space, best, end) for end in state.basins.feasible)
+            # Only the best basin is sure to have been followed to the smallest step.
+            and any(share_a_basin(state.space, best, end) for end in state.basins.feasible[:1])
         )
 
     def _after_generation(self) -> Status | None:

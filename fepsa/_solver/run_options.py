@@ -77,5 +77,7 @@ def check_start_options(options: StartOptions) -> None:
         check_integer("seed", seed, 0)
     if (callback := options.get("callback")) is not None and not callable(callback):
         raise TypeError(f"callback must be a function, got {callback!r}")
+    if not isinstance(explore := options.get("explore", False), bool | np.bool_):
+        raise TypeError(f"explore must be True or False, got {explore!r}")
     if not isinstance(journal := options.get("journal"), str | os.PathLike | None):
         raise TypeError(f"journal must be a path, got {journal!r}")
