@@ -1,10 +1,11 @@
 """The recent evaluations as arrays, from which components learn."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from .._values.arrays import Array, Indices
+from .._values.arrays import Array, Indices, Mask
 from .._values.point import Point
 from .view import RunView
 
@@ -14,9 +15,6 @@ class Samples(NamedTuple):
 
     z: Array
     values: Array
-
-    def take(self, rows: Indices) -> "Samples":
-        return Samples(self.z[rows], self.values[rows])
 
 
 def values_of(point: Point) -> Array:
@@ -33,16 +31,29 @@ def recent_samples(view: RunView) -> Samples:
     return Samples(view.space.to_scaled(history.x[recent]), values)
 
 
+def known_together(values: Array) -> Iterator[tuple[Indices, Mask]]:
+    """Columns that are known in the same rows, and those rows, the least known first.
+
+    There is more than one group only where a hard constraint is known and the rest is not.
+    """
+    known = np.isfinite(values)
+    counts = known.sum(axis=0)
+    for count in sorted(set(counts.tolist()) - {0}):
+        columns = np.flatnonzero(counts == count)
+        yield columns, np.all(known[:, columns], axis=1)
+
+
 def estimate_gradients(view: RunView, point: Point) -> Array:
     """The gradients of f and each constraint at the point, as rows, at the scale of the step."""
     samples = recent_samples(view)
     offsets = (samples.z - view.space.to_scaled(point.x)) / view.step
     changes = (samples.values - values_of(point)) / view.step
-    if point.failure is not None:
-        changes = np.nan_to_num(changes, nan=0.0)
-    known = np.isfinite(changes).all(axis=1)
-    offsets, changes = offsets[known], changes[known]
     squares = np.einsum("ij,ij->i", offsets, offsets)
-    nearest = np.argsort(squares, kind="stable")[: 6 * view.n + 10]
-    weights = 1 / (squares[nearest, None] + 0.01)  # a linear model errs as the distance squared
-    return np.asarray(np.linalg.lstsq(offsets[nearest] * weights, changes[nearest] * weights)[0].T)
+    order, gradients = np.argsort(squares, kind="stable"), np.zeros((changes.shape[1], view.n))
+    for columns, known in known_together(changes):
+        rows = order[known[order]][: 6 * view.n + 10]
+        weights = 1 / (squares[rows, None] + 0.01)  # a linear model errs as the distance squared
+        gradients[columns] = np.linalg.lstsq(
+            offsets[rows] * weights, changes[rows][:, columns] * weights
+        )[0].T
+    return gradients

@@ -79,9 +79,9 @@ class GeometricStep(StepPolicy):
         return self.initial_step
 
     def smallest(self, view: RunView) -> float:
-        if self.abandon_inferior and view.contractions and view.basins.members:
-            if rank(view.best) >= rank(view.basins.members[0]):
-                return 2 * view.step
+        may_abandon = self.abandon_inferior and view.contractions and view.basins.members
+        if may_abandon and rank(view.best) >= rank(view.basins.members[0]):
+            return 2 * view.step
         return self.min_step
 
     def may_contract(self, view: RunView) -> bool:

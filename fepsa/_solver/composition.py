@@ -9,8 +9,8 @@ from .._components.filters import Filter, ParetoFilter
 from .._components.patterns.adaptive import AdaptivePattern
 from .._components.patterns.pattern import PatternSet
 from .._components.searches.breeding import BasinBreeding
-from .._components.searches.model_search import ModelSearch
 from .._components.searches.kink_search import KinkSearch
+from .._components.searches.model_search import ModelSearch
 from .._components.searches.search import Search
 from .._components.steps import GeometricStep, StepPolicy
 from .._values.options import check_instance, instance, integer, real
@@ -37,7 +37,7 @@ class Composition:
     step_policy: StepPolicy = attrs.field(factory=GeometricStep, validator=instance(StepPolicy))
     filter: Filter = attrs.field(factory=ParetoFilter, validator=instance(Filter))
     searches: tuple[Search, ...] = attrs.field(
-        default=(ModelSearch(), KinkSearch()), converter=_read_searches
+        factory=lambda: (ModelSearch(), KinkSearch()), converter=_read_searches
     )
     explorer: Search = attrs.field(factory=BasinBreeding, validator=instance(Search))
     offspring: int | None = attrs.field(

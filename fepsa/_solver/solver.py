@@ -26,7 +26,8 @@ class Solver(Composition):
         pattern: Gives the mutation directions; `AdaptivePattern()` by default.
         step_policy: Changes the step; `GeometricStep()` by default.
         filter: Keeps the populations; `ParetoFilter()` by default.
-        searches: Propose points ahead of the mutations; `()` for none.
+        searches: Propose points ahead of the mutations; `(ModelSearch(), KinkSearch())` by
+            default, and `()` for none.
         explorer: With `explore`, proposes the start of each later descent; `BasinBreeding()`
             by default.
         offspring: The paper's P: how many random (parent, direction) pairs a generation draws.

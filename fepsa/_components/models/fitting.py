@@ -7,14 +7,19 @@ likelihood, so a truly quadratic output is fitted exactly and a rough one only f
 One decomposition serves every output and every roughness.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._values.arrays import Array
+from ..._values.arrays import Array, Indices
 
 _LOG_ROUGHNESS = np.arange(-12.0, 3.0)
 _ROUGHNESS = 10**_LOG_ROUGHNESS
+_USUAL_LOG_ROUGHNESS = -4.0
+
+_DIAGONAL = 6.0
+"""Curvature is mostly on the diagonal: how much more variance those entries get."""
 
 UNKNOWN = 1e12
 """The doubt along a direction in which no point has moved."""
@@ -38,62 +43,72 @@ class _Differences(NamedTuple):
     error: Array
 
 
-def fit_quadratics(
-    offsets: Array,
-    changes: Array,
-    prior: Array,
-    metric: Array,
-    importance: Array,
-    *,
-    noisy: bool = False,
-) -> Fit:
+class Prior(NamedTuple):
+    """What is believed before the fit.
+
+    Attributes:
+        hessians: The last Hessians, in units of the trust radius.
+        metric: The weight of each variable in a distance, and so in the change of curvature.
+        sparsity: How much each entry of a Hessian is expected to change, beside that.
+        importance: A weight for each output, to tell which is the least certain.
+    """
+
+    hessians: Array
+    metric: Array
+    sparsity: Array
+    importance: Array
+
+
+def fit_quadratics(offsets: Array, changes: Array, prior: Prior, *, noisy: bool = False) -> Fit:
     """Fit every column of `changes`.
 
     Args:
         offsets: The points less the centre, nearest first, in units of the trust radius.
         changes: Their values less the centre's.
-        prior: The last Hessians.
-        metric: The weight of each variable in a distance, and so in the change of curvature.
-        importance: A weight for each output, to tell which is the least certain.
+        prior: What is believed before the fit.
         noisy: Whether values are noisy at the scale of the radius, the centre's too.
     """
     n, k = offsets.shape[1], changes.shape[1]
-    root = np.sqrt(metric)
+    root = np.sqrt(prior.metric)
     data = (_from_centre if noisy else _from_neighbours)(offsets * root, changes)
-    apart, summed, error = data.apart / data.error[:, None], data.summed, data.error[:, None]
-    mixed, diagonal = apart @ summed.T, apart * summed
-    boost = 1.0
-    kernel = 0.5 * ((apart @ apart.T) * (summed @ summed.T) + mixed * mixed.T) + boost * (
-        diagonal @ diagonal.T
-    )
-    linear = np.hstack([apart, 1 / error]) if noisy else apart
-    left, singular, right = np.linalg.svd(linear)
+    error = data.error[:, None]
+    apart, summed, seen = data.apart / error, data.summed, data.changes / error
+    # a.H.a - b.H.b = (a - b).H.(a + b), with one feature for each entry of H.
+    i, j = _upper_triangle(n)
+    deviations = np.sqrt(prior.sparsity[i, j] * np.where(i == j, _DIAGONAL / 4, 0.5))
+    features = (apart[:, i] * summed[:, j] + apart[:, j] * summed[:, i]) * deviations
+    kernel = features @ features.T
+
+    # The modes are the combinations of the data that no linear function explains.
+    left, singular, right = np.linalg.svd(np.hstack([apart, 1 / error]) if noisy else apart)
     rank = int(np.count_nonzero(singular > 1e-12 * singular.max(initial=0.0)))
-    inverse = (right[:rank].T / singular[:rank]) @ left[:, :rank].T
-    null = left[:, rank:]
+    inverse, null = (right[:rank].T / singular[:rank]) @ left[:, :rank].T, left[:, rank:]
     variances, modes = np.linalg.eigh(null.T @ kernel @ null)
     variances, modes = np.maximum(variances, 1e-15 * variances.max(initial=0.0)), null @ modes
     precision = 1 / (variances + _ROUGHNESS[:, None])
 
-    seen = data.changes / error
-    expected = 0.5 * np.einsum("kpi,pi->pk", (apart / root) @ prior, summed / root)
+    expected = 0.5 * np.einsum("kpi,pi->pk", (apart / root) @ prior.hessians, summed / root)
     level, keep, spread = _most_likely(modes.T @ seen, modes.T @ expected, precision)
     unexplained = seen - keep * expected
     weights = modes @ ((modes.T @ unexplained) * precision[level].T)
-    coefficients = (inverse @ (unexplained - kernel @ weights)).T
-    half = ((apart * root).T * weights.T[:, None, :]) @ (summed * root)
-    hessians = keep[:, None, None] * prior + half + half.transpose(0, 2, 1)
-    hessians.reshape(k, -1)[:, :: n + 1] += 2 * boost * (weights.T @ diagonal) * metric
+    linear = (inverse @ (unexplained - kernel @ weights)).T
+    half = np.zeros((k, n, n))
+    half[:, i, j] = (weights.T @ features) * (2 * deviations * root[i] * root[j])
+    hessians = keep[:, None, None] * prior.hessians + half + half.transpose(0, 2, 1)
 
-    lead = level[np.argmax(spread * np.sqrt(_ROUGHNESS[level] + 0.01) * importance)]
+    worst = level[np.argmax(spread * np.sqrt(_ROUGHNESS[level] + 0.01) * prior.importance)]
     inverse, blind = inverse[:n] * root[:, None], right[rank:, :n] * root
     through = inverse @ kernel
-    across = through @ modes
-    doubt = (through + _ROUGHNESS[lead] * inverse) @ inverse.T - (
-        across * precision[lead]
-    ) @ across.T
-    values = coefficients[:, n] if noisy else np.zeros(k)
-    return Fit(values, coefficients[:, :n] * root, hessians, doubt + UNKNOWN * blind.T @ blind)
+    learnt = through @ modes
+    doubt = (through + _ROUGHNESS[worst] * inverse) @ inverse.T + UNKNOWN * blind.T @ blind
+    doubt -= (learnt * precision[worst]) @ learnt.T
+    return Fit(linear[:, n] if noisy else np.zeros(k), linear[:, :n] * root, hessians, doubt)
+
+
+@cache
+def _upper_triangle(n: int) -> tuple[Indices, Indices]:
+    rows, columns = np.triu_indices(n)
+    return rows, columns
 
 
 def _from_neighbours(points: Array, changes: Array) -> _Differences:
@@ -105,7 +120,6 @@ def _from_neighbours(points: Array, changes: Array) -> _Differences:
     sums, lengths = squares + squares[:, None], np.sqrt(squares)
     reach = sums + lengths * lengths[:, None]  # a^3 - b^3 = (a - b)(a^2 + ab + b^2)
     cost = np.maximum(sums - 2 * inner, 0.0) * reach * reach
-    cost[:, 0] *= 1.0
     cost[~np.tri(len(points), k=-1, dtype=bool)] = np.inf
     parent = np.argmin(cost[1:], axis=1)
     apart = points[1:] - points[parent]
@@ -115,13 +129,14 @@ def _from_neighbours(points: Array, changes: Array) -> _Differences:
 
 
 def _from_centre(points: Array, changes: Array) -> _Differences:
+    """Each point and the centre on its own, with an error that does not vanish nearby."""
     points = np.vstack([np.zeros(points.shape[1]), points])
     changes = np.vstack([np.zeros(changes.shape[1]), changes])
-    error = np.sqrt(np.einsum("ij,ij->i", points, points) ** 3 + 1.0)
+    error = np.sqrt(np.einsum("ij,ij->i", points, points) ** 3 + 2.0)
     return _Differences(points, points, changes, error)
 
 
-def _most_likely(seen: Array, expected: Array, precision: Array) -> tuple[Array, Array, Array]:
+def _most_likely(seen: Array, expected: Array, precision: Array) -> tuple[Indices, Array, Array]:
     """For each output: its level of roughness, the share of its old Hessian, and its spread."""
     freedom, k = seen.shape
     unit = (
@@ -131,7 +146,7 @@ def _most_likely(seen: Array, expected: Array, precision: Array) -> tuple[Array,
     aa, ab, bb = precision @ (a * a), precision @ (a * b), precision @ (b * b)
     keep = np.clip(ab / (bb + 1e-300), 0, 1) if freedom > 1 else np.ones_like(aa)
     misfit = np.maximum(aa - 2 * keep * ab + keep * keep * bb, 1e-14 * aa) + 1e-300
-    surprise = ((_LOG_ROUGHNESS - -2.0) / 2.0) ** 2
+    surprise = ((_LOG_ROUGHNESS - _USUAL_LOG_ROUGHNESS) / 2) ** 2
     cost = freedom * np.log(misfit) + (surprise - np.log(precision).sum(axis=1))[:, None]
     level, each = np.argmin(cost, axis=0), np.arange(k)
     return level, keep[level, each], np.sqrt(misfit[level, each] / max(freedom, 1)) * unit

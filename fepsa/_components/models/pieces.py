@@ -1,22 +1,15 @@
 """Models an output with kinks as the largest of several smooth pieces, found from stencils."""
 
-from typing import NamedTuple
-
 import attrs
 import numpy as np
 
-from ..._values.arrays import Array
-from ..nearby import Samples
-from .fitting import fit_quadratics
-from .quadratics import Model, Quadratics
-from .surrogate import points_per_fit
-
-
-class Cut(NamedTuple):
-    """A short stencil, its base first, and the gradients of every output that it gives."""
-
-    stencil: Samples
-    gradients: Array
+from ..._values.arrays import Array, Indices
+from ..._values.point import Point
+from ..nearby import Samples, values_of
+from .fitting import Prior, fit_quadratics
+from .quadratics import Quadratics
+from .stencil import Cut
+from .surrogate import OVERFLOW, points_per_fit
 
 
 @attrs.define(eq=False)
@@ -31,114 +24,133 @@ class _Piece:
 
     def at(self, z: Array) -> Array:
         d = z - self.anchor
-        return np.asarray(
-            self.value + np.sum((self.gradient + 0.5 * d @ self.hessian) * d, axis=-1)
-        )
+        return np.asarray(self.value + np.sum((self.gradient + d @ self.hessian / 2) * d, axis=-1))
 
     def slope_at(self, z: Array) -> Array:
         return self.gradient + self.hessian @ (z - self.anchor)
 
+    def cut_nearest(self, z: Array) -> Cut:
+        return min(self.cuts, key=lambda cut: np.abs(cut.z - z).max())
+
+    def refit(self, points: Samples, centre: Array, radius: float, metric: Array) -> None:
+        n, (z, values) = centre.size, points
+        nearest = np.argmin(((z - centre) ** 2) @ metric)
+        unit = max(radius, np.abs(z[nearest] - centre).max())
+        offsets = (z - z[nearest]) / unit
+        rows = np.argsort((offsets * offsets) @ metric, kind="stable")
+        if (rows := rows[1 : 3 * points_per_fit(n) // 2]).size <= n:
+            return
+        prior = Prior(self.hessian[None] * unit**2, metric, np.ones((n, n)), np.ones(1))
+        fit = fit_quadratics(offsets[rows], (values[rows] - values[nearest])[:, None], prior)
+        if np.abs(fit.hessians).max() + np.abs(fit.gradients).max() < OVERFLOW:
+            self.anchor, self.value = z[nearest], values[nearest]
+            self.gradient, self.hessian = fit.gradients[0] / unit, fit.hessians[0] / unit**2
+
 
 class Pieces:
-    """The pieces of one output."""
+    """The pieces of one output, the last used last."""
 
     def __init__(self, output: int) -> None:
         self._output = output
-        self.pieces: list[_Piece] = []
+        self._pieces: list[_Piece] = []
 
-    def add(self, cut: Cut) -> bool:
+    def __len__(self) -> int:
+        return len(self._pieces)
+
+    def values_at(self, z: Array) -> Array:
+        return np.array([piece.at(z) for piece in self._pieces])
+
+    def slopes_at(self, z: Array) -> Array:
+        return np.array([piece.slope_at(z) for piece in self._pieces])
+
+    def distance_to_cut(self, number: int, z: Array) -> float:
+        return float(np.abs(self._pieces[number].cut_nearest(z).z - z).max())
+
+    def doubtful_partner(self, cut: Cut) -> Cut | None:
+        """The cut that this one would be joined to, if its piece did not foresee the gradient."""
+        piece, gradient = self._continued_by(cut), cut.gradients[self._output]
+        if piece is None:
+            return None
+        surprise = np.linalg.norm(gradient - piece.slope_at(cut.z))
+        return piece.cut_nearest(cut.z) if surprise > 0.1 * np.linalg.norm(gradient) else None
+
+    def is_smooth_between(self, one: Cut, other: Cut, middle: Point) -> bool:
+        """Halfway, a quadratic sags by 1/8 of the bend, and a kink there by 1/4."""
+        k = self._output
+        bend = (one.gradients[k] - other.gradients[k]) @ (one.z - other.z)
+        sag = (one.stencil.values[0, k] + other.stencil.values[0, k]) / 2 - values_of(middle)[k]
+        return bool(abs(sag - bend / 8) < 0.03 * abs(bend))
+
+    def add(self, cut: Cut, *, is_apart: bool = False) -> bool:
         """Give the cut to the piece that it continues, or to a new one; say whether it is new."""
-        z, value = cut.stencil.z[0], cut.stencil.values[0, self._output]
-        gradient = cut.gradients[self._output]
-        scores = [self._mismatch(piece, z, value, gradient) for piece in self.pieces]
-        is_new = min(scores, default=np.inf) > 1
-        if is_new:
-            self.pieces.append(_Piece([cut], z, value, gradient, np.zeros((z.size, z.size))))
-        else:
-            piece = self.pieces.pop(int(np.argmin(scores)))
-            piece.cuts = [*piece.cuts[-2 * z.size - 2 :], cut]
-            piece.anchor, piece.value, piece.gradient = z, value, gradient
-            self.pieces.append(piece)
-        del self.pieces[: -(3 * z.size + 5)]
-        return is_new
-
-    def _mismatch(self, piece: _Piece, z: Array, value: float, gradient: Array) -> float:
-        """Below 1 if one smooth function plausibly gives both the piece and this cut."""
-        cut = min(piece.cuts, key=lambda cut: np.abs(cut.stencil.z[0] - z).max())
-        d, old = z - cut.stencil.z[0], cut.gradients[self._output]
-        size = np.linalg.norm(gradient) + np.linalg.norm(old) + 1e-300
-        turn = np.linalg.norm(gradient - piece.slope_at(z)) / size
-        distance = np.linalg.norm(d)
-        # The trapezoid rule is exact on a quadratic, and errs at first order across a kink.
-        error = abs(value - cut.stencil.values[0, self._output] - 0.5 * (gradient + old) @ d)
-        bend = abs((gradient - old) @ d) + 1e-5 * size * distance + 1e-300
-        trapezoid = max(error / bend / 0.1, turn / (5.0 * distance + 1e-300))
-        return float(min(trapezoid, turn / 0.02))
+        n, k = cut.z.size, self._output
+        old = None if is_apart else self._continued_by(cut)
+        cuts, hessian = [cut], np.zeros((n, n))
+        if old is not None:
+            cuts, hessian = [*old.cuts[-2 * n - 2 :], cut], old.hessian
+            self._pieces.remove(old)
+        self._pieces.append(
+            _Piece(cuts, cut.z, cut.stencil.values[0, k], cut.gradients[k], hessian)
+        )
+        del self._pieces[: -(3 * n + 5)]
+        return old is None
 
     def refit(self, samples: Samples, centre: Array, radius: float, metric: Array) -> None:
-        n, k = centre.size, self._output
+        """Fit each piece to its stencils, and to the lone points that are clearly its own."""
+        k = self._output
         known = np.isfinite(samples.values[:, k])
         z, values = samples.z[known], samples.values[known, k]
-        owner = self._owners(z, values)
-        for number, piece in enumerate(self.pieces):
-            mine = owner == number
-            points = np.vstack([*(cut.stencil.z for cut in piece.cuts), z[mine]])
-            found = np.concatenate(
-                [*(cut.stencil.values[:, k] for cut in piece.cuts), values[mine]]
+        owners = self._owners(z, values)
+        for number, piece in enumerate(self._pieces):
+            own, stencils = owners == number, [cut.stencil for cut in piece.cuts]
+            points = Samples(
+                np.vstack([*(stencil.z for stencil in stencils), z[own]]),
+                np.concatenate([*(stencil.values[:, k] for stencil in stencils), values[own]]),
             )
-            nearest = np.argmin(((points - centre) ** 2) @ metric)
-            unit = max(radius, np.abs(points[nearest] - centre).max())
-            offsets = (points - points[nearest]) / unit
-            squares = (offsets * offsets) @ metric
-            rows = np.argsort(squares, kind="stable")[1 : int(2 * points_per_fit(n))]
-            if rows.size <= n:
-                continue
-            fit = fit_quadratics(
-                offsets[rows],
-                (found[rows] - found[nearest])[:, None],
-                piece.hessian[None] * unit**2,
-                metric,
-                np.ones(1),
-            )
-            if np.abs(fit.hessians).max() < 1e140:
-                piece.anchor, piece.value = points[nearest], found[nearest]
-                piece.gradient, piece.hessian = fit.gradients[0] / unit, fit.hessians[0] / unit**2
-
-    def _owners(self, z: Array, values: Array) -> Array:
-        """For each lone point, the piece that clearly explains it, or -1."""
-        if not 1:
-            return np.full(len(z), -1)
-        predicted = np.array([piece.at(z) for piece in self.pieces])
-        misses = np.abs(predicted - values)
-        owner, each = np.argmax(predicted, axis=0), np.arange(len(z))
-        miss = misses[owner, each]
-        predicted[owner, each] = -np.inf
-        bases = np.array([cut.stencil.z[0] for piece in self.pieces for cut in piece.cuts])
-        alone = np.abs(z[:, None] - bases).max(axis=2).min(axis=1) > 1e-6 * np.maximum(
-            np.abs(z).max(axis=1), 1
-        )
-        anchors = np.array([piece.anchor for piece in self.pieces])[owner]
-        slopes = np.array([np.linalg.norm(piece.gradient) for piece in self.pieces])[owner]
-        distance = np.linalg.norm(z - anchors, axis=1)
-        clear = (values - predicted.max(axis=0) > 3.0 * miss) & (
-            miss <= slopes * distance * np.minimum(0.05, 2.0 * distance)
-        )
-        return np.where(clear & alone, owner, -1)
+            piece.refit(points, centre, radius, metric)
 
     def about(self, centre: Array, value: float, radius: float) -> tuple[Array, Array, Array]:
         """Each piece's value, gradient and Hessian in radii, such that the largest is `value`."""
-        values = np.array([piece.at(centre) for piece in self.pieces])
-        gradients = np.array([piece.slope_at(centre) for piece in self.pieces]) * radius
         # A piece above the function here is wrong by at least that much.
-        excess = values - value
-        values = value - np.abs(excess)
+        values = value - np.abs(self.values_at(centre) - value)
         values[np.argmax(values)] = value
-        return values, gradients, np.array([piece.hessian for piece in self.pieces]) * radius**2
+        hessians = np.array([piece.hessian for piece in self._pieces])
+        return values, self.slopes_at(centre) * radius, hessians * radius**2
+
+    def _continued_by(self, cut: Cut) -> _Piece | None:
+        best = min(self._pieces, key=lambda piece: self._mismatch(piece, cut), default=None)
+        return best if best is not None and self._mismatch(best, cut) <= 1 else None
+
+    def _mismatch(self, piece: _Piece, cut: Cut) -> float:
+        """Below 1 if one smooth function plausibly gives both the piece and this cut."""
+        k, near = self._output, piece.cut_nearest(cut.z)
+        d, new, old = cut.z - near.z, cut.gradients[k], near.gradients[k]
+        size, distance = np.linalg.norm(new) + np.linalg.norm(old) + 1e-300, np.linalg.norm(d)
+        turn = np.linalg.norm(new - piece.slope_at(cut.z)) / size
+        # The trapezoid rule is exact on a quadratic, and errs at first order across a kink.
+        error = abs(cut.stencil.values[0, k] - near.stencil.values[0, k] - (new + old) @ d / 2)
+        bend = abs((new - old) @ d) + 1e-5 * size * distance + 1e-300
+        return float(min(max(error / (0.1 * bend), turn / (5 * distance + 1e-300)), turn / 0.02))
+
+    def _owners(self, z: Array, values: Array) -> Indices:
+        """For each point that is in no stencil, the piece that clearly explains it, or -1."""
+        predicted, each = self.values_at(z), np.arange(len(z))
+        owners = np.argmax(predicted, axis=0)
+        miss = np.abs(predicted[owners, each] - values)
+        predicted[owners, each] = -np.inf
+        taken = {row.tobytes() for one in self._pieces for cut in one.cuts for row in cut.stencil.z}
+        is_alone = np.array([row.tobytes() not in taken for row in z], bool)
+        slopes = np.array([np.linalg.norm(piece.gradient) for piece in self._pieces])[owners]
+        anchors = np.array([piece.anchor for piece in self._pieces])[owners]
+        distance = np.linalg.norm(z - anchors, axis=1)
+        is_plausible = miss <= slopes * distance * np.minimum(0.05, 2 * distance)
+        is_clear = values - predicted.max(axis=0) > 3 * miss
+        return np.where(is_alone & is_plausible & is_clear, owners, -1)
 
 
 def with_pieces(
     smooth: Quadratics, kinked: dict[int, Pieces], centre: Array, radius: float
-) -> Model:
+) -> Quadratics:
     """The smooth models, with those of the kinked outputs replaced by their pieces."""
     parts = [
         kinked[k].about(centre, smooth.values[k], radius)
@@ -146,7 +158,6 @@ def with_pieces(
         else (smooth.values[[k]], smooth.gradients[[k]], smooth.hessians[[k]])
         for k in range(smooth.values.size)
     ]
-    ends = np.cumsum([len(part[0]) for part in parts])
+    owners = np.repeat(smooth.owners, [len(part[0]) for part in parts])
     values, gradients, hessians = (np.concatenate(column) for column in zip(*parts, strict=True))
-    rows = Quadratics(values, gradients, hessians, int(ends[smooth.inequalities]) - 1)
-    return Model(rows, np.concatenate([[0], ends[:-1]]))
+    return Quadratics(values, gradients, hessians, owners, smooth.inequalities)

@@ -4,63 +4,54 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ..._values.arrays import Array
+from .quadratics import Quadratics
 
 
-def solve_qp(
-    root: Array,
-    values: Array,
-    jacobian: Array,
-    inequalities: int,
-    lower: Array,
-    upper: Array,
-    elasticity: float,
-) -> tuple[Array, Array]:
-    """Minimise g.d + d.H.d / 2 subject to linear constraints and lower <= d <= upper.
+class ElasticQP:
+    """Minimises g.d + d.H.d / 2 + |violation / elasticity|^2 / 2 inside a box.
 
-    Args:
-        root: T with T T' the inverse of H.
-        values: f, the inequalities and the equalities at d = 0.
-        jacobian: Their gradients, as rows of length about 1.
-        inequalities: How many inequalities there are.
-        lower: The lower bounds, which are hard.
-        upper: The upper bounds.
-
-    Returns:
-        d, and a multiplier for each constraint.
+    With H^-1 = T T' and d = T y - H^-1 g this is a least-distance problem, min |y| with G y <= h,
+    whose dual is an NNLS problem (Lawson and Hanson, Solving Least Squares Problems). Each
+    constraint's slack is one more entry of y, so there is always a solution.
     """
-    n, m = root.shape[0], values.size - 1
-    # With d = free + T y, this is the least-distance problem min |y|, G y <= h, whose dual is an
-    # NNLS problem (Lawson and Hanson). Each constraint's slack is one more entry of y.
-    pull = jacobian[0] @ root
-    free = -(root @ pull)
-    rows, excess = jacobian[1:] @ root, values[1:] + jacobian[1:] @ free
-    count = 2 * m - inequalities
-    dual = np.zeros((count + 2 * n, n + m + 1))
-    dual[:m, :n], dual[:m, -1] = rows, excess
-    dual[np.arange(m), n + np.arange(m)] = elasticity
-    dual[m:count] = -dual[inequalities:m]
-    dual[count : count + n, :n], dual[count : count + n, -1] = root, free - upper
-    dual[count + n :, :n], dual[count + n :, -1] = -root, lower - free
-    # d = 0 is allowed, which bounds |y|. In those units the residual keeps its digits.
-    size = (
-        np.sqrt(pull @ pull)
-        + min(1 / elasticity, 10)
-        * np.maximum(values[1:], -values[1:] * (np.arange(m) >= inequalities)).max(initial=0.0)
-        + 1e-12
-    )
-    dual[:, -1] /= size
-    lengths = np.sqrt(np.einsum("ij,ij->i", dual, dual))
-    dual /= lengths[:, None]
-    target = np.zeros(n + m + 1)
-    target[-1] = 1.0
-    try:
-        weights, distance = nnls(dual.T, target, maxiter=10 * len(dual))
-    except RuntimeError:
-        return np.zeros(n), np.zeros(m)
-    weights *= size / max(distance * distance, 1e-30)
-    d = free - root @ (weights @ dual[:, :n])
-    weights /= lengths
-    weights[inequalities:m] -= weights[m:count]
-    d[weights[count : count + n] > 0] = upper[weights[count : count + n] > 0]
-    d[weights[count + n :] > 0] = lower[weights[count + n :] > 0]
-    return np.minimum(np.maximum(d, lower), upper), weights[:m]
+
+    def __init__(self, model: Quadratics, elasticity: float) -> None:
+        """Prepare for the linearisations of this model, whose gradients have length about 1."""
+        self._model, self._elasticity = model, elasticity
+        n, m = model.gradients.shape[1], model.owners.size - 1
+        self._first_equality = int(model.owners.searchsorted(model.inequalities + 1)) - 1
+        self._general = 2 * m - self._first_equality  # an equality is two inequalities
+        self._blank = np.zeros((self._general + 2 * n, n + model.firsts.size))
+        self._blank[np.arange(m), n - 1 + model.owners[1:]] = elasticity
+        self._target = np.zeros(n + model.firsts.size)
+        self._target[-1] = 1.0
+
+    def solve(
+        self, root: Array, values: Array, jacobian: Array, lower: Array, upper: Array
+    ) -> tuple[Array, Array]:
+        """Return d and each constraint row's multiplier, given T and the rows at d = 0."""
+        n, m = lower.size, values.size - 1
+        equalities, general = slice(self._first_equality, m), self._general
+        rows = jacobian @ root
+        free = -(root @ rows[0])
+        dual = self._blank.copy()
+        dual[:m, :n], dual[:m, -1] = rows[1:], values[1:] + jacobian[1:] @ free
+        dual[m:general] = -dual[equalities]
+        dual[general : general + n, :n], dual[general : general + n, -1] = root, free - upper
+        dual[general + n :, :n], dual[general + n :, -1] = -root, lower - free
+        # In units of the expected |y|, the residual keeps its digits.
+        size = float(rows[0] @ rows[0]) ** 0.5 + 1e-12
+        size += min(1 / self._elasticity, 10) * self._model.violation(values)
+        dual[:, -1] /= size
+        lengths = np.sqrt(np.einsum("ij,ij->i", dual, dual))
+        dual /= lengths[:, None]
+        try:
+            weights, distance = nnls(dual.T, self._target, maxiter=10 * len(dual))
+        except (RuntimeError, ValueError):  # no convergence, or an overflow
+            return np.zeros(n), np.zeros(m)
+        weights *= size / max(distance * distance, 1e-30)
+        d = free - root @ (weights @ dual[:, :n])
+        weights /= lengths
+        weights[equalities] -= weights[m:general]
+        d = np.where(weights[general : general + n] > 0, upper, np.minimum(d, upper))
+        return np.where(weights[general + n :] > 0, lower, np.maximum(d, lower)), weights[:m]

@@ -2,67 +2,98 @@
 
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 
 from ..._values.arrays import Array, Indices
+from ..._values.point import violations
 
 
-class Quadratics(NamedTuple):
-    """Rows v + g.s + s.H.s / 2: first f, then `inequalities` inequalities, then equalities."""
+class Fence(NamedTuple):
+    """A limit on the step that is no output: value + gradient.s + s.hessian.s / 2 <= 0."""
+
+    value: float
+    gradient: Array
+    hessian: Array | float = 0.0
+
+
+@attrs.frozen(eq=False)
+class Quadratics:
+    """Rows v + g.s + s.H.s / 2. Each output is the largest of its rows; a smooth one has one.
+
+    Attributes:
+        owners: The output of each row, ascending: 0 for f, then inequalities, then equalities.
+        inequalities: How many outputs are inequalities.
+    """
 
     values: Array
     gradients: Array
     hessians: Array
+    owners: Indices
     inequalities: int
+    firsts: Indices = attrs.field(init=False)
 
-    def at(self, s: Array) -> Array:
+    @firsts.default
+    def _first_rows(self) -> Indices:
+        return self.owners.searchsorted(np.arange(self.owners[-1] + 1))
+
+    def rows_at(self, s: Array) -> Array:
         return self.values + (self.gradients + 0.5 * (self.hessians @ s)) @ s
 
+    def largest(self, rows: Array) -> Array:
+        """For each output, the largest of its entries."""
+        return rows if rows.size == self.firsts.size else np.maximum.reduceat(rows, self.firsts)
+
+    def at(self, s: Array) -> Array:
+        return self.largest(self.rows_at(s))
+
+    def violation(self, rows: Array) -> float:
+        return violation(self.largest(rows), self.inequalities)
+
     def sizes(self) -> Array:
-        """About how much each row changes over a unit step."""
+        """About how much each output changes over a unit step, by its rows that are on top."""
         slope = np.sqrt(np.einsum("ki,ki->k", self.gradients, self.gradients))
         bend = np.sqrt(np.einsum("kij,kij->k", self.hessians, self.hessians))
-        sizes = slope + 0.1 * bend + 1e-12 * np.abs(self.values)
+        sizes = slope + 0.2 * bend + 1e-12 * np.abs(self.values)
+        sizes = self.largest(sizes * (self.values >= self.largest(self.values)[self.owners]))
         return np.where(sizes > 1e-150, sizes, 1.0)
 
+    def shifted(self, by: Array) -> "Quadratics":
+        """With a constant added to each output."""
+        return attrs.evolve(self, values=self.values + by[self.owners])
+
+    def with_objective(self, hessian: Array) -> "Quadratics":
+        """With s.hessian.s / 2 in place of f."""
+        gradients, hessians = self.gradients.copy(), self.hessians.copy()
+        gradients[self.owners == 0], hessians[self.owners == 0] = 0.0, hessian
+        return attrs.evolve(self, gradients=gradients, hessians=hessians)
+
     def divided(self, sizes: Array, rows: Indices) -> "Quadratics":
-        """Those rows, the first among them, each divided by its size."""
-        by = sizes[rows]
+        """Those rows alone, each divided by its output's size."""
+        owners = self.owners[rows]
+        by, is_first = sizes[owners], np.concatenate([[False], owners[1:] != owners[:-1]])
         return Quadratics(
             self.values[rows] / by,
             self.gradients[rows] / by[:, None],
             self.hessians[rows] / by[:, None, None],
-            int(np.count_nonzero(rows <= self.inequalities)) - 1,
+            np.cumsum(is_first),
+            int(np.count_nonzero(owners[is_first] <= self.inequalities)),
         )
 
-    def with_plane(self, value: float, normal: Array) -> "Quadratics":
-        """With value + normal.s <= 0 as the last inequality."""
-        at = self.inequalities + 1
+    def fenced(self, fence: Fence) -> "Quadratics":
+        """With the fence as the last inequality."""
+        output = self.inequalities + 1
+        row = self.owners.searchsorted(output)
         return Quadratics(
-            np.insert(self.values, at, value),
-            np.insert(self.gradients, at, normal, axis=0),
-            np.insert(self.hessians, at, 0.0, axis=0),
-            at,
+            np.insert(self.values, row, fence.value),
+            np.insert(self.gradients, row, fence.gradient, axis=0),
+            np.insert(self.hessians, row, fence.hessian, axis=0),
+            np.concatenate([self.owners[:row], [output], self.owners[row:] + 1]),
+            output,
         )
 
 
-class Model(NamedTuple):
-    """Each output as the largest of its pieces, which are the rows from its entry in `firsts`."""
-
-    pieces: Quadratics
-    firsts: Indices
-
-    def at(self, s: Array) -> Array:
-        return np.maximum.reduceat(self.pieces.at(s), self.firsts)
-
-    @property
-    def counts(self) -> Indices:
-        """How many pieces each output has."""
-        return np.diff(self.firsts, append=self.pieces.values.size)
-
-
-def violation(values: Array, inequalities: int) -> float:
-    """The Euclidean violation of a row (f, c, c_eq)."""
-    excess = values[1:].copy()
-    np.maximum(excess[:inequalities], 0.0, out=excess[:inequalities])
+def violation(outputs: Array, inequalities: int) -> float:
+    """The Euclidean violation of (f, c, c_eq)."""
+    excess = violations(outputs[1 : inequalities + 1], outputs[inequalities + 1 :])
     return float(np.sqrt(excess @ excess))

@@ -1,258 +1,304 @@
 """The trust region: a centre, a radius, and steps judged against what a model promised."""
 
+from collections.abc import Callable, Generator, Iterator
 from enum import Enum, auto
-from typing import NamedTuple
 
 import numpy as np
 
 from ..._values.arrays import Array
 from ..._values.point import Point
-from ..nearby import Samples, recent_samples, values_of
+from ..nearby import values_of
 from ..view import RunView
-from .hazard import Hazard
+from .allowed_step import allowed_step
+from .chart import Chart
+from .failures import Failures
 from .merit import Merit
-from .quadratics import Model, Quadratics
-from .subproblem import Step, minimise_largest
+from .prospects import Prospects
+from .quadratics import Fence, Quadratics
+from .subproblem import Step
 from .surrogate import Surrogate
+from .trial import Misses, Trial
+
+_FIRST_RADIUS = 2.5
+"""In steps."""
 
 _RETRIES = (0.99, 0.9)
 """A failed step is retried at these shares of its length before the failure counts as a region."""
+
+_WILD = 15.0
+"""A value that misses by this many times slope times length would wreck every later fit."""
 
 
 class Verdict(Enum):
     GOOD = auto()
     FAIR = auto()
     POOR = auto()
-    NONE = auto()
-    """No step was waiting, or it gave no values."""
 
 
-class Trial(NamedTuple):
-    x: Array
-    move: Array
-    length: float
-    now: Array
-    predicted: Array
-    retries: int = 0
-
-
-def region_of(view: RunView) -> "Region":
-    """The descent's one region, which the searches take turns to drive."""
+def next_proposal(view: RunView, proposals: Callable[["Region"], Iterator[Array]]) -> Array:
+    """Resume a search that is written as a generator, on the region that the searches share."""
     slot: list[Region] = view.memory(Region, list)
-    if not slot or (slot[0].centre.failure is not None and view.best.failure is None):
-        slot[:] = [Region(view)]
-    return slot[0]
+    if not slot or slot[0].is_outdated:
+        slot[:] = [Region(view, Chart(view.space))]
+    region = slot[0]
+    if proposals not in region.searches:
+        region.searches[proposals] = proposals(region)
+    with np.errstate(all="ignore"):  # overflows in a model are caught where they matter
+        points = next(region.searches[proposals])
+    if region.successor is None:
+        return points
+    slot[0] = region.successor
+    return next_proposal(view, proposals)
 
 
 class Region:
-    def __init__(self, view: RunView) -> None:
-        self.view = view
-        space, start = view.space, view.history.find(view.start)
-        self._lower, self._upper = space.to_scaled(space.lower), space.to_scaled(space.upper)
+    """One descent's trust region. Its centre need be neither x* nor y*.
+
+    Attributes:
+        floor: The radius at which it has converged.
+        grid: Each variable's scaled grid step, or 0.
+        noise: The size of each output's noise, once any is found.
+        kinked: Which outputs were found to have kinks.
+        is_informed: Whether enough points were known for a first model.
+        is_verified: Whether stencils have had their turn since the last restart.
+        successor: The region that takes over, in another chart.
+    """
+
+    def __init__(self, view: RunView, chart: Chart) -> None:
+        self.view, self.chart = view, chart
+        space, history, start = view.space, view.history, self.success_at(view.start)
+        self.is_informed = not view.basins.members and len(history) > 2 * (view.n + view.batch_size)
+        self.centre = history[view.best.index] if start is None or self.is_informed else start
+        self.radius, self.floor = _FIRST_RADIUS * view.step, view.min_step
         self.grid = space.to_scaled(space.granularity)
-        self.centre = view.best if start is None or start.failure is not None else start
-        self.radius, self.floor = view.step, view.min_step
-        self._hopeless = 0
-        self.trial: Trial | None = None
-        outputs, self.inequalities = values_of(view.best).size, view.best.c.size
+        outputs, self.inequalities = values_of(self.centre).size, self.centre.c.size
         self.surrogate = Surrogate(view.n, outputs, self.inequalities)
         self.merit = Merit(outputs, self.inequalities)
-        self.slopes = np.zeros(outputs)
+        self.misses = Misses(view.n, outputs, self.inequalities)
+        self.prospects = Prospects(view, chart)
         self.noise: Array | None = None
-        self.suspicion = np.zeros(outputs)
-        """For each output, how persistently short steps have missed it by a share of its slope."""
-        self.multipliers = np.zeros(0)
-        self._margins = np.zeros(outputs)
-        self._hazard = Hazard(view.n)
-        self._edge: tuple[float, Array] | None = None
-        self._seen = max(self.centre.index, len(view.history) - view.n)
+        self.kinked = np.zeros(outputs, bool)
+        self.is_verified = False
+        self.successor: Region | None = None
+        self.searches: dict[object, Iterator[Array]] = {}
+        self._lower, self._upper = chart.of(space.lower), chart.of(space.upper)
+        self._failures = Failures(view.n, outputs)
+        self._multipliers = np.zeros(0)
+        self._outliers: list[int] = []
+        self._resting_at: Point | None = None
+        self._seen = max(self.centre.index, len(history) - view.batch_size)
 
     @property
     def z(self) -> Array:
-        return self.view.space.to_scaled(self.centre.x)
+        return self.chart.of(self.centre.x)
+
+    @property
+    def is_active(self) -> bool:
+        return self.radius > self.floor
+
+    @property
+    def is_outdated(self) -> bool:
+        """Whether it began behind a hard constraint, and more outputs are known by now."""
+        if self.centre.failure is None:
+            return False
+        widths = (self.view.history.c.shape[1], self.view.history.c_eq.shape[1])
+        return self.view.best.failure is None or widths != (
+            self.inequalities,
+            self.centre.c_eq.size,
+        )
 
     @property
     def shape(self) -> Array:
         """The half-widths of the region, in radii."""
-        return self.surrogate.metric**-0.5
+        return np.asarray(self.surrogate.metric**-0.4)
 
-    def box(self) -> tuple[Array, Array]:
-        """The region inside the bounds, in radii. It holds a variable whose grid it cannot reach."""
-        z, shape = self.z, self.shape
+    def length_of(self, move: Array) -> float:
+        """The radius that just holds this move."""
+        shaped = move / self.shape
+        return max(float(np.abs(shaped).max()), float(np.linalg.norm(shaped)) / self._roundness)
+
+    def box(self, reach: float = 1.0) -> tuple[Array, Array]:
+        """The region inside the bounds, in radii. A variable stays if its grid is out of reach."""
+        z, shape = self.z, reach * self.shape
         shape = np.where(shape * self.radius > 0.5 * self.grid, shape, 0.0)
-        return np.maximum((self._lower - z) / self.radius, -shape), np.minimum(
-            (self._upper - z) / self.radius, shape
-        )
+        below, above = (self._lower - z) / self.radius, (self._upper - z) / self.radius
+        return np.maximum(below, -shape), np.minimum(above, shape)
 
     def point_at(self, z: Array) -> Array:
-        return self.view.snap(self.view.space.from_scaled(z))
+        return self.view.snap(self.chart.point_at(z))
 
     def is_new(self, x: Array) -> bool:
         return bool(np.isfinite(x).all()) and self.view.history.find(x) is None
 
-    def smooth_model(self) -> tuple[Quadratics, Array]:
-        samples = recent_samples(self.view)
-        good = samples.z[np.isfinite(samples.values).all(axis=1)]
-        self._edge = self._hazard.plane(good, self.z, self.radius)
-        return self.surrogate.fit(
-            samples, self.z, values_of(self.centre), self.radius, noisy=self.noise is not None
-        )
+    def success_at(self, x: Array) -> Point | None:
+        point = self.view.history.find(x)
+        return point if point is not None and point.failure is None else None
 
-    def plan(self, model: Model) -> Trial | None:
-        """The step to the model's minimiser, unless it promises nothing."""
-        now = np.maximum.reduceat(model.pieces.values, model.firsts)
-        sizes = np.maximum.reduceat(model.pieces.sizes() * self._in_reach(model, now), model.firsts)
-        step = self.solve(model, sizes, *self.box())
-        x = self.point_at(self.z + self.radius * step.s)
-        move = self.view.space.to_scaled(x) - self.z
-        predicted, length = model.at(move / self.radius), float(np.abs(move / self.shape).max())
-        self.multipliers = step.multipliers
-        totals = np.add.reduceat(np.concatenate([[0.0], step.multipliers]), model.firsts)[1:]
-        self.merit.adapt(sizes / self.radius, totals, now, predicted, self.radius)
-        self.slopes = np.maximum(sizes / self.radius, 0.9 * self.slopes)
-        gain = self.merit(now) - self.merit(predicted)
-        restores = not self.centre.feasible and self.merit.violation(
-            predicted
-        ) < 0.5 * self.merit.violation(now)
-        worthwhile = gain > 1e-13 * abs(now[0]) and length > 0.1 * self.floor
-        if self._is_hopeless(now, predicted, gain, length, step):
-            self.radius = self.floor
-            return None
-        if (worthwhile or (restores and gain > 0)) and self.is_new(x):
-            return Trial(x, move, length, now, predicted)
-        return None
+    def rest(self) -> None:
+        self.radius, self._resting_at = self.floor, self.view.best
 
-    def _is_hopeless(
-        self, now: Array, predicted: Array, gain: float, length: float, step: Step
-    ) -> bool:
-        """Whether this descent is settling where an earlier one did, or somewhere worse."""
-        if not (basins := self.view.basins.feasible):
-            return False
-        known = self.view.space.to_scaled(np.array([point.x for point in basins]))
-        gap = predicted[0] - basins[0].f
-        settling = length < 0.5 * self.radius or self.radius < 0.01
-        is_known = np.abs(known - self.z).max(axis=1).min() < 1e-3 and gap > -1e-6 * abs(
-            basins[0].f
-        )
-        self._hopeless = self._hopeless + 1 if settling and (is_known or gap > 100 * gain) else 0
-        return self._hopeless >= 3
+    def resume(self, radius: float) -> None:
+        self.radius, self._resting_at = radius, None
 
-    def _in_reach(self, model: Model, now: Array) -> Array:
-        return model.pieces.values >= np.repeat(now, model.counts) - 1e-300
+    def restart(self, centre: Point, radius: float) -> None:
+        self.resume(radius)
+        self.centre, self.is_verified = self.view.history[centre.index], False
+        self.prospects = Prospects(self.view, self.chart)
+        self.merit.stop_restoring()
+        self.overlook_new_points()
 
-    def solve(self, model: Model, sizes: Array, lower: Array, upper: Array) -> Step:
-        counts = model.counts
-        margins = (
-            self._margins
-            if self.centre.failure is None
-            else 0.1 * sizes * (np.arange(sizes.size) <= self.inequalities)
-        )
-        rows = model.pieces._replace(values=model.pieces.values + np.repeat(margins, counts))
-        sizes = np.repeat(sizes, counts)
-        guess = (
-            self.multipliers
-            if self.multipliers.size == sizes.size - 1
-            else np.zeros(sizes.size - 1)
-        )
-        if self._edge is not None:
-            rows = rows.with_plane(*self._edge)
-            sizes = np.insert(sizes, rows.inequalities, 1.0)
-            guess = np.insert(guess, rows.inequalities - 1, 0.0)
-        step = minimise_largest(rows, counts[0], sizes, lower, upper, guess)
-        # Round the stepped variables, the surest first, and solve again for the rest.
-        unit = self.grid / self.radius
-        while (loose := np.flatnonzero((unit > 0) & (lower < upper))).size:
-            steps = step.s[loose] / unit[loose]
-            chosen = np.argsort(np.abs(steps - np.round(steps)), kind="stable")[
-                : (loose.size + 1) // 2
-            ]
-            lower, upper = lower.copy(), upper.copy()
-            lower[loose[chosen]] = upper[loose[chosen]] = (np.round(steps) * unit[loose])[chosen]
-            step = minimise_largest(rows, counts[0], sizes, lower, upper, step.multipliers)
-        if self._edge is not None:
-            step = step._replace(multipliers=np.delete(step.multipliers, rows.inequalities - 1))
-        return step
+    def wake(self) -> None:
+        """Take up a point well away from the resting place that something else has found."""
+        if self._resting_at is not None:
+            move = np.abs(self.chart.of(self.view.best.x) - self.chart.of(self._resting_at.x)).max()
+            if move > (10 * self.floor if self.noise is None else 0.1):
+                self.restart(self.view.best, min(move, 1.0))
 
-    def retry(self) -> Array | None:
-        """If the waiting step failed, learn from that; return a shorter step to try at once."""
-        trial = self.trial
-        if trial is None or ((point := self.view.history.find(trial.x)) and point.failure is None):
-            return None
-        self.trial = None
-        if point is not None and point.h < np.inf:  # a hard constraint: aim further inside
-            if self.centre.failure is not None:
-                self.trial = trial
-                return None
-            self._margins[1 : self.inequalities + 1] += np.nan_to_num(
-                np.maximum(point.c, 0.0), posinf=0.0
-            )
-            self.radius = min(self.radius, 2 * trial.length) * 0.8
-            return None
-        if trial.retries < len(_RETRIES) and (self._edge is None or point is None):
-            share = _RETRIES[trial.retries]
-            x = self.point_at(self.z + share * trial.move)
-            if self.is_new(x):
-                predicted = trial.now + share * (trial.predicted - trial.now)
-                self.trial = Trial(
-                    x,
-                    share * trial.move,
-                    share * trial.length,
-                    trial.now,
-                    predicted,
-                    trial.retries + 1,
-                )
-                return x
-        if point is not None:
-            self._hazard.add(self.view.space.to_scaled(trial.x))
-            shrink = 0.5 if self._edge is None else 0.5 ** (1.0 / (self.view.n + 1))
-            self.radius = shrink * min(self.radius, 2 * trial.length)
-        return None
-
-    def judge(self) -> Verdict:
-        """Compare the waiting step with its promise, resize, and move to the best new point."""
-        trial, self.trial = self.trial, None
-        verdict = Verdict.NONE
-        if trial is not None and (point := self.view.history.find(trial.x)) is not None:
-            verdict = self._resize(trial, np.nan_to_num(values_of(point)), point)
-        self.recentre()
-        return verdict
+    def overlook_new_points(self) -> None:
+        self._seen = len(self.view.history)
 
     def recentre(self) -> bool:
+        """Move to the new point of least merit, if it is better, and say whether it was."""
         history, old = self.view.history, self.centre
-        if not self.slopes.any():  # there is no merit before the first model
+        if not self.merit.penalty or self._seen == len(history):  # no model has set a merit yet
             return False
-        least = self.merit(np.nan_to_num(values_of(old)))
+        least = self.merit(_known(old))
         for row in range(max(self._seen, len(history) - 1000), len(history)):
             point = history[row]
-            if point.failure is None or (old.failure is not None and point.h < np.inf):
-                if (merit := self.merit(np.nan_to_num(values_of(point)))) < least:
-                    self.centre, least = point, merit
-        self._seen = len(history)
+            if self._is_comparable(point) and (merit := self.merit(_known(point))) < least:
+                self.centre, least = point, merit
+        self.overlook_new_points()
         return self.centre is not old
 
-    def _resize(self, trial: Trial, found: Array, point: Point) -> Verdict:
-        self._margins[:] = 0.0
-        before, slack = self.merit(trial.now), 0.0
+    def smooth_model(self) -> tuple[Quadratics, Array]:
+        """A quadratic for each output, and the doubt about the gradients."""
+        samples, z = self.chart.samples(self.view), self.z
+        self._failures.locate_edge(samples, z, self.radius)
+        first = len(self.view.history) - len(samples.z)
+        self._outliers = [row for row in self._outliers if row >= first]
+        samples.values[[row - first for row in self._outliers]] = np.nan
+        values, noisy = values_of(self.centre), self.noise is not None
+        return self.surrogate.fit(samples, z, values, self.radius, noisy=noisy)
+
+    def step_within(self, model: Quadratics, sizes: Array, reach: float) -> Step:
+        """The model's best step in `reach` times the region."""
+        margins = self._failures.margins
+        if self.centre.failure is not None:  # aim well inside the hard constraints
+            margins = 0.1 * sizes * (np.arange(sizes.size) <= self.inequalities)
+        if margins.any():
+            model = model.shifted(margins)
+        if self.merit.is_restoring:
+            model = model.with_objective(sizes[0] * np.diag(self.surrogate.metric))
+        fences = [] if self._failures.edge is None else [self._failures.edge]
+        if self._roundness < np.inf:
+            limit = 0.5 * (reach * self._roundness) ** 2
+            fences.append(Fence(-limit, np.zeros(self.view.n), np.diag(self.shape**-2.0)))
+        grid = self.grid / self.radius
+        return allowed_step(model, sizes, self.box(reach), grid, fences, self._multipliers)
+
+    def plan(self, model: Quadratics) -> Trial | None:
+        """The step to the model's minimiser, unless it promises nothing."""
+        merit, radius, z = self.merit, self.radius, self.z
+        now, sizes = model.largest(model.values), model.sizes()
+        merit.choose_phase(self.centre)
+        s, multipliers = self.step_within(model, sizes, 1.0)
+        if not merit.is_restoring or multipliers.size != self._multipliers.size:
+            self._multipliers = multipliers
+        x = self.point_at(z + radius * s)
+        s = (self.chart.of(x) - z) / radius
+        predicted, length = model.at(s), radius * self.length_of(s)
+        totals = np.add.reduceat(self._multipliers, model.firsts)[1:]
+        least_cut = (1e-3 if self.centre.feasible else 1e-6) * radius
+        merit.adapt(sizes / radius, totals, now, predicted, least_cut)
+        merit.demand_cut(now, predicted, 0.03 * radius)
+        change = self.misses.first_order_change(model, sizes, s, radius, length)
+        gain = merit(now) - merit(predicted)
+
+        is_settling = not merit.is_restoring and (length < 0.5 * radius or radius < 0.01)
+        self.prospects.weigh_against_basins(z, predicted[0], gain, is_settling=is_settling)
         if self.noise is not None:
-            slack = 2.0 * self.merit.allowance(self.noise)
-        ratio = (before - self.merit(found) + slack) / max(
-            before - self.merit(trial.predicted) + slack, 1e-300
+            self.prospects.weigh_against_noise(gain, merit.allowance(self.noise))
+        if self.prospects.are_poor:
+            self.radius = self.floor
+            return None
+        is_visible = length > 0.1 * self.floor and gain > 1e-13 * abs(now[0])
+        if merit.is_restoring and not is_visible:
+            merit.stop_restoring()
+            return self.plan(model)
+        restores = merit.violation(predicted) < 0.5 * merit.violation(now) and gain > 0
+        is_worthwhile = is_visible or (restores and not self.centre.feasible)
+        return (
+            Trial(x, length, now, predicted, change) if is_worthwhile and self.is_new(x) else None
         )
-        length = trial.length
-        missed = np.abs(found - trial.predicted) / (self.slopes * length)
-        missed[1 : self.inequalities + 1] *= (
-            np.maximum(found, trial.predicted)[1 : self.inequalities + 1]
-            > -self.slopes[1 : self.inequalities + 1] * length
+
+    def follow_up(self, trial: Trial) -> Generator[Array, None, tuple[Trial, Point] | None]:
+        """After a step was asked for: retry it while it fails, and return it with its point."""
+        point = self.view.history.find(trial.x)
+        for share in _RETRIES:
+            if point is None or point.h < np.inf or self._failures.edge is not None:
+                break
+            if not self.is_new(
+                x := self.view.snap(self.centre.x + share * (trial.x - self.centre.x))
+            ):
+                break
+            yield x[None]
+            trial, point = trial.shortened(x, share), self.view.history.find(x)
+        if point is None:
+            return None
+        if self._is_comparable(point):
+            return trial, point
+        if point.h < np.inf:
+            self._failures.note_violation(point)
+            shrink = 0.8
+        else:  # each failure along a known edge tells one bit of its n + 1 coefficients
+            self._failures.note_region(self.chart.of(trial.x))
+            shrink = 0.5 if self._failures.edge is None else 0.5 ** (1 / (self.view.n + 1))
+        self.radius = shrink * min(self.radius, 2 * trial.length)
+        return None
+
+    def judge(self, trial: Trial, point: Point) -> Verdict:
+        """Compare the step with its promise, and resize the region."""
+        self._failures.margins[:] = 0.0
+        merit, found, length = self.merit, _known(point), trial.length
+        before = merit(trial.now) + (
+            0.0 if self.noise is None else 1.5 * merit.allowance(self.noise)
         )
-        if length < 0.1:
-            self.suspicion = np.where(missed > 0.1, self.suspicion + 1, 0.7 * self.suspicion)
-        if self.noise is not None and ratio > 0.1:
-            self.centre, self._seen = point, len(self.view.history)
-        if ratio > 0.7:
-            self.radius = max(0.5 * self.radius, 2.0 * length)
+        ratio = (before - merit(found)) / max(before - merit(trial.predicted), 1e-300)
+        miss = self.misses.note(self.centre.x, trial, found, fell_short=ratio < 0.5)
+        if merit.is_restoring:
+            if merit.restored_at_once(point):
+                return Verdict.GOOD
+            self.radius = min(self.radius, 2 * length)
+        elif self.noise is not None:
+            if ratio > 0.1:  # a lucky value must not hold the centre
+                self.centre = point
+                self.overlook_new_points()
+        elif ratio > 0:
+            is_near = merit.violation(found) < 0.01 * length
+            merit.note_gain(self.centre, point, is_nearly_feasible=is_near)
+
+        if ratio > 0.8:
+            self.radius = max(0.4 * self.radius, (4.0 if miss < 0.01 else 1.8) * length)
             return Verdict.GOOD
         if ratio > 0.1:
-            self.radius = max(0.5 * self.radius, 1.0 * length)
+            self.radius = max(0.5 * self.radius, 1.2 * length)
             return Verdict.FAIR
-        self.radius = max(0.25 * self.radius, 1.0 * length)
+        self.radius = max(0.25 * self.radius, length)
+        if ratio < 0 and miss > _WILD:
+            self._outliers.append(point.index)
+            self.radius, self.misses.surprise = 0.5 * length, None
         return Verdict.POOR
+
+    @property
+    def _roundness(self) -> float:
+        """The radius of the ball that cuts off the box's corners, which lie sqrt(n) away."""
+        return np.inf if self.grid.any() else max(1.0, 0.9 * float(self.view.n**0.25))
+
+    def _is_comparable(self, point: Point) -> bool:
+        return point.failure is None or (self.centre.failure is not None and point.h < np.inf)
+
+
+def _known(point: Point) -> Array:
+    """The point's outputs, with 0 for those that a failure left unknown."""
+    values = values_of(point)
+    return values if point.failure is None else np.nan_to_num(values)

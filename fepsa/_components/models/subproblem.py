@@ -1,124 +1,138 @@
-"""Minimises quadratic models of f and the constraints in a box, by Newton's SQP method."""
+"""Minimises quadratic models of f and the constraints in a box, by Newton's SQP method.
+
+The models' exact Hessians make a few QPs enough, where SLSQP must first learn the curvature.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._values.arrays import Array
-from .qp import solve_qp
-from .quadratics import Quadratics, violation
+from ..._values.arrays import Array, Mask
+from .qp import ElasticQP
+from .quadratics import Quadratics
 
 _FLATTEST = 1e-6
 """The least curvature that a QP is given, beside a gradient of length 1."""
+
+_STIFF = 1e-5
+_SATISFIED = 1e-4
+"""A violation below this share of a unit step is none."""
 
 
 class Step(NamedTuple):
     s: Array
     multipliers: Array
-    """Of the unscaled constraints; zero if the models cannot be satisfied in the box."""
-    is_feasible: bool
+    """One for each row, and 0 for those of f; all 0 if the models cannot be satisfied."""
 
 
-def minimise(
-    model: Quadratics, sizes: Array, lower: Array, upper: Array, multipliers: Array
-) -> Step:
-    """A local minimiser of the models or, if they cannot be satisfied, of their violation."""
+def minimise(model: Quadratics, sizes: Array, lower: Array, upper: Array, guess: Array) -> Step:
+    """A local minimiser of the models or, if they cannot be satisfied, of their violation.
+
+    Args:
+        model: The models.
+        sizes: How much each output changes over a unit step.
+        lower: The box's lower corner.
+        upper: The box's upper corner.
+        guess: Multipliers to begin with.
+    """
+    if model.owners.size > 1 and model.owners[1] == 0:
+        return _minimise_largest(model, sizes, lower, upper, guess)
     reach = np.maximum(upper, -lower)
-    most = model.values + (np.abs(model.gradients) + 0.5 * np.abs(model.hessians) @ reach) @ reach
-    matters = most > 0
-    matters[0] = matters[model.inequalities + 1 :] = True
+    rise = (np.abs(model.gradients) + 0.5 * np.abs(model.hessians) @ reach) @ reach
+    matters = (model.values + rise > 0) | (model.owners > model.inequalities)
+    matters[0] = True
     rows = np.flatnonzero(matters)
     unit = model.divided(sizes, rows)
     unit.values[0] = 0.0
     # A constraint far out of reach must not drown the others.
-    unit.values[1:] = np.clip(unit.values[1:], -1e6, 1e3)
-    to_unit = sizes[rows[1:]] / sizes[0]
-    guess = multipliers[rows[1:] - 1] * to_unit
-    origin = np.clip(0.0, lower, upper)
-    s, found = _descend(unit, lower, upper, guess, origin)
-    is_feasible = violation(unit.at(s), unit.inequalities) < 1e-4
-    if not is_feasible:
-        s = _restore(unit, lower, upper, origin)
-        is_feasible = violation(unit.at(s), unit.inequalities) < 1e-4
-        if not is_feasible:
-            # Give up some of the cut in violation, so that f too has a say.
-            s = origin + (s - origin) * 0.8
-            left = unit.at(s)
-            left[: unit.inequalities + 1] = np.maximum(left[: unit.inequalities + 1], 0.0)
-            unit = unit._replace(values=unit.values - left)
-        t, found = _descend(unit, lower, upper, 0 * guess, s)
-        if violation(unit.at(t), unit.inequalities) < 1e-2 * np.abs(s).max() + 1e-4:
-            s = t
-    multipliers = np.zeros(multipliers.size)
-    if is_feasible:
-        multipliers[rows[1:] - 1] = found / to_unit
-    return Step(s, multipliers, bool(is_feasible))
+    now = unit.largest(unit.values)
+    unit.values[:] -= (now - np.clip(now, -1e3, 1e3))[unit.owners] * (
+        (now > 0)[unit.owners] | (unit.owners > unit.inequalities)
+    )
+    to_unit = sizes[model.owners[rows[1:]]] / sizes[0]
+
+    origin, multipliers = np.clip(0.0, lower, upper), np.zeros(model.owners.size)
+    s, found = _descend(unit, lower, upper, guess[rows[1:]] * to_unit, origin)
+    if unit.violation(unit.rows_at(s)) > _SATISFIED:
+        s, found = _descend_after_restoring(unit, lower, upper, origin)
+    multipliers[rows[1:]] = found / to_unit
+    return Step(s, multipliers)
 
 
-def minimise_largest(
-    model: Quadratics, count: int, sizes: Array, lower: Array, upper: Array, multipliers: Array
+def _minimise_largest(
+    model: Quadratics, sizes: Array, lower: Array, upper: Array, guess: Array
 ) -> Step:
-    """The same, when the objective is the largest of the first `count` rows.
-
-    It minimises one more variable t, with each of those rows at most t.
-    """
-    if count == 1:
-        return minimise(model, sizes, lower, upper, multipliers)
-    n, size = lower.size, sizes[0]
+    """Where f has several rows, minimise one more variable t that is at least each of them."""
+    n, of_f = lower.size, np.concatenate([[False], model.owners == 0])
     values = np.concatenate([[0.0], model.values])
-    values[1 : count + 1] -= model.values[:count].max()
+    values[of_f] -= values[of_f].max()
     gradients = np.pad(model.gradients, ((1, 0), (0, 1)))
-    gradients[0, n], gradients[1 : count + 1, n] = size, -size
+    gradients[0, n], gradients[of_f, n] = sizes[0], -sizes[0]
     hessians = np.pad(model.hessians, ((1, 0), (0, 1), (0, 1)))
-    step = minimise(
-        Quadratics(values, gradients, hessians, model.inequalities + 1),
-        np.concatenate([[size], sizes]),
+    owners = np.concatenate([[0], model.owners + 1])
+    s, multipliers = minimise(
+        Quadratics(values, gradients, hessians, owners, model.inequalities + 1),
+        np.concatenate([sizes[:1], sizes]),
         np.append(lower, -10.0 * n),
         np.append(upper, 10.0 * n),
-        np.concatenate([np.full(count, 1 / count), multipliers[count - 1 :]]),
+        np.where(of_f, 1 / np.count_nonzero(of_f), np.concatenate([[0.0], guess])),
     )
-    return Step(step.s[:n], step.multipliers[1:], step.is_feasible)
+    return Step(s[:n], np.where(of_f, 0.0, multipliers)[1:])
+
+
+def _descend_after_restoring(
+    model: Quadratics, lower: Array, upper: Array, origin: Array
+) -> tuple[Array, Array]:
+    """Cut the violation as far as the box allows, then f without losing that."""
+    restored = _restore(model, lower, upper, origin)
+    left = model.at(restored)
+    left[: model.inequalities + 1] = np.maximum(left[: model.inequalities + 1], 0.0)
+    before, least = (model.violation(model.rows_at(s)) for s in (origin, restored))
+    none = np.zeros(model.owners.size - 1)
+    s, multipliers = _descend(model.shifted(-left), lower, upper, none, restored)
+    if model.violation(model.rows_at(s)) > max(least + 0.1 * (before - least), _SATISFIED):
+        s = restored
+    return s, multipliers if least <= _SATISFIED else none
 
 
 def _descend(
     model: Quadratics, lower: Array, upper: Array, multipliers: Array, s: Array
 ) -> tuple[Array, Array]:
-    k, n = model.gradients.shape
-    m = model.inequalities
-    flat_hessians = model.hessians.reshape(k, -1)
-    values, damping, penalty = model.at(s), 0.0, 0.0
+    """SQP with a line search. It stops where the linearised constraints cannot be met."""
+    qp, is_equality = ElasticQP(model, _STIFF), model.owners[1:] > model.inequalities
+    values, damping, penalty = model.rows_at(s), 0.0, 0.0
+    violation = model.violation(values)
     for _ in range(12):
         jacobian = model.gradients + model.hessians @ s
-        hessian = (np.concatenate([[1.0], multipliers]) @ flat_hessians).reshape(n, n)
-        active = multipliers != 0
-        active[m:] = True
-        pinned = (s <= lower) | (s >= upper)
-        root = _inverse_root(hessian, jacobian[1:][active], pinned, damping)
-        d, new = solve_qp(root, values, jacobian, m, lower - s, upper - s, 1e-5)
+        normals = jacobian[1:][is_equality | (multipliers != 0)]
+        hessian = _lagrangian_hessian(model, 1.0, multipliers)
+        root = _inverse_root(hessian, normals, (s <= lower) | (s >= upper), damping)
+        d, new = qp.solve(root, values, jacobian, lower - s, upper - s)
         linear = values + jacobian @ d
-        before, promised = violation(values, m), violation(linear, m)
-        if promised > 1e-5:
+        if (promised := model.violation(linear)) > _STIFF:
             break
-        penalty = max(2 * np.sqrt(new @ new), 0.5 * penalty, 1e-3)
-        gain = values[0] - linear[0] + penalty * (before - promised)
+        penalty = max(2 * float(np.abs(new).sum()), 0.5 * penalty, 1e-3)
+        gain = values[0] - linear[0] + penalty * (violation - promised)
         length = np.abs(d).max()
         if length <= 1e-3 * np.abs(s).max() + 1e-12 or gain <= 0:
             return s + d * (length < 1e-2), new
-        merit = values[0] + penalty * before
-        bend, share = np.zeros(n), 1.0
-        for attempt in range(8):
-            trial = np.minimum(np.maximum(s + share * (d + share * bend), lower), upper)
-            reached = model.at(trial)
-            if reached[0] + penalty * violation(reached, m) <= merit - 0.1 * share * gain:
+        merit, bend, share = values[0] + penalty * violation, None, 1.0
+        for _ in range(8):
+            move = share * (d if bend is None else d + share * bend)
+            trial = np.minimum(np.maximum(s + move, lower), upper)
+            reached = model.rows_at(trial)
+            violation = model.violation(reached)
+            if reached[0] + penalty * violation <= merit - 0.1 * share * gain:
                 break
-            if attempt == 0 and (binding := np.flatnonzero(new) + 1).size:
+            if share == 1 and bend is None and (binding := np.flatnonzero(new) + 1).size:
                 # A second-order correction bends the step back onto the constraints.
-                normals = jacobian[binding] * ((trial > lower) & (trial < upper))
-                gram = normals @ normals.T + 1e-8 * np.eye(binding.size)
-                bend = np.linalg.solve(gram, (linear - reached)[binding]) @ normals
-                if np.abs(bend).max() < length:
+                across = jacobian[binding] * ((trial > lower) & (trial < upper))
+                gram = across @ across.T
+                gram += 1e-8 * (1 + gram.max()) * np.eye(binding.size)
+                correction = np.linalg.solve(gram, (linear - reached)[binding]) @ across
+                if np.abs(correction).max() < length:
+                    bend = correction
                     continue
-                bend = np.zeros(n)
             share *= 0.4
         else:
             return s, new
@@ -128,43 +142,47 @@ def _descend(
 
 
 def _restore(model: Quadratics, lower: Array, upper: Array, s: Array) -> Array:
-    """Least squares on the violations."""
-    k, n = model.gradients.shape
-    m = model.inequalities
-    values, damping = model.at(s), 1e-6
+    """Newton's method on the squared violation."""
+    qp, multipliers = ElasticQP(model, 1.0), np.zeros(model.owners.size - 1)
+    values, damping = model.rows_at(s), _FLATTEST
     for _ in range(8):
-        before = violation(values, m)
-        if before < 1e-6:
+        if (before := model.violation(values)) < 0.01 * _SATISFIED:
             break
         jacobian = model.gradients + model.hessians @ s
         jacobian[0] = 0.0
-        excess = values.copy()
-        excess[0], excess[1 : m + 1] = 0.0, np.maximum(excess[1 : m + 1], 0.0)
-        hessian = (excess @ model.hessians.reshape(k, -1)).reshape(n, n)
-        root = _inverse_root(hessian, jacobian[:0], np.zeros(n, bool), damping)
-        d, _ = solve_qp(root, values, jacobian, m, lower - s, upper - s, 1.0)
+        hessian = _lagrangian_hessian(model, 0.0, multipliers)
+        root = _inverse_root(hessian, jacobian[:0], np.zeros(s.size, bool), damping)
+        d, new = qp.solve(root, values, jacobian, lower - s, upper - s)
+        had_curvature, multipliers = multipliers.any(), new
         for share in (1.0, 0.4, 0.1, 0.02):
-            reached = model.at(s + share * d)
-            if (after := violation(reached, m)) < before:
+            reached = model.rows_at(s + share * d)
+            if (after := model.violation(reached)) < before:
                 break
         else:
-            break
+            if had_curvature:
+                break
+            continue
         s, values = s + share * d, reached
-        damping = (
-            0.1 * damping
-            if share == 1
-            else max(10 * damping, 0.1 * before * (before - after) / (d @ d) / share**2)
-        )
         if share == 1 and before - after < 1e-3 * min(before, 1):
             break
+        if share == 1:
+            damping *= 0.1
+        elif had_curvature:
+            damping = max(10 * damping, 0.1 * before * (before - after) / float(d @ d) / share**2)
     return s
 
 
-def _inverse_root(hessian: Array, normals: Array, pinned: Array, damping: float) -> Array:
+def _lagrangian_hessian(model: Quadratics, of_f: float, multipliers: Array) -> Array:
+    k, n = model.gradients.shape
+    weights = np.concatenate([[of_f], multipliers])
+    return np.asarray(weights @ model.hessians.reshape(k, -1)).reshape(n, n)
+
+
+def _inverse_root(hessian: Array, normals: Array, pinned: Mask, damping: float) -> Array:
     """T with T T' the inverse of a positive definite Hessian that agrees along the constraints."""
     curvatures, axes = np.linalg.eigh(hessian)
     if curvatures[0] < -_FLATTEST and (len(normals) or pinned.any()):
         across = normals.T @ normals + np.diag(pinned)
         curvatures, axes = np.linalg.eigh(hessian - 5 * curvatures[0] * across)
     curvatures = np.maximum(np.maximum(curvatures, -0.1 * curvatures), _FLATTEST)
-    return axes / np.sqrt(curvatures + damping)
+    return np.asarray(axes / np.sqrt(curvatures + damping))

@@ -3,25 +3,44 @@
 import numpy as np
 
 from ..._values.arrays import Array
-from ..nearby import Samples
-from .fitting import UNKNOWN, fit_quadratics
+from ..._values.errors import ProblemError
+from ..nearby import Samples, known_together
+from .fitting import UNKNOWN, Prior, fit_quadratics
 from .quadratics import Quadratics
 
-_OVERFLOW = 1e140
+OVERFLOW = 1e140
+"""A model this large would overflow when squared, and is dropped."""
+
+_OUT_OF_SIGHT = 1e40
+_MOST_VARIABLES = 200
+_MOST_ENTRIES = 10_000_000
+
+
+def check_size(n: int, outputs: int) -> None:
+    """Refuse what dense Hessians cannot hold in reasonable time and memory."""
+    if n > _MOST_VARIABLES or outputs * n * n > _MOST_ENTRIES:
+        constraints = f" and {outputs - 1} constraints" if outputs > 1 else ""
+        raise ProblemError(
+            f"{n} free variables{constraints} are too many for the built-in searches, which take "
+            f"n <= {_MOST_VARIABLES} and (constraints + 1) n^2 <= {_MOST_ENTRIES:,}; "
+            "Solver(searches=()) has no such limit"
+        )
 
 
 def points_per_fit(n: int) -> int:
-    return int(1 * min((n + 1) * (n + 2) // 2 + n, 6 * n + 10, max(100, 2 * n + 10)))
+    return min((n + 1) * (n + 2) // 2 + n, 6 * n + 10, max(100, 2 * n + 10))
 
 
 class Surrogate:
-    """The Hessians, and the metric that they suggest, in scaled coordinates."""
+    """The Hessians, and what they suggest of each variable's scale and of which ones interact."""
 
     def __init__(self, n: int, outputs: int, inequalities: int) -> None:
-        self.metric = np.ones(n)
+        check_size(n, outputs)
+        self.metric: Array = np.ones(n)
+        self._sparsity: Array = np.ones((n, n))
+        self._importance: Array = np.ones(outputs)
+        self._hessians: Array = np.zeros((outputs, n, n))
         self._inequalities = inequalities
-        self._hessians = np.zeros((outputs, n, n))
-        self._importance = np.ones(outputs)
 
     def fit(
         self, samples: Samples, z: Array, values: Array, radius: float, *, noisy: bool
@@ -31,57 +50,48 @@ class Surrogate:
         An output that is not known at z gets a flat model.
         """
         k, n = self._hessians.shape[:2]
-        offsets = (samples.z - z) / radius
+        offsets, changes = (samples.z - z) / radius, samples.values - values
         squares = (offsets * offsets) @ self.metric
-        order = np.argsort(squares, kind="stable")[np.count_nonzero(squares == 0) :]
-        changes = samples.values - values
-        known = np.isfinite(changes)
+        # Nearest first but, inside the region, newest first: an old cluster must not fill the fit.
+        order = np.lexsort((-np.arange(squares.size), np.maximum(squares, 1.0)))
+        order = order[(squares[order] > 0) & (squares[order] < _OUT_OF_SIGHT)]
+        # Entries that have stayed small fade, so that few points can pin down a sparse Hessian.
+        kept = self._hessians * ((1 - 0.6 / (1 + 15 * self._sparsity)) * radius**2)
         at_centre = np.where(np.isnan(values), 0.0, values)
         gradients, hessians, doubts = np.zeros((k, n)), np.zeros((k, n, n)), []
-        # Outputs known at the same points share a fit. They differ only by hard constraints.
-        counts = known.sum(axis=0)
-        for count in np.unique(counts[counts > 0]):
-            columns = np.flatnonzero(counts == count)
-            rows = order[known[:, columns].all(axis=1)[order]][
-                : points_per_fit(n) * (2 if noisy else 1)
-            ]
-            if not rows.size:
+        for columns, known in known_together(changes):
+            if not (rows := order[known[order]][: points_per_fit(n)]).size:
+                doubts.append(UNKNOWN * np.eye(n))
                 continue
-            fit = fit_quadratics(
-                offsets[rows],
-                changes[rows][:, columns],
-                self._hessians[columns] * radius**2,
-                self.metric,
-                self._importance[columns],
-                noisy=noisy,
-            )
-            at_centre[columns] += fit.values
+            rows = rows[np.argsort(squares[rows], kind="stable")]
+            prior = Prior(kept[columns], self.metric, self._sparsity, self._importance[columns])
+            fit = fit_quadratics(offsets[rows], changes[rows][:, columns], prior, noisy=noisy)
+            at_centre[columns] += np.nan_to_num(fit.values) if noisy else 0.0
             gradients[columns], hessians[columns] = fit.gradients, fit.hessians
             doubts.append(fit.doubt)
-        wild = ~(np.abs(hessians).max(axis=(1, 2)) + np.abs(gradients).max(axis=1) < _OVERFLOW)
+        wild = ~(np.abs(hessians).max(axis=(1, 2)) + np.abs(gradients).max(axis=1) < OVERFLOW)
         gradients[wild], hessians[wild] = 0.0, 0.0
         self._hessians = hessians / radius**2
-        model = Quadratics(at_centre, gradients, hessians, self._inequalities)
-        self._learn_metric(model)
+        model = Quadratics(at_centre, gradients, hessians, np.arange(k), self._inequalities)
+        self._learn_from(model)
         return model, doubts[0] if doubts else UNKNOWN * np.eye(n)
 
-    def _learn_metric(self, model: Quadratics) -> None:
-        """Move each variable's weight toward its share of the curvature of what is active."""
+    def _learn_from(self, model: Quadratics) -> None:
+        """Move each weight toward its share of the curvature of f and the active constraints."""
         sizes = model.sizes()
-        slack = model.values < -sizes
-        slack[0] = slack[model.inequalities + 1 :] = False
-        self._importance = np.where(slack, 0.01, 1.0) / sizes
-        bends = np.sqrt(
-            self._importance**2 @ np.einsum("kij,kij->ki", model.hessians, model.hessians)
-        )
-        if 1e-8 < bends.max() < _OVERFLOW:
-            if 0:
-                shares = bends / bends.mean() + 0.1
-                rate = min(1.0 / (self.metric.size + 1), 0.5)
-                self.metric = self.metric ** (1 - rate) * shares**rate
-                self.metric /= self.metric.mean()
-                return
-            shares = bends / bends.mean() + 0.1
-            self.metric = self.metric + (shares / shares.mean() - self.metric) * 1.0 / (
-                self.metric.size + 1
-            )
+        is_slack = model.values < -sizes
+        is_slack[0] = is_slack[model.inequalities + 1 :] = False
+        self._importance = np.where(is_slack, 0.01, 1.0) / sizes
+        relative = model.hessians * self._importance[:, None, None]
+        entries = np.einsum("kij,kij->ij", relative, relative)
+        if entries.max() > 1e-16:
+            rate = min(2 / (self.metric.size + 1), 0.7)
+            unscaled = entries / self.metric / self.metric[:, None]
+            self._sparsity = _toward(self._sparsity, unscaled, 0.03, rate)
+            self.metric = _toward(self.metric, np.sqrt(entries.sum(axis=1)), 0.05, rate)
+
+
+def _toward(weights: Array, evidence: Array, floor: float, rate: float) -> Array:
+    """Weights of mean 1, moved toward the evidence and kept above about the floor."""
+    shares = (evidence / evidence.mean() + floor) / (1 + floor)
+    return np.asarray(weights + rate * (shares - weights))

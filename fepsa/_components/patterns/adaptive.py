@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from ..._values.arrays import Array
 from ..._values.cones import unit_rows, unreachable_direction
 from ..._values.point import Point
-from ..nearby import estimate_gradients
+from ..nearby import estimate_gradients, values_of
 from ..view import RunView
 from .pattern import PatternSet, over_free_variables, plus_and_minus, read_spanning
 
@@ -32,7 +32,8 @@ class AdaptivePattern(PatternSet):
 
     It estimates the normals of the constraints and bounds within a step of the best point. D_t
     then generates their tangent cone, with one more direction outward, and leads with the
-    direction of the last success. That takes n + 2 directions at most.
+    direction of the last success. That takes n + 2 directions at most, and from an infeasible
+    point one more that aims at the boundary.
 
     Attributes:
         directions: D, if it is listed: the members nearest to those directions are used. By
@@ -46,13 +47,16 @@ class AdaptivePattern(PatternSet):
             over_free_variables(self, self.directions, view)
 
     def select(self, view: RunView) -> Array:
+        best = view.history[view.best.index]  # with every output that is known of by now
         with np.errstate(all="ignore"):
-            gradients = np.nan_to_num(estimate_gradients(view, view.best))
-            normals = _active_normals(view, view.best, gradients)
+            gradients = np.nan_to_num(estimate_gradients(view, best))
+            normals, tilts = _active_normals(view, best, gradients)
         downhill = -unit_rows(gradients[0])
         succeeded = view.improved_by_mutation and not view.contractions
         lead = view.last_move if succeeded and view.last_move is not None else downhill
-        wanted = _conforming(view, normals, unit_rows(lead))
+        wanted = _conforming(view, normals, tilts, unit_rows(lead))
+        if not best.feasible:
+            wanted = np.vstack([_restoring(view, best, gradients[1:]), wanted])
         if self.directions is not None:
             return _nearest_members(
                 over_free_variables(self, self.directions, view), unit_rows(wanted)
@@ -63,17 +67,26 @@ class AdaptivePattern(PatternSet):
         return plus_and_minus(np.eye(view.n))
 
 
-def _active_normals(view: RunView, point: Point, gradients: Array) -> Array:
-    """Independent outward unit normals of what lies within a step of the point, nearest first."""
+def _active_normals(view: RunView, point: Point, gradients: Array) -> tuple[Array, Array]:
+    """Independent outward unit normals of what lies within a step of the point, nearest first.
+
+    With them comes how far a tangent should tilt away from each: enough to stay inside a curved
+    boundary, none for a bound, and for an equality no more than its tolerance allows.
+    """
     space, axes = view.space, np.eye(view.n)
     z = space.to_scaled(point.x)
     slack = np.concatenate([-point.c, np.zeros(point.c_eq.size)])
-    gradients = _oriented(gradients, point)
+    gradients = _oriented(gradients, point, view.feasibility_tol)
+    slopes = np.linalg.norm(gradients, axis=1)
+    tilts = np.full(slopes.size, np.clip(view.step, _LEAST_TILT, 0.1))
+    tilts[point.c.size :] = np.fmin(tilts, 0.25 * view.feasibility_tol / view.step / slopes)[
+        point.c.size :
+    ]
     distances = np.concatenate(
         [
             z - space.to_scaled(space.lower),
             space.to_scaled(space.upper) - z,
-            np.maximum(slack, 0.0) / np.linalg.norm(gradients, axis=1),
+            np.maximum(slack, 0.0) / slopes,
         ]
     )
     normals = np.vstack([-axes, axes, unit_rows(gradients)])
@@ -83,40 +96,46 @@ def _active_normals(view: RunView, point: Point, gradients: Array) -> Array:
         if (length := np.linalg.norm(new_part)) > _INDEPENDENT:
             kept.append(i)
             basis = np.vstack([basis, new_part / length])
-    return normals[kept]
+    if not point.feasible:  # a tangent must not pass for progress by a sliver of h
+        tilts[:] = -_LEAST_TILT
+    return normals[kept], np.concatenate([np.zeros(2 * view.n), tilts])[kept]
 
 
-def _oriented(gradients: Array, point: Point) -> Array:
+def _oriented(gradients: Array, point: Point, tolerance: float) -> Array:
     """The constraints' gradients, each equality's turned to the side that the point must avoid.
 
-    That is the side it violates or, at a feasible point, the side where f would fall.
+    That is the side where f would fall, unless half the tolerance is used up on the other.
     """
     normals = gradients[1:]
     if not point.c_eq.size:
         return normals
-    side = point.c_eq
-    if point.feasible:
-        side = np.linalg.lstsq(unit_rows(normals[point.c.size :]).T, -gradients[0])[0]
+    falls = np.linalg.lstsq(unit_rows(normals[point.c.size :]).T, -gradients[0])[0]
+    side = np.where(np.abs(point.c_eq) > tolerance / 2, point.c_eq, falls)
     return np.vstack(
         [normals[: point.c.size], np.where(side[:, None] < 0, -1, 1) * normals[point.c.size :]]
     )
 
 
-def _conforming(view: RunView, normals: Array, lead: Array) -> Array:
+def _restoring(view: RunView, point: Point, gradients: Array) -> Array:
+    """Newton's step onto the violated constraints, if the step is long enough for it."""
+    values = values_of(point)[1:]
+    violated = (values > 0) | ((np.arange(values.size) >= point.c.size) & np.isfinite(values))
+    direction = np.linalg.lstsq(gradients[violated] * view.step, -values[violated])[0]
+    return np.asarray(direction / max(np.abs(direction).max(), 1.0))
+
+
+def _conforming(view: RunView, normals: Array, tilts: Array, lead: Array) -> Array:
     """A minimal positive basis along the constraints, and another across them."""
     k, n = normals.shape
     # Each of these leaves one constraint and keeps the rest.
     inward = unit_rows(-np.asarray(np.linalg.pinv(normals)).T) if k else normals
-    curved = np.count_nonzero(normals, axis=1) > 1
     found = inward
     if k < n:
         # A random frame, so that over many generations the directions grow dense.
         frame = np.column_stack([normals.T, lead, view.rng.standard_normal((n, n))])[:, :n]
         q, r = np.linalg.qr(frame)
         tangents = (q * np.where(np.diag(r) < 0, -1, 1)).T[k:]
-        # Tilted inward, a tangent stays inside a curved boundary.
-        tilt = np.clip(view.step, _LEAST_TILT, 0.1) * inward[curved].sum(axis=0)
-        found = np.vstack([unit_rows(_simplex(n - k) @ tangents) + tilt, inward])
+        found = np.vstack([unit_rows(_simplex(n - k) @ tangents) + tilts @ inward, inward])
     found = found[np.argsort(-(found @ lead), kind="stable")]
     if not k:
         return found

@@ -23,8 +23,11 @@ class BasinBreeding(Search):
 
     def propose(self, view: RunView) -> Array:
         basins = view.space.to_scaled(np.array([point.x for point in view.basins.members]))
-        breed = view.rng.choice(3, p=[0.4, 0.2, 1 - 0.4 - 0.2]) if view.basins.feasible else 2
-        operator = (_mutant, _crossover if len(basins) > 1 else _newcomer, _newcomer)[breed]
+        draw = view.rng.random()
+        if draw < 0.4 or not view.basins.feasible:
+            operator = _newcomer
+        else:
+            operator = _crossover if draw < 0.6 and len(basins) > 1 else _mutant
         children = np.array([operator(view, basins) for _ in range(_CHILDREN)])
         gaps = np.linalg.norm(children[:, None] - basins, axis=2).min(axis=1)
         return view.space.from_scaled(children[np.argmax(gaps)])
@@ -55,9 +58,5 @@ def _crossover(view: RunView, basins: Array) -> Array:
     """Each variable from one of two parents, or a little beyond."""
     mother, father = _parents(view, basins, 2)
     share = view.rng.integers(2, size=view.n) + 0.2 * view.rng.standard_normal(view.n)
-    space = view.space
-    return np.clip(
-        mother + share * (father - mother),
-        space.to_scaled(space.lower),
-        space.to_scaled(space.upper),
-    )
+    child = view.space.from_scaled(mother + share * (father - mother))
+    return view.space.to_scaled(view.space.project(child))

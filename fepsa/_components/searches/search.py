@@ -4,7 +4,10 @@ from abc import ABC, abstractmethod
 
 from numpy.typing import ArrayLike
 
+from ..._values.outputs import NO_VALUES
 from ..view import RunView
+
+PASS = NO_VALUES
 
 
 class Search(ABC):

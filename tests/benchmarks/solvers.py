@@ -1,0 +1,41 @@
+"""fepsa as the benchmark runs it: the default, the paper's algorithm, and the ablation."""
+
+from functools import partial
+
+import attrs
+import numpy as np
+
+import fepsa
+
+
+def problem_of(meter):
+    return fepsa.FunctionProblem(meter, bounds=np.column_stack([meter.box.lower, meter.box.upper]))
+
+
+def run_fepsa(make_solver, meter, seed):
+    make_solver(meter.case.n).solve(
+        problem_of(meter), meter.box.x0, max_evals=meter.case.budget, seed=seed, explore=True
+    )
+
+
+@attrs.frozen
+class RandomRestart(fepsa.Search):
+    """An explorer that learns nothing from the basins: it restarts as the peers do."""
+
+    def propose(self, view):
+        space, x0 = view.space, view.history.x[0]
+        if np.isfinite(space.upper - space.lower).all():
+            return view.rng.uniform(space.lower, space.upper)
+        return x0 + 0.3 * np.maximum(np.abs(x0), 1) * view.rng.uniform(-1, 1, x0.size)
+
+
+SOLVERS = {
+    "fepsa": lambda n: fepsa.Solver(),
+    "Algorithm A": lambda n: fepsa.Solver.algorithm_a(fepsa.FixedPattern.coordinate(n)),
+    "no ModelSearch": lambda n: fepsa.Solver(searches=[fepsa.KinkSearch()]),
+    "no KinkSearch": lambda n: fepsa.Solver(searches=[fepsa.ModelSearch()]),
+    "no searches": lambda n: fepsa.Solver(searches=()),
+    "coordinate pattern": lambda n: fepsa.Solver(pattern=fepsa.FixedPattern.coordinate(n)),
+    "random restarts": lambda n: fepsa.Solver(explorer=RandomRestart()),
+}
+FEPSA = {name: partial(run_fepsa, make) for name, make in SOLVERS.items()}
