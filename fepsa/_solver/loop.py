@@ -147,16 +147,23 @@ class Loop:
         state, record = self._state, self._current_record()
         parents = list(dict.fromkeys(state.population.incumbents + state.population.members))
         if self._parts.offspring is None:
-            mutations = [one for parent in parents for one in record.untried(parent)]
+            broods = [record.untried(parent) for parent in parents]
         else:
-            mutations = self._draw(parents, record, self._parts.offspring)
-        chunk = state.batch_size if self._parts.opportunistic else len(mutations)
-        while mutations:
-            children = record.hand_out(mutations[:chunk], self._ledger.pending)
-            yield from self._evaluate(Request.each(children, "mutation"), repeat_pending=True)
-            mutations = mutations[chunk:]
-            if state.population._improvements_on(before) or self._is_time_to_contract():
-                return
+            broods = [self._draw(parents, record, self._parts.offspring)]
+        if not self._parts.opportunistic:
+            yield from self._evaluate_mutations(record, [one for brood in broods for one in brood])
+            return
+        # No batch mixes two parents: slivers gained by y* would keep the step from contracting.
+        for brood in broods:
+            while brood:
+                if state.population._improvements_on(before) or self._is_time_to_contract():
+                    return
+                batch, brood = brood[: state.batch_size], brood[state.batch_size :]
+                yield from self._evaluate_mutations(record, batch)
+
+    def _evaluate_mutations(self, record: MutationRecord, mutations: list[Mutation]) -> Asking[int]:
+        children = record.hand_out(mutations, self._ledger.pending)
+        return self._evaluate(Request.each(children, "mutation"), repeat_pending=True)
 
     def _draw(self, parents: Sequence[Point], record: MutationRecord, count: int) -> list[Mutation]:
         sizes = [len(parents), record.mutations_per_parent]

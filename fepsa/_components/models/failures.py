@@ -4,13 +4,14 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ..._values.arrays import Array
-from ..._values.cones import unit_rows
 from ..._values.point import Point
 from ..nearby import Samples
 from .quadratics import Fence
 
 _FLAT_WITHIN = (5.0, 2.0, 1.1)
 """In trust radii: how far a curved edge is taken to be flat, tried in turn."""
+
+_NEAR_MARGIN = 0.3
 
 
 class Failures:
@@ -29,6 +30,12 @@ class Failures:
     def note_violation(self, point: Point) -> None:
         """The point broke a hard constraint, by a known amount."""
         self.margins[1 : point.c.size + 1] += np.where(np.isfinite(point.c), point.c, 0).clip(0)
+
+    def ease_margins(self, sizes: Array) -> bool:
+        """Aim less far inside, and say whether there was a margin to ease."""
+        had_any = bool(self.margins.any())
+        self.margins = np.where(self.margins > 1e-6 * sizes, np.minimum(self.margins, sizes) / 8, 0)
+        return had_any
 
     def note_region(self, z: Array) -> None:
         """The point seems to lie in a failing region, and not to be a scattered failure."""
@@ -50,18 +57,21 @@ class Failures:
 
 
 def _separate(safe: Array, failing: Array) -> Fence | None:
-    # The least |(a, v)| with a.y + v >= 1 where it failed and <= -1 elsewhere, by its NNLS dual.
+    """The least |(a, v)| with a.y + v >= |y| where it failed and <= -|y| elsewhere.
+
+    A margin that grows with distance makes the plane halve the angle between the two sides.
+    """
+    points = np.vstack([safe, failing])
     signs = np.concatenate([-np.ones(len(safe)), np.ones(len(failing))])
-    rows = np.column_stack(
-        [np.vstack([safe, failing]) * signs[:, None], signs, np.ones(signs.size)]
-    )
-    target = np.eye(rows.shape[1])[-1]
+    distances = np.linalg.norm(points, axis=1)
+    margins = distances + _NEAR_MARGIN * distances[len(safe) :].min()
+    # It is a least-distance problem, whose dual is an NNLS problem.
+    rows = np.column_stack([points * signs[:, None], signs, margins]) / margins[:, None]
     try:
-        weights, distance = nnls(rows.T, target, maxiter=30 * len(rows))
-    except RuntimeError:
+        weights, distance = nnls(rows.T, np.eye(rows.shape[1])[-1], maxiter=30 * len(rows))
+    except (RuntimeError, ValueError):
         return None
-    if distance < 1e-7:
+    *normal, value, _ = weights @ rows
+    if distance < 1e-7 or not (length := np.linalg.norm(normal)) > 0:
         return None
-    normal = unit_rows(weights @ rows[:, :-2])
-    inside, outside = (safe @ normal).max(initial=0.0), (failing @ normal).min()
-    return Fence(-(inside + outside) / 2, normal) if outside > inside else None
+    return Fence(min(value / length, 0.0), np.array(normal) / length)

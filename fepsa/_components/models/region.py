@@ -182,7 +182,7 @@ class Region:
 
     def step_within(self, model: Quadratics, sizes: Array, reach: float) -> Step:
         """The model's best step in `reach` times the region."""
-        margins = self._failures.margins
+        margins = np.minimum(self._failures.margins, 0.2 * sizes)
         if self.centre.failure is not None:  # aim well inside the hard constraints
             margins = 0.1 * sizes * (np.arange(sizes.size) <= self.inequalities)
         if margins.any():
@@ -224,6 +224,8 @@ class Region:
         is_visible = length > 0.1 * self.floor and gain > 1e-13 * abs(now[0])
         if merit.is_restoring and not is_visible:
             merit.stop_restoring()
+            return self.plan(model)
+        if not is_visible and self._failures.ease_margins(sizes):
             return self.plan(model)
         restores = merit.violation(predicted) < 0.5 * merit.violation(now) and gain > 0
         is_worthwhile = is_visible or (restores and not self.centre.feasible)
@@ -278,7 +280,8 @@ class Region:
             merit.note_gain(self.centre, point, is_nearly_feasible=is_near)
 
         if ratio > 0.8:
-            self.radius = max(0.4 * self.radius, (4.0 if miss < 0.01 else 1.8) * length)
+            is_exact = miss < 0.01 and self._failures.edge is None
+            self.radius = max(0.4 * self.radius, (4.0 if is_exact else 1.8) * length)
             return Verdict.GOOD
         if ratio > 0.1:
             self.radius = max(0.5 * self.radius, 1.2 * length)
