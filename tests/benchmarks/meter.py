@@ -20,9 +20,10 @@ def _raise_finished(meter):
 class Meter:
     """The black box itself. `finish(meter)` ends the run, and must not return."""
 
-    def __init__(self, case, *, stop_when_solved=True, finish=_raise_finished):
+    def __init__(self, case, *, budget=None, stop_when_solved=True, finish=_raise_finished):
         self._finish = finish
         self.case = case
+        self.budget = budget or case.budget
         self.box = load(case)
         self.stop_when_solved = stop_when_solved
         self.solved_at = None
@@ -46,7 +47,7 @@ class Meter:
         if self.seconds > PROCESSOR_SECONDS:
             self._finish(self)
         if key not in self._seen:
-            if self.evaluations >= self.case.budget:
+            if self.evaluations >= self.budget:
                 self._finish(self)
             before = time.process_time()
             with np.errstate(all="ignore"):

@@ -14,7 +14,7 @@ def problem_of(meter):
 
 def run_fepsa(make_solver, meter, seed):
     make_solver(meter.case.n).solve(
-        problem_of(meter), meter.box.x0, max_evals=meter.case.budget, seed=seed, explore=True
+        problem_of(meter), meter.box.x0, max_evals=meter.budget, seed=seed, explore=True
     )
 
 

@@ -12,6 +12,7 @@ _FLAT_WITHIN = (5.0, 2.0, 1.1)
 """In trust radii: how far a curved edge is taken to be flat, tried in turn."""
 
 _NEAR_MARGIN = 0.3
+_LEAST_STAND_IN = 1e4
 
 
 class Failures:
@@ -20,12 +21,25 @@ class Failures:
     Attributes:
         margins: How far inside each hard constraint the next step should aim.
         edge: The plane that parts a failing region from the good points, in trust radii.
+        stand_in: The huge objective that the problem returns in place of failing, if it does.
     """
 
     def __init__(self, n: int, outputs: int) -> None:
         self.margins = np.zeros(outputs)
         self.edge: Fence | None = None
+        self.stand_in = np.nan
         self._failed = np.empty((0, n))
+
+    def spot_stand_in(self, f: Array) -> bool:
+        """Look for one round or repeated objective far above all others; say whether it is new."""
+        f = f[np.isfinite(f)]
+        if not np.isnan(self.stand_in) or (top := float(f.max(initial=0.0))) < _LEAST_STAND_IN:
+            return False
+        others = np.abs(f[f < top])
+        is_made_up = f.size - others.size > 1 or float(f"{top:.1g}") == top
+        if is_made_up and len(set(others)) > 2 and top > 100 * others.max():
+            self.stand_in = top
+        return self.stand_in == top
 
     def note_violation(self, point: Point) -> None:
         """The point broke a hard constraint, by a known amount."""

@@ -7,9 +7,9 @@ from ..._values.arrays import Array, Indices
 from ..._values.point import Point
 from ..nearby import Samples, values_of
 from .fitting import Prior, fit_quadratics
-from .quadratics import Quadratics
+from .quadratics import OVERFLOW, Quadratics
 from .stencil import Cut
-from .surrogate import OVERFLOW, points_per_fit
+from .surrogate import points_per_fit
 
 
 @attrs.define(eq=False)

@@ -8,6 +8,9 @@ import numpy as np
 from ..._values.arrays import Array, Indices
 from ..._values.point import violations
 
+OVERFLOW = 1e140
+"""A model this large would overflow when squared, and is dropped."""
+
 
 class Fence(NamedTuple):
     """A limit on the step that is no output: value + gradient.s + s.hessian.s / 2 <= 0."""
@@ -56,7 +59,7 @@ class Quadratics:
         bend = np.sqrt(np.einsum("kij,kij->k", self.hessians, self.hessians))
         sizes = slope + 0.2 * bend + 1e-12 * np.abs(self.values)
         sizes = self.largest(sizes * (self.values >= self.largest(self.values)[self.owners]))
-        return np.where(sizes > 1e-150, sizes, 1.0)
+        return np.where(sizes > 1 / OVERFLOW, np.minimum(sizes, OVERFLOW), 1.0)
 
     def shifted(self, by: Array) -> "Quadratics":
         """With a constant added to each output."""

@@ -1,6 +1,6 @@
 """The trust region: a centre, a radius, and steps judged against what a model promised."""
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from enum import Enum, auto
 
 import numpy as np
@@ -35,22 +35,6 @@ class Verdict(Enum):
     POOR = auto()
 
 
-def next_proposal(view: RunView, proposals: Callable[["Region"], Iterator[Array]]) -> Array:
-    """Resume a search that is written as a generator, on the region that the searches share."""
-    slot: list[Region] = view.memory(Region, list)
-    if not slot or slot[0].is_outdated:
-        slot[:] = [Region(view, Chart(view.space))]
-    region = slot[0]
-    if proposals not in region.searches:
-        region.searches[proposals] = proposals(region)
-    with np.errstate(all="ignore"):  # overflows in a model are caught where they matter
-        points = next(region.searches[proposals])
-    if region.successor is None:
-        return points
-    slot[0] = region.successor
-    return next_proposal(view, proposals)
-
-
 class Region:
     """One descent's trust region. Its centre need be neither x* nor y*.
 
@@ -61,12 +45,14 @@ class Region:
         kinked: Which outputs were found to have kinks.
         is_informed: Whether enough points were known for a first model.
         is_verified: Whether stencils have had their turn since the last restart.
-        successor: The region that takes over, in another chart.
+        successor: The region that takes over from this one.
     """
 
     def __init__(self, view: RunView, chart: Chart) -> None:
         self.view, self.chart = view, chart
-        space, history, start = view.space, view.history, self.success_at(view.start)
+        space, history = view.space, view.history
+        self._failures = Failures(view.n, 1 + history.c.shape[1] + history.c_eq.shape[1])
+        start = self.success_at(view.start)
         self.is_informed = not view.basins.members and len(history) > 2 * (view.n + view.batch_size)
         self.centre = history[view.best.index] if start is None or self.is_informed else start
         self.radius, self.floor = _FIRST_RADIUS * view.step, view.min_step
@@ -82,7 +68,6 @@ class Region:
         self.successor: Region | None = None
         self.searches: dict[object, Iterator[Array]] = {}
         self._lower, self._upper = chart.of(space.lower), chart.of(space.upper)
-        self._failures = Failures(view.n, outputs)
         self._multipliers = np.zeros(0)
         self._outliers: list[int] = []
         self._resting_at: Point | None = None
@@ -132,7 +117,7 @@ class Region:
 
     def success_at(self, x: Array) -> Point | None:
         point = self.view.history.find(x)
-        return point if point is not None and point.failure is None else None
+        return point if point and point.failure is None and self._has_values(point) else None
 
     def rest(self) -> None:
         self.radius, self._resting_at = self.floor, self.view.best
@@ -173,6 +158,11 @@ class Region:
     def smooth_model(self) -> tuple[Quadratics, Array]:
         """A quadratic for each output, and the doubt about the gradients."""
         samples, z = self.chart.samples(self.view), self.z
+        if self._failures.spot_stand_in(samples.values[:, 0]) and self.misses.slopes.any():
+            self.successor = Region(self.view, self.chart)  # all that was learnt is tainted
+            self.successor.restart(self.view.best, self.view.step)
+            self.successor.is_informed = True
+        samples.values[samples.values[:, 0] == self._failures.stand_in] = np.nan
         self._failures.locate_edge(samples, z, self.radius)
         first = len(self.view.history) - len(samples.z)
         self._outliers = [row for row in self._outliers if row >= first]
@@ -237,7 +227,7 @@ class Region:
         """After a step was asked for: retry it while it fails, and return it with its point."""
         point = self.view.history.find(trial.x)
         for share in _RETRIES:
-            if point is None or point.h < np.inf or self._failures.edge is not None:
+            if point is None or self._has_values(point) or self._failures.edge is not None:
                 break
             if not self.is_new(
                 x := self.view.snap(self.centre.x + share * (trial.x - self.centre.x))
@@ -249,7 +239,7 @@ class Region:
             return None
         if self._is_comparable(point):
             return trial, point
-        if point.h < np.inf:
+        if self._has_values(point):
             self._failures.note_violation(point)
             shrink = 0.8
         else:  # each failure along a known edge tells one bit of its n + 1 coefficients
@@ -297,8 +287,13 @@ class Region:
         """The radius of the ball that cuts off the box's corners, which lie sqrt(n) away."""
         return np.inf if self.grid.any() else max(1.0, 0.9 * float(self.view.n**0.25))
 
+    def _has_values(self, point: Point) -> bool:
+        """Whether it succeeded, or at least says how far it broke a hard constraint."""
+        return point.h < np.inf and point.f != self._failures.stand_in
+
     def _is_comparable(self, point: Point) -> bool:
-        return point.failure is None or (self.centre.failure is not None and point.h < np.inf)
+        is_complete = point.failure is None or self.centre.failure is not None
+        return is_complete and self._has_values(point)
 
 
 def _known(point: Point) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from ..._values.arrays import Array
 from ..._values.point import Point
 from ..nearby import Samples, values_of
+from .quadratics import OVERFLOW
 from .region import Region
 from .rounding import rounding_of
 
@@ -61,4 +62,4 @@ def take_cut(region: Region, base: Point, length: float) -> Generator[Array, Non
     region.overlook_new_points()
     stencil = Samples(region.chart.of(np.array([point.x for point in found])), values)
     slopes = np.linalg.lstsq(stencil.z[1:] - z, values[1:] - values[0])[0]
-    return Cut(stencil, np.asarray(slopes.T))
+    return Cut(stencil, np.asarray(slopes.T)) if np.abs(slopes).max() < OVERFLOW else None

@@ -6,10 +6,7 @@ from ..._values.arrays import Array
 from ..._values.errors import ProblemError
 from ..nearby import Samples, known_together
 from .fitting import UNKNOWN, Prior, fit_quadratics
-from .quadratics import Quadratics
-
-OVERFLOW = 1e140
-"""A model this large would overflow when squared, and is dropped."""
+from .quadratics import OVERFLOW, Quadratics
 
 _OUT_OF_SIGHT = 1e40
 _MOST_VARIABLES = 200

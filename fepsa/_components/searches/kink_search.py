@@ -6,8 +6,9 @@ import attrs
 
 from ..._values.arrays import Array
 from ..models.bundle import Bundle
-from ..models.region import Region, Verdict, next_proposal
+from ..models.region import Region, Verdict
 from ..models.surrogate import check_size
+from ..models.turns import next_proposal
 from ..view import RunView
 from .search import PASS, Search
 

@@ -9,10 +9,11 @@ from ..._values.arrays import Array
 from ..models.diagnosis import Diagnosis
 from ..models.fitting import UNKNOWN
 from ..models.local_model import LocalModel
-from ..models.region import Region, Verdict, next_proposal
+from ..models.region import Region, Verdict
 from ..models.rival import LogarithmicRival
 from ..models.surrogate import check_size
 from ..models.trial import Trial
+from ..models.turns import next_proposal
 from ..view import RunView
 from .search import PASS, Search
 
