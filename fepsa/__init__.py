@@ -2,7 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from ._analysis import StationarityReport, check_stationarity
+from ._analysis.report import StationarityReport
+from ._analysis.stationarity import check_stationarity
 from ._components.aggregators import L1, ConstraintAggregator, SquaredL2
 from ._components.filters import Filter, ParetoFilter
 from ._components.patterns.adaptive import AdaptivePattern
@@ -15,7 +16,7 @@ from ._components.steps import GeometricStep, StepPolicy
 from ._components.view import RunView
 from ._evaluation.generations import Generation, Outcome
 from ._evaluation.history import History
-from ._evaluation.journal import JournalError, load_history
+from ._evaluation.journal.load import load_history
 from ._minimize import minimize
 from ._problems.command import CommandProblem
 from ._problems.differentiable import DifferentiableProblem
@@ -29,11 +30,13 @@ from ._solver.run_options import RunOptions, StartOptions
 from ._solver.solver import Solver
 from ._solver.status import Status
 from ._values.cones import unreachable_direction
-from ._values.errors import ComponentError, FepsaError, ProblemError
+from ._values.errors import ComponentError, FepsaError, JournalError, ProblemError
 from ._values.outputs import Failure
 from ._values.point import Point
 from ._values.population import Population
 from ._values.space import Space
+
+__version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from . import plots as plots
@@ -50,6 +53,9 @@ else:
         if name in ("plots", "testing"):
             return import_module(f".{name}", __name__)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__", "plots", "testing"]
 
 
 __all__ = [

@@ -8,8 +8,7 @@ from typing import Any
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
+from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from ._components.steps import GeometricStep
 from ._minimize import minimize
@@ -32,9 +31,10 @@ _CODES = {
 }
 
 
+# With a narrower type for x0 or the return, SciPy's stubs would refuse this as a method.
 def scipy_method(
     fun: Callable[..., object],
-    x0: ArrayLike,
+    x0: Any,
     args: tuple[object, ...] = (),
     *,
     jac: object = None,
@@ -49,7 +49,7 @@ def scipy_method(
     disp: bool = False,
     solver: Solver | None = None,
     **options: Any,
-) -> OptimizeResult:
+) -> Any:
     """The `method` of `scipy.optimize.minimize`, also inside `basinhopping`.
 
     SciPy calls it. From `maxfev` on, the arguments are the keys of SciPy's `options`.
@@ -74,9 +74,10 @@ def scipy_method(
             since SciPy's methods are repeatable. Others get an `OptimizeWarning`.
 
     Returns:
-        `x`, `fun`, `maxcv`, `nfev`, `nit`, `success`, `message`, the whole `Result` as
-            `fepsa_result`, and `status`: 0 success, 1 `maxfev`, 2 `maxiter`, 3 `max_time`,
-            4 no feasible point, 5 unbounded, 6 every evaluation failed, 99 the callback.
+        An `OptimizeResult` with `x`, `fun`, `maxcv`, `nfev`, `nit`, `success`, `message`, the
+            whole `Result` as `fepsa_result`, and `status`: 0 success, 1 `maxfev`, 2 `maxiter`,
+            3 `max_time`, 4 no feasible point, 5 unbounded, 6 every evaluation failed, 99 the
+            callback.
     """
     options = {"seed": 0, **_known(options)}
     if (max_evals := _read_limit("maxfev", maxfev, 1)) is not None:
@@ -89,7 +90,7 @@ def scipy_method(
     if callback is not None or maxiter is not None:
         options["callback"] = monitor.after_generation
     start = read_x0(x0)
-    lower, upper = read_bounds(_plain_bounds(bounds), start.shape[1])
+    lower, upper = read_bounds(bounds, start.shape[1])
     result = minimize(
         fun,
         np.clip(start, lower, upper),  # with no warning, since basinhopping steps outside freely
@@ -209,16 +210,6 @@ def _with_tolerance(solver: Solver | None, tol: float | None) -> Solver | None:
         )
     min_step = min(max(float(tol), math.ulp(1.0)), policy.initial_step)
     return attrs.evolve(solver, step_policy=attrs.evolve(policy, min_step=min_step))
-
-
-def _plain_bounds(bounds: Any) -> Any:
-    """SciPy also takes an iterator of pairs, and an array of one number for a limit."""
-    if isinstance(bounds, Bounds) or not isinstance(bounds, Iterable):
-        return bounds
-    return [
-        [np.squeeze(limit)[()] for limit in pair] if isinstance(pair, Iterable) else pair
-        for pair in bounds
-    ]
 
 
 def _plain_constraints(constraints: Any) -> Any:

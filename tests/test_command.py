@@ -258,3 +258,8 @@ def test_a_timeout_leaves_no_process_and_no_folder(scratch):
     assert list(result.history.failures) == [0]
     assert result.fun == 2
     assert eventually(lambda: not survivors() and not list(scratch.glob("fepsa-*")))
+
+
+def test_bounds_may_come_as_an_iterator():
+    problem = fepsa.CommandProblem(["sh", "-c", "echo 1"], bounds=zip([0, 2], [1, 3], strict=True))
+    assert fepsa.Solver().solve(problem, max_evals=1).space.upper.tolist() == [1, 3]

@@ -92,9 +92,10 @@ def test_a_vectorised_problem_with_an_equality(ax):
     assert ax.collections[-1].get_paths()[0].vertices[:, 1] == pytest.approx(0.5)
 
 
-def test_caught_exceptions_are_drawn_as_failures(ax):
+@pytest.mark.parametrize("catch", [ZeroDivisionError, [KeyError, ZeroDivisionError]])
+def test_caught_exceptions_are_drawn_as_failures(ax, catch):
     both = run(lambda x: 1 / int(x[0] > 0), [[0.1, 0]])
-    plots.path(*both, ax=ax, resolution=8, catch=ZeroDivisionError)
+    plots.path(*both, ax=ax, resolution=8, catch=catch)
     assert "evaluation fails" in ax.get_legend_handles_labels()[1]
 
 

@@ -92,3 +92,10 @@ def test_without_pandas_the_error_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "pandas", None)
     with pytest.raises(ImportError, match=r"fepsa\[pandas\]"):
         evaluate_at(bowl, [[1.0]]).history.to_pandas()
+
+
+def test_a_history_is_sliced_and_shown_as_a_sequence():
+    history = fepsa.minimize(bowl, [1.0, 2.0], max_evals=9, seed=0).history
+    assert [point.index for point in history[-3:]] == [6, 7, 8]
+    assert [point.f for point in history[::4]] == history.f[::4].tolist()
+    assert repr(history.generations) == f"<{len(history.generations)} generations>"

@@ -1,6 +1,9 @@
 """fepsa as the method of scipy.optimize.minimize."""
 
+import subprocess
+import sys
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -174,3 +177,14 @@ def test_basinhopping_finds_the_deeper_well_with_steps_outside_the_bounds():
     answer = optimize.basinhopping(wells, [2], niter=12, stepsize=6, minimizer_kwargs=local, rng=0)
     assert answer.x == pytest.approx([min(np.roots([4, 0, -16, 1]))], abs=1e-2)
     assert answer.minimization_failures == 0
+
+
+def test_scipys_stubs_accept_it_as_a_method(tmp_path):
+    (script := tmp_path / "typed.py").write_text(
+        "import fepsa\nfrom scipy.optimize import minimize\n"
+        "def flat(x: object) -> float: return 1.0\n"
+        "minimize(flat, [1.0, 2.0], method=fepsa.scipy_method)\n"
+    )
+    command = [sys.executable, "-m", "mypy", "--strict", script]
+    done = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout

@@ -117,3 +117,23 @@ def test_a_changing_number_of_constraints_is_an_error():
     problem = FunctionProblem(lambda x: (bowl(x), np.ones(1 + (x[0] > 0))))
     with pytest.raises(fepsa.ProblemError, match="number of constraints changed"):
         check_stationarity(problem, [0, 0])
+
+
+def test_the_wrong_kind_of_result_is_named():
+    problem, result = FunctionProblem(lambda x: (bowl(x), x[0] - 5)), fepsa.minimize(bowl, [0, 0])
+    with pytest.raises(fepsa.ProblemError, match="is the result that of this problem"):
+        check_stationarity(problem, result)
+    with pytest.raises(TypeError, match=r"^problem must be a Problem, got a Result$"):
+        check_stationarity(result, problem)
+    with pytest.raises(TypeError, match="pass its x, or its fepsa_result"):
+        check_stationarity(problem, fepsa.scipy_method(bowl, [0, 0], maxfev=1))
+
+
+def test_a_kkt_verdict_is_not_followed_by_doubt_and_shows_at_the_prompt():
+    problem = FunctionProblem(lambda x: (bowl(x), x[0] + x[1] - 2))
+    report = check_stationarity(problem, [0.5, 1.5], directions=COORDINATE.directions)
+    assert report.generates_tangent_cone is False
+    assert repr(report).startswith("A KKT point")
+    assert "cannot give KKT" not in str(report)
+    stalled = check_stationarity(problem, [1, 1], directions=COORDINATE.directions)
+    assert "cannot give KKT" in str(stalled)

@@ -10,7 +10,7 @@ from .._values.arrays import Array
 _MOST_LISTED = 6
 
 
-@attrs.frozen(eq=False, kw_only=True)
+@attrs.frozen(eq=False, kw_only=True, repr=False)
 class StationarityReport:
     """What `check_stationarity` found. Printed, it is a short verdict in words.
 
@@ -55,8 +55,8 @@ class StationarityReport:
     active_constraints: tuple[int, ...]
     violated_constraints: tuple[int, ...]
     active_bounds: tuple[int, ...]
-    gradient: Array = attrs.field(repr=False)
-    constraint_gradients: Array = attrs.field(repr=False)
+    gradient: Array
+    constraint_gradients: Array
     refined: bool | None
     spans_positively: bool | None
     associated_directions: Array | None
@@ -73,10 +73,10 @@ class StationarityReport:
     estimated: bool
     evaluations: int
     warnings: tuple[str, ...]
-    _names: tuple[str, ...] = attrs.field(repr=False)
-    _h_has_kink: bool = attrs.field(repr=False)
+    _names: tuple[str, ...]
+    _h_has_kink: bool
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         lines = [self._verdict(), self._place(), *self._theorem(), *self._beyond()]
         if self.estimated:
             lines.append(f"Estimated by finite differences, for {self.evaluations} evaluations.")
@@ -123,7 +123,7 @@ class StationarityReport:
     def _beyond(self) -> Iterator[str]:
         if self.generates_tangent_cone:
             yield "The pattern generates the tangent cone."
-        elif self.generates_tangent_cone is not None:
+        elif self.generates_tangent_cone is not None and not self.is_kkt:
             yield "The pattern does not generate the tangent cone, so Theorem 1 cannot give KKT."
         if self.is_kkt and self.multipliers is not None and self.active_constraints:
             pairs = (

@@ -75,6 +75,7 @@ class Site:
             raise ProblemError(
                 f"the number of constraints changed from {self.m} and {self.m_eq} "
                 f"to {outputs.c.size} and {outputs.c_eq.size} at {x}"
+                + ("" if self._known is None else "; is the result that of this problem?")
             )
         return np.concatenate([[outputs.f], outputs.c, outputs.c_eq])
 

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
 
 from .._components.aggregators import ConstraintAggregator, SquaredL2
-from .._problems.problem import Problem
-from .._solver.evaluators import read_catch
+from .._evaluation.evaluator import read_catch
+from .._problems.problem import Problem, check_is_problem
 from .._solver.result import Result
 from .._values.arrays import Array
 from .._values.cones import read_directions, unit_rows, unreachable_direction
@@ -74,8 +75,10 @@ def check_stationarity(
     Raises:
         ProblemError: If the point is outside the bounds, or its evaluation fails.
     """
-    check_instance("problem", problem, Problem)
+    check_is_problem(problem)
     _check_tolerances(tol, active_tol, difference_step)
+    if isinstance(x, OptimizeResult):
+        raise TypeError("x is SciPy's OptimizeResult; pass its x, or its fepsa_result")
     run = x if isinstance(x, Result) else None
     if run is not None and (directions is not None or exact):
         raise TypeError("directions and exact are for a bare point; pass result.x to use them")

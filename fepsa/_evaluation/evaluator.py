@@ -15,6 +15,14 @@ Report: TypeAlias = Callable[[Array, list[Outputs]], None]
 """Takes the points of one finished call, one a row, and their outputs."""
 
 
+def read_catch(catch: object) -> Catch:
+    classes = tuple(catch) if isinstance(catch, tuple | list) else (catch,)
+    for one in classes:
+        if not (isinstance(one, type) and issubclass(one, Exception)):
+            raise TypeError(f"catch must hold subclasses of Exception, got {one!r}")
+    return classes
+
+
 def evaluate_one(problem: Problem, x: Array, catch: Catch = ()) -> Outputs:
     """One evaluation. An exception in `catch` is a failed one."""
     if problem.vectorized:

@@ -1,6 +1,5 @@
 """The record of each generation of a run."""
 
-import copy
 from array import array
 from collections.abc import Sequence
 from enum import StrEnum
@@ -68,8 +67,8 @@ class Generations(Sequence[Generation]):
         self._patterns.append(record.directions)
         self._length += 1
 
-    def snapshot(self) -> "Generations":
-        return copy.copy(self)
+    def __repr__(self) -> str:
+        return f"<{self._length} generations>"
 
     def __len__(self) -> int:
         return self._length

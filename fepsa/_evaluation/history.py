@@ -4,7 +4,7 @@ import copy
 import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -121,7 +121,13 @@ class History:
     def __len__(self) -> int:
         return self._length
 
-    def __getitem__(self, index: int) -> Point:
+    @overload
+    def __getitem__(self, index: int) -> Point: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Point]: ...
+    def __getitem__(self, index: int | slice) -> Point | list[Point]:
+        if isinstance(index, slice):
+            return [self[row] for row in range(self._length)[index]]
         row = range(self._length)[index]
         return self._points(row, row + 1)[0]
 
@@ -158,7 +164,7 @@ class History:
     def _snapshot(self) -> "History":
         """The history so far. Rows are only ever added, so the two share their storage."""
         frozen = copy.copy(self)
-        frozen._generations = self._generations.snapshot()
+        frozen._generations = copy.copy(self._generations)
         return frozen
 
     def _admit(self, outputs: Outputs) -> None:

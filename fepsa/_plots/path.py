@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._evaluation.evaluator import Job
+from .._evaluation.evaluator import Job, read_catch
 from .._evaluation.history import History
-from .._problems.problem import Problem
+from .._problems.problem import Problem, check_is_problem
 from .._solver.result import Result
 from .._values.arrays import Array
 from .._values.bounds import BoundsLike, read_bounds
@@ -46,11 +46,12 @@ def path(
             is drawn.
         catch: Exception classes that count as a failed evaluation, as in a run.
     """
-    check_instance("problem", problem, Problem)
+    check_is_problem(problem)
     check_instance("result", result, Result)
     check_integer("resolution", resolution, 0)
     if resolution == 1:
         raise ValueError("resolution must be 0, or at least 2, got 1")
+    job = Job(problem, read_catch(catch))
     history, free = result.history, result.space.free
     if free.size != 2:
         raise ProblemError(f"expected a problem with 2 free variables to draw, got {free.size}")
@@ -59,7 +60,6 @@ def path(
     low, high = _surround(result, xy, trail) if window is None else _read_window(window)
     ax = canvas.axes_or_new(ax)
     if resolution:
-        job = Job(problem, catch if isinstance(catch, tuple) else (catch,))
         _draw_problem(ax, job, result, np.linspace(low, high, resolution))
     for rows, colour, label in (
         (history.feasible, canvas.FEASIBLE, "feasible"),

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._values.arrays import Array, real_array
-from .._values.bounds import BoundsLike, read_bounds
+from .._values.bounds import BoundsLike, read_bounds, rereadable
 from .._values.errors import ProblemError
 from .._values.options import check_integer
 from .._values.outputs import Failure, Returned
@@ -76,7 +76,7 @@ class CommandProblem(Problem):
         result_line: ResultLine = "only",
         max_output: int = 10_000_000,
     ) -> None:
-        if bounds is not None:
+        if (bounds := rereadable(bounds)) is not None:
             read_bounds(bounds, None)
         if result_line not in (choices := get_args(ResultLine)):
             raise ValueError(f"result_line must be one of {choices}, got {result_line!r}")

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from .._values.arrays import Array
 from .._values.bounds import BoundsLike
+from .._values.options import check_instance
 from .._values.outputs import Returned
 
 
@@ -36,3 +37,12 @@ class Problem(ABC):
         any output makes the evaluation a failed one. A vectorised problem gets x of shape (k, n),
         and returns f of shape (k,) and constraints of shape (k, m); its `Failure` fails all k.
         """
+
+
+def check_is_problem(problem: object) -> None:
+    if callable(problem) and not isinstance(problem, Problem | type):
+        raise TypeError(
+            f"problem must be a Problem, got {problem!r}; "
+            "make one with fepsa.FunctionProblem(function, bounds=...)"
+        )
+    check_instance("problem", problem, Problem)

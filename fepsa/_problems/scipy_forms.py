@@ -12,10 +12,13 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 from .._values.arrays import Array, Mask, describe, real_array
 from .._values.errors import ProblemError
 from .._values.outputs import NO_VALUES, Failure, Returned, read_number, read_vector
+from .problem import Problem
 
 ConstraintLike: TypeAlias = "Mapping[str, Any] | LinearConstraint | NonlinearConstraint"
 ConstraintsLike: TypeAlias = "ConstraintLike | Iterable[ConstraintLike] | None"
 _Parts: TypeAlias = tuple[Array, Array, Array]
+
+_SOLVE = "fepsa.Solver().solve"
 
 
 @attrs.frozen(eq=False)
@@ -81,6 +84,8 @@ class ScipyFunctions:
         constraints: ConstraintsLike,
         n: int,
     ) -> "ScipyFunctions":
+        if isinstance(objective, Problem) and not callable(objective):
+            raise TypeError(f"fun must be a function; give a Problem to {_SOLVE}")
         if not callable(objective):
             raise TypeError(f"fun must be a function, got {describe(objective)}")
         if constraints is None:
@@ -104,10 +109,21 @@ class ScipyFunctions:
         f = self.objective(x.copy(), *self.args)
         if isinstance(f, Failure):
             return Failure(f.reason, c=hard)
-        f = read_number(f, "the objective")
+        f = _read_objective(f)
         if isinstance(rest := _evaluate_all(self.soft, x), Failure):
             return Failure(rest.reason, c=hard)
         return f, np.concatenate([hard, first[1], rest[1]]), np.concatenate([first[2], rest[2]])
+
+
+def _read_objective(returned: object) -> float:
+    try:
+        return read_number(returned, "the objective")
+    except ProblemError as error:
+        if not isinstance(returned, tuple):
+            raise
+        raise ProblemError(
+            f"{error}; if that is (f, c), give fepsa.FunctionProblem(fun) to {_SOLVE}"
+        ) from None
 
 
 def _evaluate_all(constraints: Iterable[_Constraint], x: Array) -> _Parts | Failure:

@@ -5,9 +5,8 @@ from contextlib import closing
 from numpy.typing import ArrayLike
 
 from .._evaluation.evaluator import Evaluator
-from .._problems.problem import Problem
+from .._problems.problem import Problem, check_is_problem
 from .._values.arrays import Array
-from .._values.options import check_instance
 from .._values.outputs import Outputs
 from .composition import Composition
 from .evaluators import choose_evaluator
@@ -29,7 +28,7 @@ def partial_result(error: BaseException) -> Result | None:
 def drive(
     parts: Composition, problem: Problem, x0: ArrayLike | None, options: RunOptions
 ) -> Result:
-    check_instance("problem", problem, Problem)
+    check_is_problem(problem)
     evaluator, batch_size = choose_evaluator(problem, options)
     with Run(parts, problem, x0, options) as run:
         progress = Progress(options.get("max_evals")) if options.get("progress") else None

@@ -4,7 +4,7 @@ from concurrent.futures import Executor
 from functools import partial
 from importlib.util import find_spec
 
-from .._evaluation.evaluator import Catch, Evaluator, Job, SerialEvaluator
+from .._evaluation.evaluator import Evaluator, Job, SerialEvaluator, read_catch
 from .._evaluation.parallel.executor import ExecutorEvaluator, capacity_of
 from .._evaluation.parallel.transport import EXTRA, Parcel
 from .._problems.problem import Problem
@@ -68,14 +68,6 @@ def _read_count(workers: int | None) -> int:
             f"workers must be an integer or a concurrent.futures.Executor, got {workers!r}{hint}"
         ) from None
     return int(workers)
-
-
-def read_catch(catch: object) -> Catch:
-    classes = tuple(catch) if isinstance(catch, tuple | list) else (catch,)
-    for one in classes:
-        if not (isinstance(one, type) and issubclass(one, Exception)):
-            raise TypeError(f"catch must hold subclasses of Exception, got {one!r}")
-    return classes
 
 
 def _require_extra(option: str) -> None:

@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 from .._components.view import RunState, RunView
 from .._evaluation.history import History
 from .._evaluation.journal.format import Entry
-from .._problems.problem import Problem
+from .._problems.problem import Problem, check_is_problem
 from .._values.arrays import Array, real_array
 from .._values.errors import ProblemError
 from .._values.grid import ON_GRID
-from .._values.options import check_instance, check_integer
+from .._values.options import check_integer
 from .._values.outputs import Outputs, Returned, read_outputs
 from .._values.point import Point
 from .basins import share_a_basin
@@ -53,7 +53,7 @@ class Run:
     def __init__(
         self, parts: Composition, problem: Problem, x0: ArrayLike | None, options: StartOptions
     ) -> None:
-        check_instance("problem", problem, Problem)
+        check_is_problem(problem)
         check_start_options(options)
         seed, path = options.get("seed"), options.get("journal")
         self._replay = replay = None if path is None else Replay(path, seed)

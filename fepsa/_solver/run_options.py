@@ -13,6 +13,15 @@ from .result import Result
 
 Seed: TypeAlias = int | np.random.Generator | None
 
+# What users of SciPy write, for which the nearest spelling would mislead.
+_SYNONYMS = {"maxiter": "max_evals", "disp": "progress", "rng": "seed", "random_state": "seed"}
+_ELSEWHERE = {
+    "tol": "the stopping rule is Solver(step_policy=GeometricStep(min_step=...))",
+    "options": "give each as a keyword, such as max_evals=500",
+    "bounds": "give them to the problem, as in FunctionProblem(function, bounds=...)",
+    "constraints": "the problem returns them, as (f, c); fepsa.minimize takes SciPy's forms",
+}
+
 
 class StartOptions(TypedDict, total=False):
     """The options of every run, also of one driven by ask and tell.
@@ -61,7 +70,9 @@ class RunOptions(StartOptions, total=False):
 
 def refuse_unknown(options: Mapping[str, object], known: Mapping[str, object]) -> None:
     for name in sorted(options.keys() - known.keys()):
-        close = get_close_matches(name, known, n=1)
+        if name in _ELSEWHERE:
+            raise TypeError(f"unknown option {name!r}; {_ELSEWHERE[name]}")
+        close = get_close_matches(_SYNONYMS.get(name, name), known, n=1)
         hint = f"did you mean {close[0]!r}? The" if close else "the"
         raise TypeError(f"unknown option {name!r}; {hint} options are {', '.join(known)}")
 

@@ -4,13 +4,19 @@
 class FepsaError(Exception):
     """The base of fepsa's own errors."""
 
+    __module__ = "fepsa"  # a traceback then shows the name by which it is caught
+
 
 class ProblemError(FepsaError, ValueError):
     """The problem, its start or something that it returned is malformed."""
 
+    __module__ = "fepsa"
+
 
 class ComponentError(FepsaError, ValueError):
     """A component broke a rule of its interface. The message names both."""
+
+    __module__ = "fepsa"
 
     @classmethod
     def _of(cls, component: object, complaint: str) -> "ComponentError":
@@ -19,3 +25,5 @@ class ComponentError(FepsaError, ValueError):
 
 class JournalError(FepsaError):
     """A journal was refused, or could not be read or written. The message says why."""
+
+    __module__ = "fepsa"

@@ -32,7 +32,8 @@ def check_instance(name: str, value: object, kind: type) -> None:
     if not isinstance(value, kind):
         is_class = isinstance(value, type) and issubclass(value, kind)
         hint = "; that is a class, so call it to make an instance" if is_class else ""
-        raise TypeError(f"{name} must be a {kind.__name__}, got {value!r}{hint}")
+        got = f"a {type(value).__name__}" if "\n" in repr(value) else repr(value)
+        raise TypeError(f"{name} must be a {kind.__name__}, got {got}{hint}")
 
 
 def integer(low: float, high: float = math.inf) -> Validator:

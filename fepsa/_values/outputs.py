@@ -65,6 +65,11 @@ def read_outputs(returned: object) -> Outputs:
     """Read f, (f, c), (f, c, c_eq) or a `Failure`."""
     if isinstance(returned, Failure):
         return Outputs(math.nan, read_vector(returned.c, "Failure.c"), failure=returned.reason)
+    if isinstance(returned, list) and len(returned) > 1:
+        raise ProblemError(
+            f"expected one number for the objective, got the list {describe(returned)}; "
+            "return constraints in a tuple, as (f, c) or (f, c, c_eq)"
+        )
     f, c, c_eq = _three_parts(returned)
     return Outputs.checked(
         read_number(f, "the objective"),

@@ -1,4 +1,4 @@
-"""The evaluated point, and the rules that compare points: feasibility, dominance and rank."""
+"""The evaluated point, and the rules that compare points: dominance and rank."""
 
 import attrs
 import numpy as np

@@ -139,6 +139,11 @@ def test_a_changing_number_of_constraints_is_an_error():
         ({"x0": None}, ValueError, "give x0, or finite bounds"),
         ({"x0": None, "bounds": [(0, 1), (0, None)]}, ValueError, r"finite bounds, but x\[1\]"),
         ({"max_eval": 9}, TypeError, "unknown option 'max_eval'; did you mean 'max_evals'"),
+        ({"maxiter": 9}, TypeError, "unknown option 'maxiter'; did you mean 'max_evals'"),
+        ({"rng": 0}, TypeError, "unknown option 'rng'; did you mean 'seed'"),
+        ({"tol": 1e-3}, TypeError, r"unknown option 'tol'; .*GeometricStep\(min_step="),
+        ({"options": {}}, TypeError, "unknown option 'options'; give each as a keyword"),
+        ({"fun": fepsa.FunctionProblem(never_called)}, TypeError, r"to fepsa.Solver\(\).solve"),
         ({"max_evals": 0}, ValueError, "max_evals must be at least 1, got 0"),
         ({"max_evals": 2.5}, TypeError, "max_evals must be an integer, got 2.5"),
         ({"max_time": -1}, ValueError, "max_time must be above 0"),
@@ -154,6 +159,23 @@ def test_a_changing_number_of_constraints_is_an_error():
 def test_bad_input_is_refused_before_any_evaluation(options, error, message):
     with pytest.raises(error, match=message):
         fepsa.minimize(**{"fun": never_called, "x0": [0, 1], **options})
+
+
+@pytest.mark.parametrize("door", [fepsa.Solver().solve, fepsa.Solver().start])
+def test_a_solver_that_is_called_as_minimize_is_says_what_to_write(door):
+    with pytest.raises(TypeError, match=r"make one with fepsa.FunctionProblem\(function"):
+        door(never_called, [0, 1])
+    with pytest.raises(TypeError, match="'bounds'; give them to the problem"):
+        door(fepsa.FunctionProblem(never_called), [0, 1], bounds=[(0, 1)] * 2)
+    with pytest.raises(TypeError, match="'constraints'; the problem returns them"):
+        door(fepsa.FunctionProblem(never_called), [0, 1], constraints=[])
+
+
+def test_constraints_returned_in_the_wrong_form_get_the_right_one():
+    with pytest.raises(fepsa.ProblemError, match=r"if that is \(f, c\), give fepsa.Function"):
+        fepsa.minimize(lambda x: (sphere(x), [x[0]]), [0, 1])
+    with pytest.raises(fepsa.ProblemError, match="return constraints in a tuple"):
+        fepsa.Solver().solve(fepsa.FunctionProblem(lambda x: [sphere(x), [x[0]]]), [0, 1])
 
 
 @each_solver

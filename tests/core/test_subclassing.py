@@ -87,3 +87,8 @@ def test_all_together():
     result = user.everything()
     assert result.success
     assert result.fun == pytest.approx(-(2**0.5), abs=1e-3)
+
+
+def test_the_kit_names_its_own_argument_when_it_is_no_search():
+    with pytest.raises(TypeError, match=r"^search must be a Search"):
+        fepsa.testing.check_search(fepsa.AdaptivePattern())

@@ -176,6 +176,18 @@ def test_workers_and_their_children_do_not_outlive_a_run_that_is_killed(tmp_path
         wait_for(lambda: not any(map(is_running, noted_pids(tmp_path))))
 
 
+def test_a_worker_whose_run_was_killed_as_it_started_ends_without_a_word(tmp_path):
+    # No public call can place the kill in that moment, so the worker's first step is called.
+    source = """
+        from fepsa._evaluation.parallel.inside import settle_in
+        (run := subprocess.Popen(["true"])).wait()
+        settle_in(None, run.pid)
+        print("went on")
+    """
+    with script(source, tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        assert process.communicate(timeout=PATIENCE) == ("", "")
+
+
 def test_a_problem_that_cannot_travel_is_refused_with_the_cause():
     lock = threading.Lock()
     with pytest.raises(fepsa.ProblemError, match=r"cannot be sent.*_thread.lock"):

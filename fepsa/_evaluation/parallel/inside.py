@@ -24,7 +24,11 @@ def settle_in(parcel: Parcel, parent: int) -> None:
     if sys.platform != "win32":
         os.setsid()  # its children can then be killed as a group, and Ctrl-C reaches the run alone
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
-    threading.Thread(target=_die_with, args=(psutil.Process(parent),), daemon=True).start()
+    try:
+        run = psutil.Process(parent)
+    except psutil.NoSuchProcess:  # it was killed while this worker started, and awaits no error
+        os._exit(1)
+    threading.Thread(target=_die_with, args=(run,), daemon=True).start()
 
 
 def load() -> Reply:

@@ -1,0 +1,271 @@
+"""The checks of `fepsa.testing`, apart so that what they import does not show there."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._components.aggregators import ConstraintAggregator
+from ._components.filters import Filter
+from ._components.patterns.pattern import PatternSet
+from ._components.searches.search import Search
+from ._components.steps import GeometricStep, StepPolicy
+from ._evaluation.evaluator import evaluate_one
+from ._problems.differentiable import DifferentiableProblem, gradient_rows, violation_slopes
+from ._problems.function import FunctionProblem
+from ._problems.problem import Problem, check_is_problem
+from ._solver.checked import checked_aggregate
+from ._solver.result import Result
+from ._solver.run import Run
+from ._solver.solver import Solver
+from ._values.arrays import Array
+from ._values.errors import ComponentError, ProblemError
+from ._values.options import check_instance, check_integer
+from ._values.outputs import Failure, Outputs, Returned, read_batch
+from ._values.point import Point
+
+_EVALS_PER_VARIABLE = 15
+_DIFFERENCE = 1e-6
+_STENCIL = np.arange(3.0)[:, None]
+
+
+def check_problem(problem: Problem, x0: ArrayLike | None = None, *, max_evals: int = 10) -> None:
+    """Check the bounds, the grid, and what `evaluate` returns in a short run.
+
+    Args:
+        problem: The problem. If it is vectorised, it is also called at the run's points together.
+            If it has gradients, they are compared with differences, at two calls a variable.
+        x0: A start; it may be left out when the bounds are finite.
+        max_evals: The length of the run.
+
+    Raises:
+        ProblemError: If the problem breaks a rule, or if no evaluation succeeds.
+    """
+    check_is_problem(problem)
+    name = type(problem).__name__
+    try:
+        result = Solver(searches=()).solve(problem, x0, max_evals=max_evals, seed=0)
+        history = result.history
+        if len(history.failures) == len(history):
+            raise ProblemError(f"every evaluation failed; the first because {history.failures[0]}")
+        if problem.vectorized:
+            _check_rows(problem, history.x)
+        if isinstance(problem, DifferentiableProblem):
+            _check_gradients(problem, result)
+    except ProblemError as error:
+        raise ProblemError(f"{name}: {error}") from error
+
+
+def check_aggregator(aggregator: ConstraintAggregator, *, constraints: int = 3) -> None:
+    """Check h on violations from none to huge, and its derivative if it has one.
+
+    Args:
+        aggregator: The aggregator.
+        constraints: The number of constraints that it is made for, if it has weights.
+
+    Raises:
+        ComponentError: If it breaks a rule of `ConstraintAggregator`.
+    """
+    check_instance("aggregator", aggregator, ConstraintAggregator)
+    check_integer("constraints", constraints, 1)
+    random = np.random.default_rng(0).random((5, constraints))
+    sizes = np.array([[1e-200], [1e-6], [1.0], [1e6], [1e200]])
+    violations = np.vstack([np.zeros(constraints), np.eye(constraints), sizes * random])
+    with np.errstate(all="ignore"):
+        together = checked_aggregate(aggregator, violations.copy())
+        alone = [checked_aggregate(aggregator, row[None].copy())[0] for row in violations]
+    if not np.allclose(together, alone, rtol=1e-9, atol=0.0):
+        raise ComponentError._of(aggregator, "must compute each h from its own row alone")
+    if together[0] != 0:
+        raise ComponentError._of(aggregator, f"must return 0 for no violation, got {together[0]}")
+    if (slopes := violation_slopes(aggregator, random[0])) is not None:
+        for i, shift in enumerate(_DIFFERENCE * np.eye(constraints)):
+            h = checked_aggregate(aggregator, random[0] + _STENCIL * shift)
+            if _contradicts(h, slopes[i] * _DIFFERENCE):
+                raise ComponentError._of(
+                    aggregator, f"must return h's own slopes from derivative, but not in column {i}"
+                )
+
+
+def check_pattern(pattern: PatternSet, *, n: int = 2) -> None:
+    """Check that every D_t is finite, has the right shape and spans positively.
+
+    Args:
+        pattern: The pattern.
+        n: The number of free variables to try it with.
+
+    Raises:
+        ComponentError: If it breaks a rule of `PatternSet`.
+    """
+    check_integer("n", n, 1)
+    for trial in _trials(n):
+        _try(pattern, Solver(pattern=pattern, searches=()), trial)
+
+
+def check_step_policy(step_policy: StepPolicy) -> None:
+    """Check that every step is positive and finite, and changes in its branch's direction.
+
+    Raises:
+        ComponentError: If it breaks a rule of `StepPolicy`.
+    """
+    for trial in _trials(2):
+        _try(step_policy, Solver(step_policy=step_policy, searches=()), trial)
+
+
+def check_filter(filter: Filter) -> None:
+    """Check that the survivors are candidates, and that neither x* nor y* is lost.
+
+    Raises:
+        ComponentError: If it breaks a rule of `Filter`.
+    """
+    for trial in _trials(2):
+        # With every parent mutated, any change in the survivors shows in the run.
+        _try(filter, Solver(filter=filter, searches=(), opportunistic=False), trial)
+
+
+def check_search(
+    search: Search,
+    *,
+    problem: Problem | None = None,
+    x0: ArrayLike | None = None,
+    explorer: bool = False,
+) -> None:
+    """Check that the proposals are finite points, and that the patience is a positive integer.
+
+    Args:
+        search: The search.
+        problem: The only problem to try it on, if it is made for one.
+        x0: The start for that problem.
+        explorer: Try it as `Solver`'s explorer, and not among its searches.
+
+    Raises:
+        ComponentError: If it breaks a rule of `Search`.
+    """
+    check_instance("search", search, Search)
+    if problem is None and x0 is not None:
+        raise TypeError("x0 is the start for `problem`, which is missing")
+    if explorer:  # a descent ends at its first contraction, so that a short run has several
+        solver = Solver(explorer=search, searches=(), step_policy=GeometricStep(min_step=0.25))
+    else:
+        solver = Solver(searches=(search,))
+    for trial in _trials(2) if problem is None else [_Trial("the given problem", problem, x0)]:
+        _try(search, solver, trial, explore=explorer)
+
+
+class _Trial(NamedTuple):
+    name: str
+    problem: Problem
+    x0: ArrayLike | None
+
+
+def _trials(n: int) -> Iterator[_Trial]:
+    """Problems with n free variables, which between them reach every state of a run."""
+
+    def bowl(x: Array) -> float:
+        return float(np.sum((x - 0.9) ** 2))
+
+    def in_ball(x: Array) -> Returned:
+        return bowl(x), [x @ x - 0.5]
+
+    def fails_outside(x: Array) -> Returned:
+        return in_ball(x) if x @ x <= 0.5 else Failure("outside the ball", c=[x @ x - 0.5])
+
+    def trial(name: str, problem: FunctionProblem, start: float) -> _Trial:
+        return _Trial(f"a problem with {name}", problem, np.full(n, start))
+
+    box, edge = [(-1.0, 1.0)] * n, (0.5 / n) ** 0.5
+    yield trial("no bounds or constraints", FunctionProblem(bowl), 0.0)
+    yield trial("a curved boundary", FunctionProblem(in_ball, bounds=box), 0.5 * edge)
+    yield trial(
+        "an equality and no feasible point",
+        FunctionProblem(lambda x: (bowl(x), [], [x @ x + 1]), bounds=box),
+        1.0,
+    )
+    yield trial("a failed start", FunctionProblem(fails_outside, bounds=box), 1.3 * edge)
+    mixed = FunctionProblem(in_ball, bounds=[(0, 0), *box], integrality=np.arange(n + 1) == 1)
+    yield _Trial("a problem with a fixed and an integer variable", mixed, np.zeros(n + 1))
+
+
+def _try(component: object, solver: Solver, trial: _Trial, *, explore: bool = False) -> None:
+    """The solver checks each return. Repeating the run checks what one run cannot show."""
+    size = len(solver.start(trial.problem, trial.x0).result().x)
+
+    def begin(seed: int) -> Run:
+        budget = _EVALS_PER_VARIABLE * (size + 1)
+        return solver.start(trial.problem, trial.x0, max_evals=budget, seed=seed, explore=explore)
+
+    first, again, other = begin(0), begin(0), begin(1)
+    try:
+        while not first.done:
+            _advance(first, trial.problem, 1)
+        while not again.done:
+            _advance(again, trial.problem, 1)
+            _advance(other, trial.problem, 3)
+    except Exception as error:
+        error.add_note(f"{type(component).__name__} was being checked on {trial.name}.")
+        raise
+    if not np.array_equal(first.result().history.x, again.result().history.x):
+        raise ComponentError._of(
+            component,
+            f"must repeat a run from its seed, but did not on {trial.name}: keep what changes "
+            "in view.memory and not on self, and draw random numbers from view.rng alone",
+        )
+
+
+def _advance(run: Run, problem: Problem, count: int) -> None:
+    for x in run.ask(count):
+        f, c, c_eq, failure = evaluate_one(problem, x)
+        run.tell(x, (f, c, c_eq) if failure is None else Failure(failure, c=c))
+
+
+def _check_rows(problem: Problem, xs: Array) -> None:
+    together, again = (read_batch(problem.evaluate(xs.copy()), len(xs)) for _ in range(2))
+    if not all(map(_agree, together, again)):  # noise leaves nothing to compare
+        return
+    for x, outputs in zip(xs, together, strict=True):
+        if not _agree(outputs, evaluate_one(problem, x)):
+            raise ProblemError(
+                f"expected each row's outputs from that row alone, but those at {x} change "
+                "with the other rows"
+            )
+
+
+def _row(one: Outputs | Point) -> Array:
+    return np.concatenate([[one.f], one.c, one.c_eq])
+
+
+def _agree(one: Outputs, other: Outputs) -> bool:
+    if one.failure is not None or other.failure is not None:
+        return True
+    values, others = _row(one), _row(other)
+    return values.shape == others.shape and np.allclose(values, others, rtol=1e-9, atol=1e-12)
+
+
+def _check_gradients(problem: DifferentiableProblem, result: Result) -> None:
+    space, point = result.space, result.history.find(result.x)
+    if point is None or point.failure is not None:
+        return
+    x, m, m_eq = point.x, point.c.size, point.c_eq.size
+    rows = gradient_rows(problem, x, m, m_eq)
+    names = ["f", *(f"c[{i}]" for i in range(m)), *(f"c_eq[{i}]" for i in range(m_eq))]
+    for i in space.free[space.granularity[space.free] == 0]:
+        shift = _DIFFERENCE * space.scale[i] * (np.arange(x.size) == i)
+        if x[i] + 2 * shift[i] > space.upper[i]:
+            shift = -shift
+        nearby = [evaluate_one(problem, y) for y in x + _STENCIL[1:] * shift]
+        if any(outputs.failure is not None for outputs in nearby):
+            continue
+        values = np.array([_row(point), *map(_row, nearby)])
+        for name, column, slope in zip(names, values.T, rows[:, i], strict=True):
+            if _contradicts(column, slope * shift[i]):
+                raise ProblemError(
+                    f"expected about {(column[1] - column[0]) / shift[i]:.6g} from gradients for "
+                    f"the slope of {name} in x[{i}] at {x}, got {slope:.6g}"
+                )
+
+
+def _contradicts(values: Array, change: float) -> bool:
+    """Whether three evenly spaced values rule out this first-order change from one to the next."""
+    curvature, rounding = abs(np.diff(values, 2)[0]), 1e-12 * (1 + abs(values[0]))
+    return bool(abs(values[1] - values[0] - change) > curvature + rounding + 1e-3 * abs(change))
