@@ -1,0 +1,215 @@
+"""The public surface. Every line of it is a promise: add to it, but change and remove nothing."""
+
+import enum
+import inspect
+import re
+import traceback
+from importlib import import_module
+from importlib.metadata import version
+
+import pytest
+import sympy
+
+import fepsa
+
+# A class is followed by its public bases, and then by the members that they do not give it.
+# "?" marks a parameter that may be left out.
+SURFACE = """
+fepsa.L1(*, weights?) < ConstraintAggregator : weights
+fepsa.AdaptivePattern(directions?) < PatternSet : directions
+fepsa.BasinBreeding() < Search
+fepsa.CommandProblem(command, outputs?, *, bounds?, integrality?, granularity?, files?, keep_in?,
+    result_line?, max_output?) < Problem : command, files, keep_in, max_output, outputs,
+    result_line
+fepsa.ComponentError < FepsaError, ValueError, Exception
+fepsa.ConstraintAggregator() : abstract aggregate(violations), derivative(violations)
+fepsa.DifferentiableProblem() < Problem : abstract gradients(x), violation_gradient(x, aggregator)
+fepsa.Failure(reason, *, c?) : c, reason
+fepsa.FepsaError < Exception
+fepsa.Filter() : abstract survivors(view)
+fepsa.FixedPattern(directions) < PatternSet : coordinate(n), diagonal(n), directions, minimal(n)
+fepsa.FunctionProblem(function, *, bounds?, integrality?, granularity?, vectorized?) < Problem :
+    function
+fepsa.Generation : best_feasible, best_infeasible, descent, directions, evaluations,
+    locally_optimal, outcome, step
+fepsa.GeometricStep(*, initial_step?, min_step?, tau?, nu_min?, nu_max?, wait_for_feasible?,
+    abandon_inferior?) < StepPolicy : abandon_inferior, initial_step, min_step, nu_max, nu_min,
+    tau, wait_for_feasible
+fepsa.History : __getitem__, __iter__, __len__, c, c_eq, f, failures, feasible, find(x),
+    generations, h, maxcv, origin, to_pandas(), x
+fepsa.JournalError < FepsaError, Exception
+fepsa.KinkSearch() < Search
+fepsa.ModelSearch() < Search
+fepsa.Outcome < str : IMPROVED=improved, CONTRACTED=contracted, UNDECIDED=undecided
+fepsa.ParetoFilter(*, mu_feasible?, mu_infeasible?, feasible_dominates?) < Filter :
+    feasible_dominates, mu_feasible, mu_infeasible
+fepsa.PatternSet() : check(view), abstract select(view)
+fepsa.Point : c, c_eq, dominates(other), f, failure, feasible, h, index, maxcv, x
+fepsa.Population : best_feasible, best_infeasible, feasible, incumbents, infeasible, members
+fepsa.Problem() : bounds, abstract evaluate(x), granularity, integrality, vectorized
+fepsa.ProblemError < FepsaError, ValueError, Exception
+fepsa.Result : aggregator, best_feasible, best_infeasible, feasibility_tol, feasible, fun,
+    history, maxcv, message, nfev, nit, space, status, step, success, x
+fepsa.RotatedPattern(directions, *, rotation?, family_size?, family_seed?) < PatternSet :
+    directions, family_seed, family_size, rotation
+fepsa.Run : __enter__, __exit__, ask(count?), close(), done, pending, result(), tell(x, outputs)
+fepsa.RunOptions < dict : batch_size, callback, catch, explore, journal, max_evals, max_time,
+    progress, seed, target, timeout, workers
+fepsa.RunView : basins, batch_size, best, candidates, contractions, feasibility_tol, history,
+    improved_by_mutation, last_move, locally_optimal, memory(owner, kind), min_step, n,
+    population, rng, snap(x), space, start, step
+fepsa.Search() : opening(view), patience(view), abstract propose(view)
+fepsa.Solver(*, aggregator?, pattern?, step_policy?, filter?, searches?, explorer?, offspring?,
+    opportunistic?, initial_population?, scale?, feasibility_tol?) : aggregator,
+    algorithm_a(pattern, *, initial_step?, min_step?, tau?, nu_min?, nu_max?, mu_feasible?,
+    mu_infeasible?, offspring?, initial_population?, aggregator?), explorer, feasibility_tol,
+    filter, initial_population, offspring, opportunistic, pattern, scale, searches, solve(problem,
+    x0?, **options), start(problem, x0?, **options), step_policy
+fepsa.Space : free, from_scaled(z), granularity, lower, mutate(x, step, directions), project(x),
+    scale, to_scaled(x), upper
+fepsa.SquaredL2(*, weights?) < ConstraintAggregator : weights
+fepsa.StartOptions < dict : callback, explore, journal, max_evals, max_time, seed, target
+fepsa.StationarityReport : active_bounds, active_constraints, associated_directions,
+    bound_multipliers, constraint_gradients, dependent_gradients, descent_direction, estimated,
+    evaluations, generates_tangent_cone, gradient, is_kkt, kkt_residual, multipliers,
+    polar_cone_holds, position, refined, spans_positively, violated_constraints,
+    violation_is_stationary, warnings, worst_direction, x
+fepsa.Status < str : RUNNING=running, CONVERGED=converged, TARGET=target, MAX_EVALS=max_evals,
+    MAX_TIME=max_time, CALLBACK=callback, UNBOUNDED=unbounded, ALL_FAILED=all_failed,
+    INTERRUPTED=interrupted
+fepsa.StepPolicy() : abstract contract(view), abstract expand(view), initial(view),
+    may_contract(view), smallest(view)
+fepsa.SymbolicProblem(objective, constraints?, *, variables, bounds?, integrality?, granularity?)
+    < DifferentiableProblem, Problem : equalities, inequalities, objective, variables
+fepsa.check_stationarity(problem, x, *, directions?, incumbent?, aggregator?, tol?, active_tol?,
+    difference_step?, scale?, exact?, catch?)
+fepsa.load_history(path)
+fepsa.minimize(fun, x0?, *, args?, bounds?, constraints?, integrality?, granularity?, solver?,
+    **options)
+fepsa.partial_result(error)
+fepsa.scipy_method(fun, x0, args?, *, jac?, hess?, hessp?, bounds?, constraints?, callback?, tol?,
+    maxfev?, maxiter?, disp?, solver?, **options)
+fepsa.unreachable_direction(directions)
+fepsa.plots.convergence(result, quantity?, *, ax?)
+fepsa.plots.filter_plane(result, *, ax?)
+fepsa.plots.path(problem, result, *, ax?, window?, resolution?, catch?)
+fepsa.plots.stationarity(report, *, ax?)
+fepsa.testing.check_aggregator(aggregator, *, constraints?)
+fepsa.testing.check_filter(filter)
+fepsa.testing.check_pattern(pattern, *, n?)
+fepsa.testing.check_problem(problem, x0?, *, max_evals?)
+fepsa.testing.check_search(search, *, problem?, x0?, explorer?)
+fepsa.testing.check_step_policy(step_policy)
+"""
+PINNED = {
+    re.split(r"[( ]", entry, maxsplit=1)[0]: entry
+    for entry in (" ".join(text.split()) for text in re.split(r"\n(?=\S)", SURFACE.strip()))
+}
+MODULES = ("fepsa", "fepsa.plots", "fepsa.testing")
+
+MADE_BY_FEPSA = {
+    fepsa.Generation,
+    fepsa.History,
+    fepsa.Point,
+    fepsa.Population,
+    fepsa.Result,
+    fepsa.Run,
+    fepsa.RunView,
+    fepsa.Space,
+    fepsa.StationarityReport,
+}
+"""Their constructors are private, as docs/api.md says."""
+
+PROTOCOLS = ("__enter__", "__exit__", "__getitem__", "__iter__", "__len__")
+
+
+def parameters_of(function):
+    signature = inspect.signature(function)
+    bare = [
+        one.replace(annotation=one.empty, default=one.empty if one.default is one.empty else ...)
+        for one in signature.parameters.values()
+        if one.name not in ("self", "cls")
+    ]
+    return str(inspect.Signature(bare)).replace("=Ellipsis", "?")
+
+
+def is_public(kind):
+    return getattr(fepsa, kind.__name__, None) is kind
+
+
+def names_in(kind):
+    ours = [base for base in kind.__mro__ if base.__module__.split(".")[0] == "fepsa"]
+    names = {name for base in ours for name in (*vars(base), *inspect.get_annotations(base))}
+    if kind is fepsa.SymbolicProblem:  # it alone makes its public attributes in `__init__`
+        names |= vars(kind(0, variables=sympy.Symbol("a"))).keys()
+    return {name for name in names if not name.startswith("_") or name in PROTOCOLS}
+
+
+def members_of(kind):
+    if issubclass(kind, enum.Enum):
+        return [f"{name}={member.value}" for name, member in kind.__members__.items()]
+    inherited = {
+        text.removeprefix("abstract ")
+        for base in kind.__mro__[1:]
+        if is_public(base)
+        for text in members_of(base)
+    }
+    members = []
+    for name in sorted(names_in(kind)):
+        member = getattr(kind, name, None)
+        text = name
+        if inspect.isroutine(member) and name not in PROTOCOLS:
+            mark = "abstract " if getattr(member, "__isabstractmethod__", False) else ""
+            text = f"{mark}{name}{parameters_of(member)}"
+        if text.removeprefix("abstract ") not in inherited:
+            members.append(text)
+    return members
+
+
+def described(path):
+    module, _, name = path.rpartition(".")
+    value = getattr(import_module(module), name)
+    if not inspect.isclass(value):
+        return path + parameters_of(value)
+    is_built = value not in MADE_BY_FEPSA and not issubclass(value, Exception | enum.Enum | dict)
+    bases = [
+        base.__name__
+        for base in value.__mro__[1:]
+        if is_public(base) or base in (ValueError, Exception, str, dict)
+    ]
+    return " ".join(
+        [
+            path + (parameters_of(value) if is_built else ""),
+            *([f"< {', '.join(bases)}"] if bases else []),
+            *([f": {', '.join(members)}"] if (members := members_of(value)) else []),
+        ]
+    )
+
+
+def exported():
+    return [f"{module}.{name}" for module in MODULES for name in import_module(module).__all__]
+
+
+def test_the_names():
+    assert sorted(exported()) == sorted(PINNED)
+
+
+@pytest.mark.parametrize("path", PINNED)
+def test_the_members_and_parameters(path):
+    assert described(path) == PINNED[path]
+
+
+@pytest.mark.parametrize("name", MODULES)
+def test_completion_offers_the_public_names_alone(name):
+    module = import_module(name)
+    offered = {one for one in dir(module) if not one.startswith("_")}
+    assert offered == {*module.__all__, *(["plots", "testing"] if module is fepsa else [])}
+
+
+@pytest.mark.parametrize("name", [name for name in fepsa.__all__ if name.endswith("Error")])
+def test_a_traceback_names_an_error_as_it_is_caught(name):
+    assert traceback.format_exception_only(getattr(fepsa, name)("why")) == [f"fepsa.{name}: why\n"]
+
+
+def test_the_version_is_that_of_the_installed_package():
+    assert fepsa.__version__ == version("fepsa")
