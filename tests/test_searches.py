@@ -72,6 +72,16 @@ def test_under_noise_the_run_stops_by_itself_within_the_noise():
     assert np.sum((result.x - 1) ** 2 * [1, 3, 5, 2]) < 3e-3
 
 
+@pytest.mark.parametrize("slope", [1, 300, 3000])
+def test_noise_on_a_steep_slope_is_not_taken_for_a_kink(slope):
+    def noisy(x):
+        return slope * (x[0] - 1) ** 2 + np.sum((x[1:] - 1) ** 2) + 1e-3 * uniform_at(x)
+
+    result = solve(noisy, np.zeros(3))
+    assert result.x == pytest.approx(np.ones(3), abs=0.1)
+    assert "KinkSearch" not in result.history.origin
+
+
 @pytest.mark.parametrize(
     "rounded", [lambda f: float(f"{f:.6g}"), np.float32], ids=["six digits", "single precision"]
 )

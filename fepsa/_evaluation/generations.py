@@ -58,7 +58,7 @@ class Generations(Sequence[Generation]):
         self._patterns: list[Array | None] = []
         self._length = 0
 
-    def append(self, record: Generation) -> None:
+    def _append(self, record: Generation) -> None:
         points = (record.best_feasible, record.best_infeasible, *record.locally_optimal, None, None)
         self._numbers.extend(-1 if index is None else index for index in points[:4])
         self._numbers.extend(

@@ -223,7 +223,7 @@ class Loop:
     def _record_generation(self, step: float, outcome: Outcome, mutated: bool) -> None:
         state = self._state
         x_star, y_star = state.population.best_feasible, state.population.best_infeasible
-        state.history._generations.append(
+        state.history._generations._append(
             Generation(
                 step,
                 self._record.directions if mutated and self._record else None,

@@ -17,11 +17,14 @@ class Diagnosis:
     def __init__(self, region: Region) -> None:
         self._region = region
         self._lines = 0
-        self._is_free_of_noise = False
+        self._measured_at = 0.0
 
     def examine_if_due(self) -> Generator[Array, None, bool]:
         """Set the region's `noise` or `kinked`, and say whether there is a kink."""
         region, misses = self._region, self._region.misses
+        if region.noise is not None and abs(region.centre.f) < self._measured_at / 4:
+            self._measured_at = 0.0
+            yield from self._measure_noise(0 * region.noise)  # it often shrinks with the values
         is_persistent = misses.suspicion.max() >= 1.5 + 0.4 * self._lines
         if region.noise is not None or misses.surprise is None or not is_persistent:
             return False
@@ -35,8 +38,8 @@ class Diagnosis:
         rounding = rounding_of(region.chart.samples(region.view).values)
         if np.any(rough & (size < 30 * rounding)):
             self._declare_noise(rounding)
-        elif not self._is_free_of_noise:
-            yield from self._measure_noise()
+        else:
+            yield from self._measure_noise(np.where(rough, np.abs(bends).max(axis=0), np.inf))
         rough[region.inequalities + 1 :] = False  # an equality is not modelled by pieces
         if region.noise is None:
             region.kinked |= rough
@@ -65,7 +68,7 @@ class Diagnosis:
             rough |= (largest < 0.01) & (suspicion >= 3)  # a fit that misses a line spans a kink
         return np.asarray(rough)
 
-    def _measure_noise(self) -> Generator[Array, None, None]:
+    def _measure_noise(self, bends: Array) -> Generator[Array, None, None]:
         """Take the first step of a stencil, over which a smooth output hardly changes."""
         region = self._region
         region.recentre()
@@ -75,10 +78,12 @@ class Diagnosis:
                 yield x[None]
             if (point := region.success_at(x)) is not None:
                 change = np.abs(values_of(point) - values_of(base))
-                if np.any(change > 100 * np.abs(step).max() * region.misses.slopes):
+                smooth = np.abs(step).max() * region.misses.slopes
+                # It is noise if no slope explains it, or hardly does and it explains the bends.
+                if np.any(change > np.clip(0.02 * bends, 3 * smooth, 100 * smooth)):
                     self._declare_noise(change)
+                    self._measured_at = abs(base.f) if abs(base.f) > 100 * change[0] else 0.0
                 else:
-                    self._is_free_of_noise = True
                     region.overlook_new_points()
                 return
 

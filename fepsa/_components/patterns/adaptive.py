@@ -31,9 +31,9 @@ class AdaptivePattern(PatternSet):
     """Chooses each D_t from a large finite D, by what the run has learnt.
 
     It estimates the normals of the constraints and bounds within a step of the best point. D_t
-    then generates their tangent cone, with one more direction outward, and leads with the
-    direction of the last success. That takes n + 2 directions at most, and from an infeasible
-    point one more that aims at the boundary.
+    then follows their tangent cone, tilted a little inward, with one more direction outward, and
+    leads with the direction of the last success. That takes n + 2 directions at most, and from an
+    infeasible point one more that aims at the boundary.
 
     Attributes:
         directions: D, if it is listed: the members nearest to those directions are used. By
