@@ -1,8 +1,8 @@
 """Fits quadratic models to scattered points, as a Gaussian process.
 
-An output's change from the centre is g.y + y.H.y / 2 plus an error that grows as a high power of the
+An output's change from the centre is g.y + y.H.y / 2 plus an error that grows as the cube of the
 distance. g is free, and H is a share of the last Hessian plus a random change. The ratio of the
-error to that change (the roughness) and the share are chosen for each output by maximum
+cubic error to that change (the roughness) and the share are chosen for each output by maximum
 likelihood, so a truly quadratic output is fitted exactly and a rough one only from near points.
 One decomposition serves every output and every roughness.
 """
@@ -17,9 +17,6 @@ from ..._values.arrays import Array, Indices
 _LOG_ROUGHNESS = np.arange(-12.0, 3.0)
 _ROUGHNESS = 10**_LOG_ROUGHNESS
 _USUAL_LOG_ROUGHNESS = -4.0
-
-_STEEPNESS = 1.4
-"""At 1 the error would be cubic. More allows for the higher terms, which rule far away."""
 
 _DIAGONAL = 6.0
 """Curvature is mostly on the diagonal: how much more variance those entries get."""
@@ -115,7 +112,7 @@ def _upper_triangle(n: int) -> tuple[Indices, Indices]:
 
 
 def _from_neighbours(points: Array, changes: Array) -> _Differences:
-    """Each point against a neighbour nearer the centre, whose error it largely shares."""
+    """Each point against a neighbour nearer the centre, whose cubic error it largely shares."""
     points = np.vstack([np.zeros(points.shape[1]), points])
     changes = np.vstack([np.zeros(changes.shape[1]), changes])
     inner = points @ points.T
@@ -127,7 +124,7 @@ def _from_neighbours(points: Array, changes: Array) -> _Differences:
     parent = np.argmin(cost[1:], axis=1)
     apart = points[1:] - points[parent]
     distance = np.sqrt(np.einsum("ij,ij->i", apart, apart))
-    error = distance * (reach[np.arange(1, len(points)), parent] ** _STEEPNESS + 1e-6) + 1e-12
+    error = distance * (reach[np.arange(1, len(points)), parent] + 1e-6) + 1e-12
     return _Differences(apart, points[1:] + points[parent], changes[1:] - changes[parent], error)
 
 
