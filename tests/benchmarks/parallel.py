@@ -1,7 +1,9 @@
 """The time to solve `smooth` cases with n >= 8 on 1, 4 and 8 workers, with a sleeping function."""
 
 import argparse
+import multiprocessing
 import time
+from concurrent.futures import ProcessPoolExecutor
 
 import attrs
 import numpy as np
@@ -12,6 +14,7 @@ from .cases import Case, load, read_cases
 
 WORKERS = (1, 4, 8)
 _boxes = {}
+"""The loaded problems, which the workers inherit."""
 
 
 @attrs.frozen
@@ -20,35 +23,36 @@ class Sleeping:
     seconds: float
 
     def __call__(self, x):
-        if self.case not in _boxes:  # once in each worker
-            _boxes[self.case] = load(self.case)
         time.sleep(self.seconds)
         with np.errstate(all="ignore"):
             return _boxes[self.case].outputs(x)
 
 
 def time_to_solve(case, workers, seconds):
-    """Seconds until the case is solved, starting the workers included, and whether it was."""
-    box = load(case)
+    """Seconds until the case is solved, by processes that are already running, and if it was."""
+    box = _boxes[case] = load(case)
     problem = fepsa.FunctionProblem(
         Sleeping(case, seconds), bounds=np.column_stack([box.lower, box.upper])
     )
-    started = time.perf_counter()
-    result = fepsa.Solver().solve(
-        problem,
-        box.x0,
-        max_evals=case.budget * workers,
-        target=case.target + 1e-4 * max(1, abs(case.target)),
-        seed=0,
-        explore=True,
-        workers=workers,
-    )
-    return time.perf_counter() - started, result.status is fepsa.Status.TARGET
+    with ProcessPoolExecutor(workers, multiprocessing.get_context("fork")) as pool:
+        list(pool.map(time.sleep, [0.1] * workers))
+        started = time.perf_counter()
+        result = fepsa.Solver().solve(
+            problem,
+            box.x0,
+            max_evals=case.budget * workers,
+            target=case.target + 1e-4 * max(1, abs(case.target)),
+            seed=0,
+            explore=True,
+            workers=pool,
+            batch_size=workers,
+        )
+        return time.perf_counter() - started, result.status is fepsa.Status.TARGET
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=1.0, help="that an evaluation sleeps")
+    parser.add_argument("--seconds", type=float, default=0.2, help="that an evaluation sleeps")
     parser.add_argument("--every", type=int, default=3, help="take every so many of the cases")
     options = parser.parse_args()
     cases = [case for case in read_cases(["smooth"]) if case.n >= 8][:: options.every]
@@ -67,4 +71,6 @@ def main():
 
 
 if __name__ == "__main__":
+    from .parallel import main  # so that workers find `Sleeping` by name, beside their `_boxes`
+
     main()
