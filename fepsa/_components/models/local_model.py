@@ -11,6 +11,9 @@ from .trial import Trial
 _BESIDE = 0.12
 """A point this close, as a share of the step, gives a slope that curvature hardly blurs."""
 
+_STENCIL = 0.01
+"""A batch that covers half of the directions does better to measure the slopes alone."""
+
 
 class LocalModel:
     """The models about the region's centre as it is now.
@@ -52,7 +55,8 @@ class LocalModel:
         if not count:
             return []
         s = (self._region.chart.of(trial.x) - self._origin) / self._radius
-        return self._around(s, _BESIDE * trial.length / self._radius, count)
+        share = _STENCIL if 2 * self._region.view.batch_size > s.size else _BESIDE
+        return self._around(s, share * trial.length / self._radius, count)
 
     def _around(self, s: Array, distance: float, count: int) -> list[Array]:
         region, points, n = self._region, [], s.size
