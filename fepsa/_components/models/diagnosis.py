@@ -35,7 +35,7 @@ class Diagnosis:
         if bends is None or not (rough := self._rough_outputs(bends / size)).any():
             misses.suspicion *= 0.7
             return False
-        rounding = rounding_of(region.chart.samples(region.view).values)
+        rounding = rounding_of(region.view)
         if np.any(rough & (size < 30 * rounding)):
             self._declare_noise(rounding)
         else:

@@ -16,7 +16,6 @@ _CLEAR_LEAD = 2.0
 
 class _Prediction(NamedTuple):
     outputs: Array
-    length: float
     log_factor: float
     """The most that a positive variable's logarithm changes."""
 
@@ -43,7 +42,7 @@ class LogarithmicRival:
         rival.centre, rival.radius = region.centre, float(np.abs(move).max())
         rival.noise = region.noise
         outputs = rival.smooth_model()[0].at(move / rival.radius)
-        self._prediction = _Prediction(outputs, rival.radius, log_factor)
+        self._prediction = _Prediction(outputs, log_factor)
 
     def compare(self, trial: Trial, point: Point) -> None:
         """Score both predictions, and make the rival the region's successor if it has won."""
@@ -58,6 +57,6 @@ class LogarithmicRival:
         # A wild miss after a variable changed by a large factor is the mark of a power law.
         if self._lead > _CLEAR_LEAD or (theirs.max() > 3 and prediction.log_factor > 1):
             region.recentre()
-            self._rival.restart(region.centre, min(prediction.length, 1.0))
+            self._rival.restart(region.centre, min(self._rival.radius, 1.0))
             self._rival.is_informed = True
             region.successor = self._rival

@@ -3,13 +3,16 @@
 import numpy as np
 
 from ..._values.arrays import Array
+from ..nearby import recent_samples
+from ..view import RunView
 
 _DIGITS = np.arange(1, 13)[:, None, None]
 _WITNESSES = 10
 
 
-def rounding_of(values: Array) -> Array:
-    """For each column, the spacing of the numbers in its last rows; 0 if they look exact."""
+def rounding_of(view: RunView) -> Array:
+    """For each output, the spacing of its last values; 0 if they look exact."""
+    values = recent_samples(view).values
     rows = values[np.isfinite(values).all(axis=1)][-_WITNESSES:]
     if len(rows) < _WITNESSES:
         return np.zeros(values.shape[1])

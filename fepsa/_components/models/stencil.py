@@ -31,7 +31,7 @@ class Cut(NamedTuple):
 
 def stencil_length(region: Region) -> float:
     """As short as leaves a difference some digits, where the outputs are rounded."""
-    rounding, slopes = rounding_of(region.chart.samples(region.view).values), region.misses.slopes
+    rounding, slopes = rounding_of(region.view), region.misses.slopes
     needed = 1000 * np.divide(rounding, slopes, out=np.zeros(slopes.size), where=slopes > 0)
     return float(np.clip(needed.max(), _SHORTEST, _LONGEST))
 
