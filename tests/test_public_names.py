@@ -36,7 +36,7 @@ fepsa.GeometricStep(*, initial_step?, min_step?, tau?, nu_min?, nu_max?, wait_fo
     abandon_inferior?) < StepPolicy : abandon_inferior, initial_step, min_step, nu_max, nu_min,
     tau, wait_for_feasible
 fepsa.History : __getitem__, __iter__, __len__, c, c_eq, f, failures, feasible, find(x),
-    generations, h, maxcv, origin, to_pandas(), x
+    generations, h, maxcv, origin, to_pandas(), tolerances, x
 fepsa.JournalError < FepsaError, Exception
 fepsa.KinkSearch() < Search
 fepsa.ModelSearch() < Search
@@ -49,7 +49,7 @@ fepsa.Population : best_feasible, best_infeasible, feasible, incumbents, infeasi
 fepsa.Problem() : bounds, abstract evaluate(x), granularity, integrality, vectorized
 fepsa.ProblemError < FepsaError, ValueError, Exception
 fepsa.Result : aggregator, best_feasible, best_infeasible, feasibility_tol, feasible, fun,
-    history, maxcv, message, nfev, nit, space, status, step, success, x
+    history, maxcv, message, nfev, nit, problem, space, status, step, success, x
 fepsa.RotatedPattern(directions, *, rotation?, family_size?, family_seed?) < PatternSet :
     directions, family_seed, family_size, rotation
 fepsa.Run : __enter__, __exit__, ask(count?), close(), done, pending, result(), tell(x, outputs)

@@ -70,6 +70,7 @@ def test_a_result_pickles_without_its_problem():
     result = fepsa.minimize(lambda x: np.nan if x[0] > 1 else x @ x, [[2, 2], [1, 1]], max_evals=40)
     copy = pickle.loads(pickle.dumps(result))
     assert str(copy) == str(result)
+    assert (result.problem.evaluate(result.x)[0], copy.problem) == (result.fun, None)
     assert copy.history.to_pandas().equals(result.history.to_pandas())
     assert copy.history.find(result.x).index == result.best_feasible.index
     assert copy.history.generations[-1].step == result.history.generations[-1].step

@@ -31,6 +31,7 @@ class History:
         self._table = np.full((16, _X + n), np.nan)  # f, h, maxcv, origin, x, c, c_eq
         self._widths = (0, 0)
         self._widths_are_final = False
+        self._tolerance = 0.0
         self._failures: dict[int, str] = {}
         self._origins: list[str] = []
         self._index = RowIndex()
@@ -70,6 +71,11 @@ class History:
     def feasible(self) -> Mask:
         """Which points are feasible."""
         return np.equal(self.h, 0)
+
+    @property
+    def tolerances(self) -> Array:
+        """For each inequality and then each equality, the largest violation that is feasible."""
+        return np.full(sum(self._widths), self._tolerance)
 
     @property
     def failures(self) -> dict[int, str]:
@@ -200,6 +206,7 @@ class History:
         """Add evaluations at new points. This is the one place that decides feasibility."""
         for one in outputs:
             self._admit(one)
+        self._tolerance = tolerance
         start, stop = self._length, self._length + len(outputs)
         if stop > len(self._table):
             self._resize(self._widths, stop + stop // 2)

@@ -1,12 +1,14 @@
 """What a run returns."""
 
 import textwrap
+from functools import partial
 
 import attrs
 import numpy as np
 
 from .._components.aggregators import ConstraintAggregator
 from .._evaluation.history import History
+from .._problems.problem import Problem
 from .._values.arrays import Array
 from .._values.point import Point
 from .._values.space import Space
@@ -58,6 +60,7 @@ class Result:
         space: The bounds and scales of the run.
         aggregator: The aggregator that gave h.
         feasibility_tol: The largest violation that counted as feasible.
+        problem: What was solved, also after `minimize`. A pickle leaves it out, and has None.
     """
 
     x: Array
@@ -75,6 +78,11 @@ class Result:
     space: Space
     aggregator: ConstraintAggregator
     feasibility_tol: float
+    problem: Problem | None = None
+
+    def __reduce__(self) -> tuple["partial[Result]", tuple[()]]:
+        fields = attrs.asdict(self, recurse=False) | {"problem": None}  # it may hold a lambda
+        return partial(type(self), **fields), ()
 
     @property
     def message(self) -> str:

@@ -66,7 +66,7 @@ class Run:
             self.close()
             raise
         self._n = space.lower.size
-        self._parts, self._options = parts, options
+        self._parts, self._problem, self._options = parts, problem, options
         self._state = state = RunState(
             space=space,
             history=History(self._n),
@@ -143,6 +143,7 @@ class Run:
             space=state.space,
             aggregator=self._parts.aggregator,
             feasibility_tol=state.feasibility_tol,
+            problem=self._problem,
         )
 
     def close(self) -> None:
