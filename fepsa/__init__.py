@@ -18,7 +18,7 @@ from ._evaluation.generations import Generation, Outcome
 from ._evaluation.history import History
 from ._evaluation.journal.load import load_history
 from ._minimize import minimize
-from ._problems.command import CommandProblem
+from ._problems.command.problem import CommandProblem
 from ._problems.differentiable import DifferentiableProblem
 from ._problems.function import FunctionProblem
 from ._problems.problem import Problem

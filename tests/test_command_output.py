@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fepsa
-from fepsa._problems.command_output import UnreadableError, decode, read_result, read_types
+from fepsa._problems.command.output import UnreadableError, decode, read_result, read_types
 
 
 def read(printed, outputs="OBJ PB", which="only"):

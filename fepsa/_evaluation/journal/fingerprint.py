@@ -11,7 +11,7 @@ from zlib import crc32
 import attrs
 import numpy as np
 
-from ..._problems.command import CommandProblem
+from ..._problems.command.problem import CommandProblem
 from ..._problems.function import FunctionProblem
 from ..._problems.problem import Problem
 from ..._problems.scipy_forms import ScipyFunctions

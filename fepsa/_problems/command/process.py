@@ -10,8 +10,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from .._values.errors import ProblemError
-from .command_sweeper import end_session, report
+from ..._values.errors import ProblemError
+from .sweeper import end_session, report
 
 _STDERR_KEPT = 4096
 _CHUNK = 1 << 16

@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from itertools import pairwise
 from typing import Literal, NamedTuple, TypeAlias
 
-from .._values.errors import ProblemError
-from .._values.outputs import Failure, Returned
+from ..._values.errors import ProblemError
+from ..._values.outputs import Failure, Returned
 
 ResultLine: TypeAlias = Literal["only", "first", "last"]
 

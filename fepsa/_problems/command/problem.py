@@ -10,15 +10,15 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._values.arrays import Array, real_array
-from .._values.bounds import BoundsLike, read_bounds, rereadable
-from .._values.errors import ProblemError
-from .._values.options import check_integer
-from .._values.outputs import Failure, Returned
-from .command_line import PathLike, modification_times, read_command, read_files
-from .command_output import ResultLine, UnreadableError, decode, excerpt, read_result, read_types
-from .command_process import Finished, fresh_folder, run_program
-from .problem import Problem
+from ..._values.arrays import Array, real_array
+from ..._values.bounds import BoundsLike, read_bounds, rereadable
+from ..._values.errors import ProblemError
+from ..._values.options import check_integer
+from ..._values.outputs import Failure, Returned
+from ..problem import Problem
+from .line import PathLike, modification_times, read_command, read_files
+from .output import ResultLine, UnreadableError, decode, excerpt, read_result, read_types
+from .process import Finished, fresh_folder, run_program
 
 _POINT_FILE = "fepsa-point.txt"
 

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import TypeAlias
 
-from .._values.errors import ProblemError
+from ..._values.errors import ProblemError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 

@@ -1,0 +1,1 @@
+"""A problem that runs an external program, and reads what it prints."""
