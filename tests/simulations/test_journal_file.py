@@ -6,6 +6,7 @@ import math
 import os
 import shutil
 import subprocess
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -48,8 +49,15 @@ def journal(tmp_path):
         VERSION_1 + b'{"x": [1.0, 2',
         VERSION_1 + b'{"x": [1.0, 2\n',
         VERSION_1 + b"\0" * 100,
+        VERSION_1.replace(b"\n", b"\r"),
+        VERSION_1.replace(b'"f"', b'"notes": "%b", "f"' % (b"n" * 2**21)),
+        VERSION_1.replace(b"{", b'{"notes": "%b", ' % (b"n" * 2**21), 1),
+        VERSION_1 + b'{"x": [1.0, 2' + b"\0" * 2**22,
     ],
-    ids=["plain", "bom", "crlf", "blank", "unended", "extra", "torn", "torn-and-saved", "zeros"],
+    ids=[
+        *("plain", "bom", "crlf", "blank", "unended", "extra", "torn", "torn-and-saved", "zeros"),
+        *("cr", "long-lines", "long-header", "long-tear"),
+    ],
 )
 def test_version_1_loads_and_resumes(journal, data):
     journal.write_bytes(data)
@@ -65,6 +73,45 @@ def test_version_1_loads_and_resumes(journal, data):
     result = fepsa.Solver().solve(fixture_problem(), [0, 0], journal=journal, max_evals=8)
     assert result.fun == -0.1
     assert len(fepsa.load_history(journal)) == len(result.history) > 5
+
+
+def test_a_whole_record_may_be_longer_than_any_torn_one(journal):
+    reason = "r" * (2**26 + 2**21)
+    journal.write_bytes(VERSION_1.replace(b"ValueError", reason.encode()))
+    history = fepsa.load_history(journal)
+    assert (len(history), history.failures[3].index(":")) == (5, len(reason))
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "cause"),
+    [
+        (b"", b"", "not a fepsa journal"),
+        (b'{"mesh": [' + b"1, " * 2**20, b"]}", "not a fepsa journal"),
+        (VERSION_1[:40], b"", "line 1 .*MB long"),
+        (VERSION_1, b"", "line 7 .*MB long"),
+        (VERSION_1 + b'{"x": [', b"]}\n" + VERSION_1.splitlines()[1], "line 7 .*MB long"),
+    ],
+    ids=["zeros", "other-json", "header", "last-line", "inner-line"],
+)
+@pytest.mark.skipif(os.name != "posix", reason="the file must be sparse")
+def test_a_huge_line_is_refused_untouched_and_is_not_held(journal, start, end, cause):
+    size = 5 * 2**30
+    with journal.open("wb") as file:
+        file.write(start)
+        file.truncate(size)
+        file.seek(size - len(end))
+        file.write(end)
+    tracemalloc.start()
+    try:
+        with pytest.raises(fepsa.JournalError, match=cause):
+            fepsa.load_history(journal)
+        with pytest.raises(fepsa.JournalError, match=cause):
+            POLL.solve(fixture_problem(), [0, 0], journal=journal)
+        assert tracemalloc.get_traced_memory()[1] < 2**25
+        assert journal.stat().st_size == size
+    finally:
+        tracemalloc.stop()
+        journal.unlink()
 
 
 def test_what_is_written_is_version_1(tmp_path):

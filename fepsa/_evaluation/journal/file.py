@@ -12,6 +12,7 @@ from pathlib import Path
 
 from ..._values.errors import JournalError
 from .format import Contents, parse
+from .lines import open_raw
 
 if sys.platform == "win32":
     import msvcrt
@@ -24,8 +25,8 @@ _locked: "weakref.WeakSet[FileIO]" = weakref.WeakSet()
 
 def read_contents(path: Path) -> Contents:
     """Read a journal without its lock, so also while a run writes it."""
-    with _explained("read", path):
-        return parse(path.read_bytes(), path)
+    with _explained("read", path), open_raw(path) as file:
+        return parse(file, path)
 
 
 class JournalFile:
@@ -45,7 +46,8 @@ class JournalFile:
             try:
                 _lock(file, self.path)
                 file.seek(0)
-                contents = parse(file.readall(), self.path)
+                with open_raw(file.fileno()) as raw:
+                    contents = parse(raw, self.path)
             except BaseException:
                 self.close()
                 raise

@@ -3,7 +3,8 @@
 import codecs
 import json
 import math
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple, TextIO
 
 import attrs
 import numpy as np
@@ -12,6 +13,7 @@ from ..._values.arrays import Array, describe
 from ..._values.errors import JournalError
 from ..._values.outputs import Outputs
 from .fingerprint import Fingerprint
+from .lines import OverlongError, read_lines
 
 _FORMAT = "fepsa-journal"
 _VERSION = 1
@@ -73,19 +75,17 @@ def entry_line(entry: Entry) -> bytes:
     )
 
 
-def parse(data: bytes, path: object) -> Contents:
-    """Read a whole file. One that is empty, or torn within its header, has no header yet."""
-    if data.startswith(_WIDE_MARKS) or data.startswith((b'{\0"\0', b'\0{\0"')):
-        raise JournalError(f"{path} is in UTF-16 or UTF-32; if it is a journal, save it as UTF-8")
+def parse(file: TextIO, path: object) -> Contents:
+    """Read a file from `open_raw`. One that is empty, or torn within its header, has no header."""
     header, entries, widths = None, [], None
-    length = len(codecs.BOM_UTF8) if data.startswith(codecs.BOM_UTF8) else 0
-    end = len(data.rstrip())
-    for number, line in enumerate(data[length:].splitlines(keepends=True), 1):
+    lines, length = _numbered_lines(file, path), 0
+    for number, line, end in lines:
         if line.strip():
             try:
                 record = json.loads(line.decode())
             except (ValueError, RecursionError) as error:
-                if length + len(line) >= end and _is_torn(line, is_header=header is None):
+                is_torn = _is_torn(line, is_header=header is None)
+                if is_torn and not any(later.strip() for _, later, _ in lines):
                     break
                 if header is None and not line.startswith(_OPENING):
                     raise _not_a_journal(path) from None
@@ -101,8 +101,27 @@ def parse(data: bytes, path: object) -> Contents:
                 raise _damaged(path, number, f"{error} is missing") from None
             except (ValueError, OverflowError) as error:
                 raise _damaged(path, number, error) from None
-        length += len(line)
+        length = end
     return Contents(header, entries, length if header else 0)
+
+
+def _numbered_lines(file: TextIO, path: object) -> Iterator[tuple[int, bytes, int]]:
+    """Each line's number, its bytes without a byte-order mark, and where in the file it ends."""
+    number = end = 0
+    try:
+        for number, line in enumerate(read_lines(file, _FORMAT.encode()), 1):
+            end += len(line)
+            yield number, _without_mark(line, path) if number == 1 else line, end
+    except OverlongError as error:
+        if not number and not _without_mark(error.start, path).startswith(_OPENING):
+            raise _not_a_journal(path) from None
+        raise _damaged(path, number + 1, error) from None
+
+
+def _without_mark(first_line: bytes, path: object) -> bytes:
+    if first_line.startswith((*_WIDE_MARKS, b'{\0"\0', b'\0{\0"')):
+        raise JournalError(f"{path} is in UTF-16 or UTF-32; if it is a journal, save it as UTF-8")
+    return first_line.removeprefix(codecs.BOM_UTF8)
 
 
 def _is_torn(line: bytes, *, is_header: bool) -> bool:
