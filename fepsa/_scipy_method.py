@@ -28,6 +28,7 @@ _CODES = {
     Status.UNBOUNDED: 5,
     Status.ALL_FAILED: 6,
     Status.CALLBACK: _STOPPED,
+    Status.INTERRUPTED: _STOPPED,
 }
 
 
@@ -77,7 +78,7 @@ def scipy_method(
         An `OptimizeResult` with `x`, `fun`, `maxcv`, `nfev`, `nit`, `success`, `message`, the
             whole `Result` as `fepsa_result`, and `status`: 0 success, 1 `maxfev`, 2 `maxiter`,
             3 `max_time`, 4 no feasible point, 5 unbounded, 6 every evaluation failed, 99 the
-            callback.
+            callback, or an executor that was shut down.
     """
     options = {"seed": 0, **_known(options)}
     if (max_evals := _read_limit("maxfev", maxfev, 1)) is not None:

@@ -23,7 +23,7 @@ _REASONS = {
     Status.CALLBACK: "The callback stopped the run.",
     Status.UNBOUNDED: "The problem seems unbounded: the objective keeps falling without limit.",
     Status.ALL_FAILED: "The run gave up.",
-    Status.INTERRUPTED: "The run was interrupted.",
+    Status.INTERRUPTED: "The run was interrupted, or its executor was shut down.",
 }
 
 _ADVICE = {

@@ -23,4 +23,4 @@ class Status(StrEnum):
     ALL_FAILED = "all_failed"
     """No evaluation succeeded."""
     INTERRUPTED = "interrupted"
-    """An exception or Ctrl-C ended it."""
+    """An exception, Ctrl-C or the shutdown of its executor ended it."""
