@@ -1,5 +1,7 @@
 """The interface of an evaluator, and the one that calls a problem in this process."""
 
+import math
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import TypeAlias
@@ -8,11 +10,15 @@ import attrs
 
 from .._problems.problem import Problem
 from .._values.arrays import Array
+from .._values.excerpts import abridged
 from .._values.outputs import Outputs, read_batch, read_outputs
 
 Catch: TypeAlias = tuple[type[BaseException], ...]
 Report: TypeAlias = Callable[[Array, list[Outputs]], None]
 """Takes the points of one finished call, one a row, and their outputs."""
+
+_LONGEST_REASON = 2000
+"""An exception's message may hold a program's whole log."""
 
 
 def read_catch(catch: object) -> Catch:
@@ -43,7 +49,7 @@ def _evaluate_together(problem: Problem, xs: Array, catch: Catch) -> list[Output
 
 
 def _failed_by(error: BaseException) -> Outputs:
-    return Outputs.failed(f"{type(error).__name__}: {error}")
+    return Outputs.failed(abridged(f"{type(error).__name__}: {error}", _LONGEST_REASON))
 
 
 @attrs.frozen
@@ -59,10 +65,29 @@ class Job:
         return [evaluate_one(self.problem, xs[i], self.catch) for i in range(len(xs))]
 
 
+@attrs.define
+class Deadline:
+    """When a run begins no more evaluations. It holds from the first on, so that there is one.
+
+    Attributes:
+        at: The moment, by `time.monotonic`.
+        has_begun: Whether an evaluator has begun an evaluation of this run.
+    """
+
+    at: float
+    has_begun: bool = False
+
+    def seconds_left(self) -> float:
+        return self.at - time.monotonic() if self.has_begun else math.inf
+
+    def has_passed(self) -> bool:
+        return self.seconds_left() <= 0
+
+
 class Evaluator(ABC):
     @abstractmethod
-    def evaluate(self, xs: Array, report: Report, is_late: Callable[[], bool]) -> None:
-        """Report each row as it finishes. Once some have begun, begin no more if it is late.
+    def evaluate(self, xs: Array, report: Report, deadline: Deadline) -> None:
+        """Report each row as it finishes, and begin none once the deadline has passed.
 
         All that has finished is reported before an exception is let through.
         """
@@ -75,10 +100,11 @@ class Evaluator(ABC):
 class SerialEvaluator(Evaluator):
     job: Job
 
-    def evaluate(self, xs: Array, report: Report, is_late: Callable[[], bool]) -> None:
+    def evaluate(self, xs: Array, report: Report, deadline: Deadline) -> None:
         size = len(xs) if self.job.problem.vectorized else 1
         for start in range(0, len(xs), size):
-            if start and is_late():
+            if deadline.has_passed():
                 return
+            deadline.has_begun = True
             rows = xs[start : start + size]
             report(rows, self.job(rows))

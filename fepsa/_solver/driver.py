@@ -4,7 +4,8 @@ from contextlib import closing
 
 from numpy.typing import ArrayLike
 
-from .._evaluation.evaluator import Evaluator
+from .._evaluation.evaluator import Deadline, Evaluator
+from .._evaluation.parallel.executor import ShutDownError
 from .._problems.problem import Problem, check_is_problem
 from .._values.arrays import Array
 from .._values.outputs import Outputs
@@ -14,6 +15,7 @@ from .progress import Progress
 from .result import Result
 from .run import Run
 from .run_options import RunOptions
+from .start import warn_user
 from .status import Status
 
 _ATTACHED = "fepsa_result"
@@ -53,13 +55,21 @@ def _evaluate_all(
         if progress is not None:
             progress.show(run._standing())
 
+    deadline = Deadline(run._deadline)
     while not run.done:
         xs = run._take(None, batch_size=batch_size)
         if progress is not None:
             progress.show(run._standing())
-        if len(xs):
-            evaluator.evaluate(xs, report, run._is_late)
-        if run._ledger.is_waiting:  # only the clock leaves points unevaluated
+        try:
+            if len(xs):
+                evaluator.evaluate(xs, report, deadline)
+        except ShutDownError:
+            run._stop(Status.INTERRUPTED)
+            warn_user(
+                "the executor was shut down or cancelled the run's work, so the run ends with "
+                "the evaluations that had finished"
+            )
+        if run._ledger.is_waiting:  # otherwise only the clock leaves points unevaluated
             run._stop(Status.MAX_TIME)
         run._proceed()
 

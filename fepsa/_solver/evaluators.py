@@ -5,7 +5,8 @@ from functools import partial
 from importlib.util import find_spec
 
 from .._evaluation.evaluator import Evaluator, Job, SerialEvaluator, read_catch
-from .._evaluation.parallel.executor import ExecutorEvaluator, capacity_of
+from .._evaluation.parallel.executor import ExecutorEvaluator, evaluate_in_time
+from .._evaluation.parallel.executor_state import capacity_of
 from .._evaluation.parallel.transport import EXTRA, Parcel
 from .._problems.problem import Problem
 from .._values.options import check_integer, check_real
@@ -47,13 +48,13 @@ def _on_executor(
         )
     batch_size = batch_size or capacity
     width, parcel, vectorized = max(capacity, batch_size), Parcel(job), job.problem.vectorized
-    if timeout is None:
-        return ExecutorEvaluator(executor, parcel, width, vectorized), batch_size
-    _require_extra("timeout")
-    from .._evaluation.parallel.pool import evaluate_apart
+    call = partial(evaluate_in_time, parcel)
+    if timeout is not None:
+        _require_extra("timeout")
+        from .._evaluation.parallel.pool import evaluate_apart
 
-    parcel.packed()
-    call = partial(evaluate_apart, parcel, timeout)
+        parcel.packed()
+        call = partial(evaluate_apart, parcel, timeout)
     return ExecutorEvaluator(executor, call, width, vectorized), batch_size
 
 

@@ -68,6 +68,27 @@ def start_sleeper(folder, **options):
 
 
 @contextmanager
+def dask_client(folder, workers, **options):
+    """The client of a new cluster on this machine, whose workers have one thread each."""
+    from distributed import Client, LocalCluster  # slow, and every worker imports this module
+
+    with (
+        LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            protocol="tcp://",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            local_directory=str(folder),
+            **options,
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+@contextmanager
 def script(source, folder, *arguments, **options):
     """Run source as a user's script, which has no `if __name__` guard."""
     root = str(Path(__file__).parents[2])

@@ -15,13 +15,14 @@ from multiprocessing import get_context
 
 import dask
 import pytest
-from distributed import Client, KilledWorker, LocalCluster
+from distributed import KilledWorker
 
 import fepsa
 
 from .support import (
     POLL,
     X0,
+    dask_client,
     in_disc,
     is_running,
     noted_pids,
@@ -133,18 +134,9 @@ class TestDask:
     @pytest.fixture(scope="class")
     @staticmethod
     def client(tmp_path_factory):
-        loopback = "127.0.0.1:0"
         with (
             dask.config.set({"distributed.scheduler.allowed-failures": 1}),
-            LocalCluster(
-                n_workers=2,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard": False, "dashboard_address": loopback},
-                local_directory=str(tmp_path_factory.mktemp("dask")),
-            ) as cluster,
-            Client(cluster) as client,
+            dask_client(tmp_path_factory.mktemp("dask"), 2) as client,
         ):
             yield client
 

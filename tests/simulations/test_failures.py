@@ -62,6 +62,17 @@ def test_ctrl_c_inside_the_bookkeeping_doubles_no_row(monkeypatch):
     assert (len(result.history), result.nfev, result.fun) == (5, 5, -1)
 
 
+def test_a_caught_exception_gives_a_reason_of_bounded_length():
+    def function(x):
+        raise ValueError("first words " + "log " * 10**5 + "last words")
+
+    result = POLL.solve(problem_of(function), [0, 0], catch=ValueError, max_evals=1)
+    reason = result.history.failures[0]
+    assert reason.startswith("ValueError: first words")
+    assert reason.endswith("last words")
+    assert len(reason) < 3000
+
+
 def test_max_time_withholds_the_rest_of_a_batch(monkeypatch):
     calls = []
     monkeypatch.setattr(time, "monotonic", lambda: float(len(calls)))

@@ -5,14 +5,14 @@ import multiprocessing
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
 from contextlib import closing, contextmanager, suppress
 
 from ..._values.arrays import Array
 from ..._values.errors import FepsaError
 from ..._values.outputs import Outputs
-from ..evaluator import Evaluator, Report
+from ..evaluator import Deadline, Evaluator, Report
 from .transport import Parcel, outputs_of, split_calls
 from .worker import Worker
 
@@ -29,19 +29,14 @@ class PoolEvaluator(Evaluator):
         self._timeout = timeout or math.inf
         self._workers: list[Worker] = []
 
-    def evaluate(self, xs: Array, report: Report, is_late: Callable[[], bool]) -> None:
+    def evaluate(self, xs: Array, report: Report, deadline: Deadline) -> None:
         waiting = deque(split_calls(xs, self._size, vectorized=self._vectorized))
-        has_begun = False
         try:
-            while waiting or any(worker.xs is not None for worker in self._workers):
-                if waiting:
-                    has_begun |= self._hand_out(waiting)
+            while self._hand_out(waiting, deadline):
                 self._wait()
                 for worker in list(self._workers):
                     self._collect(worker, report)
                 self._end_overdue(report)
-                if has_begun and is_late():
-                    waiting.clear()
         except BaseException:
             for worker in list(self._workers):
                 if worker.has_finished():
@@ -53,19 +48,23 @@ class PoolEvaluator(Evaluator):
         workers, self._workers = self._workers, []
         Worker.stop(workers)
 
-    def _hand_out(self, waiting: deque[Array]) -> bool:
-        """Give idle workers their next points, and say whether any got some."""
-        before = len(waiting)
+    def _hand_out(self, waiting: deque[Array], deadline: Deadline) -> bool:
+        """Give idle workers their next points, and say whether there is anything to wait for."""
+        is_wanted = bool(waiting) and not deadline.has_passed()
         for worker in list(self._workers):
+            if deadline.has_passed():
+                waiting.clear()
             if waiting and worker.future is None:
                 if worker.begin(waiting[0], self._timeout):
                     waiting.popleft()
+                    deadline.has_begun = True
                 else:
                     self._bury(worker)
-        while len(self._workers) < self._size:
+        while is_wanted and len(self._workers) < self._size:
             with _children_allowed():
                 self._workers.append(Worker(self._parcel))
-        return len(waiting) < before
+        is_busy = any(worker.xs is not None for worker in self._workers)
+        return is_busy or (is_wanted and bool(waiting))
 
     def _wait(self) -> None:
         deadline = min(worker.deadline for worker in self._workers)
@@ -107,11 +106,11 @@ class PoolEvaluator(Evaluator):
         return worker.post_mortem()
 
 
-def evaluate_apart(parcel: Parcel, timeout: float, xs: Array) -> list[Outputs]:
+def evaluate_apart(parcel: Parcel, timeout: float, xs: Array, deadline: Deadline) -> list[Outputs]:
     """One call in a process of its own, which is how a foreign worker enforces a timeout."""
     outputs: list[Outputs] = []
     with closing(PoolEvaluator(parcel, 1, timeout, vectorized=True)) as pool:
-        pool.evaluate(xs, lambda _, finished: outputs.extend(finished), lambda: False)
+        pool.evaluate(xs, lambda _, finished: outputs.extend(finished), deadline)
     return outputs
 
 
