@@ -126,6 +126,36 @@ def test_a_failure_says_what_was_expected_and_what_came(body, words):
     assert len(reason) < 1000
 
 
+@pytest.mark.parametrize(
+    ("printed", "outputs"),
+    [
+        ("'9' * 10**5 + ' 1'", "OBJ PB"),
+        ("'1,' + '5' * 10**5 + ' 1'", "OBJ PB"),
+        ("'1 2\\n' + '1.' * 10**5", "OBJ PB"),
+        ("'1.5' + chr(0xE0001) * 10**4", "OBJ"),
+        ("1", "OBJ" + " PB" * 10**4),
+    ],
+    ids=["digits", "comma", "later line", "escapes", "types"],
+)
+def test_a_reason_is_short_whatever_was_printed(printed, outputs):
+    code = f"import sys; print({printed}); print({printed}, file=sys.stderr)"
+    problem = fepsa.CommandProblem([sys.executable, "-SX", "utf8", "-c", code], outputs)
+    assert len(problem.evaluate(X).reason) < 2500
+
+
+@pytest.mark.parametrize("gap", ["", " "])
+@pytest.mark.parametrize(
+    "operator",
+    ["|", "||", "|&", "&", "&&", ";", "<", "<<<", ">", ">>", "&>", "1>", "2>&1", "<(", "$(", "`"],
+)
+def test_a_shell_operator_is_refused_unless_it_is_quoted(operator, gap):
+    with pytest.raises(fepsa.ProblemError, match="no shell"):
+        fepsa.CommandProblem(f"sh 'a'{gap}{operator}{gap}b")
+    escaped = "".join(f"\\{character}" for character in operator)
+    problem = fepsa.CommandProblem(f"sh '{operator}' \"{operator}\" {escaped} --mark='{operator}'")
+    assert problem.command[1:] == (operator, operator, operator, f"--mark={operator}")
+
+
 def test_endless_output_is_refused_and_not_held():
     problem = fepsa.CommandProblem(script("yes 1"), max_output=100_000)
     tracemalloc.start()
@@ -179,6 +209,51 @@ def test_each_evaluation_gets_its_own_copy_of_the_files():
     program = script('echo $(cat "$1") $(data/more); echo spoilt > deck; echo spoilt > "$1"')
     problem = fepsa.CommandProblem([program, "deck"], "OBJ PB", files=["deck", "data"])
     assert problem.evaluate(X) == problem.evaluate(X) == (4, [6], [])
+
+
+@pytest.mark.parametrize(
+    ("files", "opened", "values"),
+    [
+        (["a/k", "b/k", "k"], "a/k b/k k", [1, 2, 3]),
+        (["a/deep/m"], "a/deep/m m", [4, 4]),
+        (["a/deep/"], "a/deep/m deep/m", [4, 4]),
+        (["a/k", "a", "./b/../k"], "a/k a/deep/m k", [1, 4, 3]),
+        (["../outer/n"], "n", [5]),
+        (["{here}/b/k", "a/k"], "k a/k", [2, 1]),
+    ],
+)
+def test_files_keep_their_subfolders_and_stay_inside(files, opened, values, scratch):
+    for value, name in enumerate(["in/a/k", "in/b/k", "in/k", "in/a/deep/m", "outer/n"], 1):
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text(f"{value}\n")
+    os.chdir("in")
+    program = script(f"echo $(cat {opened}); for f in {opened}; do echo 0 > $f; done")
+    listed = [name.format(here=Path.cwd()) for name in files]
+    problem = fepsa.CommandProblem(program, "OBJ" + " PB" * len(values[1:]), files=listed)
+    assert problem.evaluate(X) == problem.evaluate(X) == (values[0], values[1:], [])
+    assert not list(scratch.iterdir())
+
+
+def test_an_argument_names_the_copy_if_there_is_one_and_otherwise_the_original():
+    words = [script("", "data/copied"), script("", "data/other")]
+    problem = fepsa.CommandProblem(["sh", *words], files=words[0])
+    assert problem.command[1:] == ("data/copied", str(Path("data/other").absolute()))
+
+
+@pytest.mark.parametrize(
+    ("files", "cause"),
+    [
+        (["../a/k", "../b/k"], "two of files.*'k'"),
+        (["../a", "a/k"], "two of files.*'a'"),
+        (["fepsa-point.txt"], "holds the point"),
+    ],
+)
+def test_files_that_would_take_one_place_are_refused(files, cause):
+    for name in ("a/k", "b/k", "in/fepsa-point.txt", "in/a/k"):
+        script("", name)
+    os.chdir("in")
+    with pytest.raises(fepsa.ProblemError, match=cause):
+        fepsa.CommandProblem("sh", files=files)
 
 
 def test_folders_can_be_kept():

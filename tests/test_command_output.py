@@ -8,7 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fepsa
-from fepsa._problems.command.output import UnreadableError, decode, read_result, read_types
+from fepsa._problems.command import line_kinds
+from fepsa._problems.command.output import decode, read_result, read_types
+from fepsa._problems.command.result_line import UnreadableError
 
 
 def read(printed, outputs="OBJ PB", which="only"):
@@ -102,6 +104,118 @@ def test_the_first_or_last_line_can_be_chosen():
 def test_a_bad_last_line_is_not_replaced_by_an_earlier_one(last):
     with pytest.raises(UnreadableError):
         read(f"1 2\n{last}", which="last")
+
+
+DAMAGED = [
+    *("3.25 -", "3.25 +.", "3.25 1.5e", "3.25 1.5E-", "3 -", "3 7e-", "3.25e", "3.25 *"),
+    *("3.250-100.125", "3.250100.125", "3-100", "3.25*******", "*************", "***** *****"),
+    *("3.25 None", "null 3", "3 N/A", "3.25 #DIV/0!", "3.25,,1", "3.25 (1+2j)", "3 1\ufffd5"),
+    *("3.25 diverged", "3.25 1.5Warning: hot", "3 1 Segmentation fault", "3,25 1,5", "3.25 na"),
+]
+
+
+@pytest.mark.parametrize("which", ["only", "first", "last"])
+@pytest.mark.parametrize("between", ["\n", "\r\n\r\nsolved\r\n"])
+@pytest.mark.parametrize("damaged", DAMAGED)
+def test_no_other_line_stands_in_for_a_damaged_result(damaged, between, which):
+    lines = [damaged, "8.5 2.5"] if which == "first" else ["8.5 2.5", damaged]
+    with pytest.raises(UnreadableError):
+        read(between.join(lines) + "\nbye\n", which=which)
+
+
+@pytest.mark.parametrize(
+    ("printed", "outputs", "which"),
+    [
+        ("8.5\n******\n******\n******\n", "OBJ", "only"),
+        ("8.5\nstep\n******\nstep\n******\n", "OBJ", "last"),
+        ("******\n8.5\n******\n", "OBJ", "last"),
+        ("8.5\nNone\n", "OBJ", "last"),
+        ("8.5\n-\n", "OBJ", "last"),
+        ("8.5 2.5\n3.2", "OBJ PB", "only"),
+        ("8.5\n2.5\n3.25 -\n", "OBJ PB", "only"),
+        ("*****\n8.5\n2.5\n", "OBJ PB", "only"),
+        (f"{8.5:18}{2.5:18}\n{'*' * 36}\n", "OBJ PB", "last"),
+        (f"8.5 2.5\n{'*' * 20} {'*' * 20}\n", "OBJ PB", "last"),
+        ("8.5 2.5 ok\n3.25 - ok\n", "OBJ PB NOTHING", "last"),
+        ("8.5 2.5 1\n3.25 1.5 ok\n", "OBJ PB NOTHING", "only"),
+        ("ok 8.5\nok 3.2e\n", "NOTHING OBJ", "last"),
+        ("1 8.5\nconverged 3\n", "NOTHING OBJ", "last"),
+        ("step 1\n3.25\n", "NOTHING OBJ", "only"),
+    ],
+)
+def test_a_doubtful_end_fails(printed, outputs, which):
+    with pytest.raises(UnreadableError):
+        read(printed, outputs, which)
+
+
+@given(st.lists(st.floats(-1e9, 1e9), min_size=2, max_size=2), st.integers(1, 30))
+def test_a_last_line_cut_anywhere_never_gives_the_line_before(values, length):
+    cut = "{:+.6e} {:+.6e}".format(*values)[:length]
+    try:
+        objective = read(f"7e77 1\n{cut}", which="last")[0]
+    except UnreadableError:
+        assert length < 27
+    else:
+        assert objective == float(cut.split()[0])
+
+
+@pytest.mark.parametrize("which", ["only", "first", "last"])
+@pytest.mark.parametrize(
+    "log",
+    [
+        *("3 warnings", "0.53 seconds elapsed", "1.2s", "99.5%", "12.5 MB used", "1. Summary"),
+        *("2031-04-05", "2031-04-05 10:11:12", "05.04.2031", "10:11:12", "3e41ab9 is the build"),
+        *("----------", "- - - - -", "...", "*" * 72, "* * * * *", "error 1e-06", "x = 1.5 2.5"),
+        *("*******\n* end *\n*******", "*********\nend\n*********", "[1.5 2.5]"),
+    ],
+)
+def test_a_log_is_not_taken_for_damage(log, which):
+    assert read(f"{log}\n25 -0.5\n{log}\n", which=which) == (25, [-0.5], [])
+
+
+@pytest.mark.parametrize(
+    ("printed", "outputs", "which"),
+    [
+        ("1 2 3\n25 fine -0.5\n", "OBJ NOTHING PB", "last"),
+        ("1 2 3\nfine 25 -0.5\n", "NOTHING OBJ PB", "last"),
+        ("1 2 3\n25 -0.5 status=fine\n", "OBJ PB NOTHING", "last"),
+        ("25 -0.5 fine\n1 2 3\n", "OBJ PB NOTHING", "first"),
+        ("12\n25,-0.5,fine\n", "OBJ PB NOTHING", "only"),
+        ("12\nfine 25 -0.5\n", "NOTHING OBJ PB", "only"),
+        ("8.5 fine\n25 fine\n", "OBJ NOTHING", "last"),
+    ],
+)
+def test_a_result_with_an_ignored_word_is_found_among_other_numbers(printed, outputs, which):
+    assert read(printed, outputs, which)[0] == 25
+
+
+@pytest.mark.parametrize(
+    "printed", ["7,-2,0.5", "1,2,3", "0,1e-3,5", "2.5,1", "0.125,3", "3,-1", "1,2.25", "2.5,1,,"]
+)
+def test_commas_that_cannot_be_in_one_number_separate_values(printed):
+    f, *c = map(float, printed.rstrip(",").split(","))
+    assert read(printed, "OBJ" + " PB" * len(c)) == (f, c, [])
+
+
+@pytest.mark.parametrize(("printed", "count"), [("3,5", 2), ("1,234,567", 3), ("1,234.5", 2)])
+def test_commas_that_may_be_in_one_number_are_not_guessed_at(printed, count):
+    with pytest.raises(UnreadableError, match="comma"):
+        read(printed, "OBJ" + " PB" * (count - 1))
+
+
+@pytest.mark.parametrize("ending", ["\n", " "], ids=["many lines", "one line"])
+def test_a_long_log_is_judged_by_its_few_shapes(ending, monkeypatch):
+    judged, is_value = [], line_kinds.is_value
+    monkeypatch.setattr(line_kinds, "is_value", lambda one: judged.append(one) or is_value(one))
+    log = "".join(f"{k} {k / 7:.5f} {-k}{ending}" for k in range(50_000))
+    assert read(f"{log}\n25 -0.5\n") == (25, [-0.5], [])
+    assert len(judged) < 100
+
+
+def test_every_type_of_nomad_is_read():
+    types = "STAT_AVG obj-r PEB F CSTR-R EB-R RPB EQPB STAT_SUM"
+    assert read("1 2 3 4 5 -6 7 8 9", types) == (2, [3, 4, 5, -6, 7], [8])
+    assert "(EB) is violated" in read("1 2", "OBJ EB-R").reason
 
 
 def test_outputs_are_sorted_by_their_types():

@@ -1,38 +1,25 @@
 """Reads a command, and makes its paths hold in any working folder."""
 
 import os
+import re
 import shlex
 import shutil
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TypeAlias
 
 from ..._values.errors import ProblemError
+from .files import Layout, PathLike
 
-PathLike: TypeAlias = str | os.PathLike[str]
-
-_SHELL_OPERATORS = frozenset({"|", "||", "&", "&&", ";", "<", ">", ">>", "2>", "2>&1"})
-
-
-def read_files(files: PathLike | Iterable[PathLike]) -> tuple[Path, ...]:
-    """The files and folders to copy, as absolute paths."""
-    listed = [files] if isinstance(files, str | os.PathLike) else files
-    paths = tuple(Path(os.path.abspath(one)) for one in listed)
-    names = [path.name for path in paths]
-    for path in paths:
-        if not path.exists():
-            raise ProblemError(f"{str(path)!r}, which is listed in files, does not exist")
-        if names.count(path.name) > 1:
-            raise ProblemError(f"two of files are named {path.name!r}, and would share a folder")
-    return paths
+# What is escaped or quoted comes first, so that the group finds only what a shell would act on.
+_SHELL_OPERATOR = re.compile(r"""\\.|'[^']*'|"(?:\\.|[^"\\])*"|([|&;<>]+|`|\$\()""", re.S)
 
 
 def read_command(
-    command: PathLike | Iterable[PathLike], copied: Collection[str]
+    command: PathLike | Iterable[PathLike], copied: Layout
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The program with its arguments, and those relative paths among them that were anchored.
 
-    Names in `copied` are left alone, since they are in each evaluation's own folder.
+    Paths in `copied` are left alone, since they are in each evaluation's own folder.
     """
     words = _words(command)
     if not words:
@@ -65,15 +52,16 @@ def _words(command: PathLike | Iterable[PathLike]) -> list[str]:
 
 
 def _split(command: str) -> list[str]:
+    escaped = command.replace("\\", "\\\\") if os.name == "nt" else command
     try:
-        words = shlex.split(command.replace("\\", "\\\\") if os.name == "nt" else command)
+        words = shlex.split(escaped)
     except ValueError as error:
         raise ProblemError(f"cannot split the command {command!r}: {error}") from None
-    for word in words:
-        if word in _SHELL_OPERATORS:
-            raise ProblemError(
-                f"the command holds {word!r}, but no shell runs it; put that line in a script"
-            )
+    for operator in filter(None, _SHELL_OPERATOR.findall(escaped)):
+        raise ProblemError(
+            f"the command holds {operator!r}, but no shell runs it; put that line in a script, "
+            "or quote the word if it is an argument"
+        )
     return words
 
 
@@ -89,9 +77,8 @@ def _find_program(name: str) -> str:
     raise ProblemError(f"the program {name!r} was found neither from {os.getcwd()!r} nor on PATH")
 
 
-def _is_relative_path(word: str, copied: Collection[str]) -> bool:
-    parts = Path(word).parts
-    if not parts or parts[0] in copied or os.path.isabs(word):
+def _is_relative_path(word: str, copied: Layout) -> bool:
+    if not Path(word).parts or copied.holds(Path(word)) or os.path.isabs(word):
         return False
     # A bare word such as "fast" or "test" is more likely a setting than the folder of that name.
     return os.path.isfile(word) or (bool(os.path.dirname(word)) and os.path.isdir(word))

@@ -1,6 +1,5 @@
 """A problem whose outputs come from an external program."""
 
-import shutil
 import signal
 from collections.abc import Iterable
 from pathlib import Path
@@ -13,14 +12,18 @@ from numpy.typing import ArrayLike
 from ..._values.arrays import Array, real_array
 from ..._values.bounds import BoundsLike, read_bounds, rereadable
 from ..._values.errors import ProblemError
+from ..._values.excerpts import abridged
 from ..._values.options import check_integer
 from ..._values.outputs import Failure, Returned
 from ..problem import Problem
-from .line import PathLike, modification_times, read_command, read_files
-from .output import ResultLine, UnreadableError, decode, excerpt, read_result, read_types
+from .files import POINT_FILE, Layout, PathLike, read_files
+from .line import modification_times, read_command
+from .output import decode, read_result, read_types
 from .process import Finished, fresh_folder, run_program
+from .result_line import ResultLine, UnreadableError, excerpt
 
-_POINT_FILE = "fepsa-point.txt"
+_TYPES_SHOWN = 100
+"""Characters of the declared types in a failure's reason; there may be thousands of types."""
 
 
 @attrs.frozen(eq=False, init=False)
@@ -37,10 +40,12 @@ class CommandProblem(Problem):
         outputs: The type of each printed value, in order, such as "OBJ PB PB": OBJ for the
             objective, PB or CSTR for c <= 0, EB for a c <= 0 whose violation fails the
             evaluation, EQ for c_eq = 0, and NOTHING or EXTRA_O for a value to ignore.
+            NOMAD's other types are read too.
         bounds: As for `Problem`.
         integrality: As for `Problem`.
         granularity: As for `Problem`.
-        files: Files and folders to copy into each evaluation's folder.
+        files: Files and folders to copy into each evaluation's folder. One in a subfolder of
+            the present working folder keeps its relative path.
         keep_in: A folder in which to make and keep the evaluations' folders. By default they are
             temporary.
         result_line: Which line of numbers is the result: the "only" one that has the right
@@ -62,6 +67,7 @@ class CommandProblem(Problem):
     result_line: ResultLine
     max_output: int
     _anchored: tuple[str, ...] = attrs.field(repr=False)
+    _layout: Layout = attrs.field(repr=False)
 
     def __init__(
         self,
@@ -81,12 +87,12 @@ class CommandProblem(Problem):
         if result_line not in (choices := get_args(ResultLine)):
             raise ValueError(f"result_line must be one of {choices}, got {result_line!r}")
         check_integer("max_output", max_output, 1)
-        paths = read_files(files)
+        layout = read_files(files)
         kept = None if keep_in is None else Path(keep_in).absolute()
-        for path in paths:
+        for path in layout.sources:
             if kept is not None and kept.is_relative_to(path):
                 raise ProblemError(f"keep_in lies in {str(path)!r}, which is copied into it")
-        words, anchored = read_command(command, {path.name for path in paths})
+        words, anchored = read_command(command, layout)
         self.__attrs_init__(
             command=words,
             anchored=anchored,
@@ -94,7 +100,8 @@ class CommandProblem(Problem):
             bounds=bounds,
             integrality=integrality,
             granularity=granularity,
-            files=paths,
+            files=layout.sources,
+            layout=layout,
             keep_in=kept,
             result_line=result_line,
             max_output=max_output,
@@ -104,9 +111,8 @@ class CommandProblem(Problem):
         """Run the program at x, and return (f, c, c_eq) or a `Failure`."""
         before = modification_times(self._anchored)
         with fresh_folder(self.keep_in) as folder:
-            for path in self.files:
-                (shutil.copytree if path.is_dir() else shutil.copy)(path, folder / path.name)
-            (point := folder / _POINT_FILE).write_text(_as_line(x), encoding="ascii")
+            self._layout.fill(folder)
+            (point := folder / POINT_FILE).write_text(_as_line(x), encoding="ascii")
             finished = run_program([*self.command, str(point)], folder, self.max_output)
         try:
             self._refuse_shared_output(before)
@@ -134,7 +140,8 @@ class CommandProblem(Problem):
 
     def _reason(self, flaw: str, finished: Finished, folder: Path) -> str:
         count = len(self.outputs)
-        expected = f"expected {count} number{'s' * (count > 1)} ({' '.join(self.outputs)})"
+        types = abridged(" ".join(self.outputs), _TYPES_SHOWN)
+        expected = f"expected {count} number{'s' * (count > 1)} ({types})"
         if finished.stdout is not None:
             expected += f", got {excerpt(decode(finished.stdout))}"
         parts = [flaw, expected]

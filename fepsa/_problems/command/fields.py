@@ -1,0 +1,62 @@
+"""Splits a printed line into fields, and reads a field as a number."""
+
+import math
+import re
+from itertools import chain
+
+_DECIMAL = re.compile(r"([+-]?(?:\d++\.?\d*+|\.\d++))(?:[edq]([+-]?\d++))?", re.I | re.A)
+# Fortran drops the letter of an exponent that has three digits.
+_BARE_EXPONENT = re.compile(r"([+-]?\d*+\.\d++)([+-]\d{3})", re.A)
+_INFINITE = re.compile(r"([+-]?)(?:inf|infinity|∞|1\.#inf\d*)", re.I)
+_NAN = re.compile(r"[+-]?(?:[qs]?nan(?:\(\w*\))?|1\.#(?:[qs]nan|ind)\d*)", re.I)
+_OVERFLOW = re.compile(r"(?=.*\*\*)[*\d.ed+-]++", re.I)
+# One number in some locale: 2,5 or 1.234,5 or 1,234.5. Any other comma separates values.
+_WITH_COMMA = re.compile(
+    r"""[+-]? (?: \d*+ ,\d++
+                | (?!0\.) \d{1,3} (?:\.\d{3}){1,6} ,\d++
+                | \d{1,3} (?:,\d{3}){1,6} (?:\.\d*+)? )
+        (?:[edq][+-]?\d++)?""",
+    re.I | re.X,
+)
+
+
+def split_fields(line: str) -> list[str]:
+    """Blanks, semicolons and commas separate fields, except a comma that may be in a number."""
+    words = line.replace(";", " ").split()
+    if "," not in line:
+        return words
+    parts = {word: _split_commas(word.rstrip(",")) for word in set(words)}
+    return list(chain.from_iterable(map(parts.__getitem__, words)))
+
+
+def _split_commas(word: str) -> list[str]:
+    if _WITH_COMMA.fullmatch(word):
+        return [word]
+    return word.split(",") if word else []
+
+
+def read_number(field: str) -> float | None:
+    if match := _DECIMAL.fullmatch(field) or _BARE_EXPONENT.fullmatch(field):
+        return float(f"{match[1]}e{match[2] or 0}")
+    if match := _INFINITE.fullmatch(field):
+        return float(f"{match[1]}inf")
+    return math.nan if _NAN.fullmatch(field) else None
+
+
+def is_value(field: str) -> bool:
+    """Whether the program meant a number here, even if it cannot be read."""
+    return read_number(field) is not None or bool(known_cause([field]))
+
+
+def known_cause(fields: list[str]) -> str:
+    """Why these fields cannot be read, as a remark to append, if that is plain."""
+    distinct = set(fields)
+    if any(map(_OVERFLOW.fullmatch, distinct)):
+        return " (asterisks are a number too wide for its Fortran format)"
+    if any(map(_WITH_COMMA.fullmatch, distinct)):
+        # Not read: 1,234 is ambiguous, and such a program may misread the point's file too.
+        return (
+            " (a decimal comma? Print decimal points with spaces between the numbers, "
+            "for example by setting LC_ALL=C)"
+        )
+    return ""
