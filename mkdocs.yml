@@ -10,6 +10,7 @@ nav:
   - Getting started: index.md
   - Using it:
       - Problems: problems.md
+      - SymPy formulas: formulas.md
       - Real simulations: simulations.md
       - The journal: journal.md
       - External programs: commands.md

@@ -1,8 +1,9 @@
 """A problem written in SymPy."""
 
+import contextlib
 import functools
 import numbers
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,27 +16,27 @@ from .._values.bounds import BoundsLike, read_bounds
 from .._values.errors import ProblemError
 from .differentiable import DifferentiableProblem
 from .expressions import Compiled, gradient, has_branches, jumps, probes_around
+from .formulas.closed_forms import written_out
 
 
 class SymbolicProblem(DifferentiableProblem):
     """A problem made of SymPy expressions, with vectorised values and exact gradients.
 
-    Every variable is taken as real. The problem can be pickled, and so sent to worker processes.
+    Every variable is taken as real. A formula has the value that SymPy gives it, or NaN where that
+    is not real; one that SymPy cannot evaluate is refused. The problem can be pickled, and so sent
+    to worker processes.
 
     Args:
         objective: The expression to minimise.
         constraints: Relations (`<=`, `>=`, `<`, `>`, `sympy.Eq`), or bare expressions that must
             be 0 or less. A strict relation is read as its closure. The inequalities become c
             and the equalities c_eq, each in the order given.
-        variables: The symbols, in the order of x.
+        variables: The symbols, or indexed symbols such as `x[0]`, in the order of x.
         bounds: As for `Problem`.
         integrality: As for `Problem`.
         granularity: As for `Problem`.
 
     Attributes:
-        objective: f.
-        inequalities: The expressions c, which hold where c <= 0.
-        equalities: The expressions c_eq, each the left side minus the right.
         variables: The symbols.
     """
 
@@ -52,33 +53,57 @@ class SymbolicProblem(DifferentiableProblem):
         granularity: ArrayLike | None = None,
     ) -> None:
         self.variables = _read_variables(variables)
-        self.objective = _read_expression(objective, "the objective", self.variables)
-        self.inequalities, self.equalities = _read_constraints(constraints, self.variables)
+        with _refusing_depth():
+            known = frozenset(self.variables)
+            f = _read_expression(objective, "the objective", known)
+            c, c_eq = _read_constraints(constraints, known)
+            self._given = (f,), c, c_eq
+            self._values(np.empty((0, len(known))))  # so that what has no value is refused here
         n = len(self.variables)
         # Bounds for every variable, even absent ones, tell the solver what n is.
         self.bounds = list(zip(*(side.tolist() for side in read_bounds(bounds, n)), strict=True))
         self.integrality, self.granularity = integrality, granularity
-        self._values(np.empty((0, n)))  # so that what cannot be compiled is refused here
+
+    # A closed form can take SymPy long to find, so these are made only when they are read.
+    @functools.cached_property
+    def objective(self) -> Any:
+        """f."""
+        return _done(self._given[0][0])
+
+    @functools.cached_property
+    def inequalities(self) -> tuple[Any, ...]:
+        """The expressions c, which hold where c <= 0."""
+        return tuple(map(_done, self._given[1]))
+
+    @functools.cached_property
+    def equalities(self) -> tuple[Any, ...]:
+        """The expressions c_eq, each the left side minus the right."""
+        return tuple(map(_done, self._given[2]))
 
     def evaluate(self, x: ArrayLike) -> tuple[Array, Array, Array]:
         """Return (f, c, c_eq) at one point, or at each row of x."""
         points = self._read_points(x, (1, 2))
         table = self._values(np.atleast_2d(points)).reshape(*points.shape[:-1], len(self._outputs))
-        first_equality = 1 + len(self.inequalities)
+        first_equality = 1 + len(self._given[1])
         return table[..., 0], table[..., 1:first_equality], table[..., first_equality:]
 
     def gradients(self, x: ArrayLike) -> tuple[Array, Array, Array]:
         """Return (grad f, grad c, grad c_eq) at one point, with NaN on a kink or a jump."""
-        probes = probes_around(self._read_points(x, (1,)))
-        table = self._slopes(probes).reshape(len(probes), -1, len(self.variables))
-        broken = jumps(table) | jumps(self._values(probes)[..., None])
-        rows = np.where((broken & self._branched)[:, None], np.nan, table[0])
-        first_equality = 1 + len(self.inequalities)
+        point = self._read_points(x, (1,))
+        probes = probes_around(point) if any(self._branched) else point[None]
+        with _refusing_depth():
+            table = self._slopes(probes).reshape(len(probes), -1, len(self.variables))
+        rows = table[0]
+        if any(self._branched):
+            broken = jumps(table) | jumps(self._values(probes)[..., None])
+            rows = np.where((broken & self._branched)[:, None], np.nan, rows)
+        first_equality = 1 + len(self._given[1])
         return rows[0], rows[1:first_equality], rows[first_equality:]
 
     def __getstate__(self) -> dict[str, Any]:
-        # Generated functions cannot be pickled, and are made again when they are needed.
-        return {k: v for k, v in vars(self).items() if not isinstance(v, Compiled)}
+        # Compiled formulas cannot be pickled, and are made again when they are needed.
+        derived = {"_values", "_slopes", "_outputs", "_partials"}
+        return {name: value for name, value in vars(self).items() if name not in derived}
 
     def __repr__(self) -> str:
         constraints = [f"{c} <= 0" for c in self.inequalities]
@@ -90,15 +115,18 @@ class SymbolicProblem(DifferentiableProblem):
 
     @functools.cached_property
     def _reals(self) -> tuple[Any, ...]:
-        """Stand-ins for the variables, so that no name of the user's reaches generated code."""
+        """Stand-ins for the variables: plain real symbols, whatever the user's are."""
         return tuple(sympy.symbols(f"x:{len(self.variables)}", real=True))
+
+    @functools.cached_property
+    def _given(self) -> tuple[tuple[Any, ...], ...]:
+        """(f,), c and c_eq as written. An older pickle has only the closed forms."""
+        return (self.objective,), self.inequalities, self.equalities
 
     @functools.cached_property
     def _outputs(self) -> list[Any]:
         reals = dict(zip(self.variables, self._reals, strict=True))
-        given = (self.objective, *self.inequalities, *self.equalities)
-        # as_dummy renames the indices of sums, but would also rename a lone symbol.
-        return [e.as_dummy().xreplace(reals) if e.args else e.xreplace(reals) for e in given]
+        return [_renamed(output, reals) for group in self._given for output in group]
 
     @functools.cached_property
     def _partials(self) -> list[list[Any]]:
@@ -119,8 +147,12 @@ class SymbolicProblem(DifferentiableProblem):
     def _exactly_at(self, x: Sequence[Any]) -> tuple[list[Any], list[list[Any]]]:
         """The values and gradients of f and each constraint, as SymPy numbers."""
         point = dict(zip(self._reals, x, strict=True))
-        values = [output.subs(point) for output in self._outputs]
-        return values, [[partial.subs(point) for partial in row] for row in self._partials]
+
+        def at_point(expression: Any) -> Any:
+            return expression.doit().subs(point)
+
+        values = [at_point(output) for output in self._outputs]
+        return values, [[at_point(partial) for partial in row] for row in self._partials]
 
     def _read_points(self, x: ArrayLike, dimensions: tuple[int, ...]) -> Array:
         points, n = real_array(x, "x"), len(self.variables)
@@ -136,16 +168,22 @@ def _read_variables(variables: Any) -> tuple[Any, ...]:
     symbols = tuple(variables) if is_many else (variables,)
     if not symbols:
         raise ProblemError("expected at least one variable, got none")
-    for position, symbol in enumerate(symbols):
-        if not isinstance(symbol, sympy.Symbol):
-            raise ProblemError(f"expected SymPy symbols as variables, got {describe(symbol)}")
-        if symbol in symbols[:position]:
+    seen = set()
+    for symbol in symbols:
+        is_entry = isinstance(symbol, sympy.Indexed) and all(i.is_Integer for i in symbol.indices)
+        if not is_entry and not isinstance(symbol, sympy.Symbol):
+            raise ProblemError(
+                "expected SymPy symbols as variables, or indexed ones with whole numbers as "
+                f"indices, got {describe(symbol)}"
+            )
+        if symbol in seen:
             raise ProblemError(f"the variable {symbol} is listed twice")
+        seen.add(symbol)
     return symbols
 
 
 def _read_constraints(
-    constraints: Any, variables: tuple[Any, ...]
+    constraints: Any, variables: frozenset[Any]
 ) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
     is_many = isinstance(constraints, Iterable | sympy.MatrixBase)
     listed = constraints if is_many and not isinstance(constraints, str | bytes) else [constraints]
@@ -171,7 +209,7 @@ def _read_constraints(
     return tuple(inequalities), tuple(equalities)
 
 
-def _read_expression(value: Any, what: str, variables: tuple[Any, ...]) -> Any:
+def _read_expression(value: Any, what: str, variables: frozenset[Any]) -> Any:
     if isinstance(value, str | bytes):
         raise ProblemError(
             f"expected a SymPy expression for {what}, got the text {describe(value)}; "
@@ -181,7 +219,7 @@ def _read_expression(value: Any, what: str, variables: tuple[Any, ...]) -> Any:
         value = sympy.sympify(value, strict=True)
     if not isinstance(value, sympy.Expr) or value.is_Matrix:
         raise ProblemError(f"expected a scalar SymPy expression for {what}, got {describe(value)}")
-    if strangers := sorted(map(str, value.free_symbols - set(variables))):
+    if strangers := sorted(map(str, _symbols_of(value) - variables)):
         is_namesake = set(strangers) & set(map(str, variables))
         hint = "; a symbol with other assumptions is another symbol" if is_namesake else ""
         raise ProblemError(
@@ -191,4 +229,46 @@ def _read_expression(value: Any, what: str, variables: tuple[Any, ...]) -> Any:
         raise ProblemError(f"{what} calls {call.func}, which is not defined")
     if value.has(sympy.I, sympy.zoo):
         raise ProblemError(f"expected a real expression for {what}, got {value}")
-    return value.doit()
+    return value
+
+
+def _symbols_of(expression: Any) -> set[Any]:
+    """Its free symbols, where x[0] is one symbol, and a sum over x[i] has one for each term."""
+    if not expression.has(sympy.Indexed):
+        return set(expression.free_symbols)
+    expression = written_out(expression)
+    entries = {entry: sympy.Dummy() for entry in expression.atoms(sympy.Indexed)}
+    return set(entries) | (set(expression.xreplace(entries).free_symbols) - set(entries.values()))
+
+
+def _renamed(node: Any, reals: dict[Any, Any]) -> Any:
+    """The formula in the stand-ins, with nothing left to do that can be done exactly."""
+
+    def rename(part: Any) -> Any:
+        if part in reals or not part.args:
+            return reals.get(part, part)
+        if hasattr(part, "bound_symbols"):  # an index may share the name of a variable
+            return part.as_dummy().xreplace(reals)
+        if isinstance(part, sympy.Max | sympy.Min):  # SymPy would compare every pair again
+            return part.func(*map(rename, part.args), evaluate=False)
+        return part.func(*map(rename, part.args))
+
+    return rename(written_out(node))
+
+
+def _done(expression: Any) -> Any:
+    """The closed form, which is what the problem shows and what a journal knows it by."""
+    try:
+        return expression.doit()
+    except Exception:  # SymPy's algorithms give up with errors of many kinds
+        return expression
+
+
+@contextlib.contextmanager
+def _refusing_depth() -> Iterator[None]:
+    try:
+        yield
+    except RecursionError:
+        raise ProblemError(
+            "a formula is nested too deeply for SymPy; write it as a Python function"
+        ) from None
