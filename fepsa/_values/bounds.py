@@ -20,7 +20,7 @@ def read_bounds(bounds: "BoundsLike | None", n: int | None) -> tuple[Array, Arra
         if n is None:
             raise ProblemError("give x0, or finite bounds to draw a start from")
         return np.full(n, -np.inf), np.full(n, np.inf)
-    lows, highs = (bounds.lb, bounds.ub) if isinstance(bounds, Bounds) else _unzip(bounds)
+    lows, highs = _sides(bounds) if isinstance(bounds, Bounds) else _unzip(bounds)
     lower = np.array([-np.inf if v is None else read_number(v, "a lower bound") for v in lows])
     upper = np.array([np.inf if v is None else read_number(v, "an upper bound") for v in highs])
     if not lower.size:
@@ -40,6 +40,23 @@ def read_bounds(bounds: "BoundsLike | None", n: int | None) -> tuple[Array, Arra
 def rereadable(bounds: "BoundsLike | None") -> "BoundsLike | None":
     """The bounds, as a list if they came as `zip(lower, upper)`, which one reading would use up."""
     return list(bounds) if isinstance(bounds, Iterator) else bounds
+
+
+def _sides(bounds: "Bounds[Any, Any]") -> tuple[Any, Any]:
+    """`Bounds` broadcasts its sides when it is made, but not when one is set afterwards."""
+    lows, highs = (np.atleast_1d(np.array(side, dtype=object)) for side in (bounds.lb, bounds.ub))
+    for name, side in (("lb", lows), ("ub", highs)):
+        if side.ndim != 1:
+            raise ProblemError(
+                f"expected one number, or one for each variable, as Bounds.{name}, "
+                f"got shape {side.shape}"
+            )
+    if lows.size != highs.size and 1 not in (lows.size, highs.size):
+        raise ProblemError(
+            f"expected Bounds.lb and Bounds.ub of one length, got {lows.size} and {highs.size}"
+        )
+    lows, highs = np.broadcast_arrays(lows, highs)
+    return lows, highs
 
 
 def _unzip(bounds: Any) -> tuple[Any, Any]:

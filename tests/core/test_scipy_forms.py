@@ -167,3 +167,37 @@ def test_hs71():
     )
     assert result.success
     assert result.fun == pytest.approx(17.0140173, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("side", "value", "expected"),
+    [
+        ("ub", 1.5, [1.5, -2]),
+        ("ub", np.float64(1), [1, -2]),
+        ("ub", np.array(1), [1, -2]),
+        ("ub", [1], [1, -2]),
+        ("ub", None, [2, -2]),
+        ("lb", -1, [2, -1]),
+        ("lb", (None, -1.5), [2, -1.5]),
+    ],
+)
+@pytest.mark.parametrize("made_for", [1, 2])
+def test_a_side_of_bounds_that_is_set_afterwards_is_broadcast(made_for, side, value, expected):
+    bounds = Bounds([-5] * made_for, [5] * made_for)
+    setattr(bounds, side, value)
+    assert_allclose(fepsa.minimize(to_corner, [0, 0], bounds=bounds, seed=0).x, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("value", "message"),
+    [
+        ([1, 2, 3], "one length, got 2 and 3"),
+        ([[1], [2]], r"ub, got shape \(2, 1\)"),
+        ("1", "upper"),
+    ],
+)
+def test_a_side_of_bounds_that_fits_no_start_is_named(value, message):
+    bounds = Bounds([0, 0], [5, 5])
+    bounds.ub = value
+    with pytest.raises(fepsa.ProblemError, match=message):
+        fepsa.minimize(never_called, [0, 0], bounds=bounds)
