@@ -31,6 +31,9 @@ _CODES = {
     Status.INTERRUPTED: _STOPPED,
 }
 
+_NAMES_OF_STATE = ("state", "status", "info", "res", "result")
+"""An optional second parameter of a callback is for the state if its name's last word is here."""
+
 
 # With a narrower type for x0 or the return, SciPy's stubs would refuse this as a method.
 def scipy_method(
@@ -65,7 +68,8 @@ def scipy_method(
         bounds: In any of SciPy's forms.
         constraints: In any of SciPy's forms.
         callback: `callback(xk)`, `callback(intermediate_result)` or `callback(xk, state)`, called
-            after each generation. It stops the run by raising `StopIteration`.
+            after each generation. It stops the run by raising `StopIteration` or, in the last
+            form, by returning True.
         tol: The smallest step, in scaled coordinates.
         maxfev: The most evaluations.
         maxiter: The most generations.
@@ -164,21 +168,36 @@ def _adapt(callback: Callable[..., object] | None) -> Callable[[OptimizeResult],
         parameters = dict(inspect.signature(callback).parameters)
     except ValueError:  # some built-in functions have no signature
         parameters = {}
-    required = sum(
-        one.default is one.empty and one.kind in (one.POSITIONAL_ONLY, one.POSITIONAL_OR_KEYWORD)
-        for one in parameters.values()
-    )
+    positional = [
+        one for one in parameters.values() if one.kind <= inspect.Parameter.POSITIONAL_OR_KEYWORD
+    ]
+    second = positional[1] if len(positional) > 1 else None
 
     def call(state: OptimizeResult) -> bool:
         if set(parameters) == {"intermediate_result"}:
             callback(intermediate_result=state)
-        elif required == 2:  # trust-constr's form, the only one whose answer SciPy reads
+            return False
+        if second is not None and _is_for_state(second):  # trust-constr's form, with its names
+            state.update(niter=state.nit, constr_violation=state.maxcv)
             return bool(callback(state.x.copy(), state))
-        else:
-            callback(state.x)
-        return False
+        answer = callback(state.x)
+        # One that could serve trust-constr may stop the run as it would there.
+        return (
+            second is not None and second.default is None and (answer is True or answer is np.True_)
+        )
 
     return call
+
+
+def _is_for_state(parameter: inspect.Parameter) -> bool:
+    """SciPy tells by the method whether to pass the state. Here only the signature can tell.
+
+    An optional parameter may be the callback's own, as in `lambda xk, log=log: ...`.
+    """
+    if parameter.default is parameter.empty or "OptimizeResult" in str(parameter.annotation):
+        return True
+    is_named_so = parameter.name.lower().rpartition("_")[2] in _NAMES_OF_STATE
+    return is_named_so and parameter.default is None
 
 
 def _known(options: dict[str, Any]) -> dict[str, Any]:

@@ -102,6 +102,35 @@ def test_both_conventions_of_callback_see_every_generation():
     assert [state.fun for state in states] == [bowl(x) for x in points]
 
 
+def annotated(xk, s: "optimize.OptimizeResult | None" = None):
+    return s.niter == 2
+
+
+@pytest.mark.parametrize(
+    "callback",
+    [
+        lambda x, state=None: state.nit == 2,
+        lambda x, res=None, *, verbose=False: res.niter == 2 and res.constr_violation == 0,
+        lambda x=None, optimize_result=None: optimize_result.nit == 2,
+        annotated,
+    ],
+)
+def test_an_optional_state_is_passed_as_trust_constr_passes_it(callback):
+    theirs = optimize.minimize(bowl, [0, 0], method="trust-constr", callback=callback)
+    ours = solve(callback=callback)
+    assert (ours.nit, ours.status) == (theirs.nit, 99)
+
+
+def test_a_callbacks_own_optional_parameter_keeps_its_default():
+    points, files = [], []
+    answer = solve(callback=lambda xk, result=points: result.append(xk) or True)
+    solve(callback=lambda xk, file=None: files.append(file))
+    assert answer.success
+    assert len(points) == answer.nit
+    assert files == [None] * answer.nit
+    assert solve(callback=lambda xk, unused=None: True).status == 99
+
+
 def stop(xk):
     raise StopIteration
 
