@@ -37,6 +37,9 @@ class SymbolicProblem(DifferentiableProblem):
         granularity: As for `Problem`.
 
     Attributes:
+        objective: f.
+        inequalities: The expressions c, which hold where c <= 0.
+        equalities: The expressions c_eq, each the left side minus the right.
         variables: The symbols.
     """
 
@@ -57,34 +60,20 @@ class SymbolicProblem(DifferentiableProblem):
             known = frozenset(self.variables)
             f = _read_expression(objective, "the objective", known)
             c, c_eq = _read_constraints(constraints, known)
-            self._given = (f,), c, c_eq
+            self._given = (f, *c, *c_eq)
             self._values(np.empty((0, len(known))))  # so that what has no value is refused here
+        self.objective = _done(f)
+        self.inequalities, self.equalities = tuple(map(_done, c)), tuple(map(_done, c_eq))
         n = len(self.variables)
         # Bounds for every variable, even absent ones, tell the solver what n is.
         self.bounds = list(zip(*(side.tolist() for side in read_bounds(bounds, n)), strict=True))
         self.integrality, self.granularity = integrality, granularity
 
-    # A closed form can take SymPy long to find, so these are made only when they are read.
-    @functools.cached_property
-    def objective(self) -> Any:
-        """f."""
-        return _done(self._given[0][0])
-
-    @functools.cached_property
-    def inequalities(self) -> tuple[Any, ...]:
-        """The expressions c, which hold where c <= 0."""
-        return tuple(map(_done, self._given[1]))
-
-    @functools.cached_property
-    def equalities(self) -> tuple[Any, ...]:
-        """The expressions c_eq, each the left side minus the right."""
-        return tuple(map(_done, self._given[2]))
-
     def evaluate(self, x: ArrayLike) -> tuple[Array, Array, Array]:
         """Return (f, c, c_eq) at one point, or at each row of x."""
         points = self._read_points(x, (1, 2))
         table = self._values(np.atleast_2d(points)).reshape(*points.shape[:-1], len(self._outputs))
-        first_equality = 1 + len(self._given[1])
+        first_equality = 1 + len(self.inequalities)
         return table[..., 0], table[..., 1:first_equality], table[..., first_equality:]
 
     def gradients(self, x: ArrayLike) -> tuple[Array, Array, Array]:
@@ -97,7 +86,7 @@ class SymbolicProblem(DifferentiableProblem):
         if any(self._branched):
             broken = jumps(table) | jumps(self._values(probes)[..., None])
             rows = np.where((broken & self._branched)[:, None], np.nan, rows)
-        first_equality = 1 + len(self._given[1])
+        first_equality = 1 + len(self.inequalities)
         return rows[0], rows[1:first_equality], rows[first_equality:]
 
     def __getstate__(self) -> dict[str, Any]:
@@ -119,14 +108,14 @@ class SymbolicProblem(DifferentiableProblem):
         return tuple(sympy.symbols(f"x:{len(self.variables)}", real=True))
 
     @functools.cached_property
-    def _given(self) -> tuple[tuple[Any, ...], ...]:
-        """(f,), c and c_eq as written. An older pickle has only the closed forms."""
-        return (self.objective,), self.inequalities, self.equalities
+    def _given(self) -> tuple[Any, ...]:
+        """The outputs as written. An older pickle has only the closed forms."""
+        return (self.objective, *self.inequalities, *self.equalities)
 
     @functools.cached_property
     def _outputs(self) -> list[Any]:
         reals = dict(zip(self.variables, self._reals, strict=True))
-        return [_renamed(output, reals) for group in self._given for output in group]
+        return [_renamed(output, reals) for output in self._given]
 
     @functools.cached_property
     def _partials(self) -> list[list[Any]]:
