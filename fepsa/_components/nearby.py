@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 
 from .._values.arrays import Array, Indices, Mask
@@ -57,3 +58,45 @@ def estimate_gradients(view: RunView, point: Point) -> Array:
             offsets[rows] * weights, changes[rows][:, columns] * weights
         )[0].T
     return gradients
+
+
+@attrs.define
+class AxisSlopes:
+    """Gradients from the mutations along one axis. Unlike a fit, they cost O(n) an evaluation."""
+
+    _gradients: Array | None = None
+    _generations_read: int | None = None
+
+    def updated(self, view: RunView) -> Array:
+        """The latest slopes of f and each constraint, as rows, with 0 where none is known."""
+        history, generations = view.history, view.history.generations
+        values = np.column_stack([history.f, history.c, history.c_eq])
+        if self._gradients is None or len(self._gradients) != values.shape[1]:
+            self._gradients = np.zeros((values.shape[1], view.n))
+        first = len(generations) if self._generations_read is None else self._generations_read
+        for t in range(first, len(generations)):
+            # A generation mutates the best point that the one before it left.
+            before = generations[t - 1 if t else t]
+            parent = (
+                before.best_infeasible if before.best_feasible is None else before.best_feasible
+            )
+            rows = range(before.evaluations if t else 0, generations[t].evaluations)
+            if parent is not None:
+                _read_slopes(view, values, parent, rows, self._gradients)
+        self._generations_read = len(generations)
+        return self._gradients
+
+
+def _read_slopes(view: RunView, values: Array, parent: int, rows: range, gradients: Array) -> None:
+    """Least squares along each axis: a central difference where both sides were tried."""
+    x, space = view.history.x, view.space
+    centre = space.to_scaled(x[parent])
+    sums: dict[int, Array] = {}
+    for row in rows:
+        offset = space.to_scaled(x[row]) - centre
+        if (moved := np.flatnonzero(offset)).size == 1:
+            axis, change = int(moved[0]), values[row] - values[parent]
+            terms = np.where(np.isfinite(change), [change, np.full_like(change, offset[axis])], 0.0)
+            sums[axis] = sums.get(axis, 0.0) + terms * offset[axis]
+    for axis, (products, squares) in sums.items():
+        np.divide(products, squares, out=gradients[:, axis], where=squares > 0)

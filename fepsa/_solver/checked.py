@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections.abc import Iterable
+from typing import TypeGuard
 
 import numpy as np
 
@@ -10,13 +11,15 @@ from .._components.aggregators import ConstraintAggregator
 from .._components.searches.search import Search
 from .._components.view import RunView
 from .._values.arrays import Array, describe, read_only, real_array
-from .._values.cones import unreachable_direction
+from .._values.cones import MANY_VARIABLES, spans_by_structure, unreachable_direction
 from .._values.errors import ComponentError, ProblemError
 from .._values.point import rank
 from .._values.population import Population
 from .composition import Composition
 
 _REMEMBERED_PATTERNS = 1024
+_REMEMBERED_BYTES = 2**26
+"""Patterns that recur are tested once, as long as they fit in both limits."""
 
 
 class CheckedComponents:
@@ -24,6 +27,8 @@ class CheckedComponents:
         self._parts = parts
         self._view = view
         self._verified: dict[bytes, Array] = {}
+        self._verified_bytes = 0
+        self._last: tuple[object, Array] | None = None
 
     def aggregate(self, violations: Array) -> Array:
         return checked_aggregate(self._parts.aggregator, violations)
@@ -51,25 +56,47 @@ class CheckedComponents:
         return population
 
     def directions(self) -> Array:
+        """D_t. The same directions as last time come as the same array."""
         pattern, n = self._parts.pattern, self._view.n
-        directions = _numbers(pattern, "select", pattern.select(self._view))
+        returned = pattern.select(self._view)
+        if n <= MANY_VARIABLES or not _is_frozen(returned):
+            return self._remembered(self._shaped(_numbers(pattern, "select", returned)))
+        # Even reading a large pattern takes longer than a generation should.
+        if self._last is None or self._last[0] is not returned:
+            self._last = returned, self._spanning(self._shaped(returned))
+        return self._last[1]
+
+    def _shaped(self, directions: Array) -> Array:
+        n = self._view.n
         if directions.ndim != 2 or directions.shape[1] != n or not len(directions):
             raise ComponentError._of(
-                pattern, f"must return directions of shape (k, {n}), got shape {directions.shape}"
+                self._parts.pattern,
+                f"must return directions of shape (k, {n}), got shape {directions.shape}",
             )
+        return directions
+
+    def _spanning(self, directions: Array) -> Array:
+        if not np.isfinite(directions).all():
+            raise ComponentError._of(self._parts.pattern, "must return finite directions")
+        if self._view.n > MANY_VARIABLES and spans_by_structure(directions):  # it makes no copy
+            return directions
+        if (missed := unreachable_direction(directions)) is not None:
+            raise ComponentError._of(
+                self._parts.pattern,
+                "returned directions that do not span positively: "
+                f"none makes headway along {missed.round(6)}",
+            )
+        return directions
+
+    def _remembered(self, directions: Array) -> Array:
         key = directions.tobytes()
         if key not in self._verified:
-            if not np.isfinite(directions).all():
-                raise ComponentError._of(pattern, "must return finite directions")
-            if (missed := unreachable_direction(directions)) is not None:
-                raise ComponentError._of(
-                    pattern,
-                    "returned directions that do not span positively: "
-                    f"none makes headway along {missed.round(6)}",
-                )
-            if len(self._verified) == _REMEMBERED_PATTERNS:
-                self._verified.clear()
-            self._verified[key] = read_only(np.frombuffer(key).reshape(-1, n))
+            self._spanning(directions)
+            self._verified_bytes += len(key)
+            is_full = len(self._verified) == _REMEMBERED_PATTERNS
+            if is_full or self._verified_bytes > _REMEMBERED_BYTES:
+                self._verified, self._verified_bytes = {}, len(key)
+            self._verified[key] = read_only(np.frombuffer(key).reshape(directions.shape))
         return self._verified[key]
 
     def initial_step(self) -> float:
@@ -141,6 +168,13 @@ def checked_aggregate(aggregator: ConstraintAggregator, violations: Array) -> Ar
     if not (h >= 0).all():
         raise ComponentError._of(aggregator, f"must return h >= 0, got {h[~(h >= 0)][0]}")
     return h
+
+
+def _is_frozen(array: object) -> TypeGuard[Array]:
+    """Whether it is an array of doubles that nothing can write to, directly or through its base."""
+    if type(array) is not np.ndarray or array.dtype != float or array.flags.writeable:
+        return False
+    return array.base is None or _is_frozen(array.base)
 
 
 def _has_lost_ground(old: Population, new: Population) -> bool:

@@ -9,6 +9,12 @@ from .arrays import Array, real_array
 _TOLERANCE = 1e-9
 _DAMPING = 1e-6
 
+MANY_VARIABLES = 200
+"""With more, O(n^3) work for a pattern, or O(n^2) for a generation, outweighs the evaluations."""
+
+_WELL_CONDITIONED = 1e8
+"""A basis whose condition number is below this has full rank beyond doubt."""
+
 
 def unit_rows(vectors: Array) -> Array:
     """Each row at length 1. A zero row stays zero."""
@@ -48,6 +54,22 @@ def read_directions(directions: ArrayLike) -> Array:
     return array
 
 
+def spans_by_structure(directions: Array) -> bool:
+    """Whether the set has one of the usual forms that span positively. False proves nothing."""
+    n = directions.shape[1]
+    is_axis = np.count_nonzero(directions, axis=1) == 1
+    up, down = (np.any(side(directions, 0)[is_axis], axis=0) for side in (np.greater, np.less))
+    if (up | down).all():
+        # An axis that is there one way only needs a direction that opposes all such at once.
+        one_way, signs = up != down, np.where(up, 1.0, -1.0)
+        opposed = (np.all((row * signs)[one_way] < 0) for row in directions)
+        if not one_way.any() or any(opposed):
+            return True
+    if len(directions) == 2 * n and np.array_equal(directions[::2], -directions[1::2]):
+        return bool(np.linalg.cond(directions[::2], 1) < _WELL_CONDITIONED)
+    return False
+
+
 def unreachable_direction(directions: ArrayLike) -> Array | None:
     """Test whether directions span positively: whether their nonnegative sums give every vector.
 
@@ -60,6 +82,8 @@ def unreachable_direction(directions: ArrayLike) -> Array | None:
         may count as one that does not.
     """
     given = read_directions(directions)
+    if given.shape[1] > MANY_VARIABLES and spans_by_structure(given):
+        return None
     # Spanning depends neither on the variables' units nor on the directions' lengths.
     units = np.max(np.abs(unit_rows(given)), axis=0)
     units[units == 0] = 1.0

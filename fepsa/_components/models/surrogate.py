@@ -20,7 +20,7 @@ def check_size(n: int, outputs: int) -> None:
         raise ProblemError(
             f"{n} free variables{constraints} are too many for the built-in searches, which take "
             f"n <= {_MOST_VARIABLES} and (constraints + 1) n^2 <= {_MOST_ENTRIES:,}; "
-            "Solver(searches=()) has no such limit"
+            "Solver(searches=()) takes up to 5000 variables"
         )
 
 

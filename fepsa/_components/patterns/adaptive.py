@@ -5,11 +5,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._values.arrays import Array
-from ..._values.cones import unit_rows, unreachable_direction
+from ..._values.cones import MANY_VARIABLES, unit_rows, unreachable_direction
 from ..._values.point import Point
 from ..nearby import estimate_gradients, values_of
 from ..view import RunView
-from .pattern import PatternSet, over_free_variables, plus_and_minus, read_spanning
+from .many_variables import Sweep
+from .pattern import PatternSet, check_variables, over_free_variables, plus_and_minus, read_spanning
 
 _LATTICE = 2.0**20
 _LONGEST = 2.0**12
@@ -35,6 +36,10 @@ class AdaptivePattern(PatternSet):
     leads with the direction of the last success. That takes n + 2 directions at most, and from an
     infeasible point one more that aims at the boundary.
 
+    Above 200 free variables, unless D is listed, D_t is the 2n directions along the axes, led by a
+    few of steepest descent along the constraints, whose entries are multiples of 2^-40. It takes
+    up to 5000 variables.
+
     Attributes:
         directions: D, if it is listed: the members nearest to those directions are used. By
             default D is all integer vectors with entries up to 2^32, divided by 2^20.
@@ -43,10 +48,13 @@ class AdaptivePattern(PatternSet):
     directions: Array | None = attrs.field(default=None, converter=_read_listed)
 
     def check(self, view: RunView) -> None:
+        check_variables(view.n)
         if self.directions is not None:
             over_free_variables(self, self.directions, view)
 
     def select(self, view: RunView) -> Array:
+        if view.n > MANY_VARIABLES and self.directions is None:
+            return view.memory(self, Sweep).select(view)
         best = view.history[view.best.index]  # with every output that is known of by now
         with np.errstate(all="ignore"):
             gradients = np.nan_to_num(estimate_gradients(view, best))

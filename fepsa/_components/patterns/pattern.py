@@ -9,9 +9,12 @@ from numpy.typing import ArrayLike
 
 from ..._values.arrays import Array, read_only, real_array
 from ..._values.cones import read_directions, unreachable_direction
-from ..._values.errors import ComponentError
+from ..._values.errors import ComponentError, ProblemError
 from ..._values.options import check_integer, integer
 from ..view import RunView
+
+_MOST_VARIABLES = 5000
+"""A pattern is a dense array, and the 2n directions along the axes take 400 MB at this n."""
 
 
 class PatternSet(ABC):
@@ -22,20 +25,37 @@ class PatternSet(ABC):
         """Return D_t: directions of length `view.n`, one a row, that span positively.
 
         It is called when mutations are needed after an improvement or a contraction. The default
-        solver tries them in order, so put the most promising first.
+        solver tries them in order, so put the most promising first. Above 200 variables, if the
+        directions are the same as last time, it goes on from where it left off.
         """
 
     def check(self, view: RunView) -> None:  # noqa: B027
         """Raise if this pattern cannot serve the problem. It is called before any evaluation."""
 
 
+def check_variables(n: int) -> None:
+    if n > _MOST_VARIABLES:
+        raise ProblemError(
+            f"{n} variables are too many for a pattern search, which takes n <= {_MOST_VARIABLES}: "
+            f"its 2n directions alone would need {16 * n * n / 1e9:.1f} GB"
+        )
+
+
+def frozen(array: Array) -> Array:
+    """The array, for good. The solver neither copies such a pattern nor tests it twice."""
+    array = array if array.base is None else array.copy()
+    array.flags.writeable = False
+    return read_only(array)
+
+
 def read_spanning(directions: ArrayLike) -> Array:
     array = read_directions(directions)
+    check_variables(array.shape[1])
     if (missed := unreachable_direction(array)) is not None:
         raise ValueError(
             f"the directions do not span positively: none makes headway along {missed.round(6)}"
         )
-    return read_only(array)
+    return frozen(array)
 
 
 def over_free_variables(owner: PatternSet, directions: Array, view: RunView) -> Array:
@@ -56,6 +76,20 @@ def plus_and_minus(basis: Array) -> Array:
     return np.stack([basis, 0.0 - basis], axis=1).reshape(-1, basis.shape[1])
 
 
+def axes_after(leads: Array) -> Array:
+    """These directions, and then each axis followed by its opposite."""
+    k, n = leads.shape
+    directions, axes = np.zeros((k + 2 * n, n)), np.arange(n)
+    directions[:k] = leads
+    directions[k + 2 * axes, axes], directions[k + 2 * axes + 1, axes] = 1.0, -1.0
+    return frozen(directions)
+
+
+def _check_n(n: int) -> None:
+    check_integer("n", n, 1)
+    check_variables(n)
+
+
 @attrs.frozen(eq=False)
 class FixedPattern(PatternSet):
     """The same directions in every generation, as in the paper's examples.
@@ -69,26 +103,28 @@ class FixedPattern(PatternSet):
     @classmethod
     def coordinate(cls, n: int) -> "FixedPattern":
         """The 2n directions along the axes."""
-        check_integer("n", n, 1)
-        return cls(plus_and_minus(np.eye(n)))
+        _check_n(n)
+        return cls(axes_after(np.empty((0, n))))
 
     @classmethod
     def diagonal(cls, n: int) -> "FixedPattern":
         """2n directions with every entry 1 or -1; for n = 2, +-(1, 1) and +-(1, -1)."""
-        check_integer("n", n, 1)
+        _check_n(n)
         return cls(plus_and_minus(2 * np.tri(n)[::-1] - 1))
 
     @classmethod
     def minimal(cls, n: int) -> "FixedPattern":
         """n + 1 directions, the fewest that span: the axes and minus their sum."""
-        check_integer("n", n, 1)
+        _check_n(n)
         return cls(np.vstack([np.eye(n), -np.ones(n)]))
 
     def check(self, view: RunView) -> None:
         over_free_variables(self, self.directions, view)
 
     def select(self, view: RunView) -> Array:
-        return over_free_variables(self, self.directions, view)
+        if self.directions.shape[1] == view.n:
+            return self.directions
+        return view.memory(self, lambda: frozen(over_free_variables(self, self.directions, view)))
 
 
 def _read_rotation(rotation: ArrayLike | None) -> Array | None:
@@ -108,6 +144,7 @@ def _read_rotation(rotation: ArrayLike | None) -> Array | None:
 class _Turn:
     step: float = math.nan
     member: int = 0
+    directions: Array | None = None
 
 
 @attrs.frozen(eq=False)
@@ -136,15 +173,16 @@ class RotatedPattern(PatternSet):
         over_free_variables(self, self.directions, view)
 
     def select(self, view: RunView) -> Array:
-        rotation = self._draw(view) if self.rotation is None else self.rotation
-        return over_free_variables(self, self.directions @ rotation.T, view)
-
-    def _draw(self, view: RunView) -> Array:
         turn = view.memory(self, _Turn)
-        if turn.step != view.step:
-            turn.step = view.step
-            turn.member += int(view.rng.integers(1, self.family_size))
-            turn.member %= self.family_size
+        if turn.directions is None or (self.rotation is None and turn.step != view.step):
+            rotation = self._draw(view, turn) if self.rotation is None else self.rotation
+            turn.directions = frozen(over_free_variables(self, self.directions @ rotation.T, view))
+        return turn.directions
+
+    def _draw(self, view: RunView, turn: _Turn) -> Array:
+        turn.step = view.step
+        turn.member += int(view.rng.integers(1, self.family_size))
+        turn.member %= self.family_size
         n = self.directions.shape[1]
         rng = np.random.default_rng([self.family_seed, turn.member])
         q, r = np.linalg.qr(rng.standard_normal((n, n)))
