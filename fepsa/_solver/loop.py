@@ -177,7 +177,7 @@ class Loop:
         if record is None or not self._pattern_is_chosen:
             directions = self._components.directions()
             if record is None or record.step != state.step or record.directions is not directions:
-                record = MutationRecord(state.space, state.step, directions)
+                record = MutationRecord(state.space, state.step, directions, record)
         self._record, self._pattern_is_chosen = record, True
         return record
 
