@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 import attrs
 import numpy as np
 
+from .._values.cones import MANY_VARIABLES
 from .._values.options import integer, real
 from .._values.point import rank
 from .view import RunView
@@ -88,7 +89,8 @@ class GeometricStep(StepPolicy):
         return not self.wait_for_feasible or view.best in view.locally_optimal
 
     def expand(self, view: RunView) -> float:
-        return view.step * self.tau ** (self.nu_max if view.improved_by_mutation else 0)
+        expands = view.improved_by_mutation and not _is_within_a_sweep(view)
+        return view.step * self.tau ** (self.nu_max if expands else 0)
 
     def contract(self, view: RunView) -> float:
         nu = -(1 << min(view.contractions, 16))
@@ -99,3 +101,14 @@ class GeometricStep(StepPolicy):
 
     def _exponent_to(self, length: float, view: RunView) -> int:
         return math.ceil(math.log(max(length, view.min_step) / view.step, self.tau))
+
+
+def _is_within_a_sweep(view: RunView) -> bool:
+    """Among many variables, moves along single axes expand the step once in 2n evaluations.
+
+    One axis says little of the others, and a step that is too long costs a whole poll to undo.
+    """
+    if view.n <= MANY_VARIABLES or view.last_move is None or np.count_nonzero(view.last_move) > 1:
+        return False
+    generations, sweep = view.history.generations, 2 * view.n
+    return not generations or generations[-1].evaluations // sweep == len(view.history) // sweep
