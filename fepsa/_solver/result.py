@@ -81,7 +81,8 @@ class Result:
     problem: Problem | None = None
 
     def __reduce__(self) -> tuple["partial[Result]", tuple[()]]:
-        fields = attrs.asdict(self, recurse=False) | {"problem": None}  # it may hold a lambda
+        fields = attrs.asdict(self, recurse=False)
+        fields["problem"] = None  # it may hold a lambda
         return partial(type(self), **fields), ()
 
     @property
