@@ -1,18 +1,24 @@
-"""The cases of `cases.csv`, as black boxes.
-
-CUTEst problems come from Gratton and Toint's S2MPJ through `optiprofiler`, and the CEC 2006
-problems from `pymoo`.
-"""
+"""The cases of `cases.csv`: what a solver sees of each, and when it has solved it."""
 
 import csv
 import hashlib
-from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-SUITES = ("smooth", "equality", "kinked", "failing", "noisy", "global")
+from . import problems
+
+SUITES = (
+    *("smooth", "equality", "kinked", "failing", "noisy", "global"),
+    *("units", "rounded", "hidden", "switch", "coco", "design", "fit"),
+)
+_LOADERS = {
+    "global": problems.cec,
+    "coco": problems.coco,
+    "design": problems.design,
+    "fit": problems.cutest_fit,
+}
 
 
 class Case(NamedTuple):
@@ -23,16 +29,14 @@ class Case(NamedTuple):
 
     @property
     def budget(self):
-        return (200 if self.suite == "global" else 100) * (self.n + 1)
+        return (200 if self.suite in ("global", "coco", "design") else 100) * (self.n + 1)
 
 
-class Box(NamedTuple):
-    """`outputs(x)` gives the true (f, c, c_eq), with c <= 0 and c_eq = 0."""
-
-    outputs: Callable
-    x0: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray
+class Tolerances(NamedTuple):
+    size: float
+    f: float
+    c: float
+    c_eq: float
 
 
 def read_cases(suites=SUITES):
@@ -46,43 +50,32 @@ def read_cases(suites=SUITES):
 
 
 def load(case):
-    return _load_cec(case.name) if case.suite == "global" else _load_cutest(case.name)
+    return _LOADERS.get(case.suite, problems.cutest)(case.name)
 
 
-def _load_cutest(name):
-    from optiprofiler.problem_libs.s2mpj import s2mpj_load
-
-    p = s2mpj_load(name)
-    aub, bub, aeq, beq = p.aub, p.bub, p.aeq, p.beq
-
-    def outputs(x):
-        return (
-            float(p.fun(x)),
-            np.concatenate([aub @ x - bub, p.cub(x)]),
-            np.concatenate([aeq @ x - beq, p.ceq(x)]),
-        )
-
-    return Box(outputs, np.clip(p.x0, p.xl, p.xu), p.xl, p.xu)
+def units_of(case):
+    """(origin, unit): the solver sees origin + unit * x in place of x."""
+    if case.suite != "units":
+        return 0.0, 1.0
+    rng = np.random.default_rng(list(case.name.encode()))
+    unit = 10.0 ** rng.integers(-9, 7, case.n)
+    return unit * 1e6 * (rng.random(case.n) < 0.25), unit
 
 
-def _load_cec(name):
-    from pymoo.problems import get_problem
-
-    name, start = name.split("/")
-    p = get_problem(name)
-    lower, upper = np.array(p.xl, float), np.array(p.xu, float)
-
-    def outputs(x):
-        f, c, c_eq = p.evaluate(np.array(x), return_values_of=["F", "G", "H"])
-        return float(f[0]), np.ravel(c), np.ravel(c_eq)
-
-    return Box(outputs, np.random.default_rng(int(start)).uniform(lower, upper), lower, upper)
+def _four_digits(value):
+    return float(f"{value:.3e}")
 
 
 def as_seen(suite, box, x, f, c, c_eq):
     """What a solver is told at x, where the true outputs are (f, c, c_eq)."""
     if suite == "kinked":
         return f, np.max(c, keepdims=True), c_eq
+    if suite == "switch":
+        return f, np.where(c <= 0, 0.0, 1.0), c_eq
+    if suite == "hidden":
+        return f if np.all(c <= 0) else np.nan, c[:0], c_eq
+    if suite == "rounded":
+        return _four_digits(f), np.array([_four_digits(1 + one) - 1 for one in c]), c_eq
     if suite not in ("failing", "noisy"):
         return f, c, c_eq
     digest = hashlib.blake2b((x + 0.0).tobytes(), digest_size=8).digest()
@@ -95,11 +88,27 @@ def as_seen(suite, box, x, f, c, c_eq):
     return f, c, c_eq
 
 
-def is_solved(case, box, x, f, c, c_eq):
-    f_tol, c_tol = (1e-2, 1e-3) if case.suite == "noisy" else (1e-4, 1e-6)
-    eq_tol = 1e-4 if case.suite == "global" else c_tol
+def tolerances_of(case, box):
+    """The unit in which f is judged, the share of it that may be left, and the violations."""
+    size = max(1, abs(case.target))
+    if case.suite in ("hidden", "switch"):
+        return Tolerances(box.outputs(box.x0)[0] - case.target, 1e-2, 0.0, 0.0)
+    if case.suite == "fit":
+        return Tolerances(box.outputs(box.x0)[0] - case.target, 1e-5, 0.0, 0.0)
+    if case.suite == "rounded":
+        return Tolerances(size, 2e-3, 1e-3, 1e-3)
+    if case.suite == "coco":
+        return Tolerances(1.0, 1e-6, 1e-6, 1e-6)
+    if case.suite == "design":
+        return Tolerances(abs(case.target), 1e-4, 1e-6, 1e-4)
+    if case.suite == "noisy":
+        return Tolerances(size, 1e-2, 1e-3, 1e-3)
+    return Tolerances(size, 1e-4, 1e-6, 1e-4 if case.suite == "global" else 1e-6)
+
+
+def is_solved(case, box, tolerances, x, f, c, c_eq):
     return bool(
-        f <= case.target + f_tol * max(1, abs(case.target))
-        and np.all(np.concatenate([c, box.lower - x, x - box.upper]) <= c_tol)
-        and np.all(np.abs(c_eq) <= eq_tol)
+        f <= case.target + tolerances.f * tolerances.size
+        and np.all(np.concatenate([c, box.lower - x, x - box.upper]) <= tolerances.c)
+        and np.all(np.abs(c_eq) <= tolerances.c_eq)
     )

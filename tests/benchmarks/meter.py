@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from .cases import as_seen, is_solved, load
+from .cases import as_seen, is_solved, load, tolerances_of, units_of
 
 PROCESSOR_SECONDS = 90
 
@@ -18,13 +18,21 @@ def _raise_finished(meter):
 
 
 class Meter:
-    """The black box itself. `finish(meter)` ends the run, and must not return."""
+    """The black box itself. `finish(meter)` ends the run, and must not return.
+
+    `x0`, `lower` and `upper` are as the solver sees them, and `box` is the clean problem.
+    """
 
     def __init__(self, case, *, budget=None, stop_when_solved=True, finish=_raise_finished):
         self._finish = finish
         self.case = case
         self.budget = budget or case.budget
-        self.box = load(case)
+        self.box = box = load(case)
+        self.tolerances = tolerances_of(case, box)
+        self._origin, self._unit = units_of(case)
+        self.x0, self.lower, self.upper = (
+            self._origin + self._unit * x for x in (box.x0, box.lower, box.upper)
+        )
         self.stop_when_solved = stop_when_solved
         self.solved_at = None
         self.seconds_in_function = 0.0
@@ -41,8 +49,16 @@ class Meter:
     def seconds(self):
         return time.process_time() - self._started
 
+    def clean(self, x):
+        """The clean problem's point. A bound stays that bound, whatever the rounding."""
+        own = (x - self._origin) / self._unit
+        inside = np.clip(own, self.box.lower, self.box.upper)
+        return np.where((self.lower <= x) & (x <= self.upper), inside, own)
+
     def __call__(self, x):
         x = np.array(x, dtype=float) + 0.0
+        if self.box.integrality is not None:
+            x = np.where(self.box.integrality, np.round(x), x) + 0.0
         key = x.tobytes()
         if self.seconds > PROCESSOR_SECONDS:
             self._finish(self)
@@ -51,12 +67,19 @@ class Meter:
                 self._finish(self)
             before = time.process_time()
             with np.errstate(all="ignore"):
+                x = self.clean(x)
                 true = self.box.outputs(x)
                 self._seen[key] = as_seen(self.case.suite, self.box, x, *true)
-                solved = is_solved(self.case, self.box, x, *true)
+                solved = is_solved(self.case, self.box, self.tolerances, x, *true)
             self.seconds_in_function += time.process_time() - before
             if solved and self.solved_at is None:
                 self.solved_at = self.evaluations
                 if self.stop_when_solved:
                     self._finish(self)
         return self._seen[key]
+
+    def residuals(self, x):
+        """One evaluation of a fit, for a solver that takes the residuals."""
+        self(x)
+        with np.errstate(all="ignore"):
+            return self.box.residuals(self.clean(np.array(x, dtype=float) + 0.0))

@@ -69,7 +69,7 @@ def draw_profiles(results, path):
 
     figure = Figure(figsize=(10, 6), layout="constrained")
     panels = figure.subplots(2, 3, sharey=True)
-    for axes, suite in zip(panels.flat, SUITES, strict=True):
+    for axes, suite in zip(panels.flat, SUITES, strict=False):
         budgets = np.geomspace(1, 200 if suite == "global" else 100, 200)
         for solver, found in results.items():
             shares = 100 * np.mean(costs(found, suite)[:, None] <= budgets, axis=0)

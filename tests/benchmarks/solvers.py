@@ -9,12 +9,13 @@ import fepsa
 
 
 def problem_of(meter):
-    return fepsa.FunctionProblem(meter, bounds=np.column_stack([meter.box.lower, meter.box.upper]))
+    bounds = np.column_stack([meter.lower, meter.upper])
+    return fepsa.FunctionProblem(meter, bounds=bounds, integrality=meter.box.integrality)
 
 
 def run_fepsa(make_solver, meter, seed):
     make_solver(meter.case.n).solve(
-        problem_of(meter), meter.box.x0, max_evals=meter.budget, seed=seed, explore=True
+        problem_of(meter), meter.x0, max_evals=meter.budget, seed=seed, explore=True
     )
 
 

@@ -1,5 +1,6 @@
 """Honest stops: does a run without `explore` stop once it has converged, and not before?"""
 
+import argparse
 import warnings
 
 import numpy as np
@@ -13,9 +14,14 @@ from .meter import Meter
 from .processes import run_each
 from .solvers import problem_of
 
+SUITES = ("smooth", "units", "kinked", "switch")
+NEARBY = 0.1
+
 
 def _polished(case, box, x):
-    """The objective that SLSQP reaches from x with exact gradients, if it ends feasible."""
+    """The objective that SLSQP reaches near x with exact gradients, if it ends feasible."""
+    reach = NEARBY * np.maximum(1, np.abs(x))
+    lower, upper = np.maximum(box.lower, x - reach), np.minimum(box.upper, x + reach)
     p = s2mpj_load(case.name)
 
     def jacobian(linear, nonlinear):
@@ -34,45 +40,52 @@ def _polished(case, box, x):
             x,
             jac=p.grad,
             method="SLSQP",
-            bounds=optimize.Bounds(box.lower, box.upper),
+            bounds=optimize.Bounds(lower, upper),
             constraints=[
                 one for one, values in zip(constraints, (c, c_eq), strict=True) if values.size
             ],
             options={"maxiter": 500, "ftol": 1e-12},
         )
-    f, c, c_eq = box.outputs(np.clip(end.x, box.lower, box.upper))
+    f, c, c_eq = box.outputs(np.clip(end.x, lower, upper))
     return f if np.all(c <= 1e-6) and np.all(np.abs(c_eq) <= 1e-6) else np.inf
 
 
-def _run(case, finish):
+def _run(job, finish):
+    case, seed = job
     meter = Meter(case, stop_when_solved=False)
-    result = fepsa.Solver().solve(problem_of(meter), meter.box.x0, max_evals=case.budget, seed=0)
-    polished = _polished(case, meter.box, result.x) if result.success else np.inf
+    result = fepsa.Solver().solve(problem_of(meter), meter.x0, max_evals=case.budget, seed=seed)
+    polished = _polished(case, meter.box, meter.clean(result.x)) if result.success else np.inf
+    allowed = min(100 * meter.tolerances.f, 0.05) * meter.tolerances.size
     return {
         "success": result.success,
-        "status": result.status,
-        "improved": polished < result.fun - 1e-4 * max(1, abs(result.fun)),
+        "false": polished < result.fun - allowed,
         "after": meter.solved_at and (result.nfev - meter.solved_at) / (case.n + 1),
     }
 
 
-def main():
-    runs = dict(run_each(_run, read_cases(("smooth", "equality")), 2))
-    print("crashed:", [case.name for case, run in runs.items() if run is None])
-    runs = {case.name: run for case, run in runs.items() if run is not None}
-    successes = sum(run["success"] for run in runs.values())
-    improved = [name for name, run in runs.items() if run["improved"]]
+def _row(label, runs):
+    false = sorted(case.name for (case, _), run in runs.items() if run["false"])
     after = [run["after"] for run in runs.values() if run["after"] is not None]
-    print(f"{successes} successes in {len(runs)} runs")
-    print(
-        "no success:",
-        {name: str(run["status"]) for name, run in runs.items() if not run["success"]},
+    return (
+        f"| {label} | {len(runs)} | {sum(run['success'] for run in runs.values())} "
+        f"| {len(false)} {' '.join(false)} | {np.median(after):.1f} |"
     )
-    print(f"improved by SLSQP: {100 * len(improved) / successes:.1f}% {improved}")
-    print(
-        f"evaluations after the case was solved, in units of n + 1: median {np.median(after):.1f}, "
-        f"90th percentile {np.percentile(after, 90):.1f}, in {len(after)} runs"
-    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--suites", nargs="+", choices=(*SUITES, "equality"), default=SUITES)
+    parser.add_argument("--seeds", type=int, default=3)
+    options = parser.parse_args()
+    jobs = [(case, seed) for case in read_cases(options.suites) for seed in range(options.seeds)]
+    runs = dict(run_each(_run, jobs, 2))
+    print("crashed:", [case.name for (case, _), run in runs.items() if run is None])
+    runs = {job: run for job, run in runs.items() if run is not None}
+    print("| Suite | Runs | Successes | False | Median evaluations after the solve, / (n + 1) |")
+    print("|---" * 5 + "|")
+    for suite in options.suites:
+        print(_row(suite, {job: run for job, run in runs.items() if job[0].suite == suite}))
+    print(_row("all", runs))
 
 
 if __name__ == "__main__":
