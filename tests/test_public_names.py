@@ -81,7 +81,7 @@ fepsa.StepPolicy() : abstract contract(view), abstract expand(view), initial(vie
     may_contract(view), smallest(view)
 fepsa.SymbolicProblem(objective, constraints?, *, variables, bounds?, integrality?, granularity?)
     < DifferentiableProblem, Problem : equalities, inequalities, objective, variables
-fepsa.check_stationarity(problem, x, *, directions?, incumbent?, aggregator?, tol?, active_tol?,
+fepsa.check_stationarity(problem, x?, *, directions?, incumbent?, aggregator?, tol?, active_tol?,
     difference_step?, scale?, exact?, catch?)
 fepsa.load_history(path)
 fepsa.minimize(fun, x0?, *, args?, bounds?, constraints?, integrality?, granularity?, solver?,
@@ -92,7 +92,7 @@ fepsa.scipy_method(fun, x0, args?, *, jac?, hess?, hessp?, bounds?, constraints?
 fepsa.unreachable_direction(directions)
 fepsa.plots.convergence(result, quantity?, *, ax?)
 fepsa.plots.filter_plane(result, *, ax?)
-fepsa.plots.path(problem, result, *, ax?, window?, resolution?, catch?)
+fepsa.plots.path(problem, result?, *, ax?, window?, resolution?, catch?)
 fepsa.plots.stationarity(report, *, ax?)
 fepsa.testing.check_aggregator(aggregator, *, constraints?)
 fepsa.testing.check_filter(filter)

@@ -181,14 +181,13 @@ def test_multipliers_have_their_signs():
         (100 * (b - a**2) ** 2 + (1 - a) ** 2, [1 - 1e-5, 1 - 2e-5], True),
         (100 * (b - a**2) ** 2 + (1 - a) ** 2, [0.9, 0.81], False),
         (10**6 * a**2 + b, [0, 0], False),
-        (sympy.Integer(3), [1, 2], True),
     ],
     ids=str,
 )
 def test_inside_the_feasible_set_the_gradient_is_judged_by_the_curvature(objective, x, is_kkt):
     problem = problem_of(objective)
     for seen in (problem, fepsa.FunctionProblem(problem.evaluate)):
-        report = check_stationarity(seen, x, directions=COORDINATE.directions)
+        report = check_stationarity(seen, x, directions=COORDINATE.directions, scale=1.0)
         assert report.position == "strictly feasible"
         assert (report.is_kkt, report.polar_cone_holds) == (is_kkt, is_kkt)
 
@@ -233,21 +232,25 @@ def test_between_two_opposite_inequalities_the_descent_direction_is_tangent():
 
 @pytest.mark.parametrize("offset", [0, 1e-12, 2e-6])
 @pytest.mark.parametrize(
-    ("objective", "constraint", "name"),
+    ("objective", "constraint", "name", "by_pieces"),
     [
-        (Abs(a - 1) + b**2, b - 5, "f"),
-        (sympy.Heaviside(a - 1) + a + b**2, b - 5, "f"),
-        (-b, Max(b + a - 1, b - a + 1), "c[0]"),
+        (Abs(a - 1) + b**2, b - 5, "f", True),
+        (sympy.Heaviside(a - 1) + a + b**2, b - 5, "f", None),
+        (-b, Max(b + a - 1, b - a + 1), "c[0]", True),
     ],
     ids=str,
 )
-def test_on_or_beside_a_kink_nothing_is_claimed(objective, constraint, name, offset):
+def test_on_or_beside_a_kink_only_known_pieces_give_a_verdict(
+    objective, constraint, name, by_pieces, offset
+):
     problem = problem_of(objective, [constraint])
-    for seen in (problem, fepsa.FunctionProblem(problem.evaluate)):
-        report = check_stationarity(seen, [1 + offset, 0], directions=COORDINATE.directions)
-        assert report.is_kkt is None
+    for seen, is_kkt in ((problem, by_pieces), (fepsa.FunctionProblem(problem.evaluate), None)):
+        report = check_stationarity(
+            seen, [1 + offset, 0], directions=COORDINATE.directions, scale=1.0
+        )
+        assert report.is_kkt is is_kkt
         assert report.polar_cone_holds is None
-        assert report.multipliers is None
+        assert (report.multipliers is None) is (is_kkt is None)
         assert f"{name} is not differentiable" in str(report)
 
 
@@ -334,3 +337,10 @@ def test_arguments_that_do_not_fit_the_run_or_the_problem_are_refused():
         check_stationarity(fepsa.FunctionProblem(sum), [1, 2], exact=True)
     with pytest.raises(fepsa.ProblemError, match="for the floats in"):
         check_stationarity(problem_of(0.1 * a), [1, 2], exact=True)
+
+
+def test_a_constant_is_stationary_by_its_formula_but_a_black_box_may_be_on_a_plateau():
+    problem = problem_of(sympy.Integer(3))
+    assert check_stationarity(problem, [1, 2], scale=1.0).is_kkt is True
+    black_box = fepsa.FunctionProblem(problem.evaluate)
+    assert check_stationarity(black_box, [1, 2], scale=1.0).is_kkt is None

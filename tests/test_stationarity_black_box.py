@@ -90,27 +90,27 @@ def test_with_no_real_variable_only_feasibility_is_left(options):
     for limit in (0, 1, 3):
         problem = FunctionProblem(lambda x, limit=limit: (bowl(x), x[0] - limit), **options)
         report = check_stationarity(problem, [1, 2], directions=COORDINATE.directions)
-        assert report.is_kkt is (limit >= 1)
+        assert report.is_kkt is (None if limit >= 1 else False)
+        assert ("nothing was checked" in str(report)) is (limit >= 1)
         assert report.evaluations == 1
 
 
 @pytest.mark.parametrize(
     "blurred",
     [
-        lambda x: bowl(x) + 1e-7 * np.sin(1e9 * (x @ [1, 3**0.5])),
+        lambda x: bowl(x) + 1e-7 * np.sin(1e19 * (x @ [1, 3**0.5])),
         lambda x: round(bowl(x), 4),
         lambda x: bowl(x) + 1e10,
     ],
     ids=["noise", "few digits", "a large constant"],
 )
-def test_a_blurred_objective_gets_no_verdict_until_the_step_is_longer(blurred):
+def test_the_step_grows_until_the_slope_of_a_blurred_objective_shows(blurred):
     problem = FunctionProblem(blurred)
-    report = check_stationarity(problem, [0, 0])
-    assert report.is_kkt is None
-    assert "too noisy for this difference_step" in str(report)
-    longer = check_stationarity(problem, [0, 0], difference_step=0.01)
-    assert longer.is_kkt is False
-    assert longer.gradient == pytest.approx([-2, -4], abs=0.01)
+    report = check_stationarity(problem, [0, 0], scale=1.0)
+    assert report.is_kkt is False
+    assert report.gradient == pytest.approx([-2, -4], abs=0.01)
+    cramped = check_stationarity(FunctionProblem(blurred, bounds=[(0, 1e-5)]), [0, 0], scale=1.0)
+    assert cramped.is_kkt is not True
 
 
 def test_a_changing_number_of_constraints_is_an_error():

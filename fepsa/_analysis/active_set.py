@@ -10,7 +10,7 @@ from scipy.linalg import null_space
 from .._values.arrays import Array, Mask
 from .._values.cones import polar_part, unit_rows
 from .derivatives import Derivatives, lengths
-from .site import Site
+from .length_scales import Tolerances, balanced, reach
 
 _PARALLEL = 1e-8
 """Unit normals are taken as dependent below this singular value, where a null space is needed."""
@@ -21,33 +21,49 @@ _MOST_FACES = 5000
 
 @attrs.frozen(eq=False, kw_only=True)
 class ActiveSet:
-    """Masks over the constraints (c, then c_eq) and over the local variables."""
+    """Masks over the constraints (c, then c_eq) and over the moving variables.
+
+    Gradients and directions are in *local* coordinates, where each variable is divided by its
+    entry of `units`. `reach` is the size of a constraint's value that counts as 0.
+    """
 
     active: Mask
     violated: Mask
     is_equality: Mask
     at_lower: Mask
     at_upper: Mask
+    reach: Array
+    units: Array
+    objective: Array
     gradients: Array
 
     @classmethod
     def within(
-        cls, distance: float, site: Site, derivatives: Derivatives, constant_tol: float
+        cls,
+        derivatives: Derivatives,
+        scales: Array,
+        tolerances: Tolerances,
+        is_equality: Mask | None = None,
     ) -> "ActiveSet":
-        """Judged by distance to the linearised boundary, which has none of a constraint's units.
-
-        A constraint that no real variable moves has no distance, and gets `constant_tol`.
-        """
-        values, steepness = site.values[1:], derivatives.steepness[1:]
-        active = np.abs(values) <= np.where(steepness > 0, distance * steepness, constant_tol)
-        is_equality = np.arange(values.size) >= site.m
+        """Judged by whether a short move reaches the linearised boundary."""
+        site, limits = derivatives.site, reach(derivatives, scales, tolerances)
+        values = site.values[1:]
+        active = np.abs(values) <= limits
+        if is_equality is None:
+            is_equality = np.arange(values.size) >= site.m
+        violated = ~active & (is_equality | (values > 0))
+        near = tolerances.active_tol * scales + site.rounding
+        units = balanced(derivatives, np.append(True, active | violated))
         return cls(
             active=active,
-            violated=~active & (is_equality | (values > 0)),
+            violated=violated,
             is_equality=is_equality,
-            at_lower=(site.x - site.lower)[site.moving] <= distance * site.scale,
-            at_upper=(site.upper - site.x)[site.moving] <= distance * site.scale,
-            gradients=derivatives.gradients[1:],
+            at_lower=site.position - site.lower <= near,
+            at_upper=site.upper - site.position <= near,
+            reach=limits,
+            units=units,
+            objective=derivatives.gradients[0] * units,
+            gradients=derivatives.gradients[1:] * units,
         )
 
     @property

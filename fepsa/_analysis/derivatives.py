@@ -1,39 +1,22 @@
 """The derivatives at a site, from the problem or from differences, and whether they exist."""
 
-import functools
+import contextlib
 import itertools
 import math
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
 from .._problems.differentiable import DifferentiableProblem, gradient_rows
 from .._values.arrays import Array, Mask
+from .differences import CONSTANT, DEGREE, EPSILON, Estimate, Line
 from .site import Site
 
-_ROUNDING = 4 * np.finfo(float).eps
-_WIDER = 128
-_NODES = ((1, -1), (1, 2), (-1, -2), (0.5, -0.5), (0.5, 1), (-0.5, -1), (-0.5, 1), (0.5, -1))
-"""Pairs of offsets in steps, best first. The later ones get round bounds and failures."""
+_ROUNDING = 16 * EPSILON
+"""The relative error taken for a value or a gradient that the problem computes."""
 
-
-class _Stencil(NamedTuple):
-    """A parabola through three points on each axis: a column an axis, NaN where none was found.
-
-    The curvatures have one more column, for an oblique direction.
-    """
-
-    slopes: Array
-    curvatures: Array
-    nodes: Array
-
-    @property
-    def steepness(self) -> Array:
-        return lengths(np.nan_to_num(self.slopes))
-
-    @property
-    def bend(self) -> Array:
-        return np.asarray(np.abs(np.nan_to_num(self.curvatures)).max(axis=1, initial=0.0))
+_ABOVE_NOISE = 30
+"""A misfit this many times the noise, or the rounding, is a feature of the function."""
 
 
 def lengths(rows: Array) -> Array:
@@ -42,104 +25,151 @@ def lengths(rows: Array) -> Array:
 
 
 class Derivatives:
-    """In local coordinates, with a row for f and for each constraint.
+    """In the problem's units, with a row for f and each constraint, and a column for each axis.
 
     Attributes:
-        estimated: Whether they come from finite differences.
+        estimated: Whether the gradients come from finite differences.
         smooth: Which functions have a gradient.
         gradients: The gradients, and 0 for a function that has none.
-        steepness: How fast each function changes, with a gradient or without.
-        bend: Each function's largest measured second derivative.
-        blind_axes: The axes along which no difference could be taken.
+        errors: How far each entry of a gradient may be off.
+        steepness: How fast each function changes over the steps taken, with a gradient or without.
+        higher: The second, third and fourth derivatives along the axes; 0 where none shows.
+        noise: The scatter in each function's values, beyond their rounding.
+        blind: The axes along which no difference could be taken.
+        unseen: The axes along which no estimated function changed.
+        is_obstructed: Whether failed evaluations forced some differences to one side.
     """
 
-    def __init__(self, site: Site, step: float, tol: float) -> None:
-        self._site = site
-        self._step = step = 2.0 ** round(math.log2(step))  # so it may meet the run's own points
-        self._near = near = _stencil(site, step)
-        given = self._given(site.x)
+    def __init__(self, site: Site, step: float, may_shorten: bool) -> None:
+        self.site, self._step, self._may_shorten = site, step, may_shorten
+        rows, n = site.values.size, site.moving.size
+        self.blind: Mask = np.zeros(n, dtype=bool)
+        self.unseen: Mask = np.zeros(n, dtype=bool)
+        self.noise, self.is_obstructed = np.zeros(rows), False
+        self.higher = np.zeros((DEGREE - 1, rows, n))
+        self._hessians: dict[int, Array] = {}
+        self._columns: list[list[Estimate]] = []
+        given = self._given(site.position)
         self.estimated = given is None
-        gradients = near.slopes if given is None else given
-        self.smooth: Mask = np.isfinite(gradients).all(axis=1) & ~self._is_rough(tol)
+        gradients = self._from_values() if given is None else self._from_gradients(given)
+        self.smooth: Mask = np.asarray(np.isfinite(gradients).all(axis=1))
         self.gradients: Array = np.where(self.smooth[:, None], gradients, 0.0)
-        self.steepness: Array = np.where(
-            self.smooth, lengths(self.gradients), np.maximum(near.steepness, near.bend * step)
+
+    def at(self, site: Site) -> "Derivatives":
+        return Derivatives(site, self._step, self._may_shorten)
+
+    def hessian(self, row: int) -> Array:
+        """The Hessian of one function, with 0 for an entry that cannot be measured."""
+        if row not in self._hessians:
+            self._hessians[row] = self._mixed_differences(row)
+        return self._hessians[row]
+
+    def rounding_of_gradients(self) -> Array:
+        """How far the rounding of the point moves each gradient, beyond what the Hessian says."""
+        _, third, fourth = np.abs(self.higher)
+        return np.asarray((third / 2 + fourth * self.site.rounding / 6) * self.site.rounding**2)
+
+    def kinks_within(self, distances: Array) -> Mask:
+        """Which functions have a kink or a jump so near. A run ends beside one, and not on it."""
+        found = np.zeros(self.site.values.size, dtype=bool)
+        for axis in np.flatnonzero(distances > self.site.rounding).tolist():
+            line, level = self._line_of_values(axis), round(math.log2(distances[axis]))
+            for row in range(found.size):
+                if (fit := line.fit(row, level)) and not fit.is_good:
+                    of_argument = self.site.rounding[axis] * fit.change / fit.step
+                    blur = max(self.noise[row], fit.rounding, of_argument)
+                    found[row] |= fit.misfit > _ABOVE_NOISE * blur
+        return found
+
+    def _from_values(self) -> Array:
+        site = self.site
+        gradients, self.errors, self.steepness = np.zeros((3, *self.higher.shape[1:]))
+        for axis in range(site.moving.size):
+            line = self._line_of_values(axis)
+            if line.is_blind():
+                site.raise_uncaught()
+                self.blind[axis], gradients[:, axis] = True, np.nan
+                self._columns.append([CONSTANT] * site.values.size)
+                continue
+            constant = line.constant_outputs()
+            self.unseen[axis] = constant.all()
+            column = [CONSTANT if same else line.estimate(k) for k, same in enumerate(constant)]
+            self._columns.append(column)
+            for row, one in enumerate(column):
+                gradients[row, axis] = one.derivatives[0] if one.is_smooth else np.nan
+                self.errors[row, axis], self.steepness[row, axis] = one.errors[0], one.steepness
+                self.higher[:, row, axis] = one.derivatives[1:]
+                if one.derivatives[2] and not one.derivatives[3]:  # it may hide within its error
+                    self.higher[2, row, axis] = one.errors[3]
+                self.noise[row] = max(self.noise[row], one.noise)
+                if one.obstacle is not None:
+                    site.raise_uncaught(self._along(axis, one.obstacle))
+                    self.is_obstructed = True
+        return gradients
+
+    def _from_gradients(self, given: Array) -> Array:
+        """Differences of the gradients give the rest, and no offset of a function blurs them."""
+        rows, n = given.shape
+        hessians = np.zeros((rows, n, n))
+        for axis in range(n):
+
+            def sample(x: float, axis: int = axis) -> Array | None:
+                with contextlib.suppress(Exception):  # a trial step may be absurdly long
+                    return np.ravel(np.asarray(self._given(self._along(axis, x))))
+                return None
+
+            line = self._line(sample, axis, given.ravel())
+            for entry in np.flatnonzero(~line.constant_outputs() & np.isfinite(given.ravel())):
+                row, other = divmod(int(entry), n)
+                found = line.estimate(int(entry)).derivatives
+                hessians[row, axis, other] = found[0]
+                if other == axis:
+                    self.higher[:, row, axis] = found[:-1]
+        self._hessians = dict(enumerate((hessians + hessians.transpose(0, 2, 1)) / 2))
+        self.steepness = np.where(np.isfinite(given), np.abs(given), 0.0)
+        self.errors = _ROUNDING * self.steepness
+        return given
+
+    def _mixed_differences(self, row: int) -> Array:
+        site, estimates = self.site, [column[row] for column in self._columns]
+        steps, longest = np.array([(one.step, one.longest) for one in estimates]).reshape(-1, 2).T
+        curvatures = np.abs(self.higher[0, row])
+        # Steps that bend the function equally keep one axis's rounding out of another's entries.
+        bend = np.max(curvatures * steps * steps, initial=0.0)
+        steps = np.where(curvatures > 0, np.clip(np.sqrt(bend / curvatures), steps, longest), steps)
+        ahead = np.minimum(site.position + steps, site.upper)
+        behind = np.maximum(site.position - steps, site.lower)
+        hessian = np.diag(self.higher[0, row])
+        for i, j in itertools.combinations(np.flatnonzero(steps), 2):
+            corners = []
+            for pair in itertools.product((ahead[i], behind[i]), (ahead[j], behind[j])):
+                position = site.position.copy()
+                position[[i, j]] = pair
+                values = site.values_at(position)
+                corners.append(np.nan if values is None else values[row])
+            change = (corners[0] - corners[1]) - (corners[2] - corners[3])
+            if abs(change) > _ROUNDING * np.abs(corners).max():
+                entry = change / (ahead[i] - behind[i]) / (ahead[j] - behind[j])
+                hessian[i, j] = hessian[j, i] = entry
+        return hessian
+
+    def _line_of_values(self, axis: int) -> Line:
+        return self._line(
+            lambda x: self.site.values_at(self._along(axis, x)), axis, self.site.values
         )
-        self.bend = near.bend
-        self.blind_axes = np.flatnonzero(np.isnan(near.nodes) & self.estimated)
 
-    @functools.cached_property
-    def hessian(self) -> Array:
-        """The Hessian of f, with 0 for an entry that cannot be measured."""
-        site, nodes = self._site, self._near.nodes
-        offsets, axes = np.diag(np.nan_to_num(nodes)), np.flatnonzero(np.isfinite(nodes))
-        hessian = np.zeros_like(offsets)
-        if self.estimated:
-            hessian[axes, axes] = self._near.curvatures[0, axes]
-            for i, j in itertools.combinations(axes, 2):
-                corners = map(site.values_at, (offsets[i] + offsets[j], offsets[i], offsets[j]))
-                both, first, second = (np.nan if row is None else row[0] for row in corners)
-                change = (both - first) - (second - site.values[0])
-                hessian[i, j] = hessian[j, i] = change / (nodes[i] * nodes[j])
-            hessian[np.abs(hessian) <= _ROUNDING * abs(site.values[0]) / self._step**2] = 0.0
-        else:
-            for i in axes:
-                if (there := self._given(site.moved(offsets[i]))) is not None:
-                    hessian[i] = (there[0] - self.gradients[0]) / nodes[i]
-        hessian[~np.isfinite(hessian)] = 0.0
-        return (hessian + hessian.T) / 2
+    def _line(self, sample: Callable[[float], Array | None], axis: int, centre: Array) -> Line:
+        site = self.site
+        bounds, step = (site.lower[axis], site.upper[axis]), self._step * site.scale[axis]
+        return Line(sample, site.position[axis], centre, bounds, step, self._may_shorten)
 
-    def _given(self, x: Array) -> Array | None:
-        site = self._site
+    def _along(self, axis: int, x: float) -> Array:
+        position = self.site.position.copy()
+        position[axis] = x
+        return position
+
+    def _given(self, position: Array) -> Array | None:
+        site = self.site
         if not isinstance(site.problem, DifferentiableProblem):
             return None
-        return gradient_rows(site.problem, x, site.m, site.m_eq)[:, site.moving] * site.scale
-
-    def _is_rough(self, tol: float) -> Mask:
-        """Which functions have a kink, a jump, noise or too few digits within the step.
-
-        A run ends near a kink and not on it, so this is asked of exact gradients too.
-        """
-        near, step = self._near, self._step
-        noise = _ROUNDING * np.abs(self._site.values) / step
-        suspect: Mask = near.bend * step + noise >= tol * near.steepness
-        if not suspect.any():
-            return suspect
-        wide = min(_WIDER * step, 0.25)
-        far = _stencil(self._site, wide)
-        # A second difference is the same at any step if smooth, grows as step^-0.5 for the
-        # differentiable x^1.5, and as 1 / step at a kink.
-        measured = np.where(np.isnan(far.curvatures), near.curvatures, far.curvatures)
-        expected = 1.4 * math.sqrt(wide / step) * far._replace(curvatures=measured).bend
-        rough = (near.bend > expected) & (near.bend * step > 8 * noise)
-        if self.estimated:
-            is_flat = (near.steepness == 0) & (near.bend == 0)
-            signal = np.maximum(far.steepness, far.bend)
-            rough |= is_flat & (far.steepness + far.bend * step > noise)
-            rough |= (signal > 0) & (noise > tol * signal)
-        return np.asarray(suspect & rough)
-
-
-def _stencil(site: Site, step: float) -> _Stencil:
-    n = site.moving.size
-    slopes, curvatures = np.full((2, site.values.size, n), np.nan)
-    nodes = np.full(n, np.nan)
-    for i, axis in enumerate(np.eye(n)):
-        for pair in _NODES:
-            # The offsets that floating point really gives.
-            a, b = (site.localise(site.moved(k * step * axis) - site.x)[i] for k in pair)
-            if len({0, a, b}) < 3 or (at_a := site.values_at(a * axis)) is None:
-                continue
-            if (at_b := site.values_at(b * axis)) is None:
-                continue
-            to_a, to_b = (at_a - site.values) / a, (at_b - site.values) / b
-            slopes[:, i] = (b * to_a - a * to_b) / (b - a)
-            curvatures[:, i] = 2 * (to_b - to_a) / (b - a)
-            nodes[i] = a
-            break
-    # A jump can put three points on a line, and then shows only at a fourth.
-    oblique = site.localise(site.moved(np.nan_to_num(nodes) * np.linspace(0.4, 0.9, n)) - site.x)
-    across = np.full(site.values.size, np.nan)
-    if oblique.any() and (there := site.values_at(oblique)) is not None:
-        across = 2 * (there - site.values - np.nan_to_num(slopes) @ oblique) / (oblique @ oblique)
-    return _Stencil(slopes, np.column_stack([curvatures, across]), nodes)
+        return gradient_rows(site.problem, site.point(position), site.m, site.m_eq)[:, site.moving]

@@ -102,7 +102,7 @@ class ExactPoint:
 
     def _is_at(self, bounds: Any) -> Mask:
         """A bound is held as a float, and read as the decimal that it prints as."""
-        pairs = zip(self._moving(self._x), self._moving(bounds.tolist()), strict=True)
+        pairs = zip(self._moving(self._x), bounds.tolist(), strict=True)
         return np.array(
             [math.isfinite(b) and _sign(x - sympy.Rational(repr(b))) == 0 for x, b in pairs], bool
         )

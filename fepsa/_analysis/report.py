@@ -36,8 +36,11 @@ class StationarityReport:
             a subgradient.
         generates_tangent_cone: Whether the pattern's directions inside the tangent cone generate
             it. If so, the polar condition implies the KKT conditions.
-        is_kkt: Whether the point is feasible and `kkt_residual` is within the tolerance.
-        kkt_residual: The relative error in the KKT conditions, from 0 to 1.
+        is_kkt: Whether the point is feasible and `kkt_residual` is within the tolerance. On a
+            kink of `Abs`, `Max` or `Min`, whether that holds for every choice of active pieces,
+            which is B-stationarity. If it is None, `warnings` says why.
+        kkt_residual: The estimated distance to a KKT point, as a share of each variable's length
+            scale, from 0 to 1.
         multipliers: One for each constraint, such that grad f + multipliers @
             constraint_gradients + bound_multipliers is least. An inequality's is 0 or more.
         bound_multipliers: One for each variable: positive at an upper bound, negative at a lower.
@@ -75,6 +78,7 @@ class StationarityReport:
     warnings: tuple[str, ...]
     _names: tuple[str, ...]
     _h_has_kink: bool
+    _by_pieces: bool
 
     def __repr__(self) -> str:
         lines = [self._verdict(), self._place(), *self._theorem(), *self._beyond()]
@@ -84,10 +88,16 @@ class StationarityReport:
 
     def _verdict(self) -> str:
         if self.is_kkt is None:
-            return "No verdict: a gradient is missing at this point."
+            return "No verdict: the warnings below say why."
         if self.kkt_residual is None:
             return "Not a KKT point: it is infeasible."
         verdict = "A KKT point" if self.is_kkt else "Not a KKT point"
+        if self._by_pieces:
+            verdict = (
+                "B-stationary: a KKT point for every choice of the active pieces"
+                if self.is_kkt
+                else "Not B-stationary: not a KKT point for some choice of the active pieces"
+            )
         measure = "estimated residual" if self.estimated else "residual"
         return f"{verdict} ({measure} {self.kkt_residual:.2g})."
 

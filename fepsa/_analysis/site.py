@@ -1,4 +1,6 @@
-"""The point under study, its coordinates, and the evaluations around it."""
+"""The point under study, and the evaluations around it."""
+
+import copy
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,14 +15,21 @@ from .._values.grid import Grid
 from .._values.outputs import Outputs
 from .._values.space import ScaleLike, Space
 
-_ROUNDING = 1e-9
+_ULPS = 16
+"""A variable is taken as known to this many spacings, which covers a few operations on it."""
+
+_MISPLACED = 1e-9
 """A point this far outside its bounds or off its grid, in scaled coordinates, is put back."""
 
 
 class Site:
-    """A point, with *local* coordinates: the free real variables, each divided by its scale.
+    """A point, and its *moving* variables: the free real ones, for which the verdict is.
 
-    A row of values is (f, c, c_eq).
+    Vectors have an entry for each moving variable, except `x`. A row of values is (f, c, c_eq).
+
+    Attributes:
+        scale: The given scale or a guess. Searches start from it, and no verdict rests on a guess.
+        rounding: How far each variable may be off by rounding alone.
     """
 
     def __init__(
@@ -28,48 +37,58 @@ class Site:
     ) -> None:
         self.problem, self._known, self._catch = problem, known, catch
         self.x, space = _place(problem, x, scale)
-        self.lower, self.upper = space.lower, space.upper
         self.stepped = space.free[space.granularity[space.free] > 0]
         self.moving = np.setdiff1d(space.free, self.stepped)
-        with np.errstate(over="ignore"):
-            self.scale: Array = np.minimum(space.scale, space.upper - space.lower)[self.moving]
-        self.evaluations = 0
-        self._seen: dict[bytes, Outputs] = {}
-        centre = self._outputs(self.x)
+        self.lower, self.upper = space.lower[self.moving], space.upper[self.moving]
+        self.position: Array = self.x[self.moving]
+        self.scale: Array = np.minimum(space.scale[self.moving], self.upper - self.lower)
+        self.rounding: Array = _ULPS * np.finfo(float).eps * np.abs(self.position)
+        self._seen: dict[bytes, Outputs | Exception] = {}
+        self._evaluated: list[Array] = []
+        if isinstance(centre := self._outputs(self.x), Exception):
+            raise centre
         if centre.failure is not None:
             raise ProblemError(f"cannot check {self.x}, where evaluation fails: {centre.failure}")
         self.m, self.m_eq = centre.c.size, centre.c_eq.size
         self.values: Array = np.concatenate([[centre.f], centre.c, centre.c_eq])
 
     @property
-    def failures(self) -> int:
-        return sum(outputs.failure is not None for outputs in self._seen.values())
+    def evaluations(self) -> int:
+        """How many were made for this site, and for those reached from it."""
+        return len(self._evaluated)
 
     def name(self, row: int) -> str:
         if row == 0:
             return "f"
         return f"c[{row - 1}]" if row <= self.m else f"c_eq[{row - 1 - self.m}]"
 
-    def localise(self, directions: Array) -> Array:
-        """Directions in the problem's coordinates, in local ones."""
-        return directions[..., self.moving] / self.scale
-
-    def spread(self, local: Array) -> Array:
+    def spread(self, vectors: Array) -> Array:
         """An entry for every variable, with 0 for those that are held."""
-        full = np.zeros((*local.shape[:-1], self.x.size))
-        full[..., self.moving] = local
+        full = np.zeros((*vectors.shape[:-1], self.x.size))
+        full[..., self.moving] = vectors
         return full
 
-    def moved(self, offset: Array) -> Array:
-        return self.x + self.spread(offset * self.scale)
+    def point(self, position: Array) -> Array:
+        x = self.x.copy()
+        x[self.moving] = position
+        return x
 
-    def values_at(self, offset: Array) -> Array | None:
-        """The values at a local offset, or None outside the bounds and after a failure."""
-        x = self.moved(offset)
-        if np.any((x < self.lower) | (x > self.upper)):
+    def after(self, step: Array) -> "Site | None":
+        """The site that a step leads to, within the bounds, or None if evaluation fails there."""
+        position = np.clip(self.position + step, self.lower, self.upper)
+        if (values := self.values_at(position)) is None:
             return None
-        outputs = self._outputs(x)
-        if outputs.failure is not None:
+        there = copy.copy(self)  # which shares the evaluations
+        there.x, there.position, there.values = self.point(position), position, values
+        there.rounding = np.maximum(self.rounding, _ULPS * np.finfo(float).eps * np.abs(step))
+        return there
+
+    def values_at(self, position: Array) -> Array | None:
+        """The values at a position, or None outside the bounds and after a failure."""
+        if not np.all((self.lower <= position) & (position <= self.upper) & np.isfinite(position)):
+            return None
+        outputs = self._outputs(x := self.point(position))
+        if isinstance(outputs, Exception) or outputs.failure is not None:
             return None
         if (outputs.c.size, outputs.c_eq.size) != (self.m, self.m_eq):
             raise ProblemError(
@@ -79,13 +98,26 @@ class Site:
             )
         return np.concatenate([[outputs.f], outputs.c, outputs.c_eq])
 
-    def _outputs(self, x: Array) -> Outputs:
+    def raise_uncaught(self, position: Array | None = None) -> None:
+        """Raise what the problem raised at a position, or anywhere, outside `catch`.
+
+        A trial step may be absurdly long, so an exception counts only where it is in the way.
+        """
+        keys = self._seen if position is None else [self.point(position).tobytes()]
+        for key in keys:
+            if isinstance(error := self._seen.get(key), Exception):
+                raise error
+
+    def _outputs(self, x: Array) -> Outputs | Exception:
         if (key := x.tobytes()) not in self._seen:
             if self._known is not None and (point := self._known.find(x)) is not None:
                 self._seen[key] = Outputs(point.f, point.c, point.c_eq, point.failure)
             else:
-                self.evaluations += 1
-                self._seen[key] = evaluate_one(self.problem, x, self._catch)
+                self._evaluated.append(x)
+                try:
+                    self._seen[key] = evaluate_one(self.problem, x, self._catch)
+                except Exception as error:
+                    self._seen[key] = error
         return self._seen[key]
 
 
@@ -97,7 +129,7 @@ def _place(problem: Problem, given: ArrayLike, scale: ScaleLike) -> tuple[Array,
     lower, upper = grid.tighten(*read_bounds(problem.bounds, x.size))
     space = Space._around(x, lower, upper, grid, scale)
     placed = space.project(x)
-    for i in np.flatnonzero(np.abs(placed - x) > _ROUNDING * space.scale):
+    for i in np.flatnonzero(np.abs(placed - x) > _MISPLACED * space.scale):
         flaw = "off its grid" if lower[i] <= x[i] <= upper[i] else "outside its bounds"
         raise ProblemError(f"x[{i}] = {x[i]} is {flaw}, where the problem is never evaluated")
     return placed, space

@@ -1,7 +1,7 @@
-"""`check_stationarity`: reads its arguments, runs each test, and writes the report."""
+"""`check_stationarity`: reads its arguments, and hands them to a study."""
 
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from collections.abc import Sequence
+from typing import Any, Literal, TypeAlias, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,31 +9,60 @@ from scipy.optimize import OptimizeResult
 
 from .._components.aggregators import ConstraintAggregator, SquaredL2
 from .._evaluation.evaluator import read_catch
-from .._problems.problem import Problem, check_is_problem
+from .._problems.problem import Problem
 from .._solver.result import Result
+from .._solver.status import Status
 from .._values.arrays import Array
-from .._values.cones import read_directions, unit_rows, unreachable_direction
+from .._values.cones import read_directions
 from .._values.options import check_instance, check_real
 from .._values.point import Point
 from .._values.space import ScaleLike
-from . import kkt, theorem
-from .active_set import ActiveSet
-from .derivatives import Derivatives
+from . import theorem
+from .length_scales import Tolerances, Travel
 from .report import StationarityReport
 from .site import Site
+from .study import Poll, Study
+from .subject import read_subject
 
-if TYPE_CHECKING:
-    from .exact import ExactPoint
-
-_TANGENT = 1e-6
-"""A given direction is tangent to a constraint when their cosine is below this."""
+_Caught: TypeAlias = type[Exception] | tuple[type[Exception], ...]
 
 _LONGEST_DIFFERENCE = 0.01
 
 
+@overload
+def check_stationarity(
+    problem: Result,
+    *,
+    incumbent: Literal["x*", "y*"] | None = ...,
+    aggregator: ConstraintAggregator | None = ...,
+    tol: float = ...,
+    active_tol: float = ...,
+    difference_step: float = ...,
+    scale: ScaleLike | None = ...,
+    catch: _Caught = ...,
+) -> StationarityReport: ...
+
+
+@overload
 def check_stationarity(
     problem: Problem,
     x: Result | ArrayLike | Sequence[Any],
+    *,
+    directions: ArrayLike | Sequence[Sequence[Any]] | None = ...,
+    incumbent: Literal["x*", "y*"] | None = ...,
+    aggregator: ConstraintAggregator | None = ...,
+    tol: float = ...,
+    active_tol: float = ...,
+    difference_step: float = ...,
+    scale: ScaleLike | None = ...,
+    exact: bool = ...,
+    catch: _Caught = ...,
+) -> StationarityReport: ...
+
+
+def check_stationarity(
+    problem: Problem | Result,
+    x: Result | ArrayLike | Sequence[Any] | None = None,
     *,
     directions: ArrayLike | Sequence[Sequence[Any]] | None = None,
     incumbent: Literal["x*", "y*"] | None = None,
@@ -43,28 +72,29 @@ def check_stationarity(
     difference_step: float = 1e-5,
     scale: ScaleLike | None = None,
     exact: bool = False,
-    catch: type[Exception] | tuple[type[Exception], ...] = (),
+    catch: _Caught = (),
 ) -> StationarityReport:
     """Find out whether a point satisfies the paper's Theorem 1, and whether it is a KKT point.
 
     A `DifferentiableProblem` gives its own gradients, and those of any other are estimated by
     finite differences inside the bounds. Fixed and integer variables are held as they are. No
-    verdict depends on the units of f or of a constraint.
+    verdict depends on the unit or the origin of a variable or of an output.
 
     Args:
-        problem: The problem.
+        problem: The problem, or a run's result alone, which knows its problem.
         x: A run's result, whose last contractions give D', or a bare point.
         directions: For a bare point, the pattern: one direction a row, in the problem's own
             coordinates. D' then comes from the active constraints' gradients.
         incumbent: For a result, "x*" or "y*". By default the point is `result.x`.
         aggregator: Gives h. By default it is the run's, or `SquaredL2()`.
-        tol: The largest relative error that passes each first-order condition.
-        active_tol: The scaled distance within which a constraint or a bound is active. A run has
-            refined once it has contracted from a step this short.
-        difference_step: The scaled step of the differences, at most 0.01, which is rounded to a
-            power of two. A kink within it counts as one at the point.
-        scale: The size of a unit step in each variable, as for `Solver`. By default it is the
-            run's, or automatic.
+        tol: The distance within which a KKT point must lie, as a share of each variable's length
+            scale. It is also the slack in the tests of angles.
+        active_tol: The distance, as such a share, within which a constraint or a bound is active.
+            A run has refined once it has contracted from a step this short.
+        difference_step: The first step of the differences, as a share of the scale, and at most
+            0.01. If `scale` is given, no shorter step is taken.
+        scale: The length scale of each variable: the size of a change that matters. By default
+            it is measured, from the problem's curvature and from how far the run went.
         exact: Decide the active set, the spanning test, D' and the polar condition in exact
             arithmetic. It needs a `SymbolicProblem`, a bare point, and no floats.
         catch: Exception classes that count as a failed evaluation.
@@ -75,7 +105,7 @@ def check_stationarity(
     Raises:
         ProblemError: If the point is outside the bounds, or its evaluation fails.
     """
-    check_is_problem(problem)
+    problem, x = read_subject(problem, x, "check_stationarity")
     _check_tolerances(tol, active_tol, difference_step)
     if isinstance(x, OptimizeResult):
         raise TypeError("x is SciPy's OptimizeResult; pass its x, or its fepsa_result")
@@ -87,184 +117,47 @@ def check_stationarity(
     if aggregator is None:
         aggregator = SquaredL2() if run is None else run.aggregator
     check_instance("aggregator", aggregator, ConstraintAggregator)
+    is_given = scale is not None and not isinstance(scale, str)
     if scale is None:
         scale = "auto" if run is None else run.space.scale
     caught = read_catch(catch)
 
-    pattern = refinement = point = None
-    if isinstance(x, Result):
-        point = _incumbent(x, incumbent)
-        site = Site(problem, point.x, scale, x.history, caught)
-        refinement = theorem.refinement(x, point, site, active_tol)
-    else:
-        site = Site(problem, x, scale, None, caught)
-        pattern = None if directions is None else _read_pattern(directions, site)
-    exactly = None
-    if exact:
-        from .exact import ExactPoint
-
-        exactly = ExactPoint(site, x, directions)
-
-    derivatives = Derivatives(site, difference_step, tol)
-    constant_tol = 0.0 if run is None else run.feasibility_tol
-    binding = ActiveSet.within(active_tol, site, derivatives, constant_tol)
-    if exactly is not None:
-        binding = exactly.active_set(binding)
-    study = _Study(site, derivatives, binding, aggregator, tol, active_tol)
-    if refinement is not None:
-        return study.report(study.poll_of_run(refinement), point)
-    return study.report(_Poll() if pattern is None else study.poll_of(pattern, exactly), point)
-
-
-class _Poll(NamedTuple):
-    """What is known of the pattern at the point."""
-
-    directions: Array | None = None
-    spans: bool | None = None
-    associated: Array | None = None
-    worst: int | None = None
-
-
-class _Study(NamedTuple):
-    site: Site
-    derivatives: Derivatives
-    binding: ActiveSet
-    aggregator: ConstraintAggregator
-    tol: float
-    active_tol: float
-
-    @property
-    def rough_constraints(self) -> list[int]:
-        """The rows of the constraints that matter here and have no gradient."""
-        matters = self.binding.active | self.binding.violated
-        return [1 + int(i) for i in np.flatnonzero(matters & ~self.derivatives.smooth[1:])]
-
-    @property
-    def is_smooth(self) -> bool:
-        return bool(self.derivatives.smooth[0]) and not self.rough_constraints
-
-    def poll_of_run(self, refinement: theorem.Refinement) -> _Poll:
-        polled, associated = refinement
-        return _Poll(polled, True, associated, self._worst(associated))  # the solver verified it
-
-    def poll_of(self, pattern: Array, exactly: "ExactPoint | None") -> _Poll:
-        local = self.site.localise(pattern)
-        if exactly is None:
-            spans = not local.size or unreachable_direction(local) is None
+    # Lengths and trial steps meet 0 and infinity by design, and each use handles them.
+    with np.errstate(all="ignore"):
+        pattern = refinement = point = travel = exactly = None
+        if isinstance(x, Result):
+            point = _incumbent(x, incumbent)
+            site = Site(problem, point.x, scale, x.history, caught)
+            refinement = theorem.refinement(x, point, site, active_tol)
+            travel = None if is_given else _travel(x, point, site)
         else:
-            spans = exactly.spans_positively()
-        if self.rough_constraints:
-            return _Poll(pattern, spans)
-        stays = ~np.delete(pattern, self.site.moving, axis=1).any(axis=1) & pattern.any(axis=1)
-        if exactly is None:
-            associated = pattern[stays & self.binding.admits(local, _TANGENT)]
-            return _Poll(pattern, spans, associated, self._worst(associated))
-        chosen = stays & exactly.associated(self.binding)
-        worst = exactly.worst_direction(chosen) if self.is_smooth else None
-        return _Poll(pattern, spans, pattern[chosen], worst)
+            site = Site(problem, x, scale, None, caught)
+            pattern = None if directions is None else _read_pattern(directions, site)
+        if exact:
+            from .exact import ExactPoint
 
-    def report(self, poll: _Poll, point: Point | None) -> StationarityReport:
-        site, derivatives, binding, aggregator, tol, active_tol = self
-        is_feasible = not binding.violated.any()
-        at_bound = site.moving[binding.at_lower | binding.at_upper]
-
-        is_kkt = None if is_feasible else False
-        residual = multipliers = bound_multipliers = descent = None
-        if is_feasible and self.is_smooth:
-            residual = kkt.residual(binding, derivatives, tol)
-            multipliers, of_bounds = kkt.multipliers(binding, derivatives)
-            bound_multipliers = site.spread(of_bounds / site.scale)
-            if not (is_kkt := residual <= tol):
-                local = kkt.descent_direction(binding, derivatives.gradients[0])
-                descent = unit_rows(site.spread(local * site.scale))
-
-        h_is_stationary = generates = dependent = None
-        if not self.rough_constraints:
-            dependent = binding.is_dependent(tol)
-            h_is_stationary = theorem.violation_is_stationary(
-                aggregator, site, binding, derivatives, active_tol, tol
-            )
-            if is_feasible and poll.directions is not None:
-                generates = binding.is_generated_by(site.localise(poll.directions), tol)
-
-        gradients = site.spread(derivatives.gradients / site.scale)
-        gradients[~derivatives.smooth] = np.nan
-        associated, worst = poll.associated, poll.worst
-        touches = binding.active.any() or at_bound.size
-        return StationarityReport(
-            x=site.x,
-            position=("on the boundary" if touches else "strictly feasible")
-            if is_feasible
-            else "infeasible",
-            active_constraints=tuple(np.flatnonzero(binding.active).tolist()),
-            violated_constraints=tuple(np.flatnonzero(binding.violated).tolist()),
-            active_bounds=tuple(at_bound.tolist()),
-            gradient=gradients[0],
-            constraint_gradients=gradients[1:],
-            refined=None if point is None else poll.directions is not None,
-            spans_positively=poll.spans,
-            associated_directions=associated,
-            polar_cone_holds=worst is None if associated is not None and self.is_smooth else None,
-            worst_direction=None if associated is None or worst is None else associated[worst],
-            violation_is_stationary=h_is_stationary,
-            generates_tangent_cone=generates,
-            is_kkt=is_kkt,
-            kkt_residual=residual,
-            multipliers=multipliers,
-            bound_multipliers=bound_multipliers,
-            descent_direction=descent,
-            dependent_gradients=dependent,
-            estimated=derivatives.estimated,
-            evaluations=site.evaluations,
-            warnings=tuple(self._warnings(poll, point, dependent)),
-            names=tuple(map(site.name, range(1, site.values.size))),
-            h_has_kink=theorem.has_kink(aggregator, binding)
-            or bool(at_bound.size and not is_feasible),
-        )
-
-    def _worst(self, associated: Array) -> int | None:
-        if not self.is_smooth:
-            return None
-        local = self.site.localise(associated)
-        return theorem.worst_direction(local, self.binding, self.derivatives, self.tol)
-
-    def _warnings(self, poll: _Poll, point: Point | None, dependent: bool | None) -> Iterator[str]:
-        site, derivatives = self.site, self.derivatives
-        if derivatives.blind_axes.size:
-            blind = _variables(site.moving[derivatives.blind_axes])
-            yield f"No difference could be taken along {blind}, so nothing is claimed."
-        elif not self.is_smooth:
-            rows = ([] if derivatives.smooth[0] else [0]) + self.rough_constraints
-            names = " and ".join(map(site.name, rows))
-            text = f"{names} {'are' if rows[1:] else 'is'} not differentiable here"
-            if derivatives.estimated:
-                text += ", or too noisy for this difference_step"
-            yield f"{text}, so nothing that needs a gradient is claimed."
-        if site.failures:
-            yield (
-                f"{site.failures} of the evaluations near the point failed; "
-                "a hidden constraint may be active."
-            )
-        if point is not None and poll.directions is None:
-            yield (
-                "The run stopped before it refined: it finished no poll about this point at a "
-                f"step of {self.active_tol:g} or less, so Theorem 1 says nothing."
-            )
-        if point is not None and point.feasible and self.binding.violated.any():
-            yield (
-                "The run took the point as feasible, but it is further than active_tol from the "
-                "feasible set; lower the solver's feasibility_tol."
-            )
-        if poll.spans is False:
-            yield "The directions do not span positively, so Theorem 1 does not apply to them."
-        if dependent:
-            yield "The active gradients are dependent: multipliers may not exist or not be unique."
-        if site.stepped.size:
-            yield f"The verdict is for the real variables, with {_variables(site.stepped)} held."
+            exactly = ExactPoint(site, x, directions)
+        of_constants = np.zeros(site.values.size - 1) if run is None else run.history.tolerances
+        given = site.scale if is_given else None
+        tolerances = Tolerances(tol, active_tol, of_constants, given, travel)
+        study, poll = Study(site, difference_step, tolerances, exactly), Poll()
+        if refinement is not None:
+            poll = study.poll_of_run(refinement)
+        elif pattern is not None:
+            poll = study.poll_of(pattern)
+        return study.report(poll, point, aggregator)
 
 
-def _variables(indices: Any) -> str:
-    return ", ".join(f"x[{i}]" for i in indices)
+def _travel(result: Result, point: Point, site: Site) -> Travel:
+    """From the run's start to the point. Its trial points show only the solver's guess of scale."""
+    history = result.history
+    start = history[next(row for row in range(len(history)) if row not in history.failures)]
+    explored = result.success and result.status is not Status.TARGET
+    return Travel(
+        distances=np.abs(point.x - start.x)[site.moving],
+        gain=abs(point.f - start.f),
+        converged=result.status is Status.CONVERGED or explored,
+    )
 
 
 def _check_tolerances(tol: float, active_tol: float, difference_step: float) -> None:

@@ -14,7 +14,6 @@ from .._values.cones import unit_rows
 from .._values.point import Point, violations
 from .active_set import ActiveSet
 from .derivatives import Derivatives, lengths
-from .kkt import gradient_size, residual
 from .site import Site
 
 _CONTRACTIONS = 3
@@ -61,18 +60,10 @@ def refinement(result: Result, point: Point, site: Site, longest: float) -> Refi
     )
 
 
-def worst_direction(
-    directions: Array, binding: ActiveSet, derivatives: Derivatives, tol: float
-) -> int | None:
+def worst_direction(directions: Array, binding: ActiveSet, tol: float) -> int | None:
     """The row along which f falls fastest, or None if -grad f is in the polar of their cone."""
-    units = unit_rows(directions)
-    cosines = units @ unit_rows(derivatives.gradients[0])
-    falling = np.flatnonzero(cosines < -tol)
-    if falling.size and residual(binding, derivatives, tol) <= tol:
-        # Where grad f all but vanishes its angles mean nothing, so allow for curvature too.
-        allowed = tol * lengths(units[falling] @ gradient_size(derivatives))
-        falling = falling[cosines[falling] * derivatives.steepness[0] < -allowed]
-    return int(falling[np.argmin(cosines[falling])]) if falling.size else None
+    cosines = unit_rows(directions) @ unit_rows(binding.objective)
+    return int(np.argmin(cosines)) if (cosines < -tol).any() else None
 
 
 def has_kink(aggregator: ConstraintAggregator, binding: ActiveSet) -> bool:
@@ -83,22 +74,23 @@ def has_kink(aggregator: ConstraintAggregator, binding: ActiveSet) -> bool:
 
 def violation_is_stationary(
     aggregator: ConstraintAggregator,
-    site: Site,
     binding: ActiveSet,
     derivatives: Derivatives,
-    distance: float,
     tol: float,
 ) -> bool | None:
     """Whether 0 is a subgradient of h within the bounds, if the aggregator has a derivative."""
     if not binding.violated.any():
         return True  # h is 0 here and nowhere negative
-    values, steepness = site.values[1:], derivatives.steepness[1:]
+    site = derivatives.site
+    values, steepness = site.values[1:], lengths(binding.gradients)
     excess = violations(values[: site.m], values[site.m :])
-    slopes = violation_slopes(aggregator, excess + binding.active * distance * steepness)
+    slopes = violation_slopes(aggregator, excess + binding.active * binding.reach)
     if slopes is None:
         return None
     # The terms of grad h must cancel, or each vanish beside its constraint's curvature.
-    size = (slopes * np.maximum(steepness, derivatives.bend[1:]))[binding.violated].sum()
+    # sqrt(|c c''|) is the slope that the curvature builds up before c has doubled.
+    bend = np.sqrt(np.abs(values))[:, None] * np.sqrt(np.abs(derivatives.higher[0, 1:]))
+    size = (slopes * np.maximum(steepness, lengths(bend * binding.units)))[binding.violated].sum()
     if size == 0:
         return True
     terms = slopes[:, None] * binding.gradients / size

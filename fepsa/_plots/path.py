@@ -1,12 +1,13 @@
 """A two-variable problem, its feasible set, and the path of a run."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 
+from .._analysis.subject import read_subject
 from .._evaluation.evaluator import Job, read_catch
 from .._evaluation.history import History
-from .._problems.problem import Problem, check_is_problem
+from .._problems.problem import Problem
 from .._solver.result import Result
 from .._values.arrays import Array
 from .._values.bounds import BoundsLike, read_bounds
@@ -22,9 +23,32 @@ _CONTOURS = 12
 _MARGIN = 0.2
 
 
+@overload
+def path(
+    problem: Result,
+    *,
+    ax: "Axes | None" = ...,
+    window: "BoundsLike | None" = ...,
+    resolution: int = ...,
+    catch: type[Exception] | tuple[type[Exception], ...] = ...,
+) -> "Axes": ...
+
+
+@overload
 def path(
     problem: Problem,
     result: Result,
+    *,
+    ax: "Axes | None" = ...,
+    window: "BoundsLike | None" = ...,
+    resolution: int = ...,
+    catch: type[Exception] | tuple[type[Exception], ...] = ...,
+) -> "Axes": ...
+
+
+def path(
+    problem: Problem | Result,
+    result: Result | None = None,
     *,
     ax: "Axes | None" = None,
     window: "BoundsLike | None" = None,
@@ -37,8 +61,8 @@ def path(
     problem, 3600 by default. They are made in this process, and are no part of the run.
 
     Args:
-        problem: The problem that was solved.
-        result: The run.
+        problem: The problem that was solved, or the run's result alone, which knows it.
+        result: The run, after a problem.
         ax: Where to draw; a new figure by default.
         window: A (lower, upper) pair for each axis. By default it surrounds the path and most
             of the evaluations.
@@ -46,7 +70,7 @@ def path(
             is drawn.
         catch: Exception classes that count as a failed evaluation, as in a run.
     """
-    check_is_problem(problem)
+    problem, result = read_subject(problem, result, "plots.path")
     check_instance("result", result, Result)
     check_integer("resolution", resolution, 0)
     if resolution == 1:
@@ -115,7 +139,7 @@ def _draw_problem(ax: "Axes", job: Job, result: Result, ticks: Array) -> None:
         job(distinct),
         ["survey"] * len(distinct),
         lambda violations: violations.max(axis=1),
-        result.feasibility_tol,
+        0.0,  # the survey's own feasibility is not used
     )
 
     failed = ~succeeded(survey)[rows]
@@ -128,16 +152,26 @@ def _draw_problem(ax: "Axes", job: Job, result: Result, ticks: Array) -> None:
     levels = np.unique(np.quantile(f.compressed(), np.linspace(0, 1, _CONTOURS + 2)))[1:-1]
     if levels.size:
         ax.contour(a, b, f, levels, colors="0.7", linewidths=0.6, linestyles="solid", zorder=1)
-    worst = survey.c.max(axis=1, initial=-np.inf) if survey.c.size else -np.ones(len(survey))
+    worst = _worst_inequality(survey.c, result.history.tolerances)
     label = "inequalities hold" if survey.c_eq.size else "feasible set"
     if survey.c.size or not survey.c_eq.size:
-        excess = np.ma.masked_array(worst[rows] - result.feasibility_tol, failed)
+        excess = np.ma.masked_array(worst[rows], failed)
         _shade(ax, a, b, excess, canvas.FEASIBLE, label)
     equalities = [np.ma.masked_array(column[rows], failed) for column in survey.c_eq.T]
     if crossing := [values for values in equalities if values.min() < 0 < values.max()]:
         for values in crossing:
             ax.contour(a, b, values, [0], colors=canvas.FEASIBLE, linewidths=1.5, zorder=1)
         ax.plot([], [], color=canvas.FEASIBLE, label="equality holds")
+
+
+def _worst_inequality(c: Array, tolerances: Array) -> Array:
+    """For each row, a number that is 0 or less where every inequality is within its tolerance."""
+    if not (m := c.shape[1]):
+        return -np.ones(len(c))
+    excess = c - np.pad(tolerances, (0, m))[:m]  # a run of failures may know too few constraints
+    # At a common size, so that no constraint's unit bends another's edge between grid points.
+    sizes = np.nanmax(np.abs(excess), axis=0)
+    return np.asarray((excess / np.where(sizes > 0, sizes, 1.0)).max(axis=1))
 
 
 def _shade(ax: "Axes", a: Array, b: Array, values: Array, colour: str, label: str) -> None:

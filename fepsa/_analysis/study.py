@@ -1,0 +1,235 @@
+"""Runs each test at a site, and writes the report."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from .._components.aggregators import ConstraintAggregator
+from .._values.arrays import Array, Mask
+from .._values.cones import unit_rows, unreachable_direction
+from .._values.point import Point
+from . import kkt, theorem
+from .active_set import ActiveSet
+from .branches import AtKinks, study_kinks
+from .derivatives import Derivatives
+from .length_scales import Tolerances, length_scales
+from .report import StationarityReport
+from .site import Site
+from .verdict import Verdict, decide
+
+if TYPE_CHECKING:
+    from .exact import ExactPoint
+
+_TANGENT = 1e-6
+"""A given direction is tangent to a constraint when their cosine is below this."""
+
+
+class Poll(NamedTuple):
+    """What is known of the pattern at the point."""
+
+    directions: Array | None = None
+    spans: bool | None = None
+    associated: Array | None = None
+    worst: int | None = None
+
+
+class Study:
+    """Decides the verdict when it is made. Theorem 1's part needs a pattern, and comes later."""
+
+    def __init__(
+        self, site: Site, step: float, tolerances: Tolerances, exactly: "ExactPoint | None"
+    ) -> None:
+        self._site, self._tolerances, self._exactly = site, tolerances, exactly
+        self._derivatives = derivatives = Derivatives(site, step, tolerances.given is None)
+        self._scales = length_scales(derivatives, tolerances)
+        self._binding = ActiveSet.within(derivatives, self._scales, tolerances)
+        self._smooth: Mask = derivatives.smooth
+        self._kinks: AtKinks | None = study_kinks(site, step, tolerances)
+        if kinks := self._kinks:
+            self._smooth = self._smooth & ~kinks.kinked
+            self._binding = attrs.evolve(
+                self._binding, active=kinks.active, violated=kinks.violated
+            )
+        if exactly is not None:
+            self._binding = exactly.active_set(self._binding)
+        self._verdict = self._decide(step)
+
+    def poll_of_run(self, refinement: theorem.Refinement) -> Poll:
+        polled, associated = refinement
+        return Poll(polled, True, associated, self._worst(associated))  # the solver verified it
+
+    def poll_of(self, pattern: Array) -> Poll:
+        local, exactly = self._localise(pattern), self._exactly
+        if exactly is None:
+            spans = not local.size or unreachable_direction(local) is None
+        else:
+            spans = exactly.spans_positively()
+        if self._rough_constraints:
+            return Poll(pattern, spans)
+        stays = ~np.delete(pattern, self._site.moving, axis=1).any(axis=1) & pattern.any(axis=1)
+        if exactly is None:
+            associated = pattern[stays & self._binding.admits(local, _TANGENT)]
+            return Poll(pattern, spans, associated, self._worst(associated))
+        chosen = stays & exactly.associated(self._binding)
+        worst = exactly.worst_direction(chosen) if self._is_smooth else None
+        return Poll(pattern, spans, pattern[chosen], worst)
+
+    def report(
+        self, poll: Poll, point: Point | None, aggregator: ConstraintAggregator
+    ) -> StationarityReport:
+        site, derivatives, binding = self._site, self._derivatives, self._binding
+        is_feasible, tol = not binding.violated.any(), self._tolerances.tol
+        at_bound = site.moving[binding.at_lower | binding.at_upper]
+        multipliers, descent = self._multipliers_and_descent()
+
+        h_is_stationary = generates = dependent = None
+        if not self._rough_constraints:
+            dependent = binding.is_dependent(tol)
+            h_is_stationary = theorem.violation_is_stationary(aggregator, binding, derivatives, tol)
+            if is_feasible and poll.directions is not None:
+                generates = binding.is_generated_by(self._localise(poll.directions), tol)
+
+        gradients = site.spread(derivatives.gradients)
+        gradients[~self._smooth] = np.nan
+        associated, worst = poll.associated, poll.worst
+        is_decided = self._is_smooth and (self._exactly or self._verdict.is_kkt is not None)
+        touches = binding.active.any() or at_bound.size
+        return StationarityReport(
+            x=site.x,
+            position=("on the boundary" if touches else "strictly feasible")
+            if is_feasible
+            else "infeasible",
+            active_constraints=tuple(np.flatnonzero(binding.active).tolist()),
+            violated_constraints=tuple(np.flatnonzero(binding.violated).tolist()),
+            active_bounds=tuple(at_bound.tolist()),
+            gradient=gradients[0],
+            constraint_gradients=gradients[1:],
+            refined=None if point is None else poll.directions is not None,
+            spans_positively=poll.spans,
+            associated_directions=associated,
+            polar_cone_holds=worst is None if associated is not None and is_decided else None,
+            worst_direction=None if associated is None or worst is None else associated[worst],
+            violation_is_stationary=h_is_stationary,
+            generates_tangent_cone=generates,
+            is_kkt=self._verdict.is_kkt,
+            kkt_residual=self._verdict.residual,
+            multipliers=None if multipliers is None else multipliers[0],
+            bound_multipliers=None if multipliers is None else site.spread(multipliers[1]),
+            descent_direction=None if descent is None else unit_rows(site.spread(descent)),
+            dependent_gradients=dependent,
+            estimated=derivatives.estimated,
+            evaluations=site.evaluations,
+            warnings=(*self._reasons(), *self._warnings(poll, point, dependent)),
+            names=tuple(map(site.name, range(1, site.values.size))),
+            h_has_kink=theorem.has_kink(aggregator, binding)
+            or bool(at_bound.size and not is_feasible),
+            by_pieces=self._kinks is not None,
+        )
+
+    @property
+    def _rough_constraints(self) -> list[int]:
+        """The rows of the constraints that matter here and have no gradient."""
+        matters = self._binding.active | self._binding.violated
+        return [1 + int(i) for i in np.flatnonzero(matters & ~self._smooth[1:])]
+
+    @property
+    def _is_smooth(self) -> bool:
+        return bool(self._smooth[0]) and not self._rough_constraints
+
+    def _decide(self, step: float) -> Verdict:
+        derivatives, tolerances = self._derivatives, self._tolerances
+        is_feasible = not self._binding.violated.any()
+        if not is_feasible and (self._exactly or self._kinks):
+            return Verdict(False)
+        if self._kinks:
+            return self._kinks.verdict
+        if not self._site.moving.size and is_feasible:
+            return Verdict(
+                None, remark="No variable is both real and free, so nothing was checked."
+            )
+        if not self._is_smooth or not self._site.moving.size:
+            return Verdict(None if is_feasible else False)
+        verdict = decide(derivatives, self._binding, self._scales, tolerances)
+        is_flat = derivatives.unseen.any() if tolerances.given is None else derivatives.unseen.all()
+        if verdict.is_kkt and is_flat:
+            unseen = _variables(self._site.moving[derivatives.unseen])
+            return Verdict(
+                None,
+                remark=f"No output changed along {unseen}, so a plateau cannot be told from a "
+                "stationary point. Fix a variable that has no effect by equal bounds.",
+            )
+        if not verdict.is_kkt and is_feasible:
+            self._smooth = self._smooth & ~derivatives.kinks_within(step * self._scales)
+        return verdict if self._is_smooth else Verdict(None)
+
+    def _multipliers_and_descent(self) -> tuple[tuple[Array, Array] | None, Array | None]:
+        binding, multipliers, descent = self._binding, None, None
+        if self._kinks:
+            multipliers, descent = self._kinks.multipliers, self._kinks.descent
+        elif self._is_smooth and not binding.violated.any():
+            multipliers = kkt.multipliers(binding)
+            if self._verdict.is_kkt is False:
+                descent = kkt.descent_direction(binding) * binding.units
+        return multipliers, descent if descent is not None and descent.any() else None
+
+    def _localise(self, directions: Array) -> Array:
+        return directions[..., self._site.moving] / self._binding.units
+
+    def _worst(self, associated: Array) -> int | None:
+        # At a KKT point no feasible direction lowers f, and the angles of a vanishing gradient
+        # mean nothing.
+        if not self._is_smooth or self._verdict.is_kkt is not False:
+            return None
+        local = self._localise(associated)
+        return theorem.worst_direction(local, self._binding, self._tolerances.tol)
+
+    def _reasons(self) -> Iterator[str]:
+        """Why there is no verdict, or what limits it."""
+        site, derivatives, verdict = self._site, self._derivatives, self._verdict
+        if verdict.remark:
+            yield verdict.remark
+        if derivatives.blind.any():
+            blind = _variables(site.moving[derivatives.blind])
+            yield f"No difference could be taken along {blind}, so nothing is claimed."
+        elif not self._is_smooth:
+            rows = ([] if self._smooth[0] else [0]) + self._rough_constraints
+            names = " and ".join(map(site.name, rows))
+            text = f"{names} {'are' if rows[1:] else 'is'} not differentiable here"
+            if derivatives.estimated:
+                text += ", or too noisy at every step that was tried"
+            if self._kinks and verdict.residual is not None:
+                yield f"{text}, so the verdict comes from the gradients of the active pieces."
+            else:
+                yield f"{text}, so nothing that needs a gradient is claimed."
+        if derivatives.is_obstructed or derivatives.blind.any():
+            yield "Some evaluations near the point failed; a hidden constraint may be active."
+        if verdict.is_kkt is False and (exacting := site.moving[self._scales == 0]).size:
+            yield (
+                f"Nothing gives a length scale for {_variables(exacting)}, so only rounding is "
+                "forgiven there. If the point should pass, give scale: the size of a change that "
+                "matters in each variable."
+            )
+
+    def _warnings(self, poll: Poll, point: Point | None, dependent: bool | None) -> Iterator[str]:
+        if point is not None and poll.directions is None:
+            yield (
+                "The run stopped before it refined: it finished no poll about this point at a "
+                f"step of {self._tolerances.active_tol:g} or less, so Theorem 1 says nothing."
+            )
+        if point is not None and point.feasible and self._binding.violated.any():
+            yield (
+                "The run took the point as feasible, but it is further than active_tol from the "
+                "feasible set; lower the solver's feasibility_tol."
+            )
+        if poll.spans is False:
+            yield "The directions do not span positively, so Theorem 1 does not apply to them."
+        if dependent:
+            yield "The active gradients are dependent: multipliers may not exist or not be unique."
+        if (stepped := self._site.stepped).size and self._site.moving.size:
+            yield f"The verdict is for the real variables, with {_variables(stepped)} held."
+
+
+def _variables(indices: Any) -> str:
+    return ", ".join(f"x[{i}]" for i in indices)

@@ -1,0 +1,1 @@
+"""Tests of the verdicts of `check_stationarity`."""
