@@ -4,15 +4,19 @@ from typing import TYPE_CHECKING
 
 from ._analysis.report import StationarityReport
 from ._analysis.stationarity import check_stationarity
+from ._components.acceptance import Acceptance, SimpleDecrease
 from ._components.aggregators import L1, ConstraintAggregator, SquaredL2
-from ._components.filters import Filter, ParetoFilter
+from ._components.filters import Filter, LenientFilter, ParetoFilter
 from ._components.patterns.adaptive import AdaptivePattern
 from ._components.patterns.pattern import FixedPattern, PatternSet, RotatedPattern
 from ._components.searches.breeding import BasinBreeding
 from ._components.searches.kink_search import KinkSearch
 from ._components.searches.model_search import ModelSearch
 from ._components.searches.search import Search
+from ._components.selection import IncumbentsFirst, Selection
 from ._components.steps import GeometricStep, StepPolicy
+from ._components.stopping import StoppingRule
+from ._components.surrogates import QuadraticModel, QuadraticSurrogate, Sample, Surrogate
 from ._components.view import RunView
 from ._evaluation.generations import Generation, Outcome
 from ._evaluation.history import History
@@ -60,6 +64,7 @@ else:
 
 __all__ = [
     "L1",
+    "Acceptance",
     "AdaptivePattern",
     "BasinBreeding",
     "CommandProblem",
@@ -74,8 +79,10 @@ __all__ = [
     "Generation",
     "GeometricStep",
     "History",
+    "IncumbentsFirst",
     "JournalError",
     "KinkSearch",
+    "LenientFilter",
     "ModelSearch",
     "Outcome",
     "ParetoFilter",
@@ -84,12 +91,17 @@ __all__ = [
     "Population",
     "Problem",
     "ProblemError",
+    "QuadraticModel",
+    "QuadraticSurrogate",
     "Result",
     "RotatedPattern",
     "Run",
     "RunOptions",
     "RunView",
+    "Sample",
     "Search",
+    "Selection",
+    "SimpleDecrease",
     "Solver",
     "Space",
     "SquaredL2",
@@ -97,6 +109,8 @@ __all__ = [
     "StationarityReport",
     "Status",
     "StepPolicy",
+    "StoppingRule",
+    "Surrogate",
     "SymbolicProblem",
     "check_stationarity",
     "load_history",

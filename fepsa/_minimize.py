@@ -46,7 +46,7 @@ def minimize(
     solver = Solver() if solver is None else solver
     check_instance("solver", solver, Solver)
     bounds = rereadable(bounds)
-    lower, _ = read_bounds(bounds, None if x0 is None else read_x0(x0).shape[1])
+    lower, _ = read_bounds(bounds, None if x0 is None else read_x0(x0, bounds).shape[1])
     problem = FunctionProblem(
         ScipyFunctions.read(fun, args, constraints, lower.size),
         bounds=bounds,

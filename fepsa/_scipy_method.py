@@ -18,7 +18,7 @@ from ._solver.run_options import RunOptions
 from ._solver.solver import Solver
 from ._solver.start import read_x0
 from ._solver.status import Status
-from ._values.bounds import BoundsLike, read_bounds
+from ._values.bounds import BoundsLike, read_bounds, rereadable
 from ._values.options import check_instance, check_real
 
 _SUCCESS, _MAXITER, _INFEASIBLE, _STOPPED = 0, 2, 4, 99
@@ -26,6 +26,7 @@ _CODES = {
     Status.MAX_EVALS: 1,
     Status.MAX_TIME: 3,
     Status.UNBOUNDED: 5,
+    Status.STOPPED: _STOPPED,
     Status.ALL_FAILED: 6,
     Status.CALLBACK: _STOPPED,
     Status.INTERRUPTED: _STOPPED,
@@ -94,7 +95,7 @@ def scipy_method(
         options["max_evals"] = 1
     if callback is not None or maxiter is not None:
         options["callback"] = monitor.after_generation
-    start = read_x0(x0)
+    start = read_x0(x0, bounds := rereadable(bounds))
     lower, upper = read_bounds(bounds, start.shape[1])
     result = minimize(
         fun,

@@ -6,11 +6,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._components.acceptance import Acceptance
 from ._components.aggregators import ConstraintAggregator
-from ._components.filters import Filter
+from ._components.filters import Filter, ParetoFilter
 from ._components.patterns.pattern import PatternSet
+from ._components.searches.model_search import ModelSearch
 from ._components.searches.search import Search
+from ._components.selection import Selection
 from ._components.steps import GeometricStep, StepPolicy
+from ._components.stopping import StoppingRule
+from ._components.surrogates import Surrogate
 from ._evaluation.evaluator import evaluate_one
 from ._problems.differentiable import DifferentiableProblem, gradient_rows, violation_slopes
 from ._problems.function import FunctionProblem
@@ -106,6 +111,8 @@ def check_pattern(pattern: PatternSet, *, n: int = 2) -> None:
 def check_step_policy(step_policy: StepPolicy) -> None:
     """Check that every step is positive and finite, and changes in its branch's direction.
 
+    The factors for the variables must be positive and finite too.
+
     Raises:
         ComponentError: If it breaks a rule of `StepPolicy`.
     """
@@ -122,6 +129,56 @@ def check_filter(filter: Filter) -> None:
     for trial in _trials(2):
         # With every parent mutated, any change in the survivors shows in the run.
         _try(filter, Solver(filter=filter, searches=(), opportunistic=False), trial)
+
+
+def check_acceptance(acceptance: Acceptance) -> None:
+    """Check that every answer is True or False.
+
+    Raises:
+        ComponentError: If it breaks a rule of `Acceptance`.
+    """
+    for trial in _trials(2):
+        _try(acceptance, Solver(acceptance=acceptance, searches=()), trial)
+
+
+def check_selection(selection: Selection) -> None:
+    """Check that the parents are members of the population, and that there is always one.
+
+    Raises:
+        ComponentError: If it breaks a rule of `Selection`.
+    """
+    several = ParetoFilter(mu_feasible=4, mu_infeasible=4)
+    for trial in _trials(2):
+        _try(selection, Solver(selection=selection, filter=several, searches=()), trial)
+
+
+def check_stopping_rule(rule: StoppingRule) -> None:
+    """Check that every answer is a sentence or None.
+
+    Raises:
+        ComponentError: If it breaks a rule of `StoppingRule`.
+    """
+    check_instance("rule", rule, StoppingRule)
+    for trial in _trials(2):
+        _try(rule, Solver(stopping=rule, searches=()), trial)
+
+
+def check_surrogate(
+    surrogate: Surrogate, *, problem: Problem | None = None, x0: ArrayLike | None = None
+) -> None:
+    """Check that every model is a function that gives a row of numbers for each offset.
+
+    Args:
+        surrogate: The surrogate.
+        problem: The only problem to try it on, if it is made for one.
+        x0: The start for that problem.
+
+    Raises:
+        ComponentError: If it breaks a rule of `Surrogate`.
+    """
+    solver = Solver(searches=[ModelSearch(surrogate=surrogate)])
+    for trial in _trials_or(problem, x0):
+        _try(surrogate, solver, trial)
 
 
 def check_search(
@@ -143,13 +200,11 @@ def check_search(
         ComponentError: If it breaks a rule of `Search`.
     """
     check_instance("search", search, Search)
-    if problem is None and x0 is not None:
-        raise TypeError("x0 is the start for `problem`, which is missing")
     if explorer:  # a descent ends at its first contraction, so that a short run has several
         solver = Solver(explorer=search, searches=(), step_policy=GeometricStep(min_step=0.25))
     else:
         solver = Solver(searches=(search,))
-    for trial in _trials(2) if problem is None else [_Trial("the given problem", problem, x0)]:
+    for trial in _trials_or(problem, x0):
         _try(search, solver, trial, explore=explorer)
 
 
@@ -157,6 +212,12 @@ class _Trial(NamedTuple):
     name: str
     problem: Problem
     x0: ArrayLike | None
+
+
+def _trials_or(problem: Problem | None, x0: ArrayLike | None) -> list[_Trial]:
+    if problem is None and x0 is not None:
+        raise TypeError("x0 is the start for `problem`, which is missing")
+    return list(_trials(2)) if problem is None else [_Trial("the given problem", problem, x0)]
 
 
 def _trials(n: int) -> Iterator[_Trial]:

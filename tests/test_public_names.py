@@ -16,6 +16,7 @@ import fepsa
 # "?" marks a parameter that may be left out.
 SURFACE = """
 fepsa.L1(*, weights?) < ConstraintAggregator : weights
+fepsa.Acceptance() : abstract improves(view)
 fepsa.AdaptivePattern(directions?) < PatternSet : directions
 fepsa.BasinBreeding() < Search
 fepsa.CommandProblem(command, outputs?, *, bounds?, integrality?, granularity?, files?, keep_in?,
@@ -37,9 +38,11 @@ fepsa.GeometricStep(*, initial_step?, min_step?, tau?, nu_min?, nu_max?, wait_fo
     tau, wait_for_feasible
 fepsa.History : __getitem__, __iter__, __len__, c, c_eq, f, failures, feasible, find(x),
     generations, h, maxcv, origin, to_pandas(), tolerances, x
+fepsa.IncumbentsFirst() < Selection
 fepsa.JournalError < FepsaError, Exception
 fepsa.KinkSearch() < Search
-fepsa.ModelSearch() < Search
+fepsa.LenientFilter(*, mu_feasible?, mu_infeasible?, feasible_dominates?) < ParetoFilter, Filter
+fepsa.ModelSearch(*, surrogate?) < Search : surrogate
 fepsa.Outcome < str : IMPROVED=improved, CONTRACTED=contracted, UNDECIDED=undecided
 fepsa.ParetoFilter(*, mu_feasible?, mu_infeasible?, feasible_dominates?) < Filter :
     feasible_dominates, mu_feasible, mu_infeasible
@@ -48,23 +51,31 @@ fepsa.Point : c, c_eq, dominates(other), f, failure, feasible, h, index, maxcv, 
 fepsa.Population : best_feasible, best_infeasible, feasible, incumbents, infeasible, members
 fepsa.Problem() : bounds, abstract evaluate(x), granularity, integrality, vectorized
 fepsa.ProblemError < FepsaError, ValueError, Exception
-fepsa.Result : aggregator, best_feasible, best_infeasible, feasibility_tol, feasible, fun,
-    history, maxcv, message, nfev, nit, problem, space, status, step, success, x
+fepsa.QuadraticModel(*, values, gradients, hessians, covariance?) : covariance, gradients,
+    hessians, values
+fepsa.QuadraticSurrogate() < Surrogate
+fepsa.Result : aggregator, best_feasible, best_infeasible, feasibility_tol, feasible,
+    flat_variables, fun, history, maxcv, message, nfev, nit, problem, space, status, step, success,
+    x
 fepsa.RotatedPattern(directions, *, rotation?, family_size?, family_seed?) < PatternSet :
     directions, family_seed, family_size, rotation
 fepsa.Run : __enter__, __exit__, ask(count?), close(), done, pending, result(), tell(x, outputs)
 fepsa.RunOptions < dict : batch_size, callback, catch, explore, journal, max_evals, max_time,
     progress, seed, target, timeout, workers
-fepsa.RunView : basins, batch_size, best, candidates, contractions, feasibility_tol, history,
-    improved_by_mutation, last_move, locally_optimal, memory(owner, kind), min_step, n,
-    population, rng, snap(x), space, start, step
+fepsa.RunView : aggregate(violations), basins, batch_size, best, candidates, contractions,
+    directions(), feasibility_tol, history, improved_by_mutation, last_move, locally_optimal,
+    memory(owner, kind), min_step, n, population, previous, rng, snap(x), space, start, step
+fepsa.Sample : coupling, hessians, noisy, offsets, to_points, values
 fepsa.Search() : opening(view), patience(view), abstract propose(view)
+fepsa.Selection() : abstract parents(view)
+fepsa.SimpleDecrease() < Acceptance
 fepsa.Solver(*, aggregator?, pattern?, step_policy?, filter?, searches?, explorer?, offspring?,
-    opportunistic?, initial_population?, scale?, feasibility_tol?) : aggregator,
-    algorithm_a(pattern, *, initial_step?, min_step?, tau?, nu_min?, nu_max?, mu_feasible?,
-    mu_infeasible?, offspring?, initial_population?, aggregator?), explorer, feasibility_tol,
-    filter, initial_population, offspring, opportunistic, pattern, scale, searches, solve(problem,
-    x0?, **options), start(problem, x0?, **options), step_policy
+    opportunistic?, initial_population?, scale?, feasibility_tol?, acceptance?, selection?,
+    stopping?, look_further?) : acceptance, aggregator, algorithm_a(pattern, *, initial_step?,
+    min_step?, tau?, nu_min?, nu_max?, mu_feasible?, mu_infeasible?, offspring?,
+    initial_population?, aggregator?), explorer, feasibility_tol, filter, initial_population,
+    look_further, offspring, opportunistic, pattern, scale, searches, selection, solve(problem,
+    x0?, **options), start(problem, x0?, **options), step_policy, stopping
 fepsa.Space : free, from_scaled(z), granularity, lower, mutate(x, step, directions), project(x),
     scale, to_scaled(x), upper
 fepsa.SquaredL2(*, weights?) < ConstraintAggregator : weights
@@ -76,9 +87,11 @@ fepsa.StationarityReport : active_bounds, active_constraints, associated_directi
     violation_is_stationary, warnings, worst_direction, x
 fepsa.Status < str : RUNNING=running, CONVERGED=converged, TARGET=target, MAX_EVALS=max_evals,
     MAX_TIME=max_time, CALLBACK=callback, UNBOUNDED=unbounded, ALL_FAILED=all_failed,
-    INTERRUPTED=interrupted
+    INTERRUPTED=interrupted, STOPPED=stopped
 fepsa.StepPolicy() : abstract contract(view), abstract expand(view), initial(view),
-    may_contract(view), smallest(view)
+    may_contract(view), smallest(view), variable_factors(view)
+fepsa.StoppingRule() : abstract reason(view)
+fepsa.Surrogate() : abstract fit(view, sample)
 fepsa.SymbolicProblem(objective, constraints?, *, variables, bounds?, integrality?, granularity?)
     < DifferentiableProblem, Problem : equalities, inequalities, objective, variables
 fepsa.check_stationarity(problem, x?, *, directions?, incumbent?, aggregator?, tol?, active_tol?,
@@ -94,12 +107,16 @@ fepsa.plots.convergence(result, quantity?, *, ax?)
 fepsa.plots.filter_plane(result, *, ax?)
 fepsa.plots.path(problem, result?, *, ax?, window?, resolution?, catch?)
 fepsa.plots.stationarity(report, *, ax?)
+fepsa.testing.check_acceptance(acceptance)
 fepsa.testing.check_aggregator(aggregator, *, constraints?)
 fepsa.testing.check_filter(filter)
 fepsa.testing.check_pattern(pattern, *, n?)
 fepsa.testing.check_problem(problem, x0?, *, max_evals?)
 fepsa.testing.check_search(search, *, problem?, x0?, explorer?)
+fepsa.testing.check_selection(selection)
 fepsa.testing.check_step_policy(step_policy)
+fepsa.testing.check_stopping_rule(rule)
+fepsa.testing.check_surrogate(surrogate, *, problem?, x0?)
 """
 PINNED = {
     re.split(r"[( ]", entry, maxsplit=1)[0]: entry
@@ -115,6 +132,7 @@ MADE_BY_FEPSA = {
     fepsa.Result,
     fepsa.Run,
     fepsa.RunView,
+    fepsa.Sample,
     fepsa.Space,
     fepsa.StationarityReport,
 }

@@ -36,7 +36,7 @@ def unwrapped(result):
         (bowl, {"max_evals": 2}, ["max_evals (no success)", "nfev: 2", "Raise max_evals"]),
         (bowl, {"max_time": 1e-9}, ["Raise max_time"]),
         (bowl, {"max_evals": 400, "explore": True, "bounds": [(-2, 2)]}, ["best of the basins"]),
-        (lambda x: -1e101, {}, ["unbounded", "Add bounds"]),
+        (np.sum, {}, ["unbounded", "Add bounds"]),
         (lambda x: fepsa.Failure("no licence"), {}, ["no licence", "history.failures"]),
         (lambda x: 0 if x[0] == 1 else np.nan, {}, ["failed)", "Most evaluations failed"]),
         (

@@ -161,7 +161,7 @@ def test_limits(options, status, count, expected):
 def test_runs_without_an_answer_have_their_own_statuses():
     impossible = {"type": "ineq", "fun": lambda x: -1 - x @ x}
     assert solve(constraints=impossible).status == 4
-    assert solve(lambda x: -1e101).status == 5
+    assert solve(np.sum).status == 5
     assert solve(lambda x: np.nan).status == 6
 
 

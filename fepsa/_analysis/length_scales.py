@@ -65,6 +65,10 @@ def length_scales(derivatives: Derivatives, tolerances: Tolerances) -> Array:
         moved = np.where(travel.distances >= 0, np.minimum(moved, site.scale), 0.0)
         # About the minimum of x^4 the curvature gives a length as short as the error itself.
         scales = np.maximum(scales, moved) if travel.converged else _or(scales, moved)
+        if travel.converged:  # a variable may end where it began, and still be tied to the others
+            near = np.abs(site.values[1:]) <= reach(derivatives, scales, tolerances)
+            tied = np.minimum(_through_constraints(derivatives, scales, near), site.scale)
+            scales = np.where(scales < tolerances.tol * tied, tied, scales)
     while True:  # a variable with no length takes one from the active constraints that tie it
         near = np.abs(site.values[1:]) <= reach(derivatives, scales, tolerances)
         wider = _or(scales, _through_constraints(derivatives, scales, near))

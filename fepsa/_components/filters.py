@@ -4,9 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 
 import attrs
+import numpy as np
 
 from .._values.options import integer
-from .._values.point import Point, rank
+from .._values.point import Point, rank, violations
 from .view import RunView
 
 
@@ -51,6 +52,32 @@ class ParetoFilter(Filter):
                 if len(infeasible) == self.mu_infeasible:
                     break
         return feasible + infeasible
+
+
+@attrs.frozen(kw_only=True)
+class LenientFilter(ParetoFilter):
+    """The default: the paper's filter, which also keeps the newest points for one more round.
+
+    A newest point stays if it is infeasible and no survivor is as good in f and in every single
+    constraint, so the constraints' units do not matter. That lets a search follow a curved
+    boundary from outside, where `ParetoFilter` makes it return after each step.
+    """
+
+    def survivors(self, view: RunView) -> list[Point]:
+        kept = super().survivors(view)
+        known = {point.index for point in (*view.population.members, *kept)}
+        newest = [point for point in view.candidates if point.index not in known]
+        return kept + [
+            point
+            for point in newest[-view.batch_size :]
+            if not point.feasible and not any(_covers_each(other, point) for other in kept)
+        ]
+
+
+def _covers_each(kept: Point, point: Point) -> bool:
+    if kept.f > point.f or kept.feasible or kept.failure is not None:
+        return kept.f <= point.f
+    return not np.any(violations(kept.c, kept.c_eq) > violations(point.c, point.c_eq))
 
 
 def _covers(kept: Point, point: Point) -> bool:

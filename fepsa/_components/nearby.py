@@ -32,6 +32,26 @@ def recent_samples(view: RunView) -> Samples:
     return Samples(view.space.to_scaled(history.x[recent]), values)
 
 
+def steps_inside_bounds(view: RunView, x: Array, step: float, directions: Array) -> Array:
+    """A step along each direction, at least one of a grid, and mirrored where a bound cuts it."""
+    space = view.space
+    steps = directions * np.maximum(step, space.to_scaled(space.granularity))
+    with np.errstate(over="ignore"):
+        above, below = space.to_scaled(space.upper - x), space.to_scaled(x - space.lower)
+    ahead, behind = np.where(steps > 0, above, below), np.where(steps > 0, below, above)
+    return np.where((ahead >= np.abs(steps)) | (ahead >= behind), steps, -steps)
+
+
+def axis_steps(view: RunView, x: Array, step: float, count: int) -> Array:
+    """The first `count` of these points: a step from x along each axis, then one the other way."""
+    space, n = view.space, view.n
+    steps, rows = steps_inside_bounds(view, x, step, np.ones(n)), np.arange(min(count, 2 * n))
+    xs = np.tile(x, (rows.size, 1))
+    columns = space.free[rows % n]
+    xs[rows, columns] += np.where(rows < n, 1, -1) * steps[rows % n] * space.scale[columns]
+    return space.project(xs)
+
+
 def known_together(values: Array) -> Iterator[tuple[Indices, Mask]]:
     """Columns that are known in the same rows, and those rows, the least known first.
 

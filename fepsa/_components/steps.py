@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._values.cones import MANY_VARIABLES
 from .._values.options import integer, real
@@ -40,6 +41,13 @@ class StepPolicy(ABC):
         By default it is, as in the paper. Once it holds both, the step contracts regardless.
         """
         return True
+
+    def variable_factors(self, view: RunView) -> ArrayLike:
+        """Return a positive factor on the step for each free variable; 1 for all by default.
+
+        It is called whenever the pattern is chosen, and multiplies the entries of its directions.
+        """
+        return 1.0
 
 
 @attrs.frozen(kw_only=True)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import attrs
 import numpy as np
@@ -20,6 +20,22 @@ _MESH_BITS = 44
 """The lattice of D is this many halvings finer than the step."""
 
 
+class _Components(Protocol):
+    """The solver's components, with what they return checked."""
+
+    def aggregate(self, violations: Array) -> Array: ...
+    def directions(self) -> Array: ...
+
+
+@attrs.define
+class Findings:
+    """What the result should tell beyond the best point."""
+
+    reason: str | None = None
+    flat_variables: tuple[int, ...] = ()
+    is_noisy: bool = False
+
+
 @attrs.define(kw_only=True)
 class RunState:
     space: Space
@@ -31,6 +47,7 @@ class RunState:
     step: float = math.nan
     min_step: float = math.nan
     population: Population = attrs.Factory(Population)
+    previous: Population = attrs.Factory(Population)
     basins: Population = attrs.Factory(Population)
     candidates: tuple[Point, ...] = ()
     locally_optimal: tuple[Point, ...] = ()
@@ -38,6 +55,8 @@ class RunState:
     improved_by_mutation: bool = False
     contractions: int = 0
     memory: dict[tuple[int, object], tuple[object, Any]] = attrs.Factory(dict)
+    components: _Components = attrs.field(init=False, repr=False)
+    findings: Findings = attrs.Factory(Findings)
 
 
 class RunView:
@@ -50,7 +69,10 @@ class RunView:
 
     @property
     def space(self) -> Space:
-        """The bounds, the scales, and conversion to and from scaled coordinates."""
+        """The bounds, the scales, and conversion to and from scaled coordinates.
+
+        Automatic scales may be revised between generations. The step and `memory` then begin anew.
+        """
         return self._state.space
 
     @property
@@ -70,7 +92,7 @@ class RunView:
 
     @property
     def feasibility_tol(self) -> float:
-        """The largest violation that counts as feasible."""
+        """The largest violation that counts as feasible. `history.tolerances` has each one's."""
         return self._state.feasibility_tol
 
     @property
@@ -97,6 +119,11 @@ class RunView:
     def population(self) -> Population:
         """X and Y in this descent."""
         return self._state.population
+
+    @property
+    def previous(self) -> Population:
+        """X and Y as they were when this generation began."""
+        return self._state.previous
 
     @property
     def best(self) -> Point:
@@ -138,6 +165,14 @@ class RunView:
     def basins(self) -> Population:
         """The distinct points at which earlier descents ended."""
         return self._state.basins
+
+    def aggregate(self, violations: ArrayLike) -> Array:
+        """The h that the solver's aggregator gives each row of violations."""
+        return self._state.components.aggregate(np.array(violations, dtype=float, ndmin=2))
+
+    def directions(self) -> Array:
+        """The directions that the solver's pattern selects now, one a row. It needs `best`."""
+        return self._state.components.directions()
 
     def memory(self, owner: object, kind: Callable[[], _Memory]) -> _Memory:
         """A component's own state for this descent: `view.memory(self, MyState)`.

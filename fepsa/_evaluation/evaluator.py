@@ -36,7 +36,7 @@ def evaluate_one(problem: Problem, x: Array, catch: Catch = ()) -> Outputs:
     try:
         returned = problem.evaluate(x.copy())
     except catch as error:
-        return _failed_by(error)
+        return failed_by(error)
     return read_outputs(returned)
 
 
@@ -44,11 +44,11 @@ def _evaluate_together(problem: Problem, xs: Array, catch: Catch) -> list[Output
     try:
         returned = problem.evaluate(xs.copy())
     except catch as error:
-        return [_failed_by(error)] * len(xs)
+        return [failed_by(error)] * len(xs)
     return read_batch(returned, len(xs))
 
 
-def _failed_by(error: BaseException) -> Outputs:
+def failed_by(error: BaseException) -> Outputs:
     return Outputs.failed(abridged(f"{type(error).__name__}: {error}", _LONGEST_REASON))
 
 

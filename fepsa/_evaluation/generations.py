@@ -7,7 +7,7 @@ from typing import overload
 
 import attrs
 
-from .._values.arrays import Array
+from .._values.arrays import Array, read_only
 
 
 class Outcome(StrEnum):
@@ -66,6 +66,12 @@ class Generations(Sequence[Generation]):
         )
         self._patterns.append(record.directions)
         self._length += 1
+
+    def _rescale(self, factors: Array) -> None:
+        """Express the patterns in new scaled coordinates. Snapshots keep the old list."""
+        distinct = {id(one): one for one in self._patterns if one is not None}
+        scaled = {key: read_only(one * factors) for key, one in distinct.items()}
+        self._patterns = [scaled.get(id(one)) for one in self._patterns]
 
     def __repr__(self) -> str:
         return f"<{self._length} generations>"

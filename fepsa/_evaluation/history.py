@@ -31,7 +31,7 @@ class History:
         self._table = np.full((16, _X + n), np.nan)  # f, h, maxcv, origin, x, c, c_eq
         self._widths = (0, 0)
         self._widths_are_final = False
-        self._tolerance = 0.0
+        self._tolerance: Array | float = 0.0
         self._failures: dict[int, str] = {}
         self._origins: list[str] = []
         self._index = RowIndex()
@@ -75,7 +75,10 @@ class History:
     @property
     def tolerances(self) -> Array:
         """For each inequality and then each equality, the largest violation that is feasible."""
-        return np.full(sum(self._widths), self._tolerance)
+        width = sum(self._widths)
+        if isinstance(self._tolerance, np.ndarray) and self._tolerance.ndim:
+            return np.pad(self._tolerance, (0, width))[:width]  # failures may show only some
+        return np.full(width, self._tolerance)
 
     @property
     def failures(self) -> dict[int, str]:
@@ -84,7 +87,10 @@ class History:
 
     @property
     def origin(self) -> list[str]:
-        """What proposed each point: "start", "mutation", "told", or a search's class name."""
+        """What proposed each point: "start", "probe", "far probe", "mutation", "told", or a search.
+
+        A search goes by its class name, and a second of the same class has " 2" after it.
+        """
         return [self._origins[int(code)] for code in self._rows[:, _ORIGIN]]
 
     @property
@@ -201,9 +207,9 @@ class History:
         outputs: Sequence[Outputs],
         origins: Sequence[str],
         aggregate: Callable[[Array], Array],
-        tolerance: float,
+        tolerance: Array | float,
     ) -> list[Point]:
-        """Add evaluations at new points. This is the one place that decides feasibility."""
+        """Add evaluations at new points."""
         for one in outputs:
             self._admit(one)
         self._tolerance = tolerance
@@ -214,17 +220,7 @@ class History:
         c = np.array([_padded(one.c, m) for one in outputs])
         c_eq = np.array([_padded(one.c_eq, p) for one in outputs])
         failures = {i: one.failure for i, one in enumerate(outputs) if one.failure is not None}
-        excess = violations(c, c_eq)
-        if failures:
-            excess[np.isnan(excess)] = 0.0
-        maxcv = excess.max(axis=1, initial=0.0)
-        feasible = maxcv <= tolerance
-        for i in failures:  # a failure is never feasible, but a known violation still ranks it
-            feasible[i], maxcv[i] = False, maxcv[i] or math.inf
-        h = np.where(feasible, 0.0, math.inf)
-        if (measured := ~feasible & (maxcv < math.inf)).any():
-            # Squares underflow and overflow; h must still tell feasible from infeasible.
-            h[measured] = np.clip(aggregate(excess[measured]), 5e-324, sys.float_info.max)
+        maxcv, h = self._judged(c, c_eq, list(failures), aggregate)
 
         self._origins += [name for name in dict.fromkeys(origins) if name not in self._origins]
         rows = self._table[start:stop]
@@ -236,6 +232,34 @@ class History:
             self._index.add(x.tobytes())
         self._length = stop
         return self._points(start, stop)
+
+    def _rejudge(self, aggregate: Callable[[Array], Array], tolerance: Array) -> None:
+        """Judge every row by other tolerances. Snapshots keep the old table."""
+        self._tolerance, table = tolerance, self._table.copy()
+        table[: self._length, _H] = self._judged(self.c, self.c_eq, list(self.failures), aggregate)[
+            1
+        ]
+        self._table = table
+
+    def _judged(
+        self, c: Array, c_eq: Array, failed: list[int], aggregate: Callable[[Array], Array]
+    ) -> tuple[Array, Array]:
+        """maxcv and h for each row. This is the one place that decides feasibility."""
+        excess = violations(c, c_eq)
+        if failed:
+            excess[np.isnan(excess)] = 0.0
+        maxcv = excess.max(axis=1, initial=0.0)
+        is_each = isinstance(self._tolerance, np.ndarray) and self._tolerance.ndim
+        feasible = np.asarray(
+            (excess <= self.tolerances).all(axis=1) if is_each else maxcv <= self._tolerance
+        )
+        for i in failed:  # a failure is never feasible, but a known violation still ranks it
+            feasible[i], maxcv[i] = False, maxcv[i] or math.inf
+        h = np.where(feasible, 0.0, math.inf)
+        if (measured := ~feasible & (maxcv < math.inf)).any():
+            # Squares underflow and overflow; h must still tell feasible from infeasible.
+            h[measured] = np.clip(aggregate(excess[measured]), 5e-324, sys.float_info.max)
+        return maxcv, h
 
 
 def _padded(values: Array, width: int) -> Array:

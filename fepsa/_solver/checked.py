@@ -13,7 +13,7 @@ from .._components.view import RunView
 from .._values.arrays import Array, describe, read_only, real_array
 from .._values.cones import MANY_VARIABLES, spans_by_structure, unreachable_direction
 from .._values.errors import ComponentError, ProblemError
-from .._values.point import rank
+from .._values.point import Point, rank
 from .._values.population import Population
 from .composition import Composition
 
@@ -54,6 +54,50 @@ class CheckedComponents:
                 f"but dropped {self._view.population.best_infeasible}",
             )
         return population
+
+    def has_improved(self) -> bool:
+        view, acceptance = self._view, self._parts.acceptance
+        if view.population == view.previous:
+            return False
+        if not isinstance(answer := acceptance.improves(view), bool | np.bool_):
+            raise ComponentError._of(
+                acceptance, f"must return True or False from improves, got {describe(answer)}"
+            )
+        return bool(answer)
+
+    def parents(self) -> list[Point]:
+        selection, members = self._parts.selection, set(map(id, self._view.population.members))
+        returned = selection.parents(self._view)
+        parents = list(returned) if isinstance(returned, Iterable) else []
+        if not parents or not members.issuperset(map(id, parents)):
+            raise ComponentError._of(
+                selection,
+                f"must return one or more of view.population.members, got {describe(returned)}",
+            )
+        return parents
+
+    def reason_to_stop(self) -> str | None:
+        if (rule := self._parts.stopping) is None or (reason := rule.reason(self._view)) is None:
+            return None
+        if not isinstance(reason, str) or not reason.strip():
+            raise ComponentError._of(
+                rule, f"must return a sentence or None from reason, got {describe(reason)}"
+            )
+        return f"{type(rule).__name__} stopped the run: {reason.strip().removesuffix('.')}."
+
+    def stretched_directions(self) -> Array:
+        """D_t, with each variable's entries times the step policy's factor for it."""
+        policy, directions = self._parts.step_policy, self.directions()
+        factors = _numbers(policy, "variable_factors", policy.variable_factors(self._view))
+        if factors.shape not in ((), (self._view.n,)) or not np.all(
+            (factors > 0) & (factors < math.inf)
+        ):
+            raise ComponentError._of(
+                policy,
+                f"must return 1 or {self._view.n} positive, finite numbers from variable_factors, "
+                f"got {describe(factors.tolist())}",
+            )
+        return directions if np.all(factors == 1) else read_only(directions * factors)
 
     def directions(self) -> Array:
         """D_t. The same directions as last time come as the same array."""

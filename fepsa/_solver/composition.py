@@ -1,20 +1,25 @@
 """The components and settings that a solver composes."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import attrs
 
+from .._components.acceptance import Acceptance, SimpleDecrease
 from .._components.aggregators import ConstraintAggregator, SquaredL2
-from .._components.filters import Filter, ParetoFilter
+from .._components.filters import Filter, LenientFilter
 from .._components.patterns.adaptive import AdaptivePattern
 from .._components.patterns.pattern import PatternSet
 from .._components.searches.breeding import BasinBreeding
 from .._components.searches.kink_search import KinkSearch
 from .._components.searches.model_search import ModelSearch
 from .._components.searches.search import Search
+from .._components.selection import IncumbentsFirst, Selection
 from .._components.steps import GeometricStep, StepPolicy
-from .._values.options import check_instance, instance, integer, real
+from .._components.stopping import StoppingRule
+from .._values.options import check_instance, instance, integer
 from .._values.space import ScaleLike
+from .tolerances import AUTOMATIC, check_tolerance
 
 
 def _read_searches(searches: Iterable[Search]) -> tuple[Search, ...]:
@@ -35,7 +40,7 @@ class Composition:
     )
     pattern: PatternSet = attrs.field(factory=AdaptivePattern, validator=instance(PatternSet))
     step_policy: StepPolicy = attrs.field(factory=GeometricStep, validator=instance(StepPolicy))
-    filter: Filter = attrs.field(factory=ParetoFilter, validator=instance(Filter))
+    filter: Filter = attrs.field(factory=LenientFilter, validator=instance(Filter))
     searches: tuple[Search, ...] = attrs.field(
         factory=lambda: (ModelSearch(), KinkSearch()), converter=_read_searches
     )
@@ -46,4 +51,10 @@ class Composition:
     opportunistic: bool = True
     initial_population: int = attrs.field(default=1, validator=integer(1))
     scale: ScaleLike = "auto"
-    feasibility_tol: float = attrs.field(default=1e-6, validator=real(0, strict=False))
+    feasibility_tol: "float | Any" = attrs.field(default=AUTOMATIC, validator=check_tolerance)
+    acceptance: Acceptance = attrs.field(factory=SimpleDecrease, validator=instance(Acceptance))
+    selection: Selection = attrs.field(factory=IncumbentsFirst, validator=instance(Selection))
+    stopping: StoppingRule | None = attrs.field(
+        default=None, validator=attrs.validators.optional(instance(StoppingRule))
+    )
+    look_further: bool = True

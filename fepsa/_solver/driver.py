@@ -2,17 +2,20 @@
 
 from contextlib import closing
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from .._evaluation.evaluator import Deadline, Evaluator
+from .._evaluation.evaluator import Deadline, Evaluator, Report, failed_by
 from .._evaluation.parallel.executor import ShutDownError
 from .._problems.problem import Problem, check_is_problem
 from .._values.arrays import Array
+from .._values.errors import FepsaError
 from .._values.outputs import Outputs
 from .composition import Composition
 from .evaluators import choose_evaluator
 from .progress import Progress
 from .result import Result
+from .review import FAR_PROBE
 from .run import Run
 from .run_options import RunOptions
 from .start import warn_user
@@ -62,7 +65,7 @@ def _evaluate_all(
             progress.show(run._standing())
         try:
             if len(xs):
-                evaluator.evaluate(xs, report, deadline)
+                _evaluate(run, evaluator, xs, report, deadline)
         except ShutDownError:
             run._stop(Status.INTERRUPTED)
             warn_user(
@@ -72,6 +75,28 @@ def _evaluate_all(
         if run._ledger.is_waiting:  # otherwise only the clock leaves points unevaluated
             run._stop(Status.MAX_TIME)
         run._proceed()
+
+
+def _evaluate(
+    run: Run, evaluator: Evaluator, xs: Array, report: Report, deadline: Deadline
+) -> None:
+    """An arithmetic error at a far probe is a failed evaluation: nobody asked to go there."""
+    is_far = np.array([run._ledger.pending[x.tobytes()] == FAR_PROBE for x in xs])
+    if not is_far.all():
+        evaluator.evaluate(xs[~is_far], report, deadline)
+    size = run._state.batch_size
+    calls = [xs[is_far][start : start + size] for start in range(0, int(is_far.sum()), size)]
+    for rows in calls:
+        try:
+            evaluator.evaluate(rows, report, deadline)
+        except (ArithmeticError, ValueError) as error:
+            if isinstance(error, FepsaError):
+                raise
+            untold = [x[None] for x in rows if not run._ledger.knows(x.tobytes())]
+            if len(untold) == 1:
+                report(untold[0], [failed_by(error)])
+            else:  # it does not say which of them raised
+                calls += untold
 
 
 def _attach(run: Run, error: BaseException) -> None:

@@ -10,6 +10,7 @@ from .._evaluation.history import History
 from .._values.arrays import Array
 from .._values.outputs import Outputs
 from .._values.point import Point, rank
+from .tolerances import Tolerances
 
 
 class Request(NamedTuple):
@@ -31,9 +32,9 @@ class Ledger:
     """Results wait here, and enter the history in the order of asking and not of telling."""
 
     def __init__(
-        self, history: History, aggregate: Callable[[Array], Array], tolerance: float
+        self, history: History, aggregate: Callable[[Array], Array], tolerances: Tolerances
     ) -> None:
-        self.history, self._aggregate, self._tolerance = history, aggregate, tolerance
+        self.history, self._aggregate, self.tolerances = history, aggregate, tolerances
         self.asked = 0
         self.answered = 0
         """How many of those asked for were told, whether or not they are in the history yet."""
@@ -75,6 +76,8 @@ class Ledger:
         self._untold += len(self.pending) - before
 
     def note_told(self, key: bytes, outputs: Outputs) -> None:
+        if outputs.failure is None:
+            self.tolerances.check_count(outputs.c.size + outputs.c_eq.size)
         self.history._admit(outputs)
         is_answer = key in self.pending
         self._told[key] = outputs
@@ -95,7 +98,7 @@ class Ledger:
                 [told[key] for key in keys],
                 [self.pending.get(key, "told") for key in keys],
                 self._aggregate,
-                self._tolerance,
+                self.tolerances.values,
             )
         else:  # Ctrl-C struck the last commit after it had added its rows
             points = history._points(self._committed, len(history))
@@ -104,6 +107,13 @@ class Ledger:
         pending = {key: origin for key, origin in self.pending.items() if key not in told}
         self.pending, self._told, self._committed = pending, {}, len(history)
         return points
+
+    def rejudge(self) -> None:
+        """Apply tolerances that have changed to all that is known."""
+        history = self.history
+        history._rejudge(self._aggregate, self.tolerances.values)
+        self._arrivals = [history[point.index] for point in self._arrivals]
+        self.best = min(history, key=rank, default=None)
 
     def preview(self) -> "Ledger":
         """These books as a commit would leave them, while their own order stays open."""

@@ -3,32 +3,31 @@
 It is a generator that yields the points it wants and reads their results from the history.
 """
 
-import math
-from collections.abc import Callable, Generator, Sequence
-from typing import TypeAlias, TypeVar
+from collections.abc import Callable
 
 import numpy as np
 
 from .._components.view import RunState, RunView
 from .._evaluation.generations import Generation, Outcome
 from .._values.arrays import Array, read_only
-from .._values.point import Point
 from .._values.population import Population
 from .basins import with_basin
+from .calibration import Calibration
 from .checked import CheckedComponents
 from .composition import Composition
+from .intake import Asking, Intake
 from .ledger import Ledger, Request
-from .mutations import Mutation, MutationRecord
+from .poll import Poll
 from .status import Status
-
-_T = TypeVar("_T")
-Asking: TypeAlias = Generator[list[Request], None, _T]
 
 _RECOVERY_TRIES = 50
 """Per variable: how many points are tried around a failed start."""
 
 _IDLE_DESCENTS = 50
 """So many descents in a row with no new point have exhausted a finite grid."""
+
+_LAST_STEPS = 8
+"""The review comes once the step is within this factor of the smallest, ahead of the last poll."""
 
 
 class Loop:
@@ -46,8 +45,14 @@ class Loop:
         self._after_generation = after_generation
         self._descent = 0
         self._winning_search = 0
-        self._record: MutationRecord | None = None
-        self._pattern_is_chosen = False
+        self._intake = intake = Intake(components, state, ledger)
+        self._poll = Poll(parts, components, state, ledger, intake)
+        self.calibration = Calibration(parts, state, ledger, intake)
+        names = [type(search).__name__ for search in parts.searches]
+        self._names = [
+            f"{name} {count + 1}" if (count := names[:i].count(name)) else name
+            for i, name in enumerate(names)
+        ]
 
     def evolve(self, starts: Array, *, explore: bool) -> Asking[Status]:
         """One descent or, with `explore`, one after another from starts that the basins breed."""
@@ -67,52 +72,83 @@ class Loop:
             self._descent += 1
 
     def _descend(self, starts: Array) -> Asking[Status]:
-        state = self._state
+        state, calibration, first_row = self._state, self.calibration, len(self._state.history)
         yield from self._initialise(starts)
         if not state.population.members:
             return Status.ALL_FAILED
-        while self._view.n and state.step >= state.min_step:
-            before, step = state.population, state.step
-            yield from self._search(before)
-            mutated = not state.population._improvements_on(before)
-            if mutated:
-                yield from self._mutate(before)
-
-            if state.population._improvements_on(before):
-                outcome = Outcome.IMPROVED
-                self._note_success(before, mutated)
-                state.step = self._components.expanded_step()
-            elif self._is_time_to_contract():
-                outcome = Outcome.CONTRACTED
-                state.step = self._components.contracted_step()
-                state.contractions += 1
-            else:
-                outcome = Outcome.UNDECIDED
-            self._pattern_is_chosen &= outcome is Outcome.UNDECIDED
-
-            self._record_generation(step, outcome, mutated)
-            state.min_step = self._components.smallest_step()
-            if (status := self._after_generation()) is not None:
+        last_step = state.step
+        while self._view.n:
+            if (yield from calibration.update(first_row, self._takes_long_turns)):
+                self._begin()
+            if state.step < _LAST_STEPS * state.min_step and calibration.is_review_due:
+                best = self._view.best
+                if (yield from calibration.review()):
+                    self._begin()
+                elif self._view.best is not best and state.step < state.min_step:
+                    state.step = last_step  # the last poll must be about the point that is returned
+            if state.step < state.min_step:
+                break
+            last_step = state.step
+            if (status := (yield from self._generation())) is not None:
                 return status
         return Status.CONVERGED
+
+    def _takes_long_turns(self) -> bool:
+        """Whether a search could waste more on a wrong scale than measuring the scales costs."""
+        return any(self._components.patience(one) > self._view.n for one in self._parts.searches)
+
+    def _generation(self) -> Asking[Status | None]:
+        state, components, step = self._state, self._components, self._state.step
+        state.previous = state.population
+        mutated = not (yield from self._search())
+        if mutated:
+            yield from self._poll.mutate()
+
+        if not mutated or components.has_improved():
+            outcome = Outcome.IMPROVED
+            self._note_success(mutated)
+            state.step = components.expanded_step()
+        elif self._poll.allows_contraction():
+            outcome = Outcome.CONTRACTED
+            state.step = components.contracted_step()
+            state.contractions += 1
+        else:
+            outcome = Outcome.UNDECIDED
+        if outcome is not Outcome.UNDECIDED:
+            self._poll.release_pattern()
+
+        self._record_generation(step, outcome, mutated)
+        state.min_step = components.smallest_step()
+        if (status := self._after_generation()) is not None:
+            return status
+        if state.step >= state.min_step and (reason := components.reason_to_stop()) is not None:
+            state.findings.reason = reason
+            return Status.STOPPED
+        return None
 
     def _initialise(self, starts: Array) -> Asking[None]:
         state = self._state
         state.start, state.population = read_only(starts[0]), Population()
-        state.last_move, state.improved_by_mutation, state.contractions = None, False, 0
-        state.memory = {}
-        self._record, self._pattern_is_chosen, self._winning_search = None, False, 0
-        state.step = self._components.initial_step()
-        state.min_step = self._components.smallest_step()
+        state.previous = state.population
+        self._begin()
         requests = Request.each(starts, "start")
         if not self._view.n:
-            yield from self._evaluate(requests)
+            yield from self._intake.evaluate(requests)
             return
         self._parts.pattern.check(self._view)
-        for search in self._parts.searches:
-            requests += Request.each(self._components.opening(search), type(search).__name__)
-        yield from self._evaluate(requests)
+        for search, name in zip(self._parts.searches, self._names, strict=True):
+            requests += Request.each(self._components.opening(search), name)
+        yield from self._intake.evaluate(requests)
         yield from self._recover()
+
+    def _begin(self) -> None:
+        """Forget the step and all that the components have learnt, but keep the population."""
+        state = self._state
+        state.last_move, state.improved_by_mutation, state.contractions = None, False, 0
+        state.memory, self._winning_search = {}, 0
+        self._poll.reset()
+        state.step = self._components.initial_step()
+        state.min_step = self._components.smallest_step()
 
     def _recover(self) -> Asking[None]:
         """While every point has failed, scatter more around the start, near and far."""
@@ -125,95 +161,32 @@ class Loop:
             z = state.rng.uniform(
                 np.maximum(lower, centre - reach), np.minimum(upper, centre + reach)
             )
-            yield from self._evaluate(Request.each(self._view.snap(space.from_scaled(z)), "start"))
+            xs = self._view.snap(space.from_scaled(z))
+            yield from self._intake.evaluate(Request.each(xs, "start"))
             tries += state.batch_size
 
-    def _search(self, before: Population) -> Asking[None]:
+    def _search(self) -> Asking[bool]:
+        """Let the searches take turns, and say whether one improved on the population."""
         searches = self._parts.searches
         for turn in range(len(searches)):
             position = (self._winning_search + turn) % len(searches)
             search, spent = searches[position], 0
             while spent < self._components.patience(search):
                 points = self._components.proposal(search)
-                asked = yield from self._evaluate(Request.each(points, type(search).__name__))
-                if self._state.population._improvements_on(before):
+                asked = yield from self._intake.evaluate(
+                    Request.each(points, self._names[position])
+                )
+                if self._components.has_improved():
                     self._winning_search = position
-                    return
+                    return True
                 if not asked:
                     break
                 spent += asked
+        return False
 
-    def _mutate(self, before: Population) -> Asking[None]:
-        state, record = self._state, self._current_record()
-        parents = list(dict.fromkeys(state.population.incumbents + state.population.members))
-        if self._parts.offspring is None:
-            broods = [record.untried(parent) for parent in parents]
-        else:
-            broods = [self._draw(parents, record, self._parts.offspring)]
-        if not self._parts.opportunistic:
-            yield from self._evaluate_mutations(record, [one for brood in broods for one in brood])
-            return
-        # No batch mixes two parents: slivers gained by y* would keep the step from contracting.
-        for brood in broods:
-            while brood:
-                if state.population._improvements_on(before) or self._is_time_to_contract():
-                    return
-                batch, brood = brood[: state.batch_size], brood[state.batch_size :]
-                yield from self._evaluate_mutations(record, batch)
-
-    def _evaluate_mutations(self, record: MutationRecord, mutations: list[Mutation]) -> Asking[int]:
-        children = record.hand_out(mutations, self._ledger.pending)
-        return self._evaluate(Request.each(children, "mutation"), repeat_pending=True)
-
-    def _draw(self, parents: Sequence[Point], record: MutationRecord, count: int) -> list[Mutation]:
-        sizes = [len(parents), record.mutations_per_parent]
-        return [
-            (parents[w], d) for w, d in self._state.rng.integers(sizes, size=(count, 2)).tolist()
-        ]
-
-    def _current_record(self) -> MutationRecord:
-        """The record for this step and pattern, choosing D_t first if that is due."""
-        record, state = self._record, self._state
-        if record is None or not self._pattern_is_chosen:
-            directions = self._components.directions()
-            if record is None or record.step != state.step or record.directions is not directions:
-                record = MutationRecord(state.space, state.step, directions, record)
-        self._record, self._pattern_is_chosen = record, True
-        return record
-
-    def _is_time_to_contract(self) -> bool:
-        state, record = self._state, self._current_record()
-        incumbents = state.population.incumbents
-        state.locally_optimal = tuple(filter(record.is_exhausted, incumbents))
-        if len(state.locally_optimal) in (0, len(incumbents)):
-            return bool(state.locally_optimal)
-        return self._parts.step_policy.may_contract(self._view)
-
-    def _evaluate(self, requests: list[Request], *, repeat_pending: bool = False) -> Asking[int]:
-        """Ask for the points that are new, update X and Y, and return how many were asked for."""
-        new, known = self._ledger.split(requests, repeat_pending=repeat_pending)
-        if new:
-            yield list(new)
-        self._update_population(known + self._ledger.take_arrivals())
-        if self._record is not None:
-            self._record.settle(self._ledger.pending, self._state.population.members)
-        return len(new)
-
-    def _update_population(self, points: list[Point]) -> None:
+    def _note_success(self, by_mutation: bool) -> None:
         state = self._state
-        if not points:
-            return
-        distinct = {point.index: point for point in (*state.population.members, *points)}
-        distinct.update((point.index, point) for point in state.population.members)
-        usable = [point for point in distinct.values() if point.failure is None]
-        # Until a point succeeds, those that broke a hard constraint show the way to one.
-        state.candidates = tuple(usable or (p for p in distinct.values() if p.h < math.inf))
-        if state.candidates:
-            state.population = self._components.survivors()
-
-    def _note_success(self, before: Population, by_mutation: bool) -> None:
-        state = self._state
-        best, former = self._view.best, before.incumbents[0]
+        best, former = self._view.best, state.previous.incumbents[0]
         if best is not former:
             state.last_move = read_only(state.space.to_scaled(best.x - former.x))
             state.contractions = 0
@@ -226,7 +199,7 @@ class Loop:
         state.history._generations._append(
             Generation(
                 step,
-                self._record.directions if mutated and self._record else None,
+                self._poll.directions if mutated else None,
                 outcome,
                 None if x_star is None else x_star.index,
                 None if y_star is None else y_star.index,

@@ -7,16 +7,20 @@ from collections.abc import Iterable, Iterator
 from numbers import Integral
 from pathlib import Path
 
+import numpy as np
+
 from .._evaluation.journal.file import JournalFile
 from .._evaluation.journal.fingerprint import Fingerprint
 from .._evaluation.journal.format import Entry, Header, entry_line, header_line
 from .._problems.problem import Problem
+from .._values.arrays import Array
 from .._values.errors import JournalError
 from .._values.outputs import Outputs
 from .._values.space import Space
 from .ledger import points_of
 from .run_options import Seed
 from .start import warn_user
+from .tolerances import Tolerances
 
 _SEED_BITS = 53
 """Any reader of JSON holds an integer of this size exactly."""
@@ -32,7 +36,9 @@ class Replay:
 
     def __init__(self, path: str | os.PathLike[str], seed: Seed) -> None:
         self._file = JournalFile(Path(path))
-        self._header, entries, _ = self._file.open()
+        self._header, entries, _ = contents = self._file.open()
+        self._noted = contents.tolerances()
+        self._last: Entry | None = None
         self._unread = deque(entries)
         self._stored = {entry.key: entry.outputs for entry in reversed(entries)}
         successes = (outputs for outputs in self._stored.values() if outputs.failure is None)
@@ -45,11 +51,12 @@ class Replay:
             self._default_seed = secrets.randbits(_SEED_BITS)
         self.seed = self._default_seed if seed is None else seed
 
-    def claim(self, problem: Problem, space: Space, feasibility_tol: float) -> None:
+    def claim(self, problem: Problem, space: Space, tolerances: Tolerances) -> None:
         """Begin a new journal for this problem, or check that an old one is this problem's."""
-        ours = Fingerprint.of(problem, space)
+        ours, self._tolerances = Fingerprint.of(problem, space), tolerances
         if self._header is None:
-            self._file.append(header_line(Header(ours, self._default_seed, float(feasibility_tol))))
+            self._file.append(header_line(Header(ours, self._default_seed, tolerances.largest)))
+            self._noted = np.array(tolerances.largest)
             return
         theirs = self._header.problem
         if difference := ours.difference_from(theirs):
@@ -88,8 +95,26 @@ class Replay:
         return self._stored.get(key, outputs)
 
     def store(self, entries: Iterable[Entry]) -> None:
-        if lines := b"".join(entry_line(e) for e in entries if e.key not in self._stored):
-            self._file.append(lines)
+        if new := [entry for entry in entries if entry.key not in self._stored]:
+            self._last = new[-1]
+            new[-1] = new[-1]._replace(tolerances=self._unnoted_tolerances(new[-1]))
+            self._file.append(b"".join(map(entry_line, new)))
+
+    def store_tolerances(self) -> None:
+        """If they changed after the last evaluation, repeat its line with them."""
+        if self._last and (tolerances := self._unnoted_tolerances(self._last)) is not None:
+            self._file.append(entry_line(self._last._replace(tolerances=tolerances)))
+
+    def _unnoted_tolerances(self, entry: Entry) -> Array | None:
+        ours, theirs = self._tolerances.values, self._noted
+        if not ours.ndim:
+            if entry.outputs.failure is not None:  # it does not show how many constraints there are
+                return None
+            ours = np.full(entry.outputs.c.size + entry.outputs.c_eq.size, ours)
+        if theirs.shape in ((), ours.shape) and np.all(ours == theirs):
+            return None
+        self._noted = ours
+        return ours
 
     def close(self) -> None:
         self._file.close()

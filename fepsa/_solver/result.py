@@ -1,6 +1,7 @@
 """What a run returns."""
 
 import textwrap
+from collections.abc import Iterator
 from functools import partial
 
 import attrs
@@ -24,6 +25,7 @@ _REASONS = {
     Status.UNBOUNDED: "The problem seems unbounded: the objective keeps falling without limit.",
     Status.ALL_FAILED: "The run gave up.",
     Status.INTERRUPTED: "The run was interrupted, or its executor was shut down.",
+    Status.STOPPED: "The run was stopped.",
 }
 
 _ADVICE = {
@@ -34,6 +36,7 @@ _ADVICE = {
     Status.INTERRUPTED: "Start again from x. With a journal, the same call resumes the run.",
 }
 _WIDTH = 88
+_MOST_NAMED = 10
 
 
 @attrs.frozen(eq=False, kw_only=True, repr=False)
@@ -46,7 +49,8 @@ class Result:
         x: The feasible point of least f or, if there is none, the least violating point.
         fun: The objective at x; NaN or infinite if every evaluation failed.
         maxcv: The largest constraint violation at x.
-        feasible: Whether x was evaluated without failure and `maxcv <= feasibility_tol`.
+        feasible: Whether x was evaluated without failure and every constraint is within its
+            tolerance.
         success: Whether x is feasible, and either reached `target` or is where a descent
             converged.
         status: Why the run stopped.
@@ -59,7 +63,10 @@ class Result:
         history: Every evaluation and generation.
         space: The bounds and scales of the run.
         aggregator: The aggregator that gave h.
-        feasibility_tol: The largest violation that counted as feasible.
+        feasibility_tol: The largest violation that counted as feasible. `history.tolerances` has
+            that of each constraint.
+        flat_variables: After convergence, the variables that changed neither f nor a constraint
+            that binds, however far the run moved them from x.
         problem: What was solved, also after `minimize`. A pickle leaves it out, and has None.
     """
 
@@ -79,16 +86,19 @@ class Result:
     aggregator: ConstraintAggregator
     feasibility_tol: float
     problem: Problem | None = None
+    flat_variables: tuple[int, ...] = ()
+    _reason: str | None = None
+    _is_noisy: bool = False
 
     def __reduce__(self) -> tuple["partial[Result]", tuple[()]]:
-        fields = attrs.asdict(self, recurse=False)
+        fields = {one.alias: getattr(self, one.name) for one in attrs.fields(type(self))}
         fields["problem"] = None  # it may hold a lambda
         return partial(type(self), **fields), ()
 
     @property
     def message(self) -> str:
         """Why the run stopped and what it found, in words."""
-        reason, failures = _REASONS[self.status], self.history.failures
+        reason, failures = " ".join(self._findings()), self.history.failures
         if not len(self.history):
             return f"{reason} Nothing was evaluated."
         if len(failures) == len(self.history):
@@ -96,6 +106,25 @@ class Result:
         if not self.feasible:
             return f"{reason} No feasible point was found; x is the least violating one."
         return reason
+
+    def _findings(self) -> Iterator[str]:
+        yield (
+            self._reason
+            if self._reason and self.status is Status.STOPPED
+            else _REASONS[self.status]
+        )
+        if flat := self.flat_variables:
+            names = ", ".join(f"x[{i}]" for i in flat[:_MOST_NAMED])
+            more = f" and {len(flat) - _MOST_NAMED} more" if flat[_MOST_NAMED:] else ""
+            yield (
+                f"The objective is flat there: {names}{more} had no effect, near or far, so "
+                f"{'their values are' if flat[1:] else 'its value is'} arbitrary."
+            )
+        if self._is_noisy:
+            yield (
+                "The objective is noisy, so fun may be a lucky value. If a second call at a point "
+                "gives another value, pass noisy=True."
+            )
 
     def __repr__(self) -> str:
         failed = len(self.history.failures)

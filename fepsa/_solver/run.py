@@ -31,13 +31,12 @@ from .result import Result
 from .run_options import StartOptions, check_start_options
 from .start import prepare, warn_user
 from .status import Status
+from .tolerances import Tolerances
+from .unbounded import Runaway
 
 _log = logging.getLogger("fepsa")
 
 _EVALS_PER_VARIABLE = 1000
-_UNBOUNDED_F = -1e100
-_UNBOUNDED_DISTANCE = 1e15
-"""In scaled coordinates, where a step of 0.1 is lost to rounding."""
 
 _FRUITLESS_TURNS = 50
 """After so many turns of the loop that want only pending points, it needs their results."""
@@ -55,13 +54,14 @@ class Run:
     ) -> None:
         check_is_problem(problem)
         check_start_options(options)
+        tolerances = Tolerances(parts.feasibility_tol)
         seed, path = options.get("seed"), options.get("journal")
         self._replay = replay = None if path is None else Replay(path, seed)
         try:
             rng = np.random.default_rng(seed if replay is None else replay.seed)
             space, starts = prepare(problem, x0, parts, rng)
             if replay is not None:
-                replay.claim(problem, space, parts.feasibility_tol)
+                replay.claim(problem, space, tolerances)
         except BaseException:
             self.close()
             raise
@@ -71,12 +71,13 @@ class Run:
             space=space,
             history=History(self._n),
             rng=rng,
-            feasibility_tol=parts.feasibility_tol,
+            feasibility_tol=tolerances.largest,
             start=starts[0],
         )
-        components = CheckedComponents(parts, RunView(state))
-        self._ledger = Ledger(state.history, components.aggregate, parts.feasibility_tol)
+        state.components = components = CheckedComponents(parts, RunView(state))
+        self._ledger = Ledger(state.history, components.aggregate, tolerances)
         loop = Loop(parts, components, state, self._ledger, self._after_generation)
+        self._calibration, self._runaway = loop.calibration, Runaway(state.history, space)
         self._evolve = partial(loop.evolve, starts, explore=options.get("explore", False))
         self._requests = self._evolve()
         self._queue: list[Request] = []
@@ -126,13 +127,13 @@ class Run:
         if status is Status.RUNNING and self.done:
             status = Status.MAX_EVALS
         feasible = best is not None and best.feasible
-        y_star = state.population.best_infeasible
+        y_star, has_converged = state.population.best_infeasible, self._has_converged(best)
         return Result(
             x=(state.start if best is None else best.x).copy(),
             fun=math.nan if best is None else float(history.f[best.index]),
             maxcv=math.inf if best is None else best.maxcv,
             feasible=feasible,
-            success=feasible and (status is Status.TARGET or self._has_converged(best)),
+            success=feasible and (status is Status.TARGET or has_converged),
             status=status,
             nfev=ledger.answered,
             nit=len(history.generations),
@@ -144,6 +145,9 @@ class Run:
             aggregator=self._parts.aggregator,
             feasibility_tol=state.feasibility_tol,
             problem=self._problem,
+            flat_variables=state.findings.flat_variables if has_converged else (),
+            reason=state.findings.reason,
+            is_noisy=state.findings.is_noisy,
         )
 
     def close(self) -> None:
@@ -222,6 +226,7 @@ class Run:
     def _finish_if_done(self) -> None:
         if self._replay is not None and self.done:
             self._recall(self._replay.read_rest())
+            self._replay.store_tolerances()
             if not self._ledger.is_waiting:
                 self.close()
 
@@ -260,20 +265,10 @@ class Run:
         if best is None or not best.feasible:
             return
         if target is not None and best.f <= target:
-            self._stop(Status.TARGET)
-        elif best.f <= _UNBOUNDED_F or self._has_run_away(points, best):
-            self._stop(Status.UNBOUNDED)
-
-    def _has_run_away(self, points: Iterable[Point], best: Point) -> bool:
-        space = self._state.space
-        for point in points:
-            if point.f <= best.f:
-                far = np.abs(point.x) > _UNBOUNDED_DISTANCE * space.scale
-                # So far out, a constraint holds only to its rounding error.
-                if far.any() and point.maxcv <= 1e-9 * np.abs(point.x).max():
-                    limits = np.where(point.x > 0, space.upper, space.lower)
-                    return bool(np.isinf(limits[far]).any())
-        return False
+            if not self._ledger.tolerances.may_yet_refuse(best):
+                self._stop(Status.TARGET)
+        elif verdict := self._runaway.verdict(points, best, self._calibration.first_scale):
+            self._stop(*verdict)
 
     def _has_converged(self, best: Point | None) -> bool:
         """Whether the best point is where a descent converged."""
@@ -299,8 +294,9 @@ class Run:
     def _is_late(self) -> bool:
         return self._ledger.asked > 0 and time.monotonic() >= self._deadline
 
-    def _stop(self, status: Status) -> None:
+    def _stop(self, status: Status, reason: str | None = None) -> None:
         if self._status is Status.RUNNING:
+            self._state.findings.reason = reason or self._state.findings.reason
             self._status = status
             _log.info("stopped (%s) after %d evaluations", status, self._ledger.answered)
 

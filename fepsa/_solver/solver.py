@@ -25,7 +25,7 @@ class Solver(Composition):
         aggregator: Gives h; `SquaredL2()` by default.
         pattern: Gives the mutation directions; `AdaptivePattern()` by default.
         step_policy: Changes the step; `GeometricStep()` by default.
-        filter: Keeps the populations; `ParetoFilter()` by default.
+        filter: Keeps the populations; `LenientFilter()` by default.
         searches: Propose points ahead of the mutations; `(ModelSearch(), KinkSearch())` by
             default, and `()` for none.
         explorer: With `explore`, proposes the start of each later descent; `BasinBreeding()`
@@ -35,8 +35,16 @@ class Solver(Composition):
         opportunistic: End a generation as soon as its outcome is known.
         initial_population: How many points to start from. Those that x0 does not give are
             drawn at random inside the bounds.
-        scale: The size of a unit step in each variable: "auto", one number, or one for each.
-        feasibility_tol: The largest violation of a constraint that counts as feasible.
+        scale: The size of a unit step in each variable: one number, or one for each. With "auto"
+            it is measured from the problem's outputs.
+        feasibility_tol: The largest violation that counts as feasible: one number, or one for
+            each inequality and then each equality. By default it is 1e-6, or a millionth of the
+            constraint's own size if that is less.
+        acceptance: Decides what counts as an improvement; `SimpleDecrease()` by default.
+        selection: Chooses the parents; `IncumbentsFirst()` by default.
+        stopping: May end the run early; none by default.
+        look_further: Before converging, test that each variable has an effect, and look far along
+            those that have none.
     """
 
     @classmethod
@@ -81,6 +89,7 @@ class Solver(Composition):
             initial_population=initial_population,
             scale=1.0,
             feasibility_tol=0.0,
+            look_further=False,
         )
 
     def solve(

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._problems.problem import Problem
 from .._values.arrays import Array, real_array
-from .._values.bounds import read_bounds
+from .._values.bounds import BoundsLike, read_bounds
 from .._values.errors import ProblemError
 from .._values.grid import ON_GRID, Grid
 from .._values.space import Space
@@ -18,9 +18,13 @@ from .composition import Composition
 _PACKAGE = Path(__file__).parent.parent
 
 
-def read_x0(x0: ArrayLike) -> Array:
-    """One start a row."""
+def read_x0(x0: ArrayLike, bounds: "BoundsLike | None" = None) -> Array:
+    """One start a row. A column is one point if the bounds say so, or if its rows are all alike."""
     starts = np.atleast_2d(real_array(x0, "x0"))
+    if starts.shape[1:] == (1,) and len(starts) > 1:
+        stated = 1 if bounds is None else read_bounds(bounds, None)[0].size
+        if stated == len(starts) or (stated == 1 and np.all(starts == starts[0])):
+            starts = starts.T
     if starts.ndim != 2 or not starts.size:
         raise ProblemError(f"expected x0 of shape (n,) or (k, n), got shape {np.shape(x0)}")
     for row, column in np.argwhere(~np.isfinite(starts)):
@@ -31,7 +35,13 @@ def read_x0(x0: ArrayLike) -> Array:
 def prepare(
     problem: Problem, x0: ArrayLike | None, parts: Composition, rng: np.random.Generator
 ) -> tuple[Space, Array]:
-    given = None if x0 is None else read_x0(x0)
+    given = None if x0 is None else read_x0(x0, problem.bounds)
+    if given is not None and given.shape[1] == 1 and len(given) > parts.initial_population:
+        warn_user(
+            f"x0 has the shape {given.shape}, and is read as {len(given)} starts of one variable. "
+            f"For one start of {len(given)} variables pass np.ravel(x0); if it is meant as it was "
+            f"read, Solver(initial_population={len(given)}) says so"
+        )
     stated = read_bounds(problem.bounds, None if given is None else given.shape[1])
     grid = Grid.read(problem.integrality, problem.granularity, stated[0].size)
     lower, upper = grid.tighten(*stated)

@@ -24,3 +24,5 @@ class Status(StrEnum):
     """No evaluation succeeded."""
     INTERRUPTED = "interrupted"
     """An exception, Ctrl-C or the shutdown of its executor ended it."""
+    STOPPED = "stopped"
+    """A stopping rule ended it, or x grew without limit while f did not. The message says which."""

@@ -15,6 +15,13 @@ ScaleLike: TypeAlias = Literal["auto"] | ArrayLike
 _HUGE_RANGE = 1e3
 """Bounds this many times wider than the start's size say nothing of the variable's scale."""
 
+_HUGE_WIDTH = 1e9
+"""Beside a start of 0, bounds further apart than this stand for no bounds."""
+
+_ORDINARY = 1e-2
+"""A start between this and 1 is more often near 0 than in a small unit."""
+_THIRD = 3
+
 
 @attrs.frozen(eq=False)
 class Space:
@@ -40,10 +47,8 @@ class Space:
     def _around(
         cls, x0: Array, lower: Array, upper: Array, grid: Grid, scale: ScaleLike
     ) -> "Space":
-        if isinstance(scale, str) and scale == "auto":
-            scales = _automatic_scale(x0, lower, upper)
-            scales[grid.columns] = np.maximum(scales[grid.columns], 4 * grid.steps)
-            scales = np.exp2(np.round(np.log2(scales)))  # so that scaling loses no digits
+        if is_automatic(scale):
+            scales = _rounded(_first_guess(x0, lower, upper), grid)
         else:
             scales = real_array(scale, "scale")
             if scales.shape not in ((), x0.shape) or not np.all(np.isfinite(scales) & (scales > 0)):
@@ -56,6 +61,13 @@ class Space:
             read_only(free),
             grid,
         )
+
+    def _rescaled(self, scales: Array) -> "Space":
+        """With about these scales for the free variables."""
+        every = self.scale.copy()
+        with np.errstate(over="ignore"):
+            every[self.free] = np.minimum(scales, (self.upper - self.lower)[self.free])
+        return attrs.evolve(self, scale=read_only(_rounded(every, self._grid)))
 
     @property
     def granularity(self) -> Array:
@@ -86,9 +98,29 @@ class Space:
         return self._grid.round(moved) + 0.0
 
 
-def _automatic_scale(x0: Array, lower: Array, upper: Array) -> Array:
-    size = np.maximum(np.abs(x0), 1.0)
+def is_automatic(scale: ScaleLike) -> bool:
+    return isinstance(scale, str) and scale == "auto"
+
+
+def _first_guess(x0: Array, lower: Array, upper: Array) -> Array:
+    """From the start and the bounds alone. A run tests it, so it decides only what that costs."""
+    size = np.abs(x0)
     with np.errstate(over="ignore"):
         width = np.where(lower < upper, upper - lower, np.inf)
-        wide = np.where(width <= _HUGE_RANGE * size, width / 3, 0.0)
-    return np.minimum(width, np.maximum(size, wide))
+        gap = np.minimum(x0 - lower, upper - x0)
+        is_telling = width <= np.where(size > 0, _HUGE_RANGE * np.maximum(size, 1), _HUGE_WIDTH)
+    # A bound so near, beside the start's size, shows that the origin is far away.
+    size = np.where((gap > 0) & (gap < size / _HUGE_RANGE) & ~is_telling, gap, size)
+    size = np.where((size >= _ORDINARY) | ((size == 0) & ~is_telling), np.maximum(size, 1), size)
+    spans_decades = (
+        (lower > 0) & (upper / _HUGE_RANGE >= lower / 10) & (size < _ORDINARY) & (x0 > lower)
+    )
+    return np.minimum(
+        width, np.maximum(size, np.where(is_telling & ~spans_decades, width / _THIRD, 0.0))
+    )
+
+
+def _rounded(scales: Array, grid: Grid) -> Array:
+    """Powers of two, so that scaling loses no digits, and a few steps of a grid at least."""
+    scales[grid.columns] = np.maximum(scales[grid.columns], 4 * grid.steps)
+    return np.asarray(np.exp2(np.clip(np.round(np.log2(scales)), -900, 900)))

@@ -5,6 +5,7 @@ from `pymoo`, `bbob-constrained` from the COCO platform, and the design problems
 """
 
 from collections.abc import Callable
+from importlib import import_module
 from typing import NamedTuple
 
 import numpy as np
@@ -102,11 +103,9 @@ def coco(name):
 
 
 def design(name):
-    from enoppy import paper_based
-
     name, start = name.split("/")
     module, class_name, integers = DESIGNS[name]
-    p = getattr(getattr(paper_based, module), class_name)()
+    p = getattr(import_module(f"enoppy.paper_based.{module}"), class_name)()
     whole = np.isin(np.arange(p.n_dims), integers)
     lower, upper = np.where(whole, np.ceil(p.lb), p.lb), np.where(whole, np.floor(p.ub), p.ub)
 

@@ -68,7 +68,9 @@ def test_a_vectorised_problem_gives_the_same_run_in_fewer_calls():
 )
 def test_a_vectorised_problem_fails_some_rows_or_all(returned, failed):
     problem = fepsa.FunctionProblem(lambda x: returned, vectorized=True)
-    result = algorithm_a(1).solve(problem, [[0], [1], [2]], max_evals=3)
+    result = attrs.evolve(algorithm_a(1), initial_population=3).solve(
+        problem, [[0], [1], [2]], max_evals=3
+    )
     assert set(result.history.failures) == failed
 
 

@@ -11,7 +11,7 @@ import pytest
 import fepsa
 
 PACKAGE = Path(fepsa.__file__).parent
-LAYERS = ["_values", "_problems", "_evaluation", "_components", "_solver", "_analysis"]
+LAYERS = ["_values", "_numerics", "_problems", "_evaluation", "_components", "_solver", "_analysis"]
 
 
 def layer(module):

@@ -93,7 +93,7 @@ def test_nothing_in_the_filter_is_dominated(values, mu, feasible_dominates, star
         )
     )
     supply = iter(values)
-    result = attrs.evolve(algorithm_a(1), filter=watched).solve(
+    result = attrs.evolve(algorithm_a(1), filter=watched, initial_population=starts).solve(
         fepsa.FunctionProblem(lambda x: next(supply)),
         10 * np.arange(starts)[:, None],
         max_evals=len(values),

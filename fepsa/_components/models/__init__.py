@@ -1,1 +1,1 @@
-"""The models and the trust region that the built-in searches share."""
+"""The trust-region method that the built-in searches are made of. `descent.py` is its core."""

@@ -1,91 +1,112 @@
-"""Keeps steps away from where evaluations fail."""
+"""What a descent knows of failed evaluations: scattered ones, regions, and hard constraints."""
+
+from collections.abc import Generator
+from typing import TypeAlias, TypeVar
 
 import numpy as np
-from scipy.optimize import nnls
 
 from ..._values.arrays import Array
 from ..._values.point import Point
 from ..nearby import Samples
-from .quadratics import Fence
+from ..view import RunView
+from .coordinates import is_new
+from .edge import Edge
+from .region import Region, Trial
 
-_FLAT_WITHIN = (5.0, 2.0, 1.1)
-"""In trust radii: how far a curved edge is taken to be flat, tried in turn."""
+_T = TypeVar("_T")
+Asking: TypeAlias = Generator[Array, None, _T]
+"""A generator that yields points to evaluate, finds them in the history, and returns a result."""
 
-_NEAR_MARGIN = 0.3
+_RETRIES = (0.99, 0.9)
+"""A failed step is retried at these shares of its length before the failure counts as a region."""
+
 _LEAST_STAND_IN = 1e4
+"""Nobody returns a smaller number to mark a failure."""
+
+_SHRINK_AT_HARD_CONSTRAINT = 0.8
+_WIDEST_MARGIN, _MARGIN_FROM_OUTSIDE = 0.2, 0.1
+"""In an output's change over the region: how far inside a hard constraint a step may aim."""
 
 
 class Failures:
-    """What failed steps have shown.
+    """It drops failed samples, retries a failed step, and adds side constraints and margins.
 
     Attributes:
-        margins: How far inside each hard constraint the next step should aim.
-        edge: The plane that parts a failing region from the good points, in trust radii.
-        stand_in: The huge objective that the problem returns in place of failing, if it does.
+        edge: The model of the regions in which evaluations fail.
     """
 
-    def __init__(self, n: int, outputs: int) -> None:
-        self.margins = np.zeros(outputs)
-        self.edge: Fence | None = None
-        self.stand_in = np.nan
-        self._failed = np.empty((0, n))
+    def __init__(self, view: RunView) -> None:
+        self._view, history = view, view.history
+        self.edge = Edge(view.n)
+        self._stand_in = _stand_in(history.f)
+        self._margins = np.zeros(1 + history.c.shape[1] + history.c_eq.shape[1])
 
-    def spot_stand_in(self, f: Array) -> bool:
-        """Look for one round or repeated objective far above all others; say whether it is new."""
-        f = f[np.isfinite(f)]
-        if not np.isnan(self.stand_in) or (top := float(f.max(initial=0.0))) < _LEAST_STAND_IN:
-            return False
-        others = np.abs(f[f < top])
-        is_made_up = f.size - others.size > 1 or float(f"{top:.1g}") == top
-        if is_made_up and len(set(others)) > 2 and top > 100 * others.max():
-            self.stand_in = top
-        return self.stand_in == top
+    @property
+    def is_outdated(self) -> bool:
+        """Whether some objective that was taken at face value has turned out to mark a failure."""
+        return self._stand_in is None and _stand_in(self._view.history.f) is not None
 
-    def note_violation(self, point: Point) -> None:
-        """The point broke a hard constraint, by a known amount."""
-        self.margins[1 : point.c.size + 1] += np.where(np.isfinite(point.c), point.c, 0).clip(0)
+    def has_values(self, point: Point) -> bool:
+        """Whether it succeeded, or at least says how far it broke a hard constraint."""
+        return point.h < np.inf and point.f != self._stand_in
+
+    def success_at(self, x: Array) -> Point | None:
+        point = self._view.history.find(x)
+        return point if point and point.failure is None and self.has_values(point) else None
+
+    def evaluate(self, xs: Array) -> Asking[list[Point | None]]:
+        """Ask for these points if any is new, and return each, or None where it failed."""
+        if any(is_new(self._view, x) for x in xs):
+            yield xs
+        return [self.success_at(x) for x in xs]
+
+    def blank_stand_ins(self, samples: Samples) -> None:
+        """Set to NaN the samples whose objective only stands in for a failure."""
+        if self._stand_in is not None:
+            samples.values[samples.values[:, 0] == self._stand_in] = np.nan
+
+    def margins(self, sizes: Array, centre: Point) -> Array:
+        """How far inside each hard constraint the next step should aim."""
+        if centre.failure is not None:
+            return _MARGIN_FROM_OUTSIDE * sizes * (np.arange(sizes.size) <= centre.c.size)
+        return np.minimum(self._margins, _WIDEST_MARGIN * sizes)
 
     def ease_margins(self, sizes: Array) -> bool:
         """Aim less far inside, and say whether there was a margin to ease."""
-        had_any = bool(self.margins.any())
-        self.margins = np.where(self.margins > 1e-6 * sizes, np.minimum(self.margins, sizes) / 8, 0)
+        had_any, margins = bool(self._margins.any()), self._margins
+        self._margins = np.where(margins > 1e-6 * sizes, np.minimum(margins, sizes) / 8, 0)
         return had_any
 
-    def note_region(self, z: Array) -> None:
-        """The point seems to lie in a failing region, and not to be a scattered failure."""
-        self._failed = np.vstack([self._failed, z])[-10 * (z.size + 1) :]
+    def retry(self, trial: Trial, centre: Point) -> Asking[Trial]:
+        """Shorten a step that failed and ask again, in case the failure was a scattered one."""
+        view = self._view
+        for share in _RETRIES:
+            point = view.history.find(trial.x)
+            if point is None or self.has_values(point) or self.edge.constraints:
+                break
+            if not is_new(view, x := view.snap(centre.x + share * (trial.x - centre.x))):
+                break
+            yield x[None]
+            trial = trial.shortened(x, share)
+        return trial
 
-    def locate_edge(self, samples: Samples, centre: Array, radius: float) -> None:
-        """Find the widest margin between the failed and the good points nearby."""
-        self.edge = None
-        if not len(self._failed):
-            return
-        good = samples.z[np.isfinite(samples.values).all(axis=1)]
-        sides = [(side - centre) / radius for side in (self._failed, good)]
-        for reach in _FLAT_WITHIN:
-            failing, safe = (side[np.abs(side).max(axis=1) <= reach] for side in sides)
-            self.edge = _separate(safe, failing) if len(failing) else None
-            if self.edge is not None or not len(failing):
-                return
-        self._failed = self._failed[1:]  # no plane parts them, so the oldest was scattered
+    def note_success(self) -> None:
+        self._margins[:] = 0.0
+
+    def note_failure(self, point: Point, region: Region) -> float:
+        """Learn from a step that failed for good, and return the factor to shrink the region by."""
+        if not self.has_values(point):
+            return self.edge.note_failure(region.coordinates.of(point.x))
+        self._margins[1 : point.c.size + 1] += np.where(np.isfinite(point.c), point.c, 0).clip(0)
+        return _SHRINK_AT_HARD_CONSTRAINT
 
 
-def _separate(safe: Array, failing: Array) -> Fence | None:
-    """The least |(a, v)| with a.y + v >= |y| where it failed and <= -|y| elsewhere.
-
-    A margin that grows with distance makes the plane halve the angle between the two sides.
-    """
-    points = np.vstack([safe, failing])
-    signs = np.concatenate([-np.ones(len(safe)), np.ones(len(failing))])
-    distances = np.linalg.norm(points, axis=1)
-    margins = distances + _NEAR_MARGIN * distances[len(safe) :].min()
-    # It is a least-distance problem, whose dual is an NNLS problem.
-    rows = np.column_stack([points * signs[:, None], signs, margins]) / margins[:, None]
-    try:
-        weights, distance = nnls(rows.T, np.eye(rows.shape[1])[-1], maxiter=30 * len(rows))
-    except (RuntimeError, ValueError):
+def _stand_in(f: Array) -> float | None:
+    """One round or repeated objective far above all others, such as 1e20, if there is one."""
+    f = f[-1000:]
+    f = f[np.isfinite(f)]
+    if (top := float(f.max(initial=0.0))) < _LEAST_STAND_IN:
         return None
-    *normal, value, _ = weights @ rows
-    if distance < 1e-7 or not (length := np.linalg.norm(normal)) > 0:
-        return None
-    return Fence(min(value / length, 0.0), np.array(normal) / length)
+    others = np.abs(f[f < top])
+    is_made_up = f.size - others.size > 1 or float(f"{top:.1g}") == top
+    return top if is_made_up and len(set(others)) > 2 and top > 100 * others.max() else None

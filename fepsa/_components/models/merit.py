@@ -1,28 +1,44 @@
-"""The merit by which the trust region compares points: f plus a penalty on the violation."""
+"""How a descent compares points: by f plus a penalty on the solver's aggregate violation."""
+
+import math
 
 import numpy as np
 
 from ..._values.arrays import Array
-from ..._values.point import Point
-from .quadratics import violation
+from ..._values.point import Point, violations
+from ..view import RunView
 
 _RESTORED = 0.3
 """Restoration ends once the violation has fallen to this share."""
+
+_ABOVE_MULTIPLIERS, _ABOVE_SLOPE = 1.5, 0.7
+"""The penalty stays this far above the multipliers, which makes it exact, and the slope of f."""
+
+_STRONGEST_WEIGHT = 3.0
+"""The most that the aggregator may stress or discount a violation, beside the Euclidean norm.
+
+Its weights may be there to undo the constraints' units, which the slopes have undone already.
+"""
 
 
 class Merit:
     """Each constraint is divided by its slope, so that the violation is about a distance.
 
-    No penalty suits every problem, so when the violation keeps rising or lingers, the merit
-    ignores f until it has been cut. That is the restoration phase of a filter method.
+    While it is *restoring*, the merit ignores f, as in the restoration phase of a filter method.
+    That begins where the solver's filter refuses the new centre, or the violation keeps rising.
     """
 
-    def __init__(self, outputs: int, inequalities: int) -> None:
+    def __init__(self, view: RunView, outputs: int, inequalities: int) -> None:
         self.penalty = 0.0
-        self._inequalities = inequalities
+        self._view, self._inequalities = view, inequalities
         self._slopes = np.ones(outputs)
         self._restore_below: float | None = None
         self._rises = self._steps_outside = self._restoring_steps = 0
+        self._unit_h = self._degree = 1.0
+        if m := outputs - 1:
+            unit, double = view.aggregate(np.full((2, m), m**-0.5) * [[1], [2]]).tolist()
+            if 0 < unit < double < math.inf:
+                self._unit_h, self._degree = unit, math.log2(double / unit)
 
     def __call__(self, values: Array) -> float:
         f = 0.0 if self.is_restoring else float(values[0])
@@ -33,30 +49,52 @@ class Merit:
         return self._restore_below is not None
 
     def violation(self, values: Array) -> float:
-        return violation(values / self._slopes, self._inequalities)
+        """The aggregator's h, rescaled to grow in proportion to the violations."""
+        excess = self._excess(values)
+        if not 0 < (norm := math.sqrt(excess @ excess)) < math.inf:
+            return norm
+        return norm * float(self._stress(excess[None] / norm)[0])
+
+    def weights(self, values: Array) -> Array:
+        """For each output, how much the aggregator stresses its violation; 1 where it has none."""
+        excess, weights = self._excess(values), np.ones(values.size)
+        if 1 < (violated := np.flatnonzero(excess > 0)).size <= 100:
+            shares = excess[violated] / np.linalg.norm(excess)
+            alone = np.zeros((violated.size, excess.size))
+            alone[np.arange(violated.size), violated] = shares
+            stress = self._view.aggregate(alone) / self._unit_h / shares**2
+            weights[1 + violated] = (
+                np.fmax(np.fmin(stress, _STRONGEST_WEIGHT), 1 / _STRONGEST_WEIGHT) ** 0.5
+            )
+        return weights
 
     def allowance(self, errors: Array) -> float:
         """How far these errors in the outputs can move the merit."""
         return float(errors[0] + self.penalty * np.max(errors[1:] / self._slopes[1:], initial=0.0))
 
     def adapt(
-        self, slopes: Array, multipliers: Array, now: Array, predicted: Array, least_cut: float
+        self,
+        slopes: Array,
+        multipliers: Array,
+        now: Array,
+        predicted: Array,
+        least_cut: float,
+        large_cut: float,
     ) -> None:
         """Keep the penalty above the multipliers, and a step that cuts the violation a gain."""
         self._slopes = slopes
         if self.is_restoring:
             return
-        needed = max(1.5 * float(np.linalg.norm(multipliers * slopes[1:])), 0.7 * slopes[0])
+        needed = max(
+            _ABOVE_MULTIPLIERS * float(np.linalg.norm(multipliers * slopes[1:])),
+            _ABOVE_SLOPE * slopes[0],
+        )
         cut, rise = self.violation(now) - self.violation(predicted), predicted[0] - now[0]
         if cut > least_cut:
             needed = max(needed, 2 * rise / cut)
+        if cut > large_cut:  # half of the gain, so that a fall in f cannot hide its loss
+            needed = max(needed, -rise / cut)
         self.penalty = max(needed, 0.5 * self.penalty)
-
-    def demand_cut(self, now: Array, predicted: Array, least_cut: float) -> None:
-        """Make a large promised cut half of the gain, so that a fall in f cannot hide its loss."""
-        cut = self.violation(now) - self.violation(predicted)
-        if cut > least_cut and not self.is_restoring:
-            self.penalty = max(self.penalty, (now[0] - predicted[0]) / cut)
 
     def choose_phase(self, centre: Point) -> None:
         if self._restore_below is not None:
@@ -83,3 +121,13 @@ class Merit:
         lingers = self._steps_outside >= patience and point.maxcv > 0.1 * centre.maxcv
         if lingers and is_nearly_feasible:  # one short step then gives the run a good x*
             self._steps_outside, self._rises = 0, 3
+        if all(member.index != point.index for member in self._view.population.members):
+            self._rises = 3
+
+    def _excess(self, values: Array) -> Array:
+        scaled, m = values / self._slopes, self._inequalities
+        return violations(scaled[1 : m + 1], scaled[m + 1 :])
+
+    def _stress(self, directions: Array) -> Array:
+        stress = (self._view.aggregate(directions) / self._unit_h) ** (1 / self._degree)
+        return np.minimum(np.maximum(stress, 1 / _STRONGEST_WEIGHT), _STRONGEST_WEIGHT)

@@ -1,36 +1,50 @@
-"""Lets searches that are written as generators take turns on one trust region."""
+"""Lets a search be written as a generator of proposals, which the solver resumes turn by turn."""
 
 import logging
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from ..._values.arrays import Array
+from ..._values.outputs import NO_VALUES
+from ..._values.point import Point
 from ..view import RunView
-from .chart import Chart
-from .region import Region
+from .descent import Descent
 
 _log = logging.getLogger("fepsa")
 
 
-def next_proposal(view: RunView, proposals: Callable[[Region], Iterator[Array]]) -> Array:
-    """Resume the search, on the descent's region."""
-    slot: list[Region] = view.memory(Region, list)
-    if not slot or slot[0].is_outdated:
-        slot[:] = [Region(view, Chart(view.space))]
-    region = slot[0]
-    if proposals not in region.searches:
-        region.searches[proposals] = proposals(region)
-    try:
-        with np.errstate(all="ignore"):  # overflows in a model are caught where they matter
-            points = next(region.searches[proposals])
-    except np.linalg.LinAlgError:  # a broken model must not end a run that mutations can go on with
-        _log.debug("the models broke down, and rest until the best point moves", exc_info=True)
-        slot[0] = Region(view, Chart(view.space))
-        slot[0].rest()
-        slot[0].is_informed = slot[0].is_verified = True
-        return np.empty(0)
-    if region.successor is None:
-        return points
-    slot[0] = region.successor
-    return next_proposal(view, proposals)
+class Proposer(ABC):
+    """One search's state in one descent of the solver."""
+
+    descent: Descent
+
+    @abstractmethod
+    def proposals(self) -> Iterator[Array]:
+        """Yield points to evaluate, or none to pass the turn, without end."""
+
+
+class _Turns:
+    def __init__(self) -> None:
+        self._running: tuple[Proposer, Iterator[Array]] | None = None
+        self._broke_down_at: Point | None = None
+
+    def next_proposal(self, view: RunView, begin: Callable[[], Proposer]) -> Array:
+        if self._broke_down_at is view.best:
+            return NO_VALUES
+        try:
+            with np.errstate(all="ignore"):  # overflows in a model are caught where they matter
+                if self._running is None or self._running[0].descent.is_outdated:
+                    proposer = begin()
+                    self._running = proposer, proposer.proposals()
+                return next(self._running[1])
+        except np.linalg.LinAlgError:  # that must not end a run that mutations can go on with
+            _log.debug("the models broke down, and rest until the best point moves", exc_info=True)
+            self._running, self._broke_down_at = None, view.best
+            return NO_VALUES
+
+
+def next_proposal(view: RunView, search: object, begin: Callable[[], Proposer]) -> Array:
+    """Resume the search's proposer, which `begin` makes at first and when it is outdated."""
+    return view.memory(search, _Turns).next_proposal(view, begin)

@@ -55,6 +55,8 @@ class AdaptivePattern(PatternSet):
     def select(self, view: RunView) -> Array:
         if view.n > MANY_VARIABLES and self.directions is None:
             return view.memory(self, Sweep).select(view)
+        if self.directions is None and view.last_move is None and not view.contractions:
+            return np.vstack([np.eye(view.n), -np.eye(view.n)])  # nothing is learnt yet
         best = view.history[view.best.index]  # with every output that is known of by now
         with np.errstate(all="ignore"):
             gradients = np.nan_to_num(estimate_gradients(view, best))
@@ -83,13 +85,12 @@ def _active_normals(view: RunView, point: Point, gradients: Array) -> tuple[Arra
     """
     space, axes = view.space, np.eye(view.n)
     z = space.to_scaled(point.x)
+    tolerances = view.history.tolerances
     slack = np.concatenate([-point.c, np.zeros(point.c_eq.size)])
-    gradients = _oriented(gradients, point, view.feasibility_tol)
+    gradients = _oriented(gradients, point, tolerances[point.c.size :])
     slopes = np.linalg.norm(gradients, axis=1)
     tilts = np.full(slopes.size, np.clip(view.step, _LEAST_TILT, 0.1))
-    tilts[point.c.size :] = np.fmin(tilts, 0.25 * view.feasibility_tol / view.step / slopes)[
-        point.c.size :
-    ]
+    tilts[point.c.size :] = np.fmin(tilts, 0.25 * tolerances / view.step / slopes)[point.c.size :]
     distances = np.concatenate(
         [
             z - space.to_scaled(space.lower),
@@ -109,7 +110,7 @@ def _active_normals(view: RunView, point: Point, gradients: Array) -> tuple[Arra
     return normals[kept], np.concatenate([np.zeros(2 * view.n), tilts])[kept]
 
 
-def _oriented(gradients: Array, point: Point, tolerance: float) -> Array:
+def _oriented(gradients: Array, point: Point, tolerance: Array) -> Array:
     """The constraints' gradients, each equality's turned to the side that the point must avoid.
 
     That is the side where f would fall, unless half the tolerance is used up on the other.

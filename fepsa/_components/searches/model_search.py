@@ -1,25 +1,31 @@
-"""A trust-region search on quadratic models of f and every constraint."""
+"""A trust-region search on local models of f and every constraint."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 
 import attrs
 import numpy as np
 
+from ..._numerics.fitting import UNKNOWN
 from ..._values.arrays import Array
-from ..models.diagnosis import Diagnosis
-from ..models.fitting import UNKNOWN
-from ..models.local_model import LocalModel
-from ..models.region import Region, Verdict
-from ..models.rival import LogarithmicRival
-from ..models.surrogate import check_size
-from ..models.trial import Trial
-from ..models.turns import next_proposal
+from ..._values.options import instance
+from ..models.coordinates import Coordinates
+from ..models.descent import Descent, Verdict
+from ..models.failures import Asking, Failures
+from ..models.geometry import BESIDE, Geometry, first_stencil
+from ..models.logarithms import Logarithms, logarithmic
+from ..models.region import Trial
+from ..models.scales import check_size
+from ..models.turns import Proposer, next_proposal
+from ..nearby import axis_steps
+from ..surrogates import QuadraticSurrogate, Surrogate
 from ..view import RunView
 from .search import PASS, Search
 
-_DOUBT_AFTER_FAILURE = 10.0
-_DOUBT_AT_REST = 30.0
-"""Above these, the model gets more points before the region shrinks."""
+_FIRST_RADIUS = 2.5
+"""In steps."""
+
+_VARIANCE_AFTER_POOR_STEP, _VARIANCE_AT_REST = 10.0, 30.0
+"""While a slope's variance is above these, the model gets more points before the region shrinks."""
 
 _SETTLED = 1e-3
 """A feasible centre with no step left at this radius is as good as a model can make it."""
@@ -27,115 +33,134 @@ _SETTLED = 1e-3
 
 @attrs.frozen
 class ModelSearch(Search):
-    """Steps to the minimiser of quadratic models of f and every constraint, in a trust region.
+    """Steps to the minimiser of local models of f and every constraint, in a trust region.
 
-    It allows for noise once it has measured any, steers around failures, and passes the turn
-    when it finds a kink.
+    It takes its first points from the solver's pattern, and judges its steps by the solver's
+    aggregator and filter. It allows for noise once it has measured any, steers around failures,
+    and passes the turn when it finds a kink.
+
+    Attributes:
+        surrogate: Fits the models; `QuadraticSurrogate()` by default.
     """
+
+    surrogate: Surrogate = attrs.field(
+        factory=QuadraticSurrogate, validator=instance(Surrogate), kw_only=True
+    )
 
     def opening(self, view: RunView) -> Array:
         check_size(view.n, 1)
-        return _first_steps(view, view.start)[: view.batch_size - 1]
+        return axis_steps(view, view.start, view.step, view.batch_size - 1)
 
     def patience(self, view: RunView) -> int:
+        check_size(view.n, 1 + view.history.c.shape[1] + view.history.c_eq.shape[1])
         return 20 * (view.n + view.batch_size)
 
     def propose(self, view: RunView) -> Array:
-        return next_proposal(view, _proposals)
+        return next_proposal(view, self, lambda: _ModelSteps(view, self.surrogate))
 
 
-def _first_steps(view: RunView, x: Array) -> Array:
-    """A step along each axis, and as many the other way as fill the last batch."""
-    space = view.space
-    z = space.to_scaled(x)
-    length = np.maximum(view.step, space.to_scaled(space.granularity))
-    above, below = space.to_scaled(space.upper) - z, z - space.to_scaled(space.lower)
-    steps = np.diag(np.where((above >= length) | (above >= below), length, -length))
-    spare = -(view.n + 1) % view.batch_size
-    return view.snap(space.from_scaled(z + np.vstack([steps, -steps[:spare]])))
+class _ModelSteps(Proposer):
+    def __init__(self, view: RunView, surrogate: Surrogate) -> None:
+        self._view, self._surrogate = view, surrogate
+        coordinates, radius = Coordinates(view), _FIRST_RADIUS * view.step
+        centre = Failures(view).success_at(view.start)
+        if centre is None or coordinates.distance(centre.x, view.best.x) > radius:
+            centre = view.best
+        self.descent = Descent(view, surrogate, coordinates, centre, radius)
+        logs = logarithmic(view)
+        self._logarithms = None if logs is None else Logarithms(self.descent, logs)
 
-
-def _proposals(region: Region) -> Iterator[Array]:
-    descent, view, looked_around = _Descent(region), region.view, set()
-    first = _first_steps(view, region.centre.x)
-    if not region.is_informed and any(map(region.is_new, first)):
-        yield first
-    while True:
-        region.wake()
-        if region.is_active:
-            yield from descent.descend()
-        on_grid = view.best.x[view.space.granularity > 0].tobytes()
-        is_settled = not region.is_active and not region.prospects.are_poor
-        if region.grid.any() and is_settled and on_grid not in looked_around:
-            looked_around.add(on_grid)
-            yield from _look_around(region)
-        else:
-            yield PASS
-
-
-def _look_around(region: Region) -> Iterator[Array]:
-    """Learn how the variables interact over a grid step, which a small region cannot see."""
-    view = region.view
-    region.restart(view.best, 2 * region.grid.max())
-    reach = np.where(region.grid > 0, region.grid, region.radius / 2)
-    xs = region.point_at(region.z + reach * view.rng.uniform(-1.5, 1.5, (2 * view.n + 6, view.n)))
-    if any(map(region.is_new, xs)):
-        yield xs
-
-
-class _Descent:
-    def __init__(self, region: Region) -> None:
-        self._region = region
-        self._diagnosis, self._rival = Diagnosis(region), LogarithmicRival(region)
-
-    def descend(self) -> Iterator[Array]:
-        """Step until the region has shrunk to its floor, or a kink is found."""
-        region, view = self._region, self._region.view
-        verdict, surveys = None, 0
-        while region.is_active:
-            if (yield from self._diagnosis.examine_if_due()):
-                return
-            region.recentre()
-            model = LocalModel(region)
-            doubt = model.doubt if surveys <= 2 * view.n else 0.0  # every survey may be failing
-            surveys += 1
-            if doubt > 1e-3 * UNKNOWN and (yield from model.survey(far=True)):
+    def proposals(self) -> Iterator[Array]:
+        view, visited = self._view, set()
+        yield from self.descent.failures.evaluate(first_stencil(view, self.descent.region))
+        while True:
+            yield from self._descend()
+            descent, coordinates = self.descent, self.descent.region.coordinates
+            grid_point = view.best.x[view.space.granularity > 0].tobytes()
+            if coordinates.grid.any() and not descent.is_hopeless and grid_point not in visited:
+                visited.add(grid_point)
+                yield from self._look_around()
                 continue
-            if verdict is Verdict.POOR:
+            # Rest until something else finds a point well away.
+            rest, least = view.best.x, 10 * descent.floor if descent.noise.level is None else 0.1
+            while (move := coordinates.distance(view.best.x, rest)) <= least:
+                yield PASS
+            descent.restart(view.best, min(move, 1.0))
+
+    def _descend(self) -> Iterator[Array]:
+        """Fit, step and accept until the region has shrunk to its floor."""
+        view, verdict, improvements = self._view, None, 0
+        while (descent := self.descent).is_active:
+            if (yield from descent.finds_kink()):
+                yield from self._pass_at_kink()
+                continue
+            descent.recentre()
+            model = descent.fit()
+            geometry, radius = Geometry(descent, model), descent.region.radius
+            # Every geometry step may be failing.
+            variance = geometry.variance if improvements <= 2 * view.n else 0.0
+            improvements += 1
+            if variance > 1e-3 * UNKNOWN and (points := geometry.about_centre(1.0)):
+                yield np.array(points)
+            elif verdict is Verdict.POOR:
                 # It failed for want of points or else for its length. A batch brought its points.
-                lacks_points = doubt > _DOUBT_AFTER_FAILURE and view.batch_size == 1
-                if not (lacks_points and (yield from model.survey())):
-                    region.radius *= 0.5
+                lacks_points = variance > _VARIANCE_AFTER_POOR_STEP and view.batch_size == 1
+                if lacks_points and (points := geometry.about_centre(BESIDE)):
+                    yield np.array(points)
+                else:
+                    descent.set_radius(0.5 * radius)
                 verdict = None
-                continue
-            trial = region.plan(model.quadratics)
-            if region.recentre():  # the first model has given the first steps a merit
-                continue
-            if trial is not None:
-                verdict, surveys = (yield from self._attempt(model, trial)), 0
-            elif not region.is_active or (region.radius < _SETTLED and region.centre.feasible):
-                break
-            elif not (doubt > _DOUBT_AT_REST and (yield from model.survey())):
-                region.radius, surveys = 0.1 * region.radius, 0
-        region.rest()
+            else:
+                trial = descent.step(model.quadratics)
+                if descent.recentre():  # the first model has given the first stencil a merit
+                    continue
+                if trial is not None:
+                    verdict, improvements = (yield from self._attempt(trial, geometry)), 0
+                elif descent.is_hopeless or (radius < _SETTLED and descent.region.centre.feasible):
+                    return
+                elif variance > _VARIANCE_AT_REST and (points := geometry.about_centre(BESIDE)):
+                    yield np.array(points)
+                else:
+                    descent.set_radius(0.1 * radius)
+                    improvements = 0
 
-    def _attempt(self, model: LocalModel, trial: Trial) -> Generator[Array, None, Verdict | None]:
-        region, view, origin = self._region, self._region.view, self._region.z
-        self._rival.predict(trial)
-        yield np.vstack([trial.x, *model.companions(trial, view.batch_size - 1)])
+    def _attempt(self, trial: Trial, geometry: Geometry) -> Asking[Verdict | None]:
+        descent, view, before = self.descent, self._view, self.descent.region
+        yield np.vstack([trial.x, *geometry.companions(trial, view.batch_size - 1)])
         for _ in range(view.n):  # while the step is untold, whoever asks gets points beside it
             if view.history.find(trial.x) is None:
-                yield np.array(model.beside(trial, view.batch_size))
-        if (outcome := (yield from region.follow_up(trial))) is None:
+                yield np.array(geometry.beside(trial, view.batch_size))
+        if (outcome := (yield from descent.outcome(trial))) is None:
             return None
-        self._rival.compare(*outcome)
-        if region.successor is not None:
-            yield PASS
-        verdict = region.judge(*outcome)
-        if region.recentre() and region.centre.index != outcome[1].index:  # a companion did better
-            moved = region.length_of(region.z - origin)
+        logarithms = self._logarithms
+        wants_logarithms = logarithms is not None and logarithms.predict_better(*outcome)
+        verdict: Verdict | None = descent.accept(*outcome)
+        if descent.recentre():  # a companion did better
+            moved = before.length_of(before.offset_of(descent.region.centre.x))
             if verdict is Verdict.POOR:
-                region.radius = moved
-                return Verdict.FAIR
-            region.radius = max(region.radius, 1.5 * moved)
+                verdict, radius = Verdict.FAIR, moved
+            else:
+                radius = max(descent.region.radius, 1.5 * moved)
+            descent.set_radius(radius)
+        if logarithms is not None and wants_logarithms:
+            centre, radius = descent.region.centre, min(logarithms.radius, 1.0)
+            self.descent = Descent(view, self._surrogate, logarithms.coordinates, centre, radius)
+            self.descent.ignore_new_points()
+            self._logarithms = verdict = None
         return verdict
+
+    def _pass_at_kink(self) -> Iterator[Array]:
+        """Let another search have the turn, and go on at the scale at which it left off."""
+        view, descent, best = self._view, self.descent, self._view.best
+        yield PASS
+        if view.best is not best and view.last_move is not None:
+            descent.set_radius(min(descent.region.radius, 2 * float(np.abs(view.last_move).max())))
+
+    def _look_around(self) -> Iterator[Array]:
+        """Learn how the variables interact over a grid step, which a small region cannot see."""
+        view, descent = self._view, self.descent
+        coordinates, grid = descent.region.coordinates, descent.region.coordinates.grid
+        descent.restart(view.best, 2 * grid.max())
+        reach = np.where(grid > 0, grid, grid.max())
+        moves = reach * view.rng.uniform(-1.5, 1.5, (2 * view.n + 6, view.n))
+        yield from descent.failures.evaluate(coordinates.point_at(descent.region.z + moves))

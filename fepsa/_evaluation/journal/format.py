@@ -30,11 +30,12 @@ class Header:
 
 
 class Entry(NamedTuple):
-    """One evaluation. `key` is the bytes of its point."""
+    """One evaluation. `key` is the bytes of its point, and `tolerances` hold from it on."""
 
     key: bytes
     outputs: Outputs
     origin: str
+    tolerances: Array | None = None
 
 
 class Contents(NamedTuple):
@@ -43,6 +44,12 @@ class Contents(NamedTuple):
     header: Header | None
     entries: list[Entry]
     length: int
+
+    def tolerances(self) -> Array:
+        """Those by which the journal's run judged feasibility: one number, or one for each."""
+        given = (entry.tolerances for entry in reversed(self.entries))
+        first = np.array(self.header.feasibility_tol if self.header else 0.0)
+        return next((one for one in given if one is not None), first)
 
 
 def header_line(header: Header) -> bytes:
@@ -72,6 +79,7 @@ def entry_line(entry: Entry) -> bytes:
         c_eq=list(map(_encoded, outputs.c_eq.tolist())),
         failure=outputs.failure,
         origin=entry.origin,
+        **({} if entry.tolerances is None else {"tolerances": entry.tolerances.tolist()}),
     )
 
 
@@ -175,7 +183,8 @@ def _read_entry(record: Any, n: int) -> Entry:
     values = _decoded(record["f"], "f"), _vector(record, "c"), _vector(record, "c_eq")
     failure = _field(record, "failure", str, type(None))
     outputs = Outputs.checked(*values) if failure is None else Outputs(*values, failure)
-    return Entry(x.tobytes(), outputs, _field(record, "origin", str))
+    tolerances = _vector(record, "tolerances") if "tolerances" in record else None
+    return Entry(x.tobytes(), outputs, _field(record, "origin", str), tolerances)
 
 
 def _same_widths(outputs: Outputs, before: tuple[int, int] | None) -> tuple[int, int] | None:

@@ -19,13 +19,13 @@ def load_history(path: str | os.PathLike[str]) -> History:
 
     Returns:
         The evaluations in the order in which they finished, with no generations. Feasibility is
-        judged by the tolerance of the run that began the journal, and `h` is the sum of the
+        judged by the tolerances of the last run that added to it, and `h` is the sum of the
         squared violations.
 
     Raises:
         JournalError: The file cannot be read, is no journal, is damaged, or is of a newer format.
     """
-    header, entries, _ = read_contents(Path(path))
+    header, entries, _ = contents = read_contents(Path(path))
     if header is None:
         raise JournalError(f"{path} is empty: no run has begun a journal in it")
     history = History(len(header.problem.lower))
@@ -33,12 +33,12 @@ def load_history(path: str | os.PathLike[str]) -> History:
     for entry in entries:
         distinct.setdefault(entry.key, entry)
     if distinct:
-        keys, outputs, origins = zip(*distinct.values(), strict=True)
+        keys, outputs, origins, _ = zip(*distinct.values(), strict=True)
         history._extend(
             np.frombuffer(b"".join(keys)).reshape(len(keys), -1),
             outputs,
             origins,
             lambda violations: np.einsum("ij,ij->i", violations, violations),
-            header.feasibility_tol,
+            contents.tolerances(),
         )
     return history

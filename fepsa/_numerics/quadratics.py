@@ -1,18 +1,22 @@
 """Quadratic models of a problem's outputs."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from ..._values.arrays import Array, Indices
-from ..._values.point import violations
+from .._values.arrays import Array, Indices
+from .._values.point import violations
 
 OVERFLOW = 1e140
 """A model this large would overflow when squared, and is dropped."""
 
+_BEND_SHARE = 0.2
+"""The share of a Hessian's Frobenius norm that a unit step in a typical direction feels."""
 
-class Fence(NamedTuple):
+
+class SideConstraint(NamedTuple):
     """A limit on the step that is no output: value + gradient.s + s.hessian.s / 2 <= 0."""
 
     value: float
@@ -53,11 +57,10 @@ class Quadratics:
     def violation(self, rows: Array) -> float:
         return violation(self.largest(rows), self.inequalities)
 
+    @cached_property
     def sizes(self) -> Array:
         """About how much each output changes over a unit step, by its rows that are on top."""
-        slope = np.sqrt(np.einsum("ki,ki->k", self.gradients, self.gradients))
-        bend = np.sqrt(np.einsum("kij,kij->k", self.hessians, self.hessians))
-        sizes = slope + 0.2 * bend + 1e-12 * np.abs(self.values)
+        sizes = changes_per_step(self.gradients, self.hessians) + np.spacing(np.abs(self.values))
         sizes = self.largest(sizes * (self.values >= self.largest(self.values)[self.owners]))
         return np.where(sizes > 1 / OVERFLOW, np.minimum(sizes, OVERFLOW), 1.0)
 
@@ -83,17 +86,24 @@ class Quadratics:
             int(np.count_nonzero(owners[is_first] <= self.inequalities)),
         )
 
-    def fenced(self, fence: Fence) -> "Quadratics":
-        """With the fence as the last inequality."""
+    def constrained(self, side: SideConstraint) -> "Quadratics":
+        """With the side constraint as the last inequality."""
         output = self.inequalities + 1
         row = self.owners.searchsorted(output)
         return Quadratics(
-            np.insert(self.values, row, fence.value),
-            np.insert(self.gradients, row, fence.gradient, axis=0),
-            np.insert(self.hessians, row, fence.hessian, axis=0),
+            np.insert(self.values, row, side.value),
+            np.insert(self.gradients, row, side.gradient, axis=0),
+            np.insert(self.hessians, row, side.hessian, axis=0),
             np.concatenate([self.owners[:row], [output], self.owners[row:] + 1]),
             output,
         )
+
+
+def changes_per_step(gradients: Array, hessians: Array) -> Array:
+    """About how much each quadratic changes over a unit step."""
+    slope = np.sqrt(np.einsum("ki,ki->k", gradients, gradients))
+    bend = np.sqrt(np.einsum("kij,kij->k", hessians, hessians))
+    return np.asarray(slope + _BEND_SHARE * bend)
 
 
 def violation(outputs: Array, inequalities: int) -> float:

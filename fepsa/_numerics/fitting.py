@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._values.arrays import Array, Indices
+from .._values.arrays import Array, Indices
+from .quadratics import changes_per_step
 
 _LOG_ROUGHNESS = np.arange(-12.0, 3.0)
 _ROUGHNESS = 10**_LOG_ROUGHNESS
@@ -22,7 +23,7 @@ _DIAGONAL = 6.0
 """Curvature is mostly on the diagonal: how much more variance those entries get."""
 
 UNKNOWN = 1e12
-"""The doubt along a direction in which no point has moved."""
+"""The variance of the slope along a direction in which no point has moved."""
 
 
 class Fit(NamedTuple):
@@ -30,8 +31,8 @@ class Fit(NamedTuple):
     """At the centre: 0, unless the points are noisy."""
     gradients: Array
     hessians: Array
-    doubt: Array
-    """The covariance of the least certain gradient, in units of its unknown curvature."""
+    covariance: Array
+    """That of the least certain gradient, in units of its unknown curvature."""
 
 
 class _Differences(NamedTuple):
@@ -43,39 +44,30 @@ class _Differences(NamedTuple):
     error: Array
 
 
-class Prior(NamedTuple):
-    """What is believed before the fit.
-
-    Attributes:
-        hessians: The last Hessians, in units of the trust radius.
-        metric: The weight of each variable in a distance, and so in the change of curvature.
-        sparsity: How much each entry of a Hessian is expected to change, beside that.
-        importance: A weight for each output, to tell which is the least certain.
-    """
-
-    hessians: Array
-    metric: Array
-    sparsity: Array
-    importance: Array
+def points_per_fit(n: int) -> int:
+    """A few more than a quadratic has coefficients, but few enough to keep a large fit quick."""
+    return min((n + 1) * (n + 2) // 2 + n, 6 * n + 10, max(100, 2 * n + 10))
 
 
-def fit_quadratics(offsets: Array, changes: Array, prior: Prior, *, noisy: bool = False) -> Fit:
+def fit_quadratics(
+    offsets: Array, changes: Array, last: Array, coupling: Array, *, noisy: bool = False
+) -> Fit:
     """Fit every column of `changes`.
 
     Args:
         offsets: The points less the centre, nearest first, in units of the trust radius.
         changes: Their values less the centre's.
-        prior: What is believed before the fit.
+        last: The last Hessians, in the same units.
+        coupling: The relative variance of the change in each entry of a Hessian.
         noisy: Whether values are noisy at the scale of the radius, the centre's too.
     """
     n, k = offsets.shape[1], changes.shape[1]
-    root = np.sqrt(prior.metric)
-    data = (_from_centre if noisy else _from_neighbours)(offsets * root, changes)
+    data = (_from_centre if noisy else _from_neighbours)(offsets, changes)
     error = data.error[:, None]
     apart, summed, seen = data.apart / error, data.summed, data.changes / error
     # a.H.a - b.H.b = (a - b).H.(a + b), with one feature for each entry of H.
     i, j = _upper_triangle(n)
-    deviations = np.sqrt(prior.sparsity[i, j] * np.where(i == j, _DIAGONAL / 4, 0.5))
+    deviations = np.sqrt(coupling[i, j] * np.where(i == j, _DIAGONAL / 4, 0.5))
     features = (apart[:, i] * summed[:, j] + apart[:, j] * summed[:, i]) * deviations
     kernel = features @ features.T
 
@@ -87,22 +79,23 @@ def fit_quadratics(offsets: Array, changes: Array, prior: Prior, *, noisy: bool 
     variances, modes = np.maximum(variances, 1e-15 * variances.max(initial=0.0)), null @ modes
     precision = 1 / (variances + _ROUGHNESS[:, None])
 
-    expected = 0.5 * np.einsum("kpi,pi->pk", (apart / root) @ prior.hessians, summed / root)
+    expected = 0.5 * np.einsum("kpi,pi->pk", apart @ last, summed)
     level, keep, spread = _most_likely(modes.T @ seen, modes.T @ expected, precision)
     unexplained = seen - keep * expected
     weights = modes @ ((modes.T @ unexplained) * precision[level].T)
     linear = (inverse @ (unexplained - kernel @ weights)).T
     half = np.zeros((k, n, n))
-    half[:, i, j] = (weights.T @ features) * (2 * deviations * root[i] * root[j])
-    hessians = keep[:, None, None] * prior.hessians + half + half.transpose(0, 2, 1)
+    half[:, i, j] = (weights.T @ features) * (2 * deviations)
+    hessians = keep[:, None, None] * last + half + half.transpose(0, 2, 1)
 
-    worst = level[np.argmax(spread * np.sqrt(_ROUGHNESS[level] + 0.01) * prior.importance)]
-    inverse, blind = inverse[:n] * root[:, None], right[rank:, :n] * root
+    errors = spread * np.sqrt(_ROUGHNESS[level] + 0.01)
+    worst = level[np.argmax(errors / (changes_per_step(linear[:, :n], hessians) + 1e-300))]
+    inverse, blind = inverse[:n], right[rank:, :n]
     through = inverse @ kernel
     learnt = through @ modes
-    doubt = (through + _ROUGHNESS[worst] * inverse) @ inverse.T + UNKNOWN * blind.T @ blind
-    doubt -= (learnt * precision[worst]) @ learnt.T
-    return Fit(linear[:, n] if noisy else np.zeros(k), linear[:, :n] * root, hessians, doubt)
+    covariance = (through + _ROUGHNESS[worst] * inverse) @ inverse.T + UNKNOWN * blind.T @ blind
+    covariance -= (learnt * precision[worst]) @ learnt.T
+    return Fit(linear[:, n] if noisy else np.zeros(k), linear[:, :n], hessians, covariance)
 
 
 @cache

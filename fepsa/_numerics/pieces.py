@@ -1,15 +1,25 @@
 """Models an output with kinks as the largest of several smooth pieces, found from stencils."""
 
+from typing import NamedTuple
+
 import attrs
 import numpy as np
 
-from ..._values.arrays import Array, Indices
-from ..._values.point import Point
-from ..nearby import Samples, values_of
-from .fitting import Prior, fit_quadratics
+from .._values.arrays import Array, Indices
+from .fitting import fit_quadratics, points_per_fit
 from .quadratics import OVERFLOW, Quadratics
-from .stencil import Cut
-from .surrogate import points_per_fit
+
+
+class Cut(NamedTuple):
+    """A stencil's points and their outputs, the base first, and each output's gradient there."""
+
+    points: Array
+    values: Array
+    gradients: Array
+
+    @property
+    def z(self) -> Array:
+        return np.asarray(self.points[0])
 
 
 @attrs.define(eq=False)
@@ -32,19 +42,19 @@ class _Piece:
     def cut_nearest(self, z: Array) -> Cut:
         return min(self.cuts, key=lambda cut: np.abs(cut.z - z).max())
 
-    def refit(self, points: Samples, centre: Array, radius: float, metric: Array) -> None:
-        n, (z, values) = centre.size, points
-        nearest = np.argmin(((z - centre) ** 2) @ metric)
-        unit = max(radius, np.abs(z[nearest] - centre).max())
-        offsets = (z - z[nearest]) / unit
-        rows = np.argsort((offsets * offsets) @ metric, kind="stable")
+    def refit(self, z: Array, values: Array, centre: Array, unit: Array) -> None:
+        n, offsets = centre.size, (z - centre) / unit
+        nearest = np.argmin(np.einsum("ij,ij->i", offsets, offsets))
+        unit = unit * max(1.0, np.abs(offsets[nearest]).max())
+        offsets, area = (z - z[nearest]) / unit, np.outer(unit, unit)
+        rows = np.argsort(np.einsum("ij,ij->i", offsets, offsets), kind="stable")
         if (rows := rows[1 : 3 * points_per_fit(n) // 2]).size <= n:
             return
-        prior = Prior(self.hessian[None] * unit**2, metric, np.ones((n, n)), np.ones(1))
-        fit = fit_quadratics(offsets[rows], (values[rows] - values[nearest])[:, None], prior)
+        changes = (values[rows] - values[nearest])[:, None]
+        fit = fit_quadratics(offsets[rows], changes, self.hessian[None] * area, np.ones((n, n)))
         if np.abs(fit.hessians).max() + np.abs(fit.gradients).max() < OVERFLOW:
             self.anchor, self.value = z[nearest], values[nearest]
-            self.gradient, self.hessian = fit.gradients[0] / unit, fit.hessians[0] / unit**2
+            self.gradient, self.hessian = fit.gradients[0] / unit, fit.hessians[0] / area
 
 
 class Pieces:
@@ -74,11 +84,11 @@ class Pieces:
         surprise = np.linalg.norm(gradient - piece.slope_at(cut.z))
         return piece.cut_nearest(cut.z) if surprise > 0.1 * np.linalg.norm(gradient) else None
 
-    def is_smooth_between(self, one: Cut, other: Cut, middle: Point) -> bool:
+    def is_smooth_between(self, one: Cut, other: Cut, middle: Array) -> bool:
         """Halfway, a quadratic sags by 1/8 of the bend, and a kink there by 1/4."""
         k = self._output
         bend = (one.gradients[k] - other.gradients[k]) @ (one.z - other.z)
-        sag = (one.stencil.values[0, k] + other.stencil.values[0, k]) / 2 - values_of(middle)[k]
+        sag = (one.values[0, k] + other.values[0, k]) / 2 - middle[k]
         return bool(abs(sag - bend / 8) < 0.03 * abs(bend))
 
     def add(self, cut: Cut, *, is_apart: bool = False) -> bool:
@@ -89,33 +99,32 @@ class Pieces:
         if old is not None:
             cuts, hessian = [*old.cuts[-2 * n - 2 :], cut], old.hessian
             self._pieces.remove(old)
-        self._pieces.append(
-            _Piece(cuts, cut.z, cut.stencil.values[0, k], cut.gradients[k], hessian)
-        )
+        self._pieces.append(_Piece(cuts, cut.z, cut.values[0, k], cut.gradients[k], hessian))
         del self._pieces[: -(3 * n + 5)]
         return old is None
 
-    def refit(self, samples: Samples, centre: Array, radius: float, metric: Array) -> None:
-        """Fit each piece to its stencils, and to the lone points that are clearly its own."""
+    def refit(self, z: Array, outputs: Array, centre: Array, unit: Array) -> None:
+        """Fit each piece to its stencils, and to those of the points z that are clearly its own."""
         k = self._output
-        known = np.isfinite(samples.values[:, k])
-        z, values = samples.z[known], samples.values[known, k]
+        known = np.isfinite(outputs[:, k])
+        z, values = z[known], outputs[known, k]
         owners = self._owners(z, values)
         for number, piece in enumerate(self._pieces):
-            own, stencils = owners == number, [cut.stencil for cut in piece.cuts]
-            points = Samples(
-                np.vstack([*(stencil.z for stencil in stencils), z[own]]),
-                np.concatenate([*(stencil.values[:, k] for stencil in stencils), values[own]]),
+            own = owners == number
+            piece.refit(
+                np.vstack([*(cut.points for cut in piece.cuts), z[own]]),
+                np.concatenate([*(cut.values[:, k] for cut in piece.cuts), values[own]]),
+                centre,
+                unit,
             )
-            piece.refit(points, centre, radius, metric)
 
-    def about(self, centre: Array, value: float, radius: float) -> tuple[Array, Array, Array]:
-        """Each piece's value, gradient and Hessian in radii, such that the largest is `value`."""
+    def about(self, centre: Array, value: float, unit: Array) -> tuple[Array, Array, Array]:
+        """Each piece's value, gradient and Hessian per `unit`, such that the largest is `value`."""
         # A piece above the function here is wrong by at least that much.
         values = value - np.abs(self.values_at(centre) - value)
         values[np.argmax(values)] = value
         hessians = np.array([piece.hessian for piece in self._pieces])
-        return values, self.slopes_at(centre) * radius, hessians * radius**2
+        return values, self.slopes_at(centre) * unit, hessians * np.outer(unit, unit)
 
     def _continued_by(self, cut: Cut) -> _Piece | None:
         best = min(self._pieces, key=lambda piece: self._mismatch(piece, cut), default=None)
@@ -128,7 +137,7 @@ class Pieces:
         size, distance = np.linalg.norm(new) + np.linalg.norm(old) + 1e-300, np.linalg.norm(d)
         turn = np.linalg.norm(new - piece.slope_at(cut.z)) / size
         # The trapezoid rule is exact on a quadratic, and errs at first order across a kink.
-        error = abs(cut.stencil.values[0, k] - near.stencil.values[0, k] - (new + old) @ d / 2)
+        error = abs(cut.values[0, k] - near.values[0, k] - (new + old) @ d / 2)
         bend = abs((new - old) @ d) + 1e-5 * size * distance + 1e-300
         return float(min(max(error / (0.1 * bend), turn / (5 * distance + 1e-300)), turn / 0.02))
 
@@ -138,7 +147,7 @@ class Pieces:
         owners = np.argmax(predicted, axis=0)
         miss = np.abs(predicted[owners, each] - values)
         predicted[owners, each] = -np.inf
-        taken = {row.tobytes() for one in self._pieces for cut in one.cuts for row in cut.stencil.z}
+        taken = {row.tobytes() for one in self._pieces for cut in one.cuts for row in cut.points}
         is_alone = np.array([row.tobytes() not in taken for row in z], bool)
         slopes = np.array([np.linalg.norm(piece.gradient) for piece in self._pieces])[owners]
         anchors = np.array([piece.anchor for piece in self._pieces])[owners]
@@ -149,11 +158,11 @@ class Pieces:
 
 
 def with_pieces(
-    smooth: Quadratics, kinked: dict[int, Pieces], centre: Array, radius: float
+    smooth: Quadratics, kinked: dict[int, Pieces], centre: Array, unit: Array
 ) -> Quadratics:
     """The smooth models, with those of the kinked outputs replaced by their pieces."""
     parts = [
-        kinked[k].about(centre, smooth.values[k], radius)
+        kinked[k].about(centre, smooth.values[k], unit)
         if k in kinked
         else (smooth.values[[k]], smooth.gradients[[k]], smooth.hessians[[k]])
         for k in range(smooth.values.size)

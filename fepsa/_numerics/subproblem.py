@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._values.arrays import Array, Mask
+from .._values.arrays import Array, Mask
 from .qp import ElasticQP
 from .quadratics import Quadratics
 

@@ -2,17 +2,14 @@
 
 import numpy as np
 
-from ..._values.arrays import Array
-from ..nearby import recent_samples
-from ..view import RunView
+from .._values.arrays import Array
 
 _DIGITS = np.arange(1, 13)[:, None, None]
 _WITNESSES = 10
 
 
-def rounding_of(view: RunView) -> Array:
-    """For each output, the spacing of its last values; 0 if they look exact."""
-    values = recent_samples(view).values
+def rounding_of(values: Array) -> Array:
+    """For each column, the spacing of its last values: decimal, single or double precision."""
     rows = values[np.isfinite(values).all(axis=1)][-_WITNESSES:]
     if len(rows) < _WITNESSES:
         return np.zeros(values.shape[1])
@@ -24,4 +21,4 @@ def rounding_of(view: RunView) -> Array:
     single = np.where((rows.astype(np.float32) == rows).all(axis=0), largest * 2.0**-23, 0.0)
     # A few short values prove nothing: an output may be constant, or linear at round points.
     varies = np.count_nonzero(np.diff(np.sort(rows, axis=0), axis=0), axis=0) >= 3
-    return np.where(varies, np.maximum(decimal, single), 0.0)
+    return np.asarray(np.where(varies, np.maximum(decimal, single), 0.0) + np.spacing(largest))

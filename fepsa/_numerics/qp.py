@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import nnls
 
-from ..._values.arrays import Array
+from .._values.arrays import Array
 from .quadratics import Quadratics
 
 

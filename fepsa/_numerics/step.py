@@ -1,30 +1,30 @@
-"""The best step for a model that keeps inside fences and to the variables' grids."""
+"""The trust-region step: the best for a model, within side constraints and on the grids."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..._values.arrays import Array
-from .quadratics import Fence, Quadratics
+from .._values.arrays import Array
+from .quadratics import Quadratics, SideConstraint
 from .subproblem import Step, minimise
 
 
-def allowed_step(
+def trust_region_step(
     model: Quadratics,
     sizes: Array,
     box: tuple[Array, Array],
     grid: Array,
-    fences: Sequence[Fence],
+    sides: Sequence[SideConstraint],
     guess: Array,
 ) -> Step:
-    """`minimise`, inside the fences, and in whole multiples of `grid` where that is not 0."""
+    """`minimise`, within the side constraints, and in whole multiples of any `grid` above 0."""
     if guess.size != model.owners.size:
         guess = np.zeros(model.owners.size)
-    if fences:
-        fenced = model.fenced(fences[0])
-        output, row = fenced.inequalities, fenced.firsts[fenced.inequalities]
+    if sides:
+        wider = model.constrained(sides[0])
+        output, row = wider.inequalities, wider.firsts[wider.inequalities]
         sizes, guess = np.insert(sizes, output, 1.0), np.insert(guess, row, 0.0)
-        s, multipliers = allowed_step(fenced, sizes, box, grid, fences[1:], guess)
+        s, multipliers = trust_region_step(wider, sizes, box, grid, sides[1:], guess)
         return Step(s, np.delete(multipliers, row))
     lower, upper = box[0].copy(), box[1].copy()
     step = minimise(model, sizes, lower, upper, guess)

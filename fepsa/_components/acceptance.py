@@ -1,0 +1,32 @@
+"""Acceptance tests: what counts as an improvement, which ends a generation as a success."""
+
+from abc import ABC, abstractmethod
+
+import attrs
+
+from .._values.point import rank
+from .view import RunView
+
+
+class Acceptance(ABC):
+    """Decides whether a generation has succeeded. The filter keeps the best point regardless."""
+
+    @abstractmethod
+    def improves(self, view: RunView) -> bool:
+        """Whether `view.population` improves on `view.previous`, with which the generation began.
+
+        It is asked after each batch of evaluations, once the two differ. After True the step is
+        kept or expanded. After False the mutations go on, and may end in a contraction.
+        """
+
+
+@attrs.frozen
+class SimpleDecrease(Acceptance):
+    """The paper's test, and the default: any better x* or y* is a success, as is a first one."""
+
+    def improves(self, view: RunView) -> bool:
+        new, old = view.population, view.previous
+        return any(
+            now and (not before or rank(now[0]) < rank(before[0]))
+            for now, before in ((new.feasible, old.feasible), (new.infeasible, old.infeasible))
+        )

@@ -1,0 +1,86 @@
+"""What a descent knows of outputs that smooth models keep missing, as they do across a kink."""
+
+import numpy as np
+
+from ..._values.arrays import Array
+from ..._values.point import Point
+from ..nearby import values_of
+from ..view import RunView
+from .failures import Asking, Failures
+from .region import Region, Trial
+
+_LONGEST_TELLING_STEP = 0.6
+"""A longer step may miss a smooth output by any amount."""
+
+_FORGIVENESS = 0.7
+"""The share of the suspicion that outlasts a step on target, or a line that shows no kink."""
+
+_FIRST_TEST, _LATER_TESTS = 1.5, 0.4
+"""The suspicion at which the first line is tested, and how much more each later one takes."""
+
+CERTAIN = 3.0
+"""The suspicion that needs no test."""
+
+
+class Kinks:
+    """It watches the models' errors, and tests a suspicious step with three points along it.
+
+    Attributes:
+        suspicion: How persistently steps have missed each output by more than a smooth one would.
+    """
+
+    def __init__(self, view: RunView, outputs: int) -> None:
+        self.suspicion = np.zeros(outputs)
+        self._view = view
+        self._missed: tuple[Array, Array] | None = None
+        self._lines = 0
+
+    @property
+    def is_test_due(self) -> bool:
+        due = _FIRST_TEST + _LATER_TESTS * self._lines
+        return self._missed is not None and self.suspicion.max() >= due
+
+    def note(self, centre: Point, trial: Trial, errors: Array, *, may_test: bool) -> None:
+        """Update the suspicion from a step's errors, as `Trial.errors` gives them."""
+        # A smooth output's error shrinks with the step. That of f does so less, near its minimum.
+        allowed = np.full(errors.size, max(0.05, 2 * trial.length))
+        allowed[0] *= 6
+        surprising = (errors > allowed) & (trial.length < _LONGEST_TELLING_STEP)
+        self.suspicion = np.where(surprising, self.suspicion + 1, _FORGIVENESS * self.suspicion)
+        self._missed = (centre.x, trial.x) if may_test and surprising.any() else None
+
+    def acquit(self, output: int) -> None:
+        self.suspicion[output] = 0.0
+
+    def test_line(
+        self, failures: Failures, region: Region, slopes: Array
+    ) -> Asking[tuple[Array, float] | None]:
+        """Evaluate along the last step that missed, and say how rough each output is there.
+
+        That is its largest second difference, or inf if it is smooth, and the points' spacing.
+        The result is None if no output is rough.
+        """
+        assert self._missed is not None
+        (start, end), self._missed, view = self._missed, None, self._view
+        self._lines += 1
+        if not view.space.granularity[start != end].any():
+            line = view.snap(np.linspace(start, end, 5))
+            line[0], line[-1] = start, end
+            yield from failures.evaluate(line[1:-1])
+            points = [point for x in line if (point := failures.success_at(x))]
+            if len({point.index for point in points}) == len(line):
+                bends = np.diff([values_of(point) for point in points], 2, axis=0)
+                move = region.offset_of(end) - region.offset_of(start)
+                spacing = region.radius * float(np.abs(move).max()) / 4
+                if (rough := self._are_rough(bends / (slopes * spacing))).any():
+                    return np.where(rough, np.abs(bends).max(axis=0), np.inf), spacing
+        self.suspicion *= _FORGIVENESS
+        return None
+
+    def _are_rough(self, bends: Array) -> Array:
+        """Along a smooth line second differences change evenly; a kink makes one or two jump."""
+        jump, largest = np.abs(bends[0] - 2 * bends[1] + bends[2]), np.abs(bends).max(axis=0)
+        rough = (jump > np.maximum(0.5 * largest, 0.002)) & (self.suspicion > 0.3)
+        if self._lines >= 2 + self._view.n // 5:  # a fit that misses a straight line spans a kink
+            rough |= (largest < 0.01) & (self.suspicion >= CERTAIN)
+        return np.asarray(rough)

@@ -1,0 +1,69 @@
+"""Finds out whether a problem is easier to model in the logarithms of its positive variables."""
+
+import numpy as np
+
+from ..._values.point import Point
+from ..nearby import values_of
+from ..surrogates import QuadraticSurrogate
+from ..view import RunView
+from .coordinates import Coordinates
+from .descent import Descent
+from .fit import fit_model
+from .region import Region, Trial
+from .scales import Scales
+
+_WIDE = 5.0
+"""A positive variable may go by its logarithm if its bounds differ by this factor."""
+
+_CLEAR_LEAD = 2.0
+_TOO_SHORT = 0.05
+"""Over a smaller change in a logarithm, the two kinds of coordinates hardly differ."""
+
+
+def logarithmic(view: RunView) -> Coordinates | None:
+    """The coordinates that suit power laws, if any variable is fit for them."""
+    space = view.space
+    logs = (space.lower > 0) & (space.upper / _WIDE >= space.lower) & (space.granularity == 0)
+    return Coordinates(view, logs[space.free]) if logs[space.free].any() else None
+
+
+class Logarithms:
+    """Predicts each step in logarithms too, and keeps the score.
+
+    Attributes:
+        radius: The length of the last step, in logarithms.
+    """
+
+    def __init__(self, descent: Descent, coordinates: Coordinates) -> None:
+        self._descent, self.coordinates = descent, coordinates
+        self._scales = Scales(descent.view.n, descent.scales.slopes.size)
+        self._lead = self.radius = 0.0
+
+    def predict_better(self, trial: Trial, point: Point) -> bool:
+        """Score a step from the present centre, and say whether logarithms lead clearly."""
+        descent, coordinates, centre = self._descent, self.coordinates, self._descent.region.centre
+        move = coordinates.of(trial.x) - coordinates.of(centre.x)
+        log_factor = float(np.abs(move[coordinates.logs]).max())
+        if centre.failure is not None or log_factor < _TOO_SHORT:
+            return False
+        self.radius = float(np.abs(move).max())
+        region, samples = (
+            Region(coordinates, centre, self.radius, self._scales.shape),
+            coordinates.samples(),
+        )
+        descent.failures.blank_stand_ins(samples)
+        samples.values[point.index - len(descent.view.history) :] = np.nan
+        noisy = descent.noise.level is not None
+        model, _ = fit_model(
+            descent.view, QuadraticSurrogate(), samples, region, self._scales, noisy=noisy
+        )
+        self._scales.learn_curvature(model, region)
+
+        found = values_of(point)
+        ours = trial.errors(model.at(move / region.unit), found, centre.c.size) + 0.01
+        theirs = trial.errors(trial.predicted, found, centre.c.size) + 0.01
+        edges = np.clip(np.log(theirs / ours), -2, 2)
+        edge = np.clip(edges.sum() / np.sqrt(np.count_nonzero(edges) or 1), -1, 1)
+        self._lead = max(self._lead + float(edge), -_CLEAR_LEAD)
+        # A wild miss after a variable changed by a large factor is the mark of a power law.
+        return bool(self._lead > _CLEAR_LEAD or (theirs.max() > 3 and log_factor > 1))

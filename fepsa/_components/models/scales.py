@@ -1,0 +1,95 @@
+"""What the models have shown of the scales of the variables and of the outputs."""
+
+import numpy as np
+
+from ..._numerics.quadratics import Quadratics
+from ..._values.arrays import Array
+from ..._values.errors import ProblemError
+from .region import Region
+
+_MOST_VARIABLES = 200
+_MOST_ENTRIES = 10_000_000
+
+_SLOPE_MEMORY = 0.9
+"""Slopes are remembered for a while, since that of f vanishes at its minimum."""
+
+_SLACK_WEIGHT = 0.01
+"""How much an inequality counts while no step in the region can reach it."""
+
+_STRETCH = 0.4
+"""The power of the curvature by which the region narrows. It is below 1/2 for caution."""
+
+_LEAST_COUPLING = 0.03
+"""Keeps every entry of a Hessian free to grow again."""
+
+_LEAST_CURVATURE, _WIDENING = 0.05, 0.0
+"""A variable with no curvature is credited with _LEAST_CURVATURE * its metric ** _WIDENING.
+
+So the region widens along it step by step, as far as a badly scaled valley needs, and one poor
+fit cannot distort it.
+"""
+
+
+def check_size(n: int, outputs: int) -> None:
+    """Refuse what dense Hessians cannot hold in reasonable time and memory."""
+    if n > _MOST_VARIABLES or outputs * n * n > _MOST_ENTRIES:
+        constraints = f" and {outputs - 1} constraints" if outputs > 1 else ""
+        raise ProblemError(
+            f"{n} free variables{constraints} are too many for the built-in searches, which take "
+            f"n <= {_MOST_VARIABLES} and (constraints + 1) n^2 <= {_MOST_ENTRIES:,}; "
+            "Solver(searches=()) takes up to 5000 variables"
+        )
+
+
+class Scales:
+    """It shapes the trust region, and gives the next fit its prior.
+
+    Attributes:
+        coupling: The relative size of each entry of the Hessians, with mean 1.
+        slopes: How much each output has lately changed over a step of length 1.
+    """
+
+    def __init__(self, n: int, outputs: int) -> None:
+        check_size(n, outputs)
+        self.coupling: Array = np.ones((n, n))
+        self.slopes: Array = np.zeros(outputs)
+        self._metric: Array = np.ones(n)
+        self._hessians: Array = np.zeros((outputs, n, n))
+        self._partials: Array = np.zeros((outputs, n))
+
+    @property
+    def shape(self) -> Array:
+        """The half-widths, in radii, at which the outputs bend about alike along every variable."""
+        return np.asarray(self._metric**-_STRETCH)
+
+    def hessians_in(self, region: Region) -> Array:
+        """The last model's Hessians, in the region's units."""
+        return self._hessians * np.outer(region.unit, region.unit)
+
+    def learn_curvature(self, model: Quadratics, region: Region) -> None:
+        """Move each weight toward its share of the curvature of f and the active constraints."""
+        self._hessians = model.hessians / np.outer(region.unit, region.unit)
+        sizes = model.sizes
+        is_slack = model.values < -sizes
+        is_slack[0] = is_slack[model.inequalities + 1 :] = False
+        relative = model.hessians * (np.where(is_slack, _SLACK_WEIGHT, 1.0) / sizes)[:, None, None]
+        entries = np.einsum("kij,kij->ij", relative, relative)
+        if entries.max() > 1e-16:
+            metric, rate = self._metric, min(2 / (region.z.size + 1), 0.7)
+            self.coupling = _toward(self.coupling, entries, _LEAST_COUPLING, rate)
+            curvatures = np.sqrt(metric * (entries @ metric))
+            self._metric = _toward(metric, curvatures, _LEAST_CURVATURE * metric**_WIDENING, rate)
+
+    def learn_slopes(self, model: Quadratics, region: Region, s: Array) -> Array:
+        """Return how much each output could change at first order over the step s."""
+        partials = np.abs(model.gradients) + 0.5 * np.abs(model.hessians @ s)
+        partials = model.largest(partials) / region.unit
+        self._partials = np.maximum(partials, _SLOPE_MEMORY * self._partials)
+        self.slopes = np.maximum(model.sizes / region.radius, _SLOPE_MEMORY * self.slopes)
+        return self._partials @ np.abs(s * region.unit) + 0.01 * self.slopes * region.length_of(s)
+
+
+def _toward(weights: Array, evidence: Array, floor: Array | float, rate: float) -> Array:
+    """Weights of mean 1, moved toward the evidence and kept above about the floor."""
+    shares = evidence / evidence.mean() + floor
+    return np.asarray(weights + rate * (shares / shares.mean() - weights))

@@ -1,0 +1,16 @@
+"""Stopping rules: reasons of the user's own to end a run before it converges."""
+
+from abc import ABC, abstractmethod
+
+from .view import RunView
+
+
+class StoppingRule(ABC):
+    """Ends a run early. The result has the status "stopped", and quotes the rule's reason."""
+
+    @abstractmethod
+    def reason(self, view: RunView) -> str | None:
+        """Return a sentence that says why the run should stop now, or None to go on.
+
+        It is asked after each generation.
+        """
