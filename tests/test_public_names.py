@@ -55,8 +55,8 @@ fepsa.QuadraticModel(*, values, gradients, hessians, covariance?) : covariance, 
     hessians, values
 fepsa.QuadraticSurrogate() < Surrogate
 fepsa.Result : aggregator, best_feasible, best_infeasible, feasibility_tol, feasible,
-    flat_variables, fun, history, maxcv, message, nfev, nit, problem, space, status, step, success,
-    x
+    flat_variables, fun, history, maxcv, message, nfev, nit, problem, space, status, step,
+    success, x
 fepsa.RotatedPattern(directions, *, rotation?, family_size?, family_seed?) < PatternSet :
     directions, family_seed, family_size, rotation
 fepsa.Run : __enter__, __exit__, ask(count?), close(), done, pending, result(), tell(x, outputs)
@@ -65,7 +65,7 @@ fepsa.RunOptions < dict : batch_size, callback, catch, explore, journal, max_eva
 fepsa.RunView : aggregate(violations), basins, batch_size, best, candidates, contractions,
     directions(), feasibility_tol, history, improved_by_mutation, last_move, locally_optimal,
     memory(owner, kind), min_step, n, population, previous, rng, snap(x), space, start, step
-fepsa.Sample : coupling, hessians, noisy, offsets, to_points, values
+fepsa.Sample : coupling, hessians, multipliers, noisy, offsets, to_points, values
 fepsa.Search() : opening(view), patience(view), abstract propose(view)
 fepsa.Selection() : abstract parents(view)
 fepsa.SimpleDecrease() < Acceptance

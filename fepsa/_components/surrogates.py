@@ -33,6 +33,7 @@ class Sample:
         hessians: The Hessian of each output's last model, in these units; 0 at first.
         coupling: For each pair of variables, how large their entry in the Hessians has been
             beside the others. The mean is 1.
+        multipliers: The Lagrange multiplier of each constraint at the last step; 0 if it is slack.
         to_points: Turns offsets, one a row, into points in the problem's coordinates.
     """
 
@@ -41,6 +42,7 @@ class Sample:
     noisy: bool
     hessians: Array
     coupling: Array
+    multipliers: Array
     to_points: Callable[[Array], Array]
 
 
@@ -89,8 +91,14 @@ class QuadraticSurrogate(Surrogate):
 
     def fit(self, view: RunView, sample: Sample) -> QuadraticModel:
         last = sample.hessians * (1 - _FADING / (1 + _PERSISTENCE * sample.coupling))
-        changes = sample.values[1:] - sample.values[0]
+        changes, weights = sample.values[1:] - sample.values[0], sample.multipliers
+        # The Lagrangian is fitted in place of f. Along the constraints it alone matters, and it is
+        # often smoother than its terms.
+        changes[:, 0] += changes[:, 1:] @ weights
+        last[0] += np.tensordot(weights, last[1:], 1)
         fit = fit_quadratics(sample.offsets[1:], changes, last, sample.coupling, noisy=sample.noisy)
+        for part in fit.values, fit.gradients, fit.hessians:
+            part[0] -= np.tensordot(weights, part[1:], 1)
         return QuadraticModel(
             values=sample.values[0] + fit.values,
             gradients=fit.gradients,

@@ -102,8 +102,12 @@ class Yardstick:
         if len(probes) > 1 and 1 / _TRUSTED <= share / _AIM <= (
             _TRUSTED if power < 1.1 else _TOO_MUCH
         ):
-            longer = min((one for one, _ in seen if one > length), default=np.inf)
-            return Choice(min(aimed, longer), True)
+            if share < _AIM and nearest + 1 < len(seen) and seen[nearest + 1][1] > _AIM:
+                # Between a straight line and the power law through both, which is right if near.
+                through = length * (_AIM / share) ** (1 / _power(*seen[nearest : nearest + 2]))
+                is_near = seen[nearest + 1][0] < _TRUSTED * length
+                aimed = through if is_near else float(np.sqrt(through * aimed))
+            return Choice(aimed, True)
         below = max((one for one, share in seen if share < _AIM), default=0.0)
         above = min((one for one, share in seen if share > _AIM), default=np.inf)
         if 0 < below < above < np.inf and not 2 * below <= aimed <= above / 2:

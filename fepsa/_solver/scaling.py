@@ -16,13 +16,16 @@ _MOST_PROBES = 7
 _BLIND_LEAPS = (2.0**5, 2.0**10)
 """How much longer the next probes are after one that changed nothing. Then the guess stands."""
 
-_RETREAT = 2.0**-8
+_RETREAT = 2.0**-6
 """How much shorter the next probe is after both sides have failed."""
 
 _LARGE_START, _CHECK, _FADED = 1e3, 2.0**-14, 0.01
 """A guess that rests on so large a start is checked by probes this much shorter, until the change
 has faded to this share. The variable may be a date or a frequency, and an output that levels off
 hides how far the first probe overshot. If three checks do not fade, that is noise."""
+
+_NARROW = 64.0
+"""A success and a failure within this factor in length need no probe between them."""
 
 _RESOLUTION = 2.0**-44
 """Relative to the variable's value: the shortest probe, which keeps a few digits."""
@@ -55,7 +58,9 @@ class Scaling:
         yardstick = Yardstick(np.nan_to_num(values), informative) if informative else None
         wanted = []
         for column, probes in told.items():
-            choice = self._choose(column, probes, yardstick)
+            choice = self._short_of_failures(
+                column, probes, self._choose(column, probes, yardstick)
+            )
             value = None if choice.is_final else self._next_value(column, choice.length, probes)
             if value is None:
                 is_known = choice.is_final or any(probe.changes.any() for probe in probes)
@@ -86,6 +91,17 @@ class Scaling:
         if choice.is_final and choice.length > first / 16 and self._rests_on_large_start(column):
             return _checked(probes, choice)
         return choice
+
+    def _short_of_failures(self, column: int, probes: list[Probe], choice: Choice) -> Choice:
+        """A step is too long if it fails, and nothing as long has succeeded."""
+        longest = max((probe.length for probe in probes), default=np.inf)
+        lengths = (self._length(column, k) for k in range(len(self._asked[column])))
+        failed = min((length for length in lengths if length > 1.5 * longest), default=np.inf)
+        if choice.length <= longest or failed == np.inf:
+            return choice
+        if failed <= _NARROW * longest:
+            return Choice(longest, True)
+        return Choice(min(choice.length, float(np.sqrt(longest * failed))), False)
 
     def _rests_on_large_start(self, column: int) -> bool:
         size, space = abs(self.base.x[column]), self._space

@@ -9,7 +9,7 @@ import pymoo.problems  # noqa: F401
 from . import records
 from .cases import SUITES, read_cases
 from .meter import Meter
-from .peers import PEERS
+from .peers import FIT_PEERS, PEERS
 from .processes import run_each
 from .report import NOMAD_LARGEST_N, SCIPY, share_table
 from .solvers import FEPSA
@@ -38,6 +38,7 @@ def main():
             for case in read_cases(options.suites)
             for seed in range(options.seeds if solver == "fepsa" else 1)
             if solver != "NOMAD" or case.n <= NOMAD_LARGEST_N
+            if solver not in FIT_PEERS or case.suite == "fit"
         ]
         found = []
         for (_, case, seed), solved_at in run_each(_run, jobs, options.processes):

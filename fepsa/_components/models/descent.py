@@ -13,7 +13,7 @@ from ..nearby import Samples, values_of
 from ..surrogates import Surrogate
 from ..view import RunView
 from .coordinates import Coordinates, is_new
-from .failures import Asking, Failures
+from .failures import SHRINK_AT_EDGE, Asking, Failures
 from .fit import Model, fit_model
 from .kinks import Kinks
 from .merit import Merit
@@ -32,6 +32,12 @@ _HOPELESS_GAP = 30.0
 
 _RADIUS_UNDER_NOISE = 0.05
 """Noise shrinks the region for nothing before it is noticed, so it then returns to this."""
+
+_SHORTEST_LANDING = 1e-6
+"""In floors: so short a step is taken if it lands on a constraint, where f falls at first order."""
+
+_LONG_AT_EDGE, _GROWTH_AT_EDGE = 0.7, 2.0
+"""At an edge, sqrt(n + 1) gains of this share of the radius widen the region by this factor."""
 
 
 class Verdict(Enum):
@@ -66,6 +72,7 @@ class Descent:
         self.region = Region(coordinates, centre, radius, self.scales.shape)
         self.floor, self.inferior_steps = view.min_step, 0
         self._multipliers = np.zeros(0)
+        self._totals = np.zeros(outputs - 1)
         self._outliers: list[int] = []
         self._seen = 0
 
@@ -82,7 +89,8 @@ class Descent:
         """Whether it must begin anew, since earlier failures had hidden outputs or faked them."""
         centre, view = self.region.centre, self.view
         if centre.failure is None:
-            return self.failures.is_outdated
+            failures = self.failures
+            return failures.is_outdated or failures.refusals(view.best) < failures.refusals(centre)
         widths = (view.history.c.shape[1], view.history.c_eq.shape[1])
         return view.best.failure is None or widths != (centre.c.size, centre.c_eq.size)
 
@@ -91,8 +99,7 @@ class Descent:
     def sample(self) -> Samples:
         """The recent evaluations, with NaN for what must not be fitted."""
         samples = self.region.coordinates.samples()
-        self.failures.blank_stand_ins(samples)
-        self.failures.edge.locate(samples, self.region)
+        self.failures.screen(samples, self.region)
         first = len(self.view.history) - len(samples.z)
         self._outliers = [row for row in self._outliers if row >= first]
         samples.values[[row - first for row in self._outliers]] = np.nan
@@ -104,7 +111,15 @@ class Descent:
         """Shape the region by the last model, and model every output in it."""
         old, scales, noisy = self.region, self.scales, self.noise.level is not None
         self.region = region = Region(old.coordinates, old.centre, old.radius, scales.shape)
-        model = fit_model(self.view, self._surrogate, self.sample(), region, scales, noisy=noisy)
+        model = fit_model(
+            self.view,
+            self._surrogate,
+            self.sample(),
+            region,
+            scales,
+            noisy=noisy,
+            multipliers=self._totals,
+        )
         scales.learn_curvature(model.quadratics, region)
         return model
 
@@ -116,23 +131,32 @@ class Descent:
         radius, centre, now = region.radius, region.centre, model.largest(model.values)
         merit.choose_phase(centre)
         s, multipliers = self.minimise(model, 1.0)
+        if is_at_edge := self.failures.edges.aim(s):
+            s, multipliers = self.minimise(model, 1.0)
         if not merit.is_restoring or multipliers.size != self._multipliers.size:
             self._multipliers = multipliers
         x = region.point_at(s)
         s = region.offset_of(x)
         predicted, length = model.at(s), region.length_of(s)
-        totals = np.add.reduceat(self._multipliers, model.firsts)[1:]
+        self._totals = totals = np.add.reduceat(self._multipliers, model.firsts)[1:]
         least_cut = (1e-3 if centre.feasible else 1e-6) * radius
         merit.adapt(model.sizes / radius, totals, now, predicted, least_cut, 0.03 * radius)
         change = self.scales.learn_slopes(model, region, s)
         gain = merit(now) - merit(predicted)
 
+        if is_at_edge and is_new(self.view, x):
+            self._weigh_against_basins(predicted[0], model.sizes[0], length)
+            return Trial(x, length, now, predicted, change, is_at_edge=True)
         self._weigh_against_basins(predicted[0], gain, length)
         if self.noise.level is not None:
             self.noise.note_promise(gain, merit.allowance(self.noise.level))
         if self.is_hopeless:
             return None
         is_visible = length > 0.1 * self.floor and gain > 2 * np.spacing(abs(now[0]))
+        if totals.any() and length > _SHORTEST_LANDING * self.floor:
+            is_visible |= gain > max(
+                0.1 * model.sizes[0] / radius * length, 4 * np.spacing(abs(now[0]))
+            )
         if merit.is_restoring and not is_visible:
             merit.stop_restoring()
             return self.step(model)
@@ -155,7 +179,7 @@ class Descent:
             model = model.shifted(margins)
         if self.merit.is_restoring:
             model = model.with_objective(sizes[0] * np.eye(self.view.n))
-        sides = [*self.failures.edge.constraints, *region.ball(reach)]
+        sides = [*self.failures.edges.constraints, *region.ball(reach)]
         grid = region.coordinates.grid / region.unit
         return trust_region_step(
             model, sizes / weights, region.box(reach), grid, sides, self._multipliers
@@ -166,11 +190,15 @@ class Descent:
         trial = yield from self.failures.retry(trial, self.region.centre)
         if (point := self.view.history.find(trial.x)) is None:
             return None
+        if point.maxcv > 0:
+            self.failures.find_switches()
+        if trial.is_at_edge:
+            self.failures.edges.note_outcome(has_passed=self._is_comparable(point))
         if self._is_comparable(point):
             self.failures.note_success()
             return trial, point
-        shrink = self.failures.note_failure(point, self.region)
-        self.set_radius(shrink * min(self.region.radius, 2 * trial.length))
+        shrink, radius = self.failures.note_failure(point), self.region.radius
+        self.set_radius(shrink * (radius if trial.is_at_edge else min(radius, 2 * trial.length)))
         return None
 
     # 4. Accept
@@ -183,6 +211,8 @@ class Descent:
             _known(point),
             self.noise.level,
         )
+        if trial.is_at_edge:
+            return self._accept_at_edge(trial, point)
         before = merit(trial.now) + (0.0 if noise is None else 1.5 * merit.allowance(noise))
         ratio = (before - merit(found)) / max(before - merit(trial.predicted), 1e-300)
         errors = trial.errors(trial.predicted, found, centre.c.size)
@@ -206,6 +236,17 @@ class Descent:
             return Verdict.POOR
         return self._resize(ratio, trial.length, is_exact=miss < _EXACT)
 
+    def _accept_at_edge(self, trial: Trial, point: Point) -> Verdict:
+        merit, radius, n = self.merit, self.region.radius, self.view.n
+        gain = merit(trial.now) - merit(_known(point))
+        if gain > 0:
+            self._move_to(point)
+        if gain > 0 and trial.length > _LONG_AT_EDGE * radius:
+            self.set_radius(radius * _GROWTH_AT_EDGE ** (n + 1) ** -0.5)
+        else:
+            self.set_radius(radius * SHRINK_AT_EDGE ** (1 / (n + 1)))
+        return Verdict.FAIR
+
     def recentre(self) -> bool:
         """Move to the best of the filter's new survivors, if it is better; say whether it was."""
         history, old, merit = self.view.history, self.region.centre, self.merit
@@ -213,6 +254,8 @@ class Descent:
             return False
         rows = {point.index for point in self.view.population.members} - {old.index}
         points = [history[row] for row in sorted(rows) if row >= self._seen]
+        if any(point.maxcv > 0 for point in points):
+            self.failures.find_switches()
         if points := list(filter(self._is_comparable, points)):
             self._move_to(min([old, *points], key=lambda point: merit(_known(point))))
         self.ignore_new_points()
@@ -228,7 +271,7 @@ class Descent:
         """Follow the step's length, but fall only so fast. The caller deals with a poor step."""
         radius = self.region.radius
         if ratio > _GOOD:
-            is_bold = is_exact and not self.failures.edge.constraints
+            is_bold = is_exact and not self.failures.edges.constraints
             self.set_radius(max(0.4 * radius, (4.0 if is_bold else 1.8) * length))
             return Verdict.GOOD
         if ratio > _FAIR:
@@ -273,7 +316,9 @@ class Descent:
 
     def _is_comparable(self, point: Point) -> bool:
         is_complete = point.failure is None or self.region.centre.failure is not None
-        return is_complete and self.failures.has_values(point)
+        failures, centre = self.failures, self.region.centre
+        passes = not failures.switches.size or failures.refusals(point) <= failures.refusals(centre)
+        return is_complete and passes and failures.has_values(point)
 
     def _weigh_against_basins(self, f: float, gain: float, length: float) -> None:
         basins, region = self.view.basins.feasible, self.region

@@ -5,12 +5,12 @@ from typing import TypeAlias, TypeVar
 
 import numpy as np
 
-from ..._values.arrays import Array
+from ..._values.arrays import Array, Indices
 from ..._values.point import Point
-from ..nearby import Samples
+from ..nearby import Samples, recent_samples
 from ..view import RunView
 from .coordinates import is_new
-from .edge import Edge
+from .edges import Edges, yes_or_no_outputs
 from .region import Region, Trial
 
 _T = TypeVar("_T")
@@ -23,7 +23,12 @@ _RETRIES = (0.99, 0.9)
 _LEAST_STAND_IN = 1e4
 """Nobody returns a smaller number to mark a failure."""
 
-_SHRINK_AT_HARD_CONSTRAINT = 0.8
+SHRINK_AT_EDGE = 0.5
+"""A step at an edge tells one bit, so n + 1 fruitless ones shrink the region by this."""
+
+_SHRINK_AT_SURPRISE, _SHRINK_AT_HARD_CONSTRAINT = 0.7, 0.8
+"""After a failure where no edge was known, and after one that says how far outside it is."""
+
 _WIDEST_MARGIN, _MARGIN_FROM_OUTSIDE = 0.2, 0.1
 """In an output's change over the region: how far inside a hard constraint a step may aim."""
 
@@ -32,12 +37,14 @@ class Failures:
     """It drops failed samples, retries a failed step, and adds side constraints and margins.
 
     Attributes:
-        edge: The model of the regions in which evaluations fail.
+        edges: The model of where evaluations fail, or a yes-or-no constraint says no.
+        switches: Which of (f, c) are such constraints.
     """
 
     def __init__(self, view: RunView) -> None:
         self._view, history = view, view.history
-        self.edge = Edge(view.n)
+        self.edges = Edges(view)
+        self.switches: Indices = yes_or_no_outputs(recent_samples(view), history.c.shape[1])
         self._stand_in = _stand_in(history.f)
         self._margins = np.zeros(1 + history.c.shape[1] + history.c_eq.shape[1])
 
@@ -60,10 +67,22 @@ class Failures:
             yield xs
         return [self.success_at(x) for x in xs]
 
-    def blank_stand_ins(self, samples: Samples) -> None:
-        """Set to NaN the samples whose objective only stands in for a failure."""
+    def refusals(self, point: Point) -> int:
+        """How many yes-or-no constraints it violates."""
+        return int(np.count_nonzero(point.c[self.switches - 1] > 0))
+
+    def find_switches(self) -> None:
+        view = self._view
+        self.switches = yes_or_no_outputs(recent_samples(view), view.history.c.shape[1])
+
+    def screen(self, samples: Samples, region: Region, *, locate: bool = True) -> None:
+        """Locate the edges, and take out of the samples what no smooth model can fit."""
         if self._stand_in is not None:
             samples.values[samples.values[:, 0] == self._stand_in] = np.nan
+        if locate:
+            self.edges.locate(samples, self.switches, region)
+        known = samples.values[:, self.switches]
+        samples.values[:, self.switches] = 0 * known + region.centre.c[self.switches - 1]
 
     def margins(self, sizes: Array, centre: Point) -> Array:
         """How far inside each hard constraint the next step should aim."""
@@ -82,7 +101,7 @@ class Failures:
         view = self._view
         for share in _RETRIES:
             point = view.history.find(trial.x)
-            if point is None or self.has_values(point) or self.edge.constraints:
+            if point is None or self.has_values(point) or self.edges.constraints:
                 break
             if not is_new(view, x := view.snap(centre.x + share * (trial.x - centre.x))):
                 break
@@ -93,10 +112,14 @@ class Failures:
     def note_success(self) -> None:
         self._margins[:] = 0.0
 
-    def note_failure(self, point: Point, region: Region) -> float:
+    def note_failure(self, point: Point) -> float:
         """Learn from a step that failed for good, and return the factor to shrink the region by."""
-        if not self.has_values(point):
-            return self.edge.note_failure(region.coordinates.of(point.x))
+        if not self.has_values(point) or point.failure is None:
+            was_foreseen = bool(self.edges.constraints)
+            self.edges.has_failing_region |= not self.has_values(point)
+            return (
+                SHRINK_AT_EDGE ** (1 / (self._view.n + 1)) if was_foreseen else _SHRINK_AT_SURPRISE
+            )
         self._margins[1 : point.c.size + 1] += np.where(np.isfinite(point.c), point.c, 0).clip(0)
         return _SHRINK_AT_HARD_CONSTRAINT
 

@@ -19,7 +19,7 @@ from .scales import Scales
 _OUT_OF_SIGHT = 1e40
 """In squared radii: a point further away would overflow the fit."""
 
-_FURTHEST = 64.0
+_FURTHEST = 8.0
 """In scales, or in radii if that is more: a point beyond, such as a far probe, is no guide."""
 
 _BUILT_IN = QuadraticSurrogate()
@@ -40,6 +40,7 @@ def fit_model(
     scales: Scales,
     *,
     noisy: bool,
+    multipliers: Array | None = None,
 ) -> Model:
     """Fit the samples nearest the centre. An output that is not known there gets a flat model."""
     values, last = values_of(region.centre), scales.hessians_in(region)
@@ -66,6 +67,9 @@ def fit_model(
             noisy=noisy,
             hessians=last[columns],
             coupling=scales.coupling,
+            multipliers=multipliers
+            if multipliers is not None and columns.size == k
+            else np.zeros(columns.size - 1),
             to_points=lambda s: region.coordinates.exact_point_at(region.z + region.unit * s),
         )
         chosen = surrogate if columns.size == k else _BUILT_IN  # a hard constraint is known alone

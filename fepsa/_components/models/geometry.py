@@ -102,4 +102,6 @@ class Geometry:
         reach = np.abs((sides - s) @ u)
         if reach.min() <= 0.7 * reach.max():
             return np.asarray(sides[np.argmax(reach)])
+        if (edges := self._descent.failures.edges).constraints:
+            return np.asarray(max(sides, key=edges.chance_of_passing))
         return np.asarray(min(sides, key=lambda side: self._descent.merit(self._model.at(side))))

@@ -51,7 +51,7 @@ class Logarithms:
             Region(coordinates, centre, self.radius, self._scales.shape),
             coordinates.samples(),
         )
-        descent.failures.blank_stand_ins(samples)
+        descent.failures.screen(samples, region, locate=False)
         samples.values[point.index - len(descent.view.history) :] = np.nan
         noisy = descent.noise.level is not None
         model, _ = fit_model(

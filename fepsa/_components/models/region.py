@@ -83,6 +83,7 @@ class Trial(NamedTuple):
         now: The outputs as modelled at the centre.
         predicted: The outputs as modelled at x.
         change: How much each output could change at first order over this step.
+        is_at_edge: Whether it may well fall off a cliff, and is worth taking for what that shows.
     """
 
     x: Array
@@ -90,6 +91,7 @@ class Trial(NamedTuple):
     now: Array
     predicted: Array
     change: Array
+    is_at_edge: bool = False
 
     def shortened(self, x: Array, share: float) -> "Trial":
         predicted = self.now + share * (self.predicted - self.now)

@@ -22,12 +22,8 @@ _STRETCH = 0.4
 _LEAST_COUPLING = 0.03
 """Keeps every entry of a Hessian free to grow again."""
 
-_LEAST_CURVATURE, _WIDENING = 0.05, 0.0
-"""A variable with no curvature is credited with _LEAST_CURVATURE * its metric ** _WIDENING.
-
-So the region widens along it step by step, as far as a badly scaled valley needs, and one poor
-fit cannot distort it.
-"""
+_LEAST_CURVATURE = 0.05
+"""A variable with no curvature is credited with this, so one poor fit cannot distort the region."""
 
 
 def check_size(n: int, outputs: int) -> None:
@@ -78,7 +74,7 @@ class Scales:
             metric, rate = self._metric, min(2 / (region.z.size + 1), 0.7)
             self.coupling = _toward(self.coupling, entries, _LEAST_COUPLING, rate)
             curvatures = np.sqrt(metric * (entries @ metric))
-            self._metric = _toward(metric, curvatures, _LEAST_CURVATURE * metric**_WIDENING, rate)
+            self._metric = _toward(metric, curvatures, _LEAST_CURVATURE, rate)
 
     def learn_slopes(self, model: Quadratics, region: Region, s: Array) -> Array:
         """Return how much each output could change at first order over the step s."""
@@ -89,7 +85,7 @@ class Scales:
         return self._partials @ np.abs(s * region.unit) + 0.01 * self.slopes * region.length_of(s)
 
 
-def _toward(weights: Array, evidence: Array, floor: Array | float, rate: float) -> Array:
+def _toward(weights: Array, evidence: Array, floor: float, rate: float) -> Array:
     """Weights of mean 1, moved toward the evidence and kept above about the floor."""
     shares = evidence / evidence.mean() + floor
     return np.asarray(weights + rate * (shares / shares.mean() - weights))

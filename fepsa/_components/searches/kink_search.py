@@ -87,6 +87,8 @@ class _KinkSteps(Proposer):
         refreshes, cuts, had_kinks = 0, 0, False
         while descent.region.radius > 0.1 * descent.floor and not descent.is_hopeless:
             model = bundle.model()
+            if descent.failures.edges.constraints and not bundle.has_kinks:
+                return
             if not bundle.has_kinks and (had_kinks or cuts >= _CUTS_WITHOUT_A_KINK):
                 return
             had_kinks = bundle.has_kinks
