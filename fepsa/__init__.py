@@ -7,6 +7,7 @@ from ._analysis.stationarity import check_stationarity
 from ._components.acceptance import Acceptance, SimpleDecrease
 from ._components.aggregators import L1, ConstraintAggregator, SquaredL2
 from ._components.filters import Filter, LenientFilter, ParetoFilter
+from ._components.guides import Aim, FrontView, Guide
 from ._components.patterns.adaptive import AdaptivePattern
 from ._components.patterns.pattern import FixedPattern, PatternSet, RotatedPattern
 from ._components.searches.breeding import BasinBreeding
@@ -18,18 +19,24 @@ from ._components.steps import GeometricStep, StepPolicy
 from ._components.stopping import StoppingRule
 from ._components.surrogates import QuadraticModel, QuadraticSurrogate, Sample, Surrogate
 from ._components.view import RunView
+from ._components.widest_gap import WidestGap
 from ._evaluation.generations import Generation, Outcome
 from ._evaluation.history import History
 from ._evaluation.journal.load import load_history
-from ._minimize import minimize
+from ._minimize import least_squares, minimize
 from ._problems.command.problem import CommandProblem
+from ._problems.command.program import Program
+from ._problems.command.readers import JsonField, Match
 from ._problems.differentiable import DifferentiableProblem
 from ._problems.function import FunctionProblem
+from ._problems.goals.formulas import Formulas
 from ._problems.problem import Problem
 from ._scipy_method import scipy_method
-from ._solver.driver import partial_result
+from ._solver.driver import partial_front, partial_result
+from ._solver.fronts.front import Front, Pick
+from ._solver.fronts.run import FrontRun
 from ._solver.result import Result
-from ._solver.run import Run
+from ._solver.run import NamedRun, Run
 from ._solver.run_options import RunOptions, StartOptions
 from ._solver.solver import Solver
 from ._solver.status import Status
@@ -39,12 +46,14 @@ from ._values.outputs import Failure
 from ._values.point import Point
 from ._values.population import Population
 from ._values.space import Space
+from ._values.variables import Choice, Integer, Levels, Real
 
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from . import plots as plots
     from . import testing as testing
+    from ._problems.named.simulation import SimulationProblem
     from ._problems.symbolic import SymbolicProblem
 else:
 
@@ -54,6 +63,8 @@ else:
 
         if name == "SymbolicProblem":
             return import_module("._problems.symbolic", __name__).SymbolicProblem
+        if name == "SimulationProblem":
+            return import_module("._problems.named.simulation", __name__).SimulationProblem
         if name in ("plots", "testing"):
             return import_module(f".{name}", __name__)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
@@ -66,7 +77,9 @@ __all__ = [
     "L1",
     "Acceptance",
     "AdaptivePattern",
+    "Aim",
     "BasinBreeding",
+    "Choice",
     "CommandProblem",
     "ComponentError",
     "ConstraintAggregator",
@@ -75,24 +88,37 @@ __all__ = [
     "FepsaError",
     "Filter",
     "FixedPattern",
+    "Formulas",
+    "Front",
+    "FrontRun",
+    "FrontView",
     "FunctionProblem",
     "Generation",
     "GeometricStep",
+    "Guide",
     "History",
     "IncumbentsFirst",
+    "Integer",
     "JournalError",
+    "JsonField",
     "KinkSearch",
     "LenientFilter",
+    "Levels",
+    "Match",
     "ModelSearch",
+    "NamedRun",
     "Outcome",
     "ParetoFilter",
     "PatternSet",
+    "Pick",
     "Point",
     "Population",
     "Problem",
     "ProblemError",
+    "Program",
     "QuadraticModel",
     "QuadraticSurrogate",
+    "Real",
     "Result",
     "RotatedPattern",
     "Run",
@@ -102,6 +128,7 @@ __all__ = [
     "Search",
     "Selection",
     "SimpleDecrease",
+    "SimulationProblem",
     "Solver",
     "Space",
     "SquaredL2",
@@ -112,9 +139,12 @@ __all__ = [
     "StoppingRule",
     "Surrogate",
     "SymbolicProblem",
+    "WidestGap",
     "check_stationarity",
+    "least_squares",
     "load_history",
     "minimize",
+    "partial_front",
     "partial_result",
     "scipy_method",
     "unreachable_direction",

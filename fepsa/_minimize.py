@@ -1,4 +1,4 @@
-"""The front door for problems in SciPy's forms."""
+"""The front doors for problems in SciPy's forms."""
 
 from collections.abc import Callable
 from typing import Unpack
@@ -6,6 +6,7 @@ from typing import Unpack
 from numpy.typing import ArrayLike
 
 from ._problems.function import FunctionProblem
+from ._problems.named.squares import LeastSquaresProblem
 from ._problems.scipy_forms import ConstraintsLike, ScipyFunctions
 from ._solver.result import Result
 from ._solver.run_options import RunOptions
@@ -43,14 +44,46 @@ def minimize(
         solver: The solver; `Solver()` by default.
         **options: See `RunOptions`.
     """
-    solver = Solver() if solver is None else solver
-    check_instance("solver", solver, Solver)
-    bounds = rereadable(bounds)
-    lower, _ = read_bounds(bounds, None if x0 is None else read_x0(x0, bounds).shape[1])
+    solver, bounds = _read_solver(solver), rereadable(bounds)
     problem = FunctionProblem(
-        ScipyFunctions.read(fun, args, constraints, lower.size),
+        ScipyFunctions.read(fun, args, constraints, _count_variables(x0, bounds)),
         bounds=bounds,
         integrality=integrality,
         granularity=granularity,
     )
     return solver.solve(problem, x0, **options)
+
+
+def least_squares(
+    residuals: Callable[..., object],
+    x0: ArrayLike | None = None,
+    *,
+    args: tuple[object, ...] = (),
+    bounds: "BoundsLike | None" = None,
+    constraints: ConstraintsLike = (),
+    integrality: ArrayLike | None = None,
+    granularity: ArrayLike | None = None,
+    solver: Solver | None = None,
+    **options: Unpack[RunOptions],
+) -> Result:
+    """Minimise a sum of squares without derivatives, by modelling each residual.
+
+    `residuals(x, *args)` returns a vector of fixed length, or a `Failure`. The other arguments are
+    those of `minimize`. `result.fun` is the plain sum of squares, which is twice SciPy's `cost`,
+    and `result.outputs["residuals"]` has the residuals at `result.x`.
+    """
+    solver, bounds = _read_solver(solver), rereadable(bounds)
+    n = _count_variables(x0, bounds)
+    functions = ScipyFunctions.read(residuals, args, constraints, n)
+    problem = LeastSquaresProblem(functions, n, bounds, integrality, granularity)
+    return solver.solve(problem, x0, **options)
+
+
+def _read_solver(solver: Solver | None) -> Solver:
+    solver = Solver() if solver is None else solver
+    check_instance("solver", solver, Solver)
+    return solver
+
+
+def _count_variables(x0: ArrayLike | None, bounds: "BoundsLike | None") -> int:
+    return read_bounds(bounds, None if x0 is None else read_x0(x0, bounds).shape[1])[0].size

@@ -276,7 +276,7 @@ def _try(component: object, solver: Solver, trial: _Trial, *, explore: bool = Fa
 
 def _advance(run: Run, problem: Problem, count: int) -> None:
     for x in run.ask(count):
-        f, c, c_eq, failure = evaluate_one(problem, x)
+        f, c, c_eq, failure, *_ = evaluate_one(problem, x)
         run.tell(x, (f, c, c_eq) if failure is None else Failure(failure, c=c))
 
 

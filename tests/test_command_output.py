@@ -237,7 +237,7 @@ def test_a_violated_barrier_keeps_the_barriers_and_drops_the_placeholders():
 
 
 @pytest.mark.parametrize(
-    ("outputs", "cause"), [("PB", "one OBJ"), ("OBJ OBJ", "one OBJ"), (["OBJ", "BP"], "'BP'")]
+    ("outputs", "cause"), [("PB", "one OBJ"), ("EB PB", "one OBJ"), (["OBJ", "BP"], "'BP'")]
 )
 def test_bad_output_types(outputs, cause):
     with pytest.raises(fepsa.ProblemError, match=cause):

@@ -18,7 +18,10 @@ SURFACE = """
 fepsa.L1(*, weights?) < ConstraintAggregator : weights
 fepsa.Acceptance() : abstract improves(view)
 fepsa.AdaptivePattern(directions?) < PatternSet : directions
+fepsa.Aim(*, reference, widths, enough?, patience, reach?, start?) : enough, patience, reach,
+    reference, start, widths
 fepsa.BasinBreeding() < Search
+fepsa.Choice(options) : options
 fepsa.CommandProblem(command, outputs?, *, bounds?, integrality?, granularity?, files?, keep_in?,
     result_line?, max_output?) < Problem : command, files, keep_in, max_output, outputs,
     result_line
@@ -29,62 +32,86 @@ fepsa.Failure(reason, *, c?) : c, reason
 fepsa.FepsaError < Exception
 fepsa.Filter() : abstract survivors(view)
 fepsa.FixedPattern(directions) < PatternSet : coordinate(n), diagonal(n), directions, minimal(n)
-fepsa.FunctionProblem(function, *, bounds?, integrality?, granularity?, vectorized?) < Problem :
-    function
+fepsa.Formulas(variables, goal, sizes, widths) : expand(x, y, dx, dy, d2y?, *, hessians?),
+    gather(outputs), inequalities, known, size, values(x, y)
+fepsa.Front(*, rows, feasible, status, nfev, history, problem) : __len__, feasible, fun, history,
+    hypervolume(reference?), maxcv, message, nfev, objectives, outputs, pick(objective, caps?),
+    rows, status, to_pandas(), variables, x
+fepsa.FrontRun(parts, posed, x0, options) : __enter__, __exit__, ask(count?), close(), done,
+    pending, result(), tell(x, outputs)
+fepsa.FrontView(*, history, space, rng, rows, objectives, aims, costs, reached) : aims, costs,
+    history, objectives, reached, rng, rows, space
+fepsa.FunctionProblem(function, *, bounds?, integrality?, granularity?, vectorized?, objectives?)
+    < Problem : function, objectives
 fepsa.Generation : best_feasible, best_infeasible, descent, directions, evaluations,
     locally_optimal, outcome, step
 fepsa.GeometricStep(*, initial_step?, min_step?, tau?, nu_min?, nu_max?, wait_for_feasible?,
     abandon_inferior?) < StepPolicy : abandon_inferior, initial_step, min_step, nu_max, nu_min,
     tau, wait_for_feasible
+fepsa.Guide() : abstract aim(view)
 fepsa.History : __getitem__, __iter__, __len__, c, c_eq, f, failures, feasible, find(x),
-    generations, h, maxcv, origin, to_pandas(), tolerances, x
+    generations, h, maxcv, objectives, origin, outputs, repeated, to_pandas(), tolerances,
+    variables, x
 fepsa.IncumbentsFirst() < Selection
+fepsa.Integer(lower?, upper?) : lower, upper
 fepsa.JournalError < FepsaError, Exception
+fepsa.JsonField(key, *, file?) : file, key
 fepsa.KinkSearch() < Search
 fepsa.LenientFilter(*, mu_feasible?, mu_infeasible?, feasible_dominates?) < ParetoFilter, Filter
+fepsa.Levels(values) : values
+fepsa.Match(pattern, *, file?, which?) : file, pattern, which
 fepsa.ModelSearch(*, surrogate?) < Search : surrogate
+fepsa.NamedRun(parts, posed, x0, options) : __enter__, __exit__, ask(count?), close(), done,
+    pending, result(), tell(variables, outputs)
 fepsa.Outcome < str : IMPROVED=improved, CONTRACTED=contracted, UNDECIDED=undecided
 fepsa.ParetoFilter(*, mu_feasible?, mu_infeasible?, feasible_dominates?) < Filter :
     feasible_dominates, mu_feasible, mu_infeasible
 fepsa.PatternSet() : check(view), abstract select(view)
+fepsa.Pick(*, x, fun, variables, outputs, problem) : fun, outputs, problem, variables, x
 fepsa.Point : c, c_eq, dominates(other), f, failure, feasible, h, index, maxcv, x
 fepsa.Population : best_feasible, best_infeasible, feasible, incumbents, infeasible, members
 fepsa.Problem() : bounds, abstract evaluate(x), granularity, integrality, vectorized
 fepsa.ProblemError < FepsaError, ValueError, Exception
+fepsa.Program(command, *, outputs, templates?, files?, keep_in?, max_output?)
 fepsa.QuadraticModel(*, values, gradients, hessians, covariance?) : covariance, gradients,
     hessians, values
 fepsa.QuadraticSurrogate() < Surrogate
-fepsa.Result : aggregator, best_feasible, best_infeasible, feasibility_tol, feasible,
-    flat_variables, fun, history, maxcv, message, nfev, nit, problem, space, status, step,
-    success, x
+fepsa.Real(lower?, upper?, *, log?, step?) : log, lower, step, upper
+fepsa.Result : aggregator, best_feasible, best_infeasible, confidence, feasibility_tol, feasible,
+    flat_variables, fun, history, maxcv, message, nfev, nit, outputs, problem, space,
+    standard_error, status, step, success, variables, x
 fepsa.RotatedPattern(directions, *, rotation?, family_size?, family_seed?) < PatternSet :
     directions, family_seed, family_size, rotation
 fepsa.Run : __enter__, __exit__, ask(count?), close(), done, pending, result(), tell(x, outputs)
-fepsa.RunOptions < dict : batch_size, callback, catch, explore, journal, max_evals, max_time,
-    progress, seed, target, timeout, workers
-fepsa.RunView : aggregate(violations), basins, batch_size, best, candidates, contractions,
-    directions(), feasibility_tol, history, improved_by_mutation, last_move, locally_optimal,
-    memory(owner, kind), min_step, n, population, previous, rng, snap(x), space, start, step
+fepsa.RunOptions < dict : asynchronous, batch_size, callback, catch, explore, journal, known,
+    max_evals, max_time, noisy, progress, seed, target, timeout, workers
+fepsa.RunView : aggregate(violations), allows(x), basins, batch_size, best, candidates,
+    contractions, directions(), feasibility_tol, formulas, history, improved_by_mutation,
+    inherited(owner, kind), last_move, locally_optimal, memory(owner, kind), min_step, n,
+    population, previous, rng, snap(x), space, start, step
 fepsa.Sample : coupling, hessians, multipliers, noisy, offsets, to_points, values
 fepsa.Search() : opening(view), patience(view), abstract propose(view)
 fepsa.Selection() : abstract parents(view)
 fepsa.SimpleDecrease() < Acceptance
+fepsa.SimulationProblem(simulate, *, variables, minimize?, maximize?, subject_to?) < Problem
 fepsa.Solver(*, aggregator?, pattern?, step_policy?, filter?, searches?, explorer?, offspring?,
     opportunistic?, initial_population?, scale?, feasibility_tol?, acceptance?, selection?,
-    stopping?, look_further?) : acceptance, aggregator, algorithm_a(pattern, *, initial_step?,
-    min_step?, tau?, nu_min?, nu_max?, mu_feasible?, mu_infeasible?, offspring?,
-    initial_population?, aggregator?), explorer, feasibility_tol, filter, initial_population,
-    look_further, offspring, opportunistic, pattern, scale, searches, selection, solve(problem,
-    x0?, **options), start(problem, x0?, **options), step_policy, stopping
+    stopping?, look_further?, guide?) : acceptance, aggregator, algorithm_a(pattern, *,
+    initial_step?, min_step?, tau?, nu_min?, nu_max?, mu_feasible?, mu_infeasible?, offspring?,
+    initial_population?, aggregator?), explorer, feasibility_tol, filter, guide,
+    initial_population, look_further, offspring, opportunistic, pattern, scale, searches,
+    selection, solve(problem, x0?, **options), solve_front(problem, x0?, **options),
+    start(problem, x0?, **options), start_front(problem, x0?, **options), step_policy, stopping
 fepsa.Space : free, from_scaled(z), granularity, lower, mutate(x, step, directions), project(x),
     scale, to_scaled(x), upper
 fepsa.SquaredL2(*, weights?) < ConstraintAggregator : weights
-fepsa.StartOptions < dict : callback, explore, journal, max_evals, max_time, seed, target
+fepsa.StartOptions < dict : callback, explore, journal, known, max_evals, max_time, noisy, seed,
+    target
 fepsa.StationarityReport : active_bounds, active_constraints, associated_directions,
     bound_multipliers, constraint_gradients, dependent_gradients, descent_direction, estimated,
     evaluations, generates_tangent_cone, gradient, is_kkt, kkt_residual, multipliers,
     polar_cone_holds, position, refined, spans_positively, violated_constraints,
-    violation_is_stationary, warnings, worst_direction, x
+    violation_is_stationary, warnings, weights, worst_direction, x
 fepsa.Status < str : RUNNING=running, CONVERGED=converged, TARGET=target, MAX_EVALS=max_evals,
     MAX_TIME=max_time, CALLBACK=callback, UNBOUNDED=unbounded, ALL_FAILED=all_failed,
     INTERRUPTED=interrupted, STOPPED=stopped
@@ -94,17 +121,22 @@ fepsa.StoppingRule() : abstract reason(view)
 fepsa.Surrogate() : abstract fit(view, sample)
 fepsa.SymbolicProblem(objective, constraints?, *, variables, bounds?, integrality?, granularity?)
     < DifferentiableProblem, Problem : equalities, inequalities, objective, variables
+fepsa.WidestGap() < Guide
 fepsa.check_stationarity(problem, x?, *, directions?, incumbent?, aggregator?, tol?, active_tol?,
     difference_step?, scale?, exact?, catch?)
+fepsa.least_squares(residuals, x0?, *, args?, bounds?, constraints?, integrality?, granularity?,
+    solver?, **options)
 fepsa.load_history(path)
 fepsa.minimize(fun, x0?, *, args?, bounds?, constraints?, integrality?, granularity?, solver?,
     **options)
+fepsa.partial_front(error)
 fepsa.partial_result(error)
 fepsa.scipy_method(fun, x0, args?, *, jac?, hess?, hessp?, bounds?, constraints?, callback?, tol?,
     maxfev?, maxiter?, disp?, solver?, **options)
 fepsa.unreachable_direction(directions)
 fepsa.plots.convergence(result, quantity?, *, ax?)
 fepsa.plots.filter_plane(result, *, ax?)
+fepsa.plots.front(result, *, ax?)
 fepsa.plots.path(problem, result?, *, ax?, window?, resolution?, catch?)
 fepsa.plots.stationarity(report, *, ax?)
 fepsa.testing.check_acceptance(acceptance)

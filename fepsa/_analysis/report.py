@@ -1,13 +1,36 @@
 """What a stationarity check found, and that in words."""
 
 from collections.abc import Iterable, Iterator
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import attrs
 
+from .._problems.named.problem import NamedProblem
+from .._problems.problem import Problem
 from .._values.arrays import Array
 
 _MOST_LISTED = 6
+
+
+class Terms(NamedTuple):
+    """The point in the user's words, and what f and the coordinates are, if that needs saying."""
+
+    point: str
+    note: str = ""
+    has_several_objectives: bool = False
+
+
+def terms_of(problem: Problem, x: Array) -> Terms:
+    if not isinstance(problem, NamedProblem) or (variables := problem._variables).is_numbered:
+        return Terms(f"x = {_vector(x)}")
+    values = (
+        f"{name} = {value:.5g}" if isinstance(value, float) else f"{name} = {value}"
+        for name, value in variables.labels(x).items()
+    )
+    label, sign = problem._goal.objectives[0].label, problem._goal.signs[0]
+    axes = _listed(map(variables.axis, range(x.size)))
+    note = f"Here f is {label if sign > 0 else f'-({label})'}, and vectors are in ({axes})."
+    return Terms(f"({_listed(values)})", note)
 
 
 @attrs.frozen(eq=False, kw_only=True, repr=False)
@@ -51,6 +74,8 @@ class StationarityReport:
         estimated: Whether the gradients come from finite differences.
         evaluations: How many evaluations the check made.
         warnings: What limits the verdict, in words.
+        weights: At a Pareto-stationary point of several objectives, one for each, with the sum 1.
+            Along the front, a loss of d in objective i buys about d * weights[i] / weights[j] in j.
     """
 
     x: Array
@@ -76,12 +101,16 @@ class StationarityReport:
     estimated: bool
     evaluations: int
     warnings: tuple[str, ...]
+    weights: Array | None = None
     _names: tuple[str, ...]
+    _axes: tuple[str, ...]
+    _terms: Terms
     _h_has_kink: bool
     _by_pieces: bool
 
     def __repr__(self) -> str:
         lines = [self._verdict(), self._place(), *self._theorem(), *self._beyond()]
+        lines += [self._terms.note] if self._terms.note else []
         if self.estimated:
             lines.append(f"Estimated by finite differences, for {self.evaluations} evaluations.")
         return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
@@ -92,6 +121,10 @@ class StationarityReport:
         if self.kkt_residual is None:
             return "Not a KKT point: it is infeasible."
         verdict = "A KKT point" if self.is_kkt else "Not a KKT point"
+        if self._terms.has_several_objectives:
+            verdict = "Not Pareto-stationary"
+            if self.weights is not None:
+                verdict = f"Pareto-stationary, with the weights {_vector(self.weights)}"
         if self._by_pieces:
             verdict = (
                 "B-stationary: a KKT point for every choice of the active pieces"
@@ -103,8 +136,8 @@ class StationarityReport:
 
     def _place(self) -> str:
         active = [self._names[i] for i in self.active_constraints]
-        active += [f"a bound of x[{i}]" for i in self.active_bounds]
-        text = f"x = {_vector(self.x)} is {self.position}"
+        active += [f"a bound of {self._axes[i]}" for i in self.active_bounds]
+        text = f"{self._terms.point} is {self.position}"
         if self.violated_constraints:
             text += f"; violated: {_listed(self._names[i] for i in self.violated_constraints)}"
         return f"{text}; active: {_listed(active)}." if active else f"{text}."
@@ -143,6 +176,8 @@ class StationarityReport:
         if self.descent_direction is not None and self.dependent_gradients:
             direction = _vector(self.descent_direction)
             yield f"f falls along {direction}, which is feasible to first order and may be no more."
+        elif self.descent_direction is not None and self._terms.has_several_objectives:
+            yield f"Every objective improves along {_vector(self.descent_direction)}."
         elif self.descent_direction is not None:
             yield (
                 f"f falls along the feasible direction {_vector(self.descent_direction)}: "

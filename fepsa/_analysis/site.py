@@ -5,8 +5,10 @@ import copy
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._evaluation.evaluator import Catch, evaluate_one
+from .._evaluation.evaluator import Catch, evaluate_one, failed_by
 from .._evaluation.history import History
+from .._problems.goals.judge import Judge
+from .._problems.named.problem import NamedProblem
 from .._problems.problem import Problem
 from .._values.arrays import Array, real_array
 from .._values.bounds import read_bounds
@@ -49,6 +51,7 @@ class Site:
             raise centre
         if centre.failure is not None:
             raise ProblemError(f"cannot check {self.x}, where evaluation fails: {centre.failure}")
+        self._centre = centre
         self.m, self.m_eq = centre.c.size, centre.c_eq.size
         self.values: Array = np.concatenate([[centre.f], centre.c, centre.c_eq])
 
@@ -60,7 +63,17 @@ class Site:
     def name(self, row: int) -> str:
         if row == 0:
             return "f"
+        if isinstance(problem := self.problem, NamedProblem) and not problem._variables.is_numbered:
+            judge = Judge(problem._variables, problem._goal)
+            judge(self.x, self._centre)
+            return judge.legend.limits[row - 1]
         return f"c[{row - 1}]" if row <= self.m else f"c_eq[{row - 1 - self.m}]"
+
+    def axis(self, column: int) -> str:
+        """The name of a coordinate."""
+        if isinstance(self.problem, NamedProblem):
+            return self.problem._variables.axis(column)
+        return f"x[{column}]"
 
     def spread(self, vectors: Array) -> Array:
         """An entry for every variable, with 0 for those that are held."""
@@ -111,14 +124,28 @@ class Site:
     def _outputs(self, x: Array) -> Outputs | Exception:
         if (key := x.tobytes()) not in self._seen:
             if self._known is not None and (point := self._known.find(x)) is not None:
-                self._seen[key] = Outputs(point.f, point.c, point.c_eq, point.failure)
+                self._seen[key] = Outputs(
+                    point.f,
+                    point.c,
+                    point.c_eq,
+                    point.failure,
+                    self._known._outputs_at(point.index),
+                )
             else:
                 self._evaluated.append(x)
                 try:
-                    self._seen[key] = evaluate_one(self.problem, x, self._catch)
+                    self._seen[key] = self._evaluate(x)
                 except Exception as error:
                     self._seen[key] = error
         return self._seen[key]
+
+    def _evaluate(self, x: Array) -> Outputs:
+        if not isinstance(self.problem, NamedProblem):
+            return evaluate_one(self.problem, x, self._catch)
+        try:
+            return self.problem._judged(x)
+        except self._catch as error:
+            return failed_by(error)
 
 
 def _place(problem: Problem, given: ArrayLike, scale: ScaleLike) -> tuple[Array, Space]:

@@ -1,6 +1,6 @@
 """`check_stationarity`: reads its arguments, and hands them to a study."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypeAlias, overload
 
 import numpy as np
@@ -9,16 +9,19 @@ from scipy.optimize import OptimizeResult
 
 from .._components.aggregators import ConstraintAggregator, SquaredL2
 from .._evaluation.evaluator import read_catch
+from .._problems.named.problem import NamedProblem
 from .._problems.problem import Problem
+from .._solver.posed import Posed, StartLike, count_objectives
 from .._solver.result import Result
 from .._solver.status import Status
-from .._values.arrays import Array
+from .._values.arrays import Array, real_array
 from .._values.cones import read_directions
 from .._values.options import check_instance, check_real
 from .._values.point import Point
 from .._values.space import ScaleLike
 from . import theorem
 from .length_scales import Tolerances, Travel
+from .pareto import check_pareto
 from .report import StationarityReport
 from .site import Site
 from .study import Poll, Study
@@ -46,7 +49,7 @@ def check_stationarity(
 @overload
 def check_stationarity(
     problem: Problem,
-    x: Result | ArrayLike | Sequence[Any],
+    x: Result | StartLike | Sequence[Any],
     *,
     directions: ArrayLike | Sequence[Sequence[Any]] | None = ...,
     incumbent: Literal["x*", "y*"] | None = ...,
@@ -62,7 +65,7 @@ def check_stationarity(
 
 def check_stationarity(
     problem: Problem | Result,
-    x: Result | ArrayLike | Sequence[Any] | None = None,
+    x: Result | StartLike | Sequence[Any] | None = None,
     *,
     directions: ArrayLike | Sequence[Sequence[Any]] | None = None,
     incumbent: Literal["x*", "y*"] | None = None,
@@ -82,7 +85,9 @@ def check_stationarity(
 
     Args:
         problem: The problem, or a run's result alone, which knows its problem.
-        x: A run's result, whose last contractions give D', or a bare point.
+        x: A run's result, whose last contractions give D', or a bare point, which for a
+            `SimulationProblem` is a dict. With several objectives it is a bare point, `is_kkt`
+            says whether it is Pareto-stationary, and `descent_direction` improves them all.
         directions: For a bare point, the pattern: one direction a row, in the problem's own
             coordinates. D' then comes from the active constraints' gradients.
         incumbent: For a result, "x*" or "y*". By default the point is `result.x`.
@@ -121,6 +126,25 @@ def check_stationarity(
     if scale is None:
         scale = "auto" if run is None else run.space.scale
     caught = read_catch(catch)
+    point_or_run: Any = x
+    if run is None and (isinstance(problem, NamedProblem) or count_objectives(problem) > 1):
+        posed = Posed(problem, point_or_run)
+        if isinstance(x, Mapping):
+            assert posed.judge is not None
+            point_or_run = posed.judge.variables.encode(x, "the point")
+        if isinstance(posed.problem, NamedProblem) and posed.objectives > 1:
+            if directions is not None or exact:
+                raise TypeError("directions and exact are for one objective")
+            options: dict[str, Any] = {"tol": tol, "active_tol": active_tol, "catch": catch}
+            options |= {
+                "difference_step": difference_step,
+                "scale": scale,
+                "aggregator": aggregator,
+            }
+            at = np.atleast_1d(real_array(point_or_run, "the point"))
+            return check_pareto(
+                posed.problem, at, lambda one: check_stationarity(one, at, **options)
+            )
 
     # Lengths and trial steps meet 0 and infinity by design, and each use handles them.
     with np.errstate(all="ignore"):
@@ -131,12 +155,12 @@ def check_stationarity(
             refinement = theorem.refinement(x, point, site, active_tol)
             travel = None if is_given else _travel(x, point, site)
         else:
-            site = Site(problem, x, scale, None, caught)
+            site = Site(problem, point_or_run, scale, None, caught)
             pattern = None if directions is None else _read_pattern(directions, site)
         if exact:
             from .exact import ExactPoint
 
-            exactly = ExactPoint(site, x, directions)
+            exactly = ExactPoint(site, point_or_run, directions)
         of_constants = np.zeros(site.values.size - 1) if run is None else run.history.tolerances
         given = site.scale if is_given else None
         tolerances = Tolerances(tol, active_tol, of_constants, given, travel)

@@ -15,7 +15,7 @@ from .active_set import ActiveSet
 from .branches import AtKinks, study_kinks
 from .derivatives import Derivatives
 from .length_scales import Tolerances, length_scales
-from .report import StationarityReport
+from .report import StationarityReport, terms_of
 from .site import Site
 from .verdict import Verdict, decide
 
@@ -123,6 +123,8 @@ class Study:
             evaluations=site.evaluations,
             warnings=(*self._reasons(), *self._warnings(poll, point, dependent)),
             names=tuple(map(site.name, range(1, site.values.size))),
+            axes=tuple(map(site.axis, range(site.x.size))),
+            terms=terms_of(site.problem, site.x),
             h_has_kink=theorem.has_kink(aggregator, binding)
             or bool(at_bound.size and not is_feasible),
             by_pieces=self._kinks is not None,
@@ -154,7 +156,7 @@ class Study:
         verdict = decide(derivatives, self._binding, self._scales, tolerances)
         is_flat = derivatives.unseen.any() if tolerances.given is None else derivatives.unseen.all()
         if verdict.is_kkt and is_flat:
-            unseen = _variables(self._site.moving[derivatives.unseen])
+            unseen = _variables(self._site, self._site.moving[derivatives.unseen])
             return Verdict(
                 None,
                 remark=f"No output changed along {unseen}, so a plateau cannot be told from a "
@@ -191,7 +193,7 @@ class Study:
         if verdict.remark:
             yield verdict.remark
         if derivatives.blind.any():
-            blind = _variables(site.moving[derivatives.blind])
+            blind = _variables(site, site.moving[derivatives.blind])
             yield f"No difference could be taken along {blind}, so nothing is claimed."
         elif not self._is_smooth:
             rows = ([] if self._smooth[0] else [0]) + self._rough_constraints
@@ -207,9 +209,9 @@ class Study:
             yield "Some evaluations near the point failed; a hidden constraint may be active."
         if verdict.is_kkt is False and (exacting := site.moving[self._scales == 0]).size:
             yield (
-                f"Nothing gives a length scale for {_variables(exacting)}, so only rounding is "
-                "forgiven there. If the point should pass, give scale: the size of a change that "
-                "matters in each variable."
+                f"Nothing gives a length scale for {_variables(site, exacting)}, so only "
+                "rounding is forgiven there. If the point should pass, give scale: the size of "
+                "a change that matters in each variable."
             )
 
     def _warnings(self, poll: Poll, point: Point | None, dependent: bool | None) -> Iterator[str]:
@@ -228,8 +230,9 @@ class Study:
         if dependent:
             yield "The active gradients are dependent: multipliers may not exist or not be unique."
         if (stepped := self._site.stepped).size and self._site.moving.size:
-            yield f"The verdict is for the real variables, with {_variables(stepped)} held."
+            held = _variables(self._site, stepped)
+            yield f"The verdict is for the real variables, with {held} held."
 
 
-def _variables(indices: Any) -> str:
-    return ", ".join(f"x[{i}]" for i in indices)
+def _variables(site: Site, indices: Any) -> str:
+    return ", ".join(map(site.axis, indices))

@@ -12,10 +12,14 @@ from .view import RunView
 
 
 class Samples(NamedTuple):
-    """Scaled points `z`, and for each the row (f, c, c_eq), with NaN for what is not known."""
+    """Scaled points `z`, and for each the row (f, c, c_eq), with NaN for what is not known.
+
+    `rows` are their rows in the history.
+    """
 
     z: Array
     values: Array
+    rows: Indices
 
 
 def values_of(point: Point) -> Array:
@@ -24,12 +28,24 @@ def values_of(point: Point) -> Array:
     return np.where(np.isfinite(values), values, np.nan)
 
 
+def comparable_rows(view: RunView) -> Indices:
+    """The history's distinct points that have this descent's option of each choice."""
+    history, space = view.history, view.space
+    is_ours = ~history.repeated
+    if space.free.size < space.lower.size:
+        is_fixed = space.lower == space.upper
+        is_ours &= (history.x[:, is_fixed] == space.lower[is_fixed]).all(axis=1)
+    return np.flatnonzero(is_ours)
+
+
 def recent_samples(view: RunView) -> Samples:
     """The last evaluations; a bounded number, so that a long run does not slow down."""
-    history, recent = view.history, slice(-max(30 * (view.n + 1), 300), None)
+    history, rows = view.history, comparable_rows(view)[-max(30 * (view.n + 1), 300) :]
+    is_unbroken = rows.size and rows[-1] - rows[0] < rows.size
+    recent = slice(rows[0], rows[-1] + 1) if is_unbroken else rows
     values = np.column_stack([history.f[recent], history.c[recent], history.c_eq[recent]])
     values[np.isinf(values)] = np.nan
-    return Samples(view.space.to_scaled(history.x[recent]), values)
+    return Samples(view.space.to_scaled(history.x[recent]), values, rows)
 
 
 def steps_inside_bounds(view: RunView, x: Array, step: float, directions: Array) -> Array:

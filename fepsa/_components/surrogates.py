@@ -28,7 +28,8 @@ class Sample:
     Attributes:
         offsets: The points, one a row. The centre comes first, then the others by distance.
             There are at least n + 1, and no hyperplane holds them all.
-        values: For each point the row (f, c, c_eq), all finite.
+        values: For each point the row (f, c, c_eq), all finite. If `view.formulas` is not None,
+            it is the row of outputs that `view.formulas.gather` gives.
         noisy: Whether the values are noisy, so that a model should not pass through them.
         hessians: The Hessian of each output's last model, in these units; 0 at first.
         coupling: For each pair of variables, how large their entry in the Hessians has been
@@ -51,7 +52,7 @@ class Surrogate(ABC):
 
     @abstractmethod
     def fit(self, view: RunView, sample: Sample) -> Callable[[Array], ArrayLike]:
-        """Return a model: a smooth function from k offsets, as rows, to k rows (f, c, c_eq).
+        """Return a model: a smooth function from k offsets, as rows, to k rows like the sample's.
 
         The search steps on the model's second-order expansion at the centre, for which it calls
         the model at (n + 1)(n + 2) / 2 offsets inside the bounds. A `QuadraticModel` saves that.

@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._evaluation.history import History
-from .._values.arrays import Array
+from .._problems.goals.formulas import Formulas
+from .._problems.goals.known import KnownLimits
+from .._values.arrays import Array, Indices
 from .._values.point import Point
 from .._values.population import Population
 from .._values.space import Space
@@ -43,6 +45,9 @@ class RunState:
     rng: np.random.Generator
     feasibility_tol: float
     start: Array
+    formulas: Callable[[], Formulas | None] = lambda: None
+    limits: KnownLimits | None = None
+    choices: Indices = attrs.Factory(lambda: np.empty(0, np.intp))
     batch_size: int = 1
     step: float = math.nan
     min_step: float = math.nan
@@ -55,6 +60,7 @@ class RunState:
     improved_by_mutation: bool = False
     contractions: int = 0
     memory: dict[tuple[int, object], tuple[object, Any]] = attrs.Factory(dict)
+    inherited: dict[tuple[int, object], tuple[object, Any]] = attrs.Factory(dict)
     components: _Components = attrs.field(init=False, repr=False)
     findings: Findings = attrs.Factory(Findings)
 
@@ -72,6 +78,7 @@ class RunView:
         """The bounds, the scales, and conversion to and from scaled coordinates.
 
         Automatic scales may be revised between generations. The step and `memory` then begin anew.
+        A `Choice` is fixed at the option in hand, and is not among the free variables.
         """
         return self._state.space
 
@@ -84,6 +91,14 @@ class RunView:
     def history(self) -> History:
         """Every evaluation and generation so far."""
         return self._state.history
+
+    @property
+    def formulas(self) -> Formulas | None:
+        """How (f, c, c_eq) follow from `history.outputs`, once an evaluation has succeeded.
+
+        Only a `SimulationProblem`, `least_squares` and the descents of a front have formulas.
+        """
+        return self._state.formulas()
 
     @property
     def rng(self) -> np.random.Generator:
@@ -185,12 +200,33 @@ class RunView:
         kept: _Memory = self._state.memory[key][1]
         return kept
 
+    def inherited(self, owner: object, kind: Callable[[], _Memory]) -> _Memory | None:
+        """What `memory` gave in the descent from which this one branches off, if there is one.
+
+        A short descent branches off to try another option of a `Choice`, or another aim on a front.
+        """
+        kept = self._state.inherited.get((id(owner), getattr(kind, "__code__", kind)))
+        return None if kept is None else kept[1]
+
+    def allows(self, x: ArrayLike) -> bool:
+        """Whether x keeps the limits on the variables alone. No other point is evaluated."""
+        limits = self._state.limits
+        return limits is None or limits.broken(np.asarray(x, dtype=float)) is None
+
     def snap(self, x: ArrayLike) -> Array:
         """The point that is evaluated when a search proposes x, or each row of x.
 
-        It is inside the bounds, on the variables' grid, and on the lattice of D.
+        It is inside the bounds, on the variables' grid, and on the lattice of D. If x violates a
+        limit on the variables alone, it is a point nearby that does not, where one can be found.
         """
-        point, space = np.asarray(x, dtype=float), self._state.space
+        points, state = self._rounded(np.asarray(x, dtype=float)), self._state
+        if state.limits is not None:
+            for point in np.atleast_2d(points):
+                point[:] = state.limits.restored(point, state.space, self._rounded)
+        return points
+
+    def _rounded(self, point: Array) -> Array:
+        space = self._state.space
         mesh = space.scale * 2.0 ** (math.frexp(min(self._state.step, 1.0))[1] - _MESH_BITS)
         exact = (point <= space.lower) | (point >= space.upper) | (point == self._state.start)
         exact |= np.abs(point) >= mesh * 2.0**50

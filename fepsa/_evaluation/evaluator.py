@@ -17,6 +17,9 @@ Catch: TypeAlias = tuple[type[BaseException], ...]
 Report: TypeAlias = Callable[[Array, list[Outputs]], None]
 """Takes the points of one finished call, one a row, and their outputs."""
 
+Supply: TypeAlias = Callable[[], Array]
+"""Gives a free worker its next point, as one row, or no row if there is none for now."""
+
 _LONGEST_REASON = 2000
 """An exception's message may hold a program's whole log."""
 
@@ -91,6 +94,10 @@ class Evaluator(ABC):
 
         All that has finished is reported before an exception is let through.
         """
+
+    def stream(self, supply: Supply, report: Report, deadline: Deadline) -> None:
+        """As `evaluate`, with a point for each worker as it falls free, until all are idle."""
+        self.evaluate(supply(), report, deadline)
 
     def close(self) -> None:  # noqa: B027
         """End whatever it started."""

@@ -3,14 +3,17 @@
 import copy
 import math
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, overload
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._values.arrays import Array, Mask, read_only
+from .._values.coordinates import Variables
 from .._values.errors import ProblemError
+from .._values.keys import points_of, repeat_of
+from .._values.legend import Legend
 from .._values.outputs import Outputs
 from .._values.point import Point, violations
 from .generations import Generation, Generations
@@ -25,8 +28,8 @@ _F, _H, _MAXCV, _ORIGIN, _X = range(5)
 class History:
     """The evaluations of a run in order, as read-only arrays and as a sequence of `Point`."""
 
-    def __init__(self, n: int) -> None:
-        self._n = n
+    def __init__(self, n: int, legend: Legend | None = None) -> None:
+        self._n, self._legend = n, legend
         self._length = 0
         self._table = np.full((16, _X + n), np.nan)  # f, h, maxcv, origin, x, c, c_eq
         self._widths = (0, 0)
@@ -36,6 +39,10 @@ class History:
         self._origins: list[str] = []
         self._index = RowIndex()
         self._generations = Generations()
+        self._repeats: dict[bytes, int] = {}
+        self._raw: list[Mapping[str, Any] | None] = []
+        self._labels: list[Mapping[str, Any]] | None = None  # as a journal holds them
+        self._objectives = np.empty((0, len(legend.signs) if legend else 1))
 
     @property
     def x(self) -> Array:
@@ -44,8 +51,30 @@ class History:
 
     @property
     def f(self) -> Array:
-        """The objective as it came, and NaN where none did."""
+        """What is minimised, and NaN where it is not known. A maximised objective is negated."""
         return self._rows[:, _F]
+
+    @property
+    def objectives(self) -> Array:
+        """A column for each objective, in the user's own sign."""
+        return self._minimised * (self._legend.signs if self._legend else 1.0)
+
+    @property
+    def variables(self) -> list[dict[str, Any]]:
+        """For each evaluation, the variables by name. Without names they are x0, x1, ..."""
+        return list(map(self._variables_at, range(self._length)))
+
+    @property
+    def outputs(self) -> list[Mapping[str, Any]]:
+        """For each evaluation, all that a simulation with named outputs returned."""
+        return [raw or {} for raw in self._raw[: self._length] or [None] * self._length]
+
+    @property
+    def repeated(self) -> Mask:
+        """Which evaluations are at the point of an earlier one, as with `noisy=True`."""
+        mask = np.zeros(self._length, dtype=bool)
+        mask[[row for row in self._repeats.values() if row < self._length]] = True
+        return mask
 
     @property
     def c(self) -> Array:
@@ -99,7 +128,7 @@ class History:
         return self._generations
 
     def find(self, x: ArrayLike) -> Point | None:
-        """The evaluation at exactly x, if there is one."""
+        """The first evaluation at exactly x, if there is one."""
         row = self._row_of((np.asarray(x, dtype=float) + 0.0).tobytes())
         return None if row is None else self[row]
 
@@ -107,28 +136,12 @@ class History:
         """A table with a row for each evaluation. It needs the `pandas` extra.
 
         The columns are x0, x1, ..., f, c0, ..., c_eq0, ..., h, maxcv, feasible, origin, and
-        failure, which is missing where the evaluation succeeded.
+        failure, which is missing where the evaluation succeeded. Named variables and outputs
+        take the place of x0, x1, ..., and f has the user's sign.
         """
-        try:
-            import pandas as pd
-        except ImportError as error:
-            raise ImportError("to_pandas needs pandas: pip install 'fepsa[pandas]'") from error
+        from .table import table_of
 
-        def numbered(name: str, values: Array) -> dict[str, Array]:
-            return {f"{name}{i}": column for i, column in enumerate(values.T)}
-
-        columns = {
-            **numbered("x", self.x),
-            "f": self.f,
-            **numbered("c", self.c),
-            **numbered("c_eq", self.c_eq),
-            "h": self.h,
-            "maxcv": self.maxcv,
-            "feasible": self.feasible,
-            "origin": pd.array(self.origin, dtype="string"),
-            "failure": pd.array(list(map(self._failures.get, range(len(self)))), dtype="string"),
-        }
-        return pd.DataFrame(columns, index=pd.RangeIndex(len(self), name="evaluation"), copy=True)
+        return table_of(self)
 
     def __len__(self) -> int:
         return self._length
@@ -153,7 +166,24 @@ class History:
     def _rows(self) -> Array:
         return read_only(self._table[: self._length])
 
+    @property
+    def _minimised(self) -> Array:
+        is_single = self._objectives.shape[1] == 1
+        return self.f[:, None] if is_single else read_only(self._objectives[: self._length])
+
+    def _variables_at(self, row: int) -> dict[str, Any]:
+        return dict(self._labels[row]) if self._labels else self._decoded(self.x[row])
+
+    def _decoded(self, x: Array) -> dict[str, Any]:
+        return (self._legend.variables if self._legend else Variables.numbered(self._n)).decode(x)
+
+    def _outputs_at(self, row: int) -> dict[str, Any]:
+        return dict(self._raw[row] or {}) if self._raw else {}
+
     def _row_of(self, key: bytes) -> int | None:
+        if repeat_of(key):
+            row = self._repeats.get(key, self._length)
+            return row if row < self._length else None
         return self._index.find(key, self._table[: self._length, _X : _X + self._n])
 
     def _points(self, start: int, stop: int) -> list[Point]:
@@ -203,13 +233,13 @@ class History:
 
     def _extend(
         self,
-        xs: Array,
+        keys: Sequence[bytes],
         outputs: Sequence[Outputs],
         origins: Sequence[str],
         aggregate: Callable[[Array], Array],
         tolerance: Array | float,
     ) -> list[Point]:
-        """Add evaluations at new points."""
+        """Add evaluations whose keys are new."""
         for one in outputs:
             self._admit(one)
         self._tolerance = tolerance
@@ -226,19 +256,29 @@ class History:
         rows = self._table[start:stop]
         rows[:, _F], rows[:, _H], rows[:, _MAXCV] = [one.f for one in outputs], h, maxcv
         rows[:, _ORIGIN] = [self._origins.index(name) for name in origins]
-        rows[:, _X:] = np.concatenate([xs, c, c_eq], axis=1)
+        rows[:, _X:] = np.concatenate([xs := points_of(keys, self._n), c, c_eq], axis=1)
         self._failures.update((start + i, reason) for i, reason in failures.items())
+        self._repeats.update((key, start + i) for i, key in enumerate(keys) if repeat_of(key))
+        if self._legend is not None:
+            self._raw[start:] = [one.raw for one in outputs]
+            self._add_objectives(start, outputs)
         for x in xs:
             self._index.add(x.tobytes())
         self._length = stop
         return self._points(start, stop)
 
+    def _add_objectives(self, start: int, outputs: Sequence[Outputs]) -> None:
+        if self._objectives.shape[1] > 1:
+            if room := len(self._table) - len(self._objectives):
+                self._objectives = np.pad(self._objectives, ((0, room), (0, 0)))
+            for row, one in enumerate(outputs, start):
+                self._objectives[row] = np.nan if one.objectives is None else one.objectives
+
     def _rejudge(self, aggregate: Callable[[Array], Array], tolerance: Array) -> None:
         """Judge every row by other tolerances. Snapshots keep the old table."""
         self._tolerance, table = tolerance, self._table.copy()
-        table[: self._length, _H] = self._judged(self.c, self.c_eq, list(self.failures), aggregate)[
-            1
-        ]
+        _, h = self._judged(self.c, self.c_eq, list(self.failures), aggregate)
+        table[: self._length, _H] = h
         self._table = table
 
     def _judged(

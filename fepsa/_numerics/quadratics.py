@@ -21,7 +21,13 @@ class SideConstraint(NamedTuple):
 
     value: float
     gradient: Array
-    hessian: Array | float = 0.0
+    hessian: Array
+
+    def about(self, s: Array) -> "SideConstraint":
+        """The same limit, on the move from s."""
+        bend = self.hessian @ s
+        value = self.value + float((self.gradient + 0.5 * bend) @ s)
+        return SideConstraint(value, self.gradient + bend, self.hessian)
 
 
 @attrs.frozen(eq=False)
@@ -68,10 +74,10 @@ class Quadratics:
         """With a constant added to each output."""
         return attrs.evolve(self, values=self.values + by[self.owners])
 
-    def with_objective(self, hessian: Array) -> "Quadratics":
-        """With s.hessian.s / 2 in place of f."""
+    def with_objective(self, gradient: Array, hessian: Array) -> "Quadratics":
+        """With gradient.s + s.hessian.s / 2 in place of f."""
         gradients, hessians = self.gradients.copy(), self.hessians.copy()
-        gradients[self.owners == 0], hessians[self.owners == 0] = 0.0, hessian
+        gradients[self.owners == 0], hessians[self.owners == 0] = gradient, hessian
         return attrs.evolve(self, gradients=gradients, hessians=hessians)
 
     def divided(self, sizes: Array, rows: Indices) -> "Quadratics":

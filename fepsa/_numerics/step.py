@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._values.arrays import Array
+from .composite import Kinks, epigraph
 from .quadratics import Quadratics, SideConstraint
 from .subproblem import Step, minimise
 
@@ -16,6 +17,7 @@ def trust_region_step(
     grid: Array,
     sides: Sequence[SideConstraint],
     guess: Array,
+    kinks: Kinks | None = None,
 ) -> Step:
     """`minimise`, within the side constraints, and in whole multiples of any `grid` above 0."""
     if guess.size != model.owners.size:
@@ -24,8 +26,18 @@ def trust_region_step(
         wider = model.constrained(sides[0])
         output, row = wider.inequalities, wider.firsts[wider.inequalities]
         sizes, guess = np.insert(sizes, output, 1.0), np.insert(guess, row, 0.0)
-        s, multipliers = trust_region_step(wider, sizes, box, grid, sides[1:], guess)
+        s, multipliers = trust_region_step(wider, sizes, box, grid, sides[1:], guess, kinks)
         return Step(s, np.delete(multipliers, row))
+    if kinks is not None and (kinks := kinks.within(np.maximum(box[1], -box[0]))).kink.size:
+        wider, sizes = epigraph(model, sizes, kinks)
+        extra, split = wider.gradients.shape[1] - grid.size, model.inequalities + 1
+        box = (
+            np.append(box[0], np.zeros(extra)),
+            np.append(box[1], np.full(extra, 10.0 * grid.size)),
+        )
+        guess = np.insert(guess, split, np.zeros(kinks.kink.size))
+        s, multipliers = trust_region_step(wider, sizes, box, np.pad(grid, (0, extra)), (), guess)
+        return Step(s[: grid.size], np.delete(multipliers, slice(split, split + kinks.kink.size)))
     lower, upper = box[0].copy(), box[1].copy()
     step = minimise(model, sizes, lower, upper, guess)
     # Round half of the stepped variables, those nearest their grid, and solve again for the rest.

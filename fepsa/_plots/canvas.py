@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._evaluation.history import History
 from .._values.arrays import Array
 
 if TYPE_CHECKING:
@@ -54,3 +55,13 @@ def frame_objective(ax: "Axes", shown: Array, others: Array) -> None:
     values = np.concatenate([shown, np.quantile(others, [0.1, 0.9], method="nearest")])
     if (span := np.ptp(values)) > 1e-12 * np.abs(values).max():
         ax.set_ylim(values.min() - 0.08 * span, values.max() + 0.08 * span)
+
+
+def axis_name(history: History, column: int) -> str:
+    return history._legend.variables.axis(column) if history._legend else f"x[{column}]"
+
+
+def objective_of(history: History) -> tuple[str, float]:
+    """The user's name for the objective, and the sign that turns f into it."""
+    legend = history._legend
+    return (legend.objectives[0], legend.signs[0]) if legend else ("f", 1.0)

@@ -31,7 +31,7 @@ def convergence(result: Result, quantity: Quantity = "all", *, ax: "Axes | None"
     if quantity not in get_args(Quantity):
         raise ValueError(f"quantity must be one of {get_args(Quantity)}, got {quantity!r}")
     ax, history = canvas.axes_or_new(ax), result.history
-    best = best_rows(history)
+    best, name = best_rows(history), canvas.objective_of(history)[0]
     if quantity == "f":
         drawn = _draw_objective(ax, history, best)
     elif quantity == "violation":
@@ -40,7 +40,7 @@ def convergence(result: Result, quantity: Quantity = "all", *, ax: "Axes | None"
         drawn = _draw_step(ax, history)
     else:
         gap = np.abs(_best_objective(history, best) - result.fun)
-        drawn = _log_line(ax, gap, canvas.FEASIBLE, "|f - final f|")
+        drawn = _log_line(ax, gap, canvas.FEASIBLE, f"|{name} - final {name}|")
         drawn |= _log_line(ax, history.maxcv[best], canvas.INFEASIBLE, "violation")
         drawn |= _draw_step(ax, history)
     if failed := [row + 1 for row in history.failures]:
@@ -52,7 +52,7 @@ def convergence(result: Result, quantity: Quantity = "all", *, ax: "Axes | None"
     if not drawn:
         canvas.note(ax, _why_empty(history, quantity))
         ax.set_yticks([])
-    ax.set(xlabel="evaluations", ylabel="" if quantity == "all" else quantity)
+    ax.set(xlabel="evaluations", ylabel={"all": "", "f": name}.get(quantity, quantity))
     ax.set_xlim(0, 1.02 * len(history) + 1)
     ax.locator_params(axis="x", integer=True)
     canvas.legend(ax)
@@ -60,18 +60,19 @@ def convergence(result: Result, quantity: Quantity = "all", *, ax: "Axes | None"
 
 
 def _best_objective(history: History, best: Indices) -> Array:
-    return np.where(succeeded(history), history.f, np.nan)[best]
+    return np.where(succeeded(history), history.objectives[:, 0], np.nan)[best]
 
 
 def _draw_objective(ax: "Axes", history: History, best: Indices) -> bool:
     if not (usable := succeeded(history)).any():
         return False
     counts, line = np.arange(1.0, len(history) + 1), _best_objective(history, best)
+    f = history.objectives[:, 0]
     feasible, infeasible = history.feasible, usable & ~history.feasible
-    canvas.dots(ax, counts[feasible], history.f[feasible], canvas.FEASIBLE, "feasible")
-    canvas.dots(ax, counts[infeasible], history.f[infeasible], canvas.INFEASIBLE, "infeasible")
+    canvas.dots(ax, counts[feasible], f[feasible], canvas.FEASIBLE, "feasible")
+    canvas.dots(ax, counts[infeasible], f[infeasible], canvas.INFEASIBLE, "infeasible")
     ax.step(counts, line, where="post", color=canvas.INK, label="best point")
-    canvas.frame_objective(ax, line[np.isfinite(line)], history.f[usable])
+    canvas.frame_objective(ax, line[np.isfinite(line)], f[usable])
     return True
 
 

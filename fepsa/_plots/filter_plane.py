@@ -31,30 +31,34 @@ def filter_plane(result: Result, *, ax: "Axes | None" = None) -> "Axes":
     """
     check_instance("result", result, Result)
     ax = canvas.axes_or_new(ax)
-    ax.set(xlabel="aggregate violation h", ylabel="f")
+    name, sign = canvas.objective_of(result.history)
+    ax.set(xlabel="aggregate violation h", ylabel=name)
     points = sorted((point for point in result.history if point.failure is None), key=rank)
     if not points:
         canvas.note(ax, "no evaluation succeeded")
         ax.set(xticks=[], yticks=[])
         return ax
     h, f = _coordinates(points)
+    f = sign * f
     right = _scale_h_axis(ax, h[h > 0])
     canvas.dots(ax, h[h == 0], f[h == 0], canvas.FEASIBLE, "feasible")
     canvas.dots(ax, h[h > 0], f[h > 0], canvas.INFEASIBLE, "infeasible")
 
     front_h, front_f = _coordinates(_front(points))
+    front_f = sign * front_f
     canvas.frame_objective(ax, front_f, f)
     bottom, top = ax.get_ylim()
-    edge_h, edge_f = np.r_[front_h[0], front_h, right], np.r_[top, front_f, front_f[-1]]
+    worst = top if sign > 0 else bottom
+    edge_h, edge_f = np.r_[front_h[0], front_h, right], np.r_[worst, front_f, front_f[-1]]
     ax.step(edge_h, edge_f, where="post", color=canvas.INK, linewidth=1, label="filter")
-    ax.fill_between(edge_h, edge_f, top, step="post", color="0.92", zorder=0, label="dominated")
+    ax.fill_between(edge_h, edge_f, worst, step="post", color="0.92", zorder=0, label="dominated")
     ax.set_ylim(bottom, top)
     for point, colour, label in (
         (result.best_feasible, canvas.FEASIBLE, "x*"),
         (result.best_infeasible, canvas.INFEASIBLE, "y*"),
     ):
         if point is not None and point.failure is None:
-            canvas.star(ax, point.h, point.f, colour, label)
+            canvas.star(ax, point.h, sign * point.f, colour, label)
     canvas.legend(ax)
     return ax
 

@@ -99,7 +99,7 @@ def path(
         colour = canvas.FEASIBLE if result.feasible else canvas.INFEASIBLE
         canvas.star(ax, trail[-1, 0], trail[-1, 1], colour, "result")
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
-    ax.set(xlabel=f"x[{free[0]}]", ylabel=f"x[{free[1]}]")
+    ax.set(xlabel=canvas.axis_name(history, free[0]), ylabel=canvas.axis_name(history, free[1]))
     canvas.legend(ax)
     return ax
 
@@ -135,7 +135,7 @@ def _draw_problem(ax: "Axes", job: Job, result: Result, ticks: Array) -> None:
     rows = where.reshape(a.shape)
     survey = History(result.x.size)
     survey._extend(
-        distinct,
+        [x.tobytes() for x in distinct],
         job(distinct),
         ["survey"] * len(distinct),
         lambda violations: violations.max(axis=1),

@@ -48,7 +48,7 @@ def stationarity(report: StationarityReport, *, ax: "Axes | None" = None) -> "Ax
         _draw_arrows(ax, 0.7 * report.descent_direction[None], "descent", STEP)
     ax.plot(0, 0, "o", color=INK, zorder=4)
     ax.set(xlim=(-1.2, 1.2), ylim=(-1.2, 1.2), xticks=[], yticks=[], aspect="equal")
-    ax.set(xlabel="x[0]", ylabel="x[1]", title=_title(report))
+    ax.set(xlabel=report._axes[0], ylabel=report._axes[1], title=_title(report))
     if ax.get_legend_handles_labels()[0]:
         ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
     return ax

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._values.arrays import Array
 from .._values.bounds import BoundsLike, read_bounds, rereadable
+from .._values.options import integer
 from .._values.outputs import Returned
 from .problem import Problem
 
@@ -16,6 +17,7 @@ class FunctionProblem(Problem):
     """A problem whose outputs all come from one call, as a simulation's do.
 
     `function(x)` returns what `Problem.evaluate` does; the options are `Problem`'s attributes.
+    With `objectives` above 1, f is a list of so many, and the problem is for `Solver.solve_front`.
     """
 
     function: Callable[[Array], Returned] = attrs.field(validator=attrs.validators.is_callable())
@@ -23,6 +25,7 @@ class FunctionProblem(Problem):
     integrality: ArrayLike | None = attrs.field(default=None, kw_only=True)
     granularity: ArrayLike | None = attrs.field(default=None, kw_only=True)
     vectorized: bool = attrs.field(default=False, kw_only=True)
+    objectives: int = attrs.field(default=1, validator=integer(1), kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if self.bounds is not None:

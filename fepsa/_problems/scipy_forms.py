@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
-from .._values.arrays import Array, Mask, describe, real_array
+from .._values.arrays import Array, Indices, Mask, describe, real_array
 from .._values.errors import ProblemError
 from .._values.outputs import NO_VALUES, Failure, Returned, read_number, read_vector
 from .problem import Problem
@@ -18,11 +18,12 @@ ConstraintLike: TypeAlias = "Mapping[str, Any] | LinearConstraint | NonlinearCon
 ConstraintsLike: TypeAlias = "ConstraintLike | Iterable[ConstraintLike] | None"
 _Parts: TypeAlias = tuple[Array, Array, Array]
 
+HARD_IS_VIOLATED = "a constraint with keep_feasible=True is violated"
 _SOLVE = "fepsa.Solver().solve"
 
 
 @attrs.frozen(eq=False)
-class _Constraint:
+class Constraint:
     """lower <= function(x, *args) <= upper. The three arrays have one shape."""
 
     name: str
@@ -32,6 +33,7 @@ class _Constraint:
     upper: Array
     hard: Mask
     takes_booleans: bool = True
+    _sides: dict[int, list[tuple[Indices, Array, Array]]] = attrs.field(factory=dict, init=False)
 
     def __attrs_post_init__(self) -> None:
         if not callable(self.function):
@@ -42,8 +44,7 @@ class _Constraint:
                 f"got {self.lower.tolist()} and {self.upper.tolist()}"
             )
 
-    def evaluate(self, x: Array) -> _Parts | Failure:
-        """Its hard inequalities, other inequalities and equalities, in fepsa's signs."""
+    def values(self, x: Array) -> Array | Failure:
         if isinstance(returned := self.function(x.copy(), *self.args), Failure):
             return returned
         values = read_vector(returned, self.name)
@@ -52,19 +53,34 @@ class _Constraint:
                 f"expected numbers from {self.name}, got {describe(returned)}: "
                 "return a - b, and not a >= b or a == b"
             )
-        lower, upper, hard = self.lower, self.upper, self.hard
-        if lower.size != values.size:
-            if lower.size != 1:
+        return values
+
+    def parts(self, values: Array) -> _Parts:
+        """Its hard inequalities, other inequalities and equalities, in fepsa's signs."""
+        hard, soft, equal = (
+            signs * values[rows] - signs * limits for rows, signs, limits in self.sides(values.size)
+        )
+        return hard, soft, equal
+
+    def sides(self, count: int) -> list[tuple[Indices, Array, Array]]:
+        """For each of the three parts: which of `count` values it takes, their signs and limits."""
+        if count not in self._sides:
+            if self.lower.size not in (1, count):
                 raise ProblemError(
-                    f"expected {lower.size} values from {self.name}, got {values.size}"
+                    f"expected {self.lower.size} values from {self.name}, got {count}"
                 )
-            count = values.size
-            lower, upper, hard = lower.repeat(count), upper.repeat(count), hard.repeat(count)
-        equal = lower == upper
-        below, above = (lower > -np.inf) & ~equal, (upper < np.inf) & ~equal
-        c = np.concatenate([lower[below] - values[below], values[above] - upper[above]])
-        is_hard = np.concatenate([hard[below], hard[above]])
-        return c[is_hard], c[~is_hard], values[equal] - lower[equal]
+            lower, upper = (np.broadcast_to(end, count) for end in (self.lower, self.upper))
+            equal = np.flatnonzero(lower == upper)
+            below = np.flatnonzero((lower > -np.inf) & (lower < upper))
+            above = np.flatnonzero((upper < np.inf) & (lower < upper))
+            rows, limits = np.concatenate([below, above]), np.append(lower[below], upper[above])
+            signs = np.repeat([-1.0, 1.0], [below.size, above.size])
+            hard = np.broadcast_to(self.hard, count)[rows]
+            self._sides[count] = [
+                *((rows[kept], signs[kept], limits[kept]) for kept in (hard, ~hard)),
+                (equal, np.ones(equal.size), lower[equal]),
+            ]
+        return self._sides[count]
 
 
 @attrs.frozen(eq=False)
@@ -73,8 +89,8 @@ class ScipyFunctions:
 
     objective: Callable[..., object]
     args: tuple[object, ...]
-    hard: tuple[_Constraint, ...]
-    soft: tuple[_Constraint, ...]
+    hard: tuple[Constraint, ...]
+    soft: tuple[Constraint, ...]
 
     @classmethod
     def read(
@@ -105,7 +121,7 @@ class ScipyFunctions:
             return Failure(first.reason)
         hard = first[0]
         if not np.all(hard <= 0):
-            return Failure("a constraint with keep_feasible=True is violated", c=hard)
+            return Failure(HARD_IS_VIOLATED, c=hard)
         f = self.objective(x.copy(), *self.args)
         if isinstance(f, Failure):
             return Failure(f.reason, c=hard)
@@ -126,18 +142,18 @@ def _read_objective(returned: object) -> float:
         ) from None
 
 
-def _evaluate_all(constraints: Iterable[_Constraint], x: Array) -> _Parts | Failure:
+def _evaluate_all(constraints: Iterable[Constraint], x: Array) -> _Parts | Failure:
     """The parts of the constraints joined, or the first failure."""
     parts = [(NO_VALUES, NO_VALUES, NO_VALUES)]
     for constraint in constraints:
-        if isinstance(part := constraint.evaluate(x), Failure):
-            return part
-        parts.append(part)
+        if isinstance(values := constraint.values(x), Failure):
+            return values
+        parts.append(constraint.parts(values))
     hard, soft, equal = map(np.concatenate, zip(*parts, strict=True))
     return hard, soft, equal
 
 
-def _read_constraint(given: Any, name: str, n: int) -> _Constraint:
+def _read_constraint(given: Any, name: str, n: int) -> Constraint:
     if isinstance(given, Mapping):
         return _read_dict(given, name)
     if isinstance(given, LinearConstraint):
@@ -161,10 +177,10 @@ def _read_constraint(given: Any, name: str, n: int) -> _Constraint:
         raise ProblemError(f"expected one length for lb, ub, keep_feasible of {name}, got {sizes}")
     lower, upper, hard = (array.copy() for array in np.broadcast_arrays(*limits))
     # As in SciPy, keep_feasible has no effect on an equality.
-    return _Constraint(name, function, (), lower, upper, (hard != 0) & (lower < upper))
+    return Constraint(name, function, (), lower, upper, (hard != 0) & (lower < upper))
 
 
-def _read_dict(given: Mapping[str, Any], name: str) -> _Constraint:
+def _read_dict(given: Mapping[str, Any], name: str) -> Constraint:
     if unknown := set(given) - {"type", "fun", "jac", "args"}:
         raise ProblemError(
             f"expected the keys type, fun, jac and args in {name}, got {sorted(map(str, unknown))}"
@@ -173,7 +189,7 @@ def _read_dict(given: Mapping[str, Any], name: str) -> _Constraint:
     if kind not in ("eq", "ineq"):
         raise ProblemError(f"expected the type 'eq' or 'ineq' in {name}, got {given.get('type')!r}")
     args = given.get("args", ())
-    return _Constraint(
+    return Constraint(
         name,
         given.get("fun"),  # type: ignore[arg-type]
         tuple(args) if isinstance(args, tuple | list | np.ndarray) else (args,),

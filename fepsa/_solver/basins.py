@@ -13,7 +13,8 @@ _MOST_BASINS = 32
 
 
 def share_a_basin(space: Space, one: Point, other: Point) -> bool:
-    return bool(np.all(np.abs(space.to_scaled(one.x - other.x)) <= _SAME_BASIN))
+    is_near = np.all(np.abs(space.to_scaled(one.x - other.x)) <= _SAME_BASIN)
+    return bool(is_near and not np.delete(one.x != other.x, space.free).any())
 
 
 def with_basin(space: Space, basins: Population, end: Point) -> Population:

@@ -110,7 +110,7 @@ class Calibration:
         old, new = state.space, state.space._rescaled(scales)
         if np.array_equal(old.scale, new.scale):
             return False
-        state.space = new
+        state.space, state.inherited = new, {}
         state.history._generations._rescale((old.scale / new.scale)[old.free])
         return True
 

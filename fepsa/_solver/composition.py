@@ -8,6 +8,7 @@ import attrs
 from .._components.acceptance import Acceptance, SimpleDecrease
 from .._components.aggregators import ConstraintAggregator, SquaredL2
 from .._components.filters import Filter, LenientFilter
+from .._components.guides import Guide
 from .._components.patterns.adaptive import AdaptivePattern
 from .._components.patterns.pattern import PatternSet
 from .._components.searches.breeding import BasinBreeding
@@ -17,6 +18,7 @@ from .._components.searches.search import Search
 from .._components.selection import IncumbentsFirst, Selection
 from .._components.steps import GeometricStep, StepPolicy
 from .._components.stopping import StoppingRule
+from .._components.widest_gap import WidestGap
 from .._values.options import check_instance, instance, integer
 from .._values.space import ScaleLike
 from .tolerances import AUTOMATIC, check_tolerance
@@ -58,3 +60,4 @@ class Composition:
         default=None, validator=attrs.validators.optional(instance(StoppingRule))
     )
     look_further: bool = True
+    guide: Guide = attrs.field(factory=WidestGap, validator=instance(Guide))

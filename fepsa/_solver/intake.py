@@ -4,7 +4,10 @@ import math
 from collections.abc import Generator, Iterable
 from typing import TypeAlias, TypeVar
 
+import numpy as np
+
 from .._components.view import RunState
+from .._values.keys import point_of
 from .._values.point import Point
 from .._values.population import Population
 from .checked import CheckedComponents
@@ -21,6 +24,8 @@ class Intake:
 
     def evaluate(self, requests: list[Request], *, repeat_pending: bool = False) -> Asking[int]:
         """Ask for the points that are new, update X and Y, and return how many were asked for."""
+        if (limits := self._state.limits) is not None:
+            requests = [one for one in requests if limits.broken(point_of(one.key)) is None]
         new, known = self._ledger.split(requests, repeat_pending=repeat_pending)
         if new:
             yield list(new)
@@ -44,6 +49,9 @@ class Intake:
 
     def _admit(self, points: list[Point]) -> None:
         state = self._state
+        if state.choices.size:  # a descent keeps to one option of each choice
+            options = state.space.lower[state.choices]
+            points = [point for point in points if np.array_equal(point.x[state.choices], options)]
         if not points:
             return
         distinct = {point.index: point for point in (*state.population.members, *points)}

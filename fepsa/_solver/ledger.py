@@ -1,10 +1,8 @@
 """The books of ask and tell: what was asked for, what was told, and what is best."""
 
 import copy
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import NamedTuple
-
-import numpy as np
 
 from .._evaluation.history import History
 from .._values.arrays import Array
@@ -14,7 +12,7 @@ from .tolerances import Tolerances
 
 
 class Request(NamedTuple):
-    """A point to evaluate, as its bytes, and what proposed it."""
+    """A point to evaluate, as its key, and what proposed it."""
 
     key: bytes
     origin: str
@@ -22,10 +20,6 @@ class Request(NamedTuple):
     @classmethod
     def each(cls, xs: Array, origin: str) -> list["Request"]:
         return [cls(x.tobytes(), origin) for x in xs]
-
-
-def points_of(keys: Iterable[bytes], n: int) -> Array:
-    return np.frombuffer(bytearray().join(keys)).reshape(-1, n)
 
 
 class Ledger:
@@ -94,7 +88,7 @@ class Ledger:
             keys = [key for key in told if key not in self.pending]
             keys += [key for key in self.pending if key in told]
             points = history._extend(
-                points_of(keys, history._n),
+                keys,
                 [told[key] for key in keys],
                 [self.pending.get(key, "told") for key in keys],
                 self._aggregate,

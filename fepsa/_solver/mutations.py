@@ -9,9 +9,9 @@ import numpy as np
 
 from .._values.arrays import Array
 from .._values.cones import MANY_VARIABLES
+from .._values.keys import points_of
 from .._values.point import Point
 from .._values.space import Space
-from .ledger import points_of
 
 Mutation: TypeAlias = tuple[Point, int]
 """A parent, and the number of one of its mutations."""

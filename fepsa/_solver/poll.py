@@ -19,12 +19,8 @@ class Poll:
         ledger: Ledger,
         intake: Intake,
     ) -> None:
-        self._parts, self._components, self._ledger, self._intake = (
-            parts,
-            components,
-            ledger,
-            intake,
-        )
+        self._parts, self._components = parts, components
+        self._ledger, self._intake = ledger, intake
         self._state, self._view = state, RunView(state)
         self._record: MutationRecord | None = None
         self._pattern_is_chosen = False
@@ -78,6 +74,9 @@ class Poll:
 
     def _evaluate(self, record: MutationRecord, mutations: list[Mutation]) -> Asking[None]:
         children = record.hand_out(mutations, self._ledger.pending)
+        for child in children if self._state.limits is not None else ():
+            if not self._view.allows(child):
+                child[:] = self._view.snap(child)
         yield from self._intake.evaluate(Request.each(children, "mutation"), repeat_pending=True)
         alive = self._state.population.members + self._at_start.incumbents
         record.settle(self._ledger.pending, alive)

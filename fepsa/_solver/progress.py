@@ -19,12 +19,13 @@ class Standing(NamedTuple):
     failures: int
     best: Point | None
     step: float
+    objective: str
 
     def details(self) -> str:
         best = self.best
-        f, maxcv = ("-", "-") if best is None else (f"{best.f:.7g}", f"{best.maxcv:.2g}")
+        maxcv = "-" if best is None else f"{best.maxcv:.2g}"
         step = "-" if math.isnan(self.step) else f"{self.step:.2g}"
-        return f"f={f}, violation={maxcv}, step={step}, failures={self.failures}"
+        return f"{self.objective}, violation={maxcv}, step={step}, failures={self.failures}"
 
 
 class Progress:

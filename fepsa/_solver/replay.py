@@ -9,15 +9,26 @@ from pathlib import Path
 
 import numpy as np
 
+from .._evaluation.earlier import Earlier, adopt
 from .._evaluation.journal.file import JournalFile
 from .._evaluation.journal.fingerprint import Fingerprint
-from .._evaluation.journal.format import Entry, Header, entry_line, header_line
-from .._problems.problem import Problem
+from .._evaluation.journal.records import (
+    UNUSABLE,
+    Entry,
+    GoalName,
+    Header,
+    entry_line,
+    goal_line,
+    header_line,
+)
+from .._problems.goals.judge import Judge
+from .._problems.scipy_forms import HARD_IS_VIOLATED
 from .._values.arrays import Array
 from .._values.errors import JournalError
+from .._values.keys import point_of, points_of
 from .._values.outputs import Outputs
 from .._values.space import Space
-from .ledger import points_of
+from .posed import Posed
 from .run_options import Seed
 from .start import warn_user
 from .tolerances import Tolerances
@@ -36,13 +47,10 @@ class Replay:
 
     def __init__(self, path: str | os.PathLike[str], seed: Seed) -> None:
         self._file = JournalFile(Path(path))
-        self._header, entries, _ = contents = self._file.open()
-        self._noted = contents.tolerances()
+        self._contents = contents = self._file.open()
+        self._header, self._noted = contents.header, contents.tolerances
         self._last: Entry | None = None
-        self._unread = deque(entries)
-        self._stored = {entry.key: entry.outputs for entry in reversed(entries)}
-        successes = (outputs for outputs in self._stored.values() if outputs.failure is None)
-        self._unconfirmed = next(successes, None)
+        self._goal: GoalName | None = None
         if self._header is not None:
             self._default_seed = self._header.seed
         elif isinstance(seed, int | Integral):
@@ -51,25 +59,62 @@ class Replay:
             self._default_seed = secrets.randbits(_SEED_BITS)
         self.seed = self._default_seed if seed is None else seed
 
-    def claim(self, problem: Problem, space: Space, tolerances: Tolerances) -> None:
+    def claim(self, posed: Posed, space: Space, tolerances: Tolerances) -> None:
         """Begin a new journal for this problem, or check that an old one is this problem's."""
-        ours, self._tolerances = Fingerprint.of(problem, space), tolerances
-        if self._header is None:
-            self._file.append(header_line(Header(ours, self._default_seed, tolerances.largest)))
-            self._noted = np.array(tolerances.largest)
-            return
-        theirs = self._header.problem
-        if difference := ours.difference_from(theirs):
-            raise self._foreign(difference)
-        xs = points_of(self._stored, space.lower.size)
-        for x in xs[(space.project(xs) != xs).any(axis=1)]:
-            raise self._foreign(f"its point {x.tolist()} is outside the bounds or off the grid")
-        if theirs.name != ours.name:
-            warn_user(
-                f"the journal {self._file.path} was begun for {theirs.name}, and its values are "
-                f"now taken for those of {ours.name}; if that is another problem, stop and give "
-                "it a journal of its own"
+        ours, self._tolerances = Fingerprint.of(posed.problem, space), tolerances
+        entries, self._judge = self._contents.entries, posed.judge
+        if (judge := posed.judge) is not None:
+            goal = judge.goal
+            self._goal = GoalName(
+                goal.identity, judge.legend.objectives, goal.signs, goal.shows_outputs
             )
+        if self._header is None:
+            header = Header(ours, self._default_seed, tolerances.largest, self._goal)
+            self._file.append(header_line(header))
+            self._noted = np.array(tolerances.largest)
+        else:
+            if difference := ours.difference_from(theirs := self._header.problem):
+                raise self._foreign(difference)
+            if judge is not None:
+                entries = self._judged_anew(entries, space, judge)
+            xs = points_of((entry.key for entry in entries), space.lower.size)
+            for x in xs[(space.project(xs) != xs).any(axis=1)]:
+                raise self._foreign(f"its point {x.tolist()} is outside the bounds or off the grid")
+            if theirs.name != ours.name:
+                warn_user(
+                    f"the journal {self._file.path} was begun for {theirs.name}, and its values "
+                    f"are now taken for those of {ours.name}; if that is another problem, stop and "
+                    "give it a journal of its own"
+                )
+        self._unread = deque(entries)
+        self._stored = {entry.key: entry.outputs for entry in entries}
+        successes = (outputs for outputs in self._stored.values() if outputs.failure is None)
+        self._unconfirmed = next(successes, None)
+
+    def _judged_anew(self, entries: list[Entry], space: Space, judge: Judge) -> list[Entry]:
+        """The entries by this run's goal and ranges. If their verdicts change, the file says so."""
+        assert self._goal is not None
+        assert self._header is not None
+        is_new = self._goal != self._contents.goal
+
+        def earlier(entry: Entry) -> Earlier:
+            outputs: Outputs | str = entry.outputs
+            if is_new and entry.outputs.failure == HARD_IS_VIOLATED:
+                outputs = "a constraint with other limits was violated"
+            return Earlier(entry.labels or {}, outputs, point_of(entry.key), entry.origin)
+
+        adoption = adopt(map(earlier, entries), space, judge, repeats=True)
+        if adoption.refusals:
+            warn_user(f"the journal {self._file.path}: {adoption.account()}")
+        pairs = list(zip(entries, adoption.each, strict=True))
+        if is_new or any(new and new.outputs.failure != old.outputs.failure for old, new in pairs):
+            verdicts = (
+                new.outputs if new else _unjudged(old.outputs) if is_new else old.outputs
+                for old, new in pairs
+            )
+            self._file.append(goal_line(self._goal, verdicts))
+            self._noted = np.array(self._header.feasibility_tol)
+        return adoption.entries
 
     def read_until(self, keys: Iterable[bytes]) -> Iterator[Entry]:
         """The next entries, up to the last of these points or the end of the file."""
@@ -98,12 +143,16 @@ class Replay:
         if new := [entry for entry in entries if entry.key not in self._stored]:
             self._last = new[-1]
             new[-1] = new[-1]._replace(tolerances=self._unnoted_tolerances(new[-1]))
-            self._file.append(b"".join(map(entry_line, new)))
+            self._file.append(b"".join(map(self._line, new)))
 
     def store_tolerances(self) -> None:
         """If they changed after the last evaluation, repeat its line with them."""
         if self._last and (tolerances := self._unnoted_tolerances(self._last)) is not None:
-            self._file.append(entry_line(self._last._replace(tolerances=tolerances)))
+            self._file.append(self._line(self._last._replace(tolerances=tolerances)))
+
+    def _line(self, entry: Entry) -> bytes:
+        labels = self._judge.variables.labels(point_of(entry.key)) if self._judge else None
+        return entry_line(entry._replace(labels=labels), self._goal)
 
     def _unnoted_tolerances(self, entry: Entry) -> Array | None:
         ours, theirs = self._tolerances.values, self._noted
@@ -121,3 +170,8 @@ class Replay:
 
     def _foreign(self, difference: str) -> JournalError:
         return JournalError(f"{self._file.path} is the journal of another problem: {difference}")
+
+
+def _unjudged(outputs: Outputs) -> Outputs:
+    """The reason of a failed simulation stays, and any other verdict was the old goal's."""
+    return Outputs.failed(outputs.failure if outputs.raw is None and outputs.failure else UNUSABLE)

@@ -1,8 +1,8 @@
 """What a run returns."""
 
-import textwrap
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import attrs
 import numpy as np
@@ -14,8 +14,9 @@ from .._values.arrays import Array
 from .._values.point import Point
 from .._values.space import Space
 from .status import Status
+from .summary import named_rows, shown_variable, tabulated
 
-_REASONS = {
+REASONS = {
     Status.RUNNING: "The run has not stopped yet.",
     Status.CONVERGED: "No mutation improved on the best point, down to the smallest step.",
     Status.TARGET: "A feasible point reached the target.",
@@ -35,7 +36,6 @@ _ADVICE = {
     Status.UNBOUNDED: "Add bounds, and check the signs of the objective and the constraints.",
     Status.INTERRUPTED: "Start again from x. With a journal, the same call resumes the run.",
 }
-_WIDTH = 88
 _MOST_NAMED = 10
 
 
@@ -46,8 +46,9 @@ class Result:
     It prints as a short summary, with a suggestion of what to try next.
 
     Attributes:
-        x: The feasible point of least f or, if there is none, the least violating point.
-        fun: The objective at x; NaN or infinite if every evaluation failed.
+        x: The feasible point of least f or, if there is none, the least violating point. For a
+            `SimulationProblem` it is in the solver's coordinates, and `variables` has the values.
+        fun: The objective at x, in the user's sign; NaN or infinite if every evaluation failed.
         maxcv: The largest constraint violation at x.
         feasible: Whether x was evaluated without failure and every constraint is within its
             tolerance.
@@ -67,6 +68,9 @@ class Result:
             that of each constraint.
         flat_variables: After convergence, the variables that changed neither f nor a constraint
             that binds, however far the run moved them from x.
+        standard_error: With `noisy=True`, that of `fun`, which is then a mean.
+        confidence: With `noisy=True`, the chance that the true constraints hold at x. It is
+            `feasible` from 0.95 on. Both are None if the run ended before it repeated a point.
         problem: What was solved, also after `minimize`. A pickle leaves it out, and has None.
     """
 
@@ -87,13 +91,27 @@ class Result:
     feasibility_tol: float
     problem: Problem | None = None
     flat_variables: tuple[int, ...] = ()
+    standard_error: float | None = None
+    confidence: float | None = None
     _reason: str | None = None
+    _is_lucky: bool = False
     _is_noisy: bool = False
 
     def __reduce__(self) -> tuple["partial[Result]", tuple[()]]:
         fields = {one.alias: getattr(self, one.name) for one in attrs.fields(type(self))}
         fields["problem"] = None  # it may hold a lambda
         return partial(type(self), **fields), ()
+
+    @property
+    def variables(self) -> dict[str, Any]:
+        """The variables at x by name. Without names they are x0, x1, ..."""
+        return self.history._decoded(self.x)
+
+    @property
+    def outputs(self) -> dict[str, Any]:
+        """What a simulation with named outputs returned at x; the residuals, for a fit."""
+        point = self.history.find(self.x)
+        return {} if point is None else self.history._outputs_at(point.index)
 
     @property
     def message(self) -> str:
@@ -103,23 +121,25 @@ class Result:
             return f"{reason} Nothing was evaluated."
         if len(failures) == len(self.history):
             return f"{reason} Every evaluation failed; the first because {failures[0]}."
+        if not self.feasible and self.confidence:
+            return f"{reason} The noise leaves it open whether x is feasible."
         if not self.feasible:
             return f"{reason} No feasible point was found; x is the least violating one."
         return reason
 
     def _findings(self) -> Iterator[str]:
         yield (
-            self._reason
-            if self._reason and self.status is Status.STOPPED
-            else _REASONS[self.status]
+            self._reason if self._reason and self.status is Status.STOPPED else REASONS[self.status]
         )
         if flat := self.flat_variables:
-            names = ", ".join(f"x[{i}]" for i in flat[:_MOST_NAMED])
+            names = ", ".join(shown_variable(self.history, i) for i in flat[:_MOST_NAMED])
             more = f" and {len(flat) - _MOST_NAMED} more" if flat[_MOST_NAMED:] else ""
             yield (
                 f"The objective is flat there: {names}{more} had no effect, near or far, so "
                 f"{'their values are' if flat[1:] else 'its value is'} arbitrary."
             )
+        if self._is_lucky:
+            yield "The run ended before it repeated a point, so fun may be a lucky value."
         if self._is_noisy:
             yield (
                 "The objective is noisy, so fun may be a lucky value. If a second call at a point "
@@ -128,6 +148,8 @@ class Result:
 
     def __repr__(self) -> str:
         failed = len(self.history.failures)
+        has_limits = self.confidence is not None and self.history.tolerances.size
+        sureness = f", confidence {self.confidence:.3f}" if has_limits else ""
         rows = {
             "status": f"{self.status} ({'success' if self.success else 'no success'})",
             "message": self.message,
@@ -135,22 +157,18 @@ class Result:
             "x": np.array2string(
                 self.x, threshold=12, max_line_width=10**4, formatter={"all": "{:.7g}".format}
             ),
-            "maxcv": f"{self.maxcv:.3g} ({'feasible' if self.feasible else 'not feasible'})",
+            **named_rows(
+                self.history, self.x, self.fun, self.best_feasible or self.best_infeasible
+            ),
+            "error": f"{self.standard_error:.2g} (the standard error of fun)"
+            if self.standard_error
+            else "",
+            "maxcv": f"{self.maxcv:.3g} ({'not ' * (not self.feasible)}feasible{sureness})",
             "nfev": f"{self.nfev} ({failed} failed)" if failed else str(self.nfev),
             "nit": str(self.nit),
             "next": self._advice(),
         }
-        return "\n".join(
-            textwrap.fill(
-                f"{name:>7}: {text}",
-                _WIDTH,
-                subsequent_indent=" " * 9,
-                break_long_words=False,
-                break_on_hyphens=False,
-            )
-            for name, text in rows.items()
-            if text
-        )
+        return tabulated(rows)
 
     def _advice(self) -> str:
         history = self.history
@@ -163,6 +181,8 @@ class Result:
                 "Try explore=True or another x0. Check that the constraints can hold together, "
                 f"to within feasibility_tol={self.feasibility_tol:g}."
             )
+        elif self.status is Status.MAX_EVALS and self.standard_error:
+            advice = "A larger max_evals buys more accuracy."
         elif self.status is Status.MAX_EVALS and self.success:
             advice = "x is the best of the basins found; a larger max_evals looks for more."
         elif self.status is Status.CONVERGED and any(

@@ -4,12 +4,12 @@ import os
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from difflib import get_close_matches
-from typing import TypeAlias, TypedDict
+from typing import Any, TypeAlias, TypedDict
 
 import numpy as np
 
 from .._values.options import check_integer, check_real
-from .result import Result
+from .known import KnownLike
 
 Seed: TypeAlias = int | np.random.Generator | None
 
@@ -29,22 +29,29 @@ class StartOptions(TypedDict, total=False):
     Attributes:
         max_evals: The most evaluations to make. The default is 1000 (n + 1).
         max_time: Seconds after which no further evaluation begins.
-        target: Stop at a feasible point whose objective is this or less.
+        target: Stop at a feasible point whose objective is this or less (or more, if it is
+            maximised).
         seed: An integer or a `numpy.random.Generator`, which fixes the run.
         callback: Called with the result so far after each generation. It stops the run by
             returning True or raising `StopIteration`.
         explore: After converging, spend what is left of `max_evals` on other basins.
         journal: A file to which each evaluation is appended as it finishes. The same call again
             resumes from it, and evaluates no point twice.
+        known: Earlier results to start from: a `History`, the path of a journal, or a DataFrame.
+            They cost nothing, and without x0 the run starts at the best of them.
+        noisy: A second call at a point gives another value. The run then repeats points, spends
+            its whole budget, and returns a fair estimate with a standard error.
     """
 
     max_evals: int | None
     max_time: float | None
     target: float | None
     seed: Seed
-    callback: Callable[[Result], object] | None
+    callback: Callable[[Any], object] | None
     explore: bool
     journal: str | os.PathLike[str] | None
+    known: KnownLike | None
+    noisy: bool
 
 
 class RunOptions(StartOptions, total=False):
@@ -56,6 +63,8 @@ class RunOptions(StartOptions, total=False):
             default, 1, evaluates in this process.
         batch_size: How many points the solver proposes at once; by default the number of
             workers. A seed and a batch size fix the run, whatever evaluates it.
+        asynchronous: Give a free worker a new point at once, without waiting for its batch. The
+            run then depends on which evaluation ends first, so a seed no longer fixes it.
         timeout: Seconds after which an evaluation is killed, with the processes that it started,
             and has failed. Evaluations then always run in another process.
         progress: Show the evaluations, best objective, violation, step and failures so far.
@@ -64,6 +73,7 @@ class RunOptions(StartOptions, total=False):
     catch: type[Exception] | tuple[type[Exception], ...]
     workers: int | Executor | None
     batch_size: int | None
+    asynchronous: bool
     timeout: float | None
     progress: bool
 
@@ -88,7 +98,8 @@ def check_start_options(options: StartOptions) -> None:
         check_integer("seed", seed, 0)
     if (callback := options.get("callback")) is not None and not callable(callback):
         raise TypeError(f"callback must be a function, got {callback!r}")
-    if not isinstance(explore := options.get("explore", False), bool | np.bool_):
-        raise TypeError(f"explore must be True or False, got {explore!r}")
+    for name in ("explore", "noisy", "asynchronous"):
+        if not isinstance(switch := options.get(name, False), bool | np.bool_):
+            raise TypeError(f"{name} must be True or False, got {switch!r}")
     if not isinstance(journal := options.get("journal"), str | os.PathLike | None):
         raise TypeError(f"journal must be a path, got {journal!r}")

@@ -119,6 +119,8 @@ class Scaling:
         """The variable's probes that succeeded, or None while one is untold."""
         probes = []
         for value in self._asked[column]:
+            if not self._view.allows(self._point(column, value)):
+                continue
             if (point := self._view.history.find(self._point(column, value))) is None:
                 return None
             move, changes = value - self.base.x[column], values_of(point) - values

@@ -1,6 +1,6 @@
 """The solver, which composes the components."""
 
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack, overload
 
 import attrs
 from numpy.typing import ArrayLike
@@ -10,11 +10,18 @@ from .._components.filters import ParetoFilter
 from .._components.patterns.pattern import PatternSet
 from .._components.steps import GeometricStep
 from .._problems.problem import Problem
+from .._values.errors import ProblemError
 from .composition import Composition
 from .driver import drive
+from .fronts.front import Front
+from .fronts.run import FrontRun
+from .posed import Posed, StartLike
 from .result import Result
-from .run import Run
+from .run import NamedRun, Optimization, Run
 from .run_options import RunOptions, StartOptions, refuse_unknown
+
+if TYPE_CHECKING:
+    from .._problems.named.simulation import SimulationProblem
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -45,6 +52,7 @@ class Solver(Composition):
         stopping: May end the run early; none by default.
         look_further: Before converging, test that each variable has an effect, and look far along
             those that have none.
+        guide: In `solve_front`, chooses where on the front to work; `WidestGap()` by default.
     """
 
     @classmethod
@@ -93,22 +101,36 @@ class Solver(Composition):
         )
 
     def solve(
-        self, problem: Problem, x0: ArrayLike | None = None, **options: Unpack[RunOptions]
+        self, problem: Problem, x0: StartLike | None = None, **options: Unpack[RunOptions]
     ) -> Result:
         """Run until convergence or a limit.
 
         Args:
             problem: What to minimise.
             x0: The start, or an initial population with one point a row. It may be left out
-                when the bounds are finite.
+                when the bounds are finite. For a `SimulationProblem` it is a dict by name, and
+                the variables that it leaves out start mid-range.
             **options: See `RunOptions`.
         """
         refuse_unknown(options, RunOptions.__annotations__)
-        return drive(self, problem, x0, options)
+        posed = _with_one_objective(problem, x0, "solve_front")
+        result: Result = drive(lambda: Optimization(self, posed, x0, options), posed, options)
+        return result
 
+    @overload
+    def start(  # type: ignore[overload-overlap]
+        self,
+        problem: "SimulationProblem",
+        x0: StartLike | None = ...,
+        **options: Unpack[StartOptions],
+    ) -> NamedRun: ...
+    @overload
     def start(
-        self, problem: Problem, x0: ArrayLike | None = None, **options: Unpack[StartOptions]
-    ) -> Run:
+        self, problem: Problem, x0: ArrayLike | None = ..., **options: Unpack[StartOptions]
+    ) -> Run: ...
+    def start(
+        self, problem: Problem, x0: StartLike | None = None, **options: Unpack[StartOptions]
+    ) -> Run | NamedRun:
         """Begin a run that the caller drives by ask and tell. It never calls `problem.evaluate`.
 
         Args:
@@ -117,4 +139,51 @@ class Solver(Composition):
             **options: See `StartOptions`.
         """
         refuse_unknown(options, StartOptions.__annotations__)
-        return Run(self, problem, x0, options)
+        posed = _with_one_objective(problem, x0, "start_front")
+        return (NamedRun if posed.has_names else Run)(self, posed, x0, options)
+
+    def solve_front(
+        self, problem: Problem, x0: StartLike | None = None, **options: Unpack[RunOptions]
+    ) -> Front:
+        """Find the trade-off between several objectives. It goes on until a limit stops it.
+
+        Args:
+            problem: A `FunctionProblem` with `objectives`, a `SimulationProblem` with a list of
+                them, or a `CommandProblem` with several OBJ.
+            x0: As for `solve`.
+            **options: See `RunOptions`. The callback gets the `Front` so far, and `target` and
+                `noisy` do not apply.
+        """
+        refuse_unknown(options, RunOptions.__annotations__)
+        posed = _with_several_objectives(problem, x0, options, "solve")
+        front: Front = drive(lambda: FrontRun(self, posed, x0, options), posed, options)
+        return front
+
+    def start_front(
+        self, problem: Problem, x0: StartLike | None = None, **options: Unpack[StartOptions]
+    ) -> FrontRun:
+        """Begin a run of `solve_front` that the caller drives by ask and tell."""
+        refuse_unknown(options, StartOptions.__annotations__)
+        return FrontRun(self, _with_several_objectives(problem, x0, options, "start"), x0, options)
+
+
+def _with_several_objectives(
+    problem: Problem, x0: StartLike | None, options: StartOptions, instead: str
+) -> Posed:
+    if (posed := Posed(problem, x0)).objectives == 1:
+        raise ProblemError(
+            f"the problem has one objective; call Solver.{instead}, or say that it has several, as "
+            "in FunctionProblem(function, objectives=2)"
+        )
+    if options.get("target") is not None or options.get("noisy"):
+        raise ValueError("target and noisy are for one objective; a front takes neither")
+    return posed
+
+
+def _with_one_objective(problem: Problem, x0: StartLike | None, instead: str) -> Posed:
+    if (posed := Posed(problem, x0)).objectives > 1:
+        raise ProblemError(
+            f"the problem has {posed.objectives} objectives; call Solver.{instead} for the "
+            "trade-off between them"
+        )
+    return posed

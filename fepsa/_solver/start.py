@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._problems.goals.known import KnownLimits
 from .._problems.problem import Problem
 from .._values.arrays import Array, real_array
 from .._values.bounds import BoundsLike, read_bounds
@@ -16,6 +17,9 @@ from .._values.space import Space
 from .composition import Composition
 
 _PACKAGE = Path(__file__).parent.parent
+
+_MENDING_TRIES = 50
+"""How many starts, ever further away, Newton's method gets to meet the limits on the variables."""
 
 
 def read_x0(x0: ArrayLike, bounds: "BoundsLike | None" = None) -> Array:
@@ -85,3 +89,24 @@ def warn_user(message: str) -> None:
     while frame is not None and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, stacklevel=level)
+
+
+def within_limits(
+    x: Array, space: Space, limits: KnownLimits, rng: np.random.Generator, *, was_given: bool
+) -> Array:
+    """The start or, if that violates a limit on the variables alone, a point near it."""
+    if (broken := limits.broken(x)) is None:
+        return x
+    for attempt in range(_MENDING_TRIES):
+        move = space.scale * rng.standard_normal(x.size) * attempt / 10
+        found = limits.restored(space.project(x + move), space, space.project)
+        if limits.broken(found) is None:
+            if was_given:
+                warn_user(
+                    f"x0 violates {broken}, so the run starts at a point nearby that does not"
+                )
+            return found
+    raise ProblemError(
+        f"the start violates {broken}, and no point was found that keeps all the limits on the "
+        "variables; check that they can hold together, and give an x0 that keeps them"
+    )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._evaluation.history import History
-from .._values.arrays import Array, Mask, describe, real_array
+from .._values.arrays import Array, Indices, Mask, describe, real_array
 from .._values.errors import ProblemError
 from .._values.options import check_real
 from .._values.point import Point, violations
@@ -65,7 +65,7 @@ class Tolerances:
             violated &= self._unmeasured
         return self._is_automatic and bool(violated.any())
 
-    def measure(self, history: History, near: Array | None) -> bool:
+    def measure(self, history: History, near: Mask | Indices | None) -> bool:
         """Size the constraints by their values in the rows `near` the start, or by later ones.
 
         Returns whether any tolerance changed.

@@ -1,7 +1,7 @@
 """What one evaluation gave, and the one reading of what a problem returns."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import attrs
@@ -38,12 +38,18 @@ Returned: TypeAlias = (
 
 
 class Outputs(NamedTuple):
-    """The values of one evaluation. If it failed, `c` and `c_eq` may be short or hold NaN."""
+    """The values of one evaluation. If it failed, `c` and `c_eq` may be short or hold NaN.
+
+    `raw` has what a simulation with named outputs gave, from which the others were worked out.
+    `objectives` has every objective where there are several, and f is then the first.
+    """
 
     f: float
     c: Array = NO_VALUES
     c_eq: Array = NO_VALUES
     failure: str | None = None
+    raw: Mapping[str, Any] | None = None
+    objectives: Array | None = None
 
     @classmethod
     def failed(cls, reason: str) -> "Outputs":
@@ -63,14 +69,17 @@ class Outputs(NamedTuple):
 
 def read_outputs(returned: object) -> Outputs:
     """Read f, (f, c), (f, c, c_eq) or a `Failure`."""
+    if isinstance(returned, Outputs):
+        return returned
     if isinstance(returned, Failure):
         return Outputs(math.nan, read_vector(returned.c, "Failure.c"), failure=returned.reason)
     if isinstance(returned, list) and len(returned) > 1:
         raise ProblemError(
             f"expected one number for the objective, got the list {describe(returned)}; "
-            "return constraints in a tuple, as (f, c) or (f, c, c_eq)"
+            "return constraints in a tuple, as (f, c) or (f, c, c_eq), and for several objectives "
+            "give FunctionProblem(..., objectives=k) to Solver.solve_front"
         )
-    f, c, c_eq = _three_parts(returned)
+    f, c, c_eq = three_parts(returned)
     return Outputs.checked(
         read_number(f, "the objective"),
         NO_VALUES if c is None else read_vector(c, "the inequalities c"),
@@ -82,12 +91,14 @@ def read_batch(returned: object, count: int) -> list[Outputs]:
     """Read what a vectorised problem returns for `count` points: one row of each part a point."""
     if isinstance(returned, Failure):
         return [read_outputs(returned)] * count
-    f_part, c_part, c_eq_part = _three_parts(returned)
+    if isinstance(returned, list) and all(isinstance(one, Outputs) for one in returned or [0]):
+        return returned
+    f_part, c_part, c_eq_part = three_parts(returned)
     f = real_array(f_part, "the objective")
     if f.shape not in ((count,), (count, 1)):
         raise ProblemError(f"expected shape ({count},) for the objective, got shape {f.shape}")
-    c = _read_rows(c_part, count, "the inequalities c")
-    c_eq = _read_rows(c_eq_part, count, "the equalities c_eq")
+    c = read_rows(c_part, count, "the inequalities c")
+    c_eq = read_rows(c_eq_part, count, "the equalities c_eq")
     finite = np.isfinite(f).all() and np.isfinite(c).all() and np.isfinite(c_eq).all()
     return list(map(Outputs if finite else Outputs.checked, f.ravel().tolist(), c, c_eq))
 
@@ -108,7 +119,7 @@ def read_vector(value: object, what: str) -> Array:
     return array.ravel()
 
 
-def _three_parts(returned: object) -> tuple[object, object, object]:
+def three_parts(returned: object) -> tuple[object, object, object]:
     if not isinstance(returned, tuple):
         return returned, None, None
     if not 1 <= len(returned) <= 3:
@@ -117,7 +128,7 @@ def _three_parts(returned: object) -> tuple[object, object, object]:
     return f, c, c_eq
 
 
-def _read_rows(value: object, count: int, what: str) -> Array:
+def read_rows(value: object, count: int, what: str) -> Array:
     array = NO_VALUES if value is None else real_array(value, what)
     if array.size == 0:
         return np.empty((count, 0))

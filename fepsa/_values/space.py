@@ -69,6 +69,13 @@ class Space:
             every[self.free] = np.minimum(scales, (self.upper - self.lower)[self.free])
         return attrs.evolve(self, scale=read_only(_rounded(every, self._grid)))
 
+    def _pinned(self, columns: Indices, x: Array) -> "Space":
+        """With these variables fixed at their values in x."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[columns] = upper[columns] = x[columns]
+        free = read_only(np.flatnonzero(lower < upper))
+        return attrs.evolve(self, lower=read_only(lower), upper=read_only(upper), free=free)
+
     @property
     def granularity(self) -> Array:
         """The grid step of each variable, and 0 for a real one."""

@@ -40,3 +40,26 @@ SOLVERS = {
     "random restarts": lambda n: fepsa.Solver(explorer=RandomRestart()),
 }
 FEPSA = {name: partial(run_fepsa, make) for name, make in SOLVERS.items()}
+
+
+def largest_of_outputs(meter):
+    """A `kinked` case posed by formulas: the constraints are outputs, under one `Max`."""
+    import sympy
+
+    clean = meter.box.outputs(meter.box.x0)[1]
+    names = [f"v{i}" for i in range(meter.case.n)]
+
+    def simulate(**variables):
+        x = np.array(list(variables.values()))
+        f = meter(x)[0]
+        with np.errstate(all="ignore"):
+            return {"f": f, "c": meter.box.outputs(x)[1]}
+
+    c = sympy.IndexedBase("c")
+    problem = fepsa.SimulationProblem(
+        simulate,
+        variables=dict(zip(names, map(fepsa.Real, meter.lower, meter.upper), strict=True)),
+        minimize="f",
+        subject_to=[sympy.Max(*(c[i] for i in range(clean.size)), evaluate=False) <= 0],
+    )
+    return problem, dict(zip(names, meter.x0, strict=True))

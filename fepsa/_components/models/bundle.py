@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._numerics.composite import Composite
 from ..._numerics.pieces import Cut, Pieces, with_pieces
 from ..._numerics.quadratics import Quadratics
 from ..._numerics.rounding import rounding_of
@@ -40,6 +41,8 @@ class Bundle:
         """Check the smooth model by a stencil at the centre, and say whether one could be had."""
         descent = self._descent
         smooth, region = descent.fit().quadratics, descent.region
+        if isinstance(smooth, Composite) and smooth.kinks.within(np.ones(region.z.size)).kink.size:
+            return False  # a stencil would find a kink that the formulas show exactly
         if (yield from self.cut_at(region.centre)) is None:
             return False
         errors = np.linalg.norm(self._cuts[-1].gradients * region.unit - smooth.gradients, axis=1)

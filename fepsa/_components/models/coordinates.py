@@ -34,6 +34,13 @@ class Coordinates:
             x = np.where(np.abs(x - bound) < 1e-13 * np.abs(x), bound, x)
         return x
 
+    def slopes_at(self, z: Array) -> Array:
+        """The derivatives of the point by its coordinates, with a row for each variable."""
+        space, slopes = self._view.space, np.zeros((self._view.space.lower.size, z.size))
+        stretch = 1.0 if self.logs is None else np.where(self.logs, np.exp(np.minimum(z, 700)), 1.0)
+        slopes[space.free, np.arange(z.size)] = space.scale[space.free] * stretch
+        return slopes
+
     def point_at(self, z: Array) -> Array:
         """The point that the solver evaluates when z is proposed."""
         return self._view.snap(self.exact_point_at(z))
@@ -42,8 +49,8 @@ class Coordinates:
         return float(np.abs(self.of(x) - self.of(other)).max())
 
     def samples(self) -> Samples:
-        z, values = recent_samples(self._view)
-        return Samples(self._warped(z), values)
+        z, values, rows = recent_samples(self._view)
+        return Samples(self._warped(z), values, rows)
 
     def _warped(self, z: Array) -> Array:
         if self.logs is not None:
@@ -52,4 +59,4 @@ class Coordinates:
 
 
 def is_new(view: RunView, x: Array) -> bool:
-    return bool(np.isfinite(x).all()) and view.history.find(x) is None
+    return bool(np.isfinite(x).all()) and view.history.find(x) is None and view.allows(x)

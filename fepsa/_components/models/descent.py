@@ -4,6 +4,8 @@ from enum import Enum, auto
 
 import numpy as np
 
+from ..._numerics.composite import Composite, composite_step
+from ..._numerics.composite import Kinks as KnownKinks
 from ..._numerics.quadratics import Quadratics
 from ..._numerics.step import trust_region_step
 from ..._numerics.subproblem import Step
@@ -100,9 +102,8 @@ class Descent:
         """The recent evaluations, with NaN for what must not be fitted."""
         samples = self.region.coordinates.samples()
         self.failures.screen(samples, self.region)
-        first = len(self.view.history) - len(samples.z)
-        self._outliers = [row for row in self._outliers if row >= first]
-        samples.values[[row - first for row in self._outliers]] = np.nan
+        if self._outliers:
+            samples.values[np.isin(samples.rows, self._outliers)] = np.nan
         return samples
 
     # 2. Fit
@@ -118,6 +119,7 @@ class Descent:
             region,
             scales,
             noisy=noisy,
+            flat=self.failures.switches,
             multipliers=self._totals,
         )
         scales.learn_curvature(model.quadratics, region)
@@ -175,15 +177,29 @@ class Descent:
         """Solve the subproblem in `reach` times the region."""
         region, sizes = self.region, model.sizes
         weights = self.merit.weights(model.largest(model.values))
-        if (margins := self.failures.margins(sizes, region.centre)).any():
-            model = model.shifted(margins)
-        if self.merit.is_restoring:
-            model = model.with_objective(sizes[0] * np.eye(self.view.n))
+        margins = self.failures.margins(sizes, region.centre)
         sides = [*self.failures.edges.constraints, *region.ball(reach)]
         grid = region.coordinates.grid / region.unit
-        return trust_region_step(
-            model, sizes / weights, region.box(reach), grid, sides, self._multipliers
-        )
+
+        def solve(
+            local: Quadratics, box: tuple[Array, Array], at: Array, kinks: KnownKinks | None
+        ) -> Step:
+            """`local` is a model of the move from the offset `at`."""
+            local = local.shifted(margins) if margins.any() else local
+            if self.merit.is_restoring:
+                local = local.with_objective(sizes[0] * at, sizes[0] * np.eye(at.size))
+                kinks = kinks and kinks.taken(kinks.function > 0)
+            moved = [side.about(at) for side in sides]
+            return trust_region_step(
+                local, sizes / weights, box, grid, moved, self._multipliers, kinks
+            )
+
+        if isinstance(model, Composite):
+            is_restoring = self.merit.is_restoring
+            return composite_step(
+                model, solve, region.box(reach), margins, is_restoring=is_restoring
+            )
+        return solve(model, region.box(reach), np.zeros(self.view.n), None)
 
     def outcome(self, trial: Trial) -> Asking[tuple[Trial, Point] | None]:
         """After a step was asked for: retry it while it fails, and return it with its point."""

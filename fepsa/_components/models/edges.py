@@ -82,7 +82,7 @@ class Edges:
         if not self.has_failing_region and not switches.size:
             return
         s = (samples.z - region.z) / region.unit
-        rows = np.arange(len(self._view.history) - len(s), len(self._view.history))
+        rows = samples.rows
         lengths = np.abs(s).max(axis=1)
         s, rows, values, lengths = (
             a[lengths < _FURTHEST] for a in (s, rows, samples.values, lengths)

@@ -7,12 +7,14 @@ import numpy as np
 from ..._numerics.expansion import taylor_expansion
 from ..._numerics.fitting import UNKNOWN, Fit, points_per_fit
 from ..._numerics.quadratics import OVERFLOW, Quadratics
-from ..._values.arrays import Array, describe, real_array
+from ..._problems.goals.formulas import Formulas
+from ..._values.arrays import Array, Indices, Mask, describe, real_array
 from ..._values.cones import unit_rows
 from ..._values.errors import ComponentError, ProblemError
 from ..nearby import Samples, known_together, values_of
 from ..surrogates import QuadraticModel, QuadraticSurrogate, Sample, Surrogate
 from ..view import RunView
+from .composition import along_known_equalities, composed
 from .region import Region
 from .scales import Scales
 
@@ -21,6 +23,9 @@ _OUT_OF_SIGHT = 1e40
 
 _FURTHEST = 8.0
 """In scales, or in radii if that is more: a point beyond, such as a far probe, is no guide."""
+
+_MOST_ENTRIES = 500_000
+"""In the Hessians of the outputs. Beyond it, the formulas are expanded by Gauss-Newton's rule."""
 
 _BUILT_IN = QuadraticSurrogate()
 
@@ -40,48 +45,113 @@ def fit_model(
     scales: Scales,
     *,
     noisy: bool,
+    flat: Indices,
     multipliers: Array | None = None,
 ) -> Model:
-    """Fit the samples nearest the centre. An output that is not known there gets a flat model."""
-    values, last = values_of(region.centre), scales.hessians_in(region)
-    k, n = last.shape[:2]
-    offsets = (samples.z - region.z) / region.unit
-    squares = np.einsum("ij,ij->i", offsets, offsets)
-    # Nearest first but, inside the region, newest first: an old cluster must not fill the fit.
-    order = np.lexsort((-np.arange(squares.size), np.maximum(squares, 1.0)))
-    order = order[(squares[order] > 0) & (squares[order] < _OUT_OF_SIGHT)]
-    order = order[
-        np.abs(samples.z[order] - region.z).max(axis=1) < _FURTHEST * max(region.radius, 1)
-    ]
+    """Fit the samples nearest the centre: the outputs if there are formulas, or else (f, c, c_eq).
 
-    at_centre = np.where(np.isnan(values), 0.0, values)
-    gradients, hessians, covariances = np.zeros((k, n)), np.zeros((k, n, n)), []
-    for columns, known in known_together(samples.values - values):
-        if not (rows := order[known[order]][: points_per_fit(n)]).size:
-            covariances.append(UNKNOWN * np.eye(n))
-            continue
-        rows = rows[np.argsort(squares[rows], kind="stable")]
+    The functions in `flat` say only yes or no, and get no slope.
+    """
+    fitter, formulas = _Fitter(view, surrogate, samples, region, noisy), view.formulas
+    is_composite = formulas is not None and region.centre.failure is None
+    model = fitter.through(formulas, scales, flat) if formulas and is_composite else None
+    return model or fitter.directly(scales, multipliers)
+
+
+class _Fitter:
+    def __init__(
+        self, view: RunView, surrogate: Surrogate, samples: Samples, region: Region, noisy: bool
+    ) -> None:
+        self._view, self._surrogate, self._noisy = view, surrogate, noisy
+        self._samples, self._region = samples, region
+        self._offsets = offsets = (samples.z - region.z) / region.unit
+        self._squares = squares = np.einsum("ij,ij->i", offsets, offsets)
+        # Nearest first but, inside the region, newest first: an old cluster must not fill the fit.
+        order = np.lexsort((-np.arange(squares.size), np.maximum(squares, 1.0)))
+        is_near = np.abs(samples.z - region.z).max(axis=1) < _FURTHEST * max(region.radius, 1)
+        self._order = order[(is_near & (squares > 0) & (squares < _OUT_OF_SIGHT))[order]]
+
+    def directly(self, scales: Scales, multipliers: Array | None) -> Model:
+        """A function that is not known at the centre gets a flat model."""
+        region, samples = self._region, self._samples
+        values, last = values_of(region.centre), scales.hessians_in(region)
+        k, n = last.shape[:2]
+        at_centre = np.where(np.isnan(values), 0.0, values)
+        gradients, hessians, covariances = np.zeros((k, n)), np.zeros((k, n, n)), []
+        for columns, known in known_together(samples.values - values):
+            if not (rows := self._nearest(known)).size:
+                covariances.append(UNKNOWN * np.eye(n))
+                continue
+            is_whole = columns.size == k  # a hard constraint may be known alone
+            fit = self._fit(
+                self._surrogate if is_whole and self._view.formulas is None else _BUILT_IN,
+                rows,
+                np.vstack([values, samples.values[rows]])[:, columns],
+                last[columns],
+                scales.coupling,
+                multipliers if is_whole else None,
+            )
+            gradients[columns], hessians[columns] = fit.gradients, fit.hessians
+            if self._noisy:
+                at_centre[columns] = np.where(np.isfinite(fit.values), fit.values, values[columns])
+            covariances.append(fit.covariance)
+        is_wild = ~(np.abs(hessians).max(axis=(1, 2)) + np.abs(gradients).max(axis=1) < OVERFLOW)
+        gradients[is_wild], hessians[is_wild] = 0.0, 0.0
+        quadratics = Quadratics(at_centre, gradients, hessians, np.arange(k), region.centre.c.size)
+        return Model(quadratics, covariances[0] if covariances else UNKNOWN * np.eye(n))
+
+    def through(self, formulas: Formulas, scales: Scales, flat: Indices) -> Model | None:
+        region, n, k = self._region, self._view.n, formulas.size
+        rows, outputs = (
+            self._nearest(np.isfinite(self._samples.values[:, 0])),
+            self._view.history.outputs,
+        )
+        y = formulas.gather(
+            outputs[row] for row in (region.centre.index, *self._samples.rows[rows])
+        )
+        fit, basis = Fit(np.zeros(k), np.zeros((k, n)), np.zeros((0, n, n)), np.zeros((n, n))), None
+        if k and not rows.size:
+            return None
+        if k * n * n > _MOST_ENTRIES and k > len(y):
+            # The changes span no more dimensions than there are points, so those are modelled.
+            basis = np.linalg.qr((y[1:] - y[0]).T)[0].T
+            last = np.zeros((len(basis), n, n))
+            fit = self._fit(_BUILT_IN, rows, (y - y[0]) @ basis.T, last, np.ones((n, n)), None)
+        elif k:
+            own = scales.of_outputs(k)
+            fit = self._fit(self._surrogate, rows, y, own.hessians_in(region), own.coupling, None)
+            each = Quadratics(fit.values, fit.gradients, fit.hessians, np.arange(k), 0)
+            own.learn_curvature(each, region)
+            fit = fit._replace(values=fit.values - y[0])
+        fit = fit._replace(values=fit.values * self._noisy)
+        if (model := composed(formulas, region, y[0], fit, basis, flat)) is None:
+            return None
+        return Model(model, along_known_equalities(fit.covariance, model, formulas))
+
+    def _nearest(self, known: Mask) -> Indices:
+        rows = self._order[known[self._order]][: points_per_fit(self._view.n)]
+        return np.asarray(rows[np.argsort(self._squares[rows], kind="stable")])
+
+    def _fit(
+        self,
+        surrogate: Surrogate,
+        rows: Indices,
+        values: Array,
+        last: Array,
+        coupling: Array,
+        multipliers: Array | None,
+    ) -> Fit:
+        region = self._region
         sample = Sample(
-            offsets=np.vstack([np.zeros(n), offsets[rows]]),
-            values=np.vstack([values, samples.values[rows]])[:, columns],
-            noisy=noisy,
-            hessians=last[columns],
-            coupling=scales.coupling,
-            multipliers=multipliers
-            if multipliers is not None and columns.size == k
-            else np.zeros(columns.size - 1),
+            offsets=np.vstack([np.zeros(region.z.size), self._offsets[rows]]),
+            values=values,
+            noisy=self._noisy,
+            hessians=last,
+            coupling=coupling,
+            multipliers=np.zeros(len(last) - 1) if multipliers is None else multipliers,
             to_points=lambda s: region.coordinates.exact_point_at(region.z + region.unit * s),
         )
-        chosen = surrogate if columns.size == k else _BUILT_IN  # a hard constraint is known alone
-        fit = _quadratic_fit(view, chosen, sample, region)
-        gradients[columns], hessians[columns] = fit.gradients, fit.hessians
-        if noisy:
-            at_centre[columns] = np.where(np.isfinite(fit.values), fit.values, values[columns])
-        covariances.append(fit.covariance)
-    is_wild = ~(np.abs(hessians).max(axis=(1, 2)) + np.abs(gradients).max(axis=1) < OVERFLOW)
-    gradients[is_wild], hessians[is_wild] = 0.0, 0.0
-    quadratics = Quadratics(at_centre, gradients, hessians, np.arange(k), region.centre.c.size)
-    return Model(quadratics, covariances[0] if covariances else UNKNOWN * np.eye(n))
+        return _quadratic_fit(self._view, surrogate, sample, region)
 
 
 def _quadratic_fit(view: RunView, surrogate: Surrogate, sample: Sample, region: Region) -> Fit:

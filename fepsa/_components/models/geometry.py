@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._values.arrays import Array
 from ..._values.cones import unit_rows
-from ..nearby import steps_inside_bounds
+from ..nearby import comparable_rows, steps_inside_bounds
 from ..view import RunView
 from .coordinates import is_new
 from .descent import Descent
@@ -23,14 +23,20 @@ _OTHER_REACHES = (0.4, 2.5)
 _PARALLEL = 0.99
 """The cosine above which a known point serves for a direction of the pattern."""
 
+_NEAR, _INDEPENDENT = 0.6, 0.2
+"""A descent that begins within so many scales of points that span this well needs no stencil."""
+
 
 def first_stencil(view: RunView, region: Region) -> Array:
     """Steps along the pattern's leading directions, as many as span, where no point serves yet."""
     space, n, x = view.space, view.n, region.centre.x
     z = space.to_scaled(x)
-    known = space.to_scaled(view.history.x) - z
-    known = known[np.abs(known).max(axis=1) <= region.radius]
-    if len(known) > 2 * (n + view.batch_size):
+    rows = comparable_rows(view)
+    known = space.to_scaled(view.history.x[rows]) - z
+    is_near = np.abs(known).max(axis=1) <= max(region.radius, _NEAR)
+    earlier, known = is_near & (rows < region.centre.index), known[is_near]
+    is_explored = earlier.any() and np.linalg.matrix_rank(unit_rows(known), _INDEPENDENT) == n
+    if is_explored or len(known) > 2 * (n + view.batch_size):
         return np.empty((0, x.size))
     directions = view.directions()
     count = n

@@ -52,10 +52,16 @@ class Logarithms:
             coordinates.samples(),
         )
         descent.failures.screen(samples, region, locate=False)
-        samples.values[point.index - len(descent.view.history) :] = np.nan
+        samples.values[samples.rows >= point.index] = np.nan
         noisy = descent.noise.level is not None
         model, _ = fit_model(
-            descent.view, QuadraticSurrogate(), samples, region, self._scales, noisy=noisy
+            descent.view,
+            QuadraticSurrogate(),
+            samples,
+            region,
+            self._scales,
+            noisy=noisy,
+            flat=descent.failures.switches,
         )
         self._scales.learn_curvature(model, region)
 

@@ -1,5 +1,7 @@
 """What the models have shown of the scales of the variables and of the outputs."""
 
+import copy
+
 import numpy as np
 
 from ..._numerics.quadratics import Quadratics
@@ -52,11 +54,23 @@ class Scales:
         self._metric: Array = np.ones(n)
         self._hessians: Array = np.zeros((outputs, n, n))
         self._partials: Array = np.zeros((outputs, n))
+        self._of_outputs: Scales | None = None
 
     @property
     def shape(self) -> Array:
         """The half-widths, in radii, at which the outputs bend about alike along every variable."""
         return np.asarray(self._metric**-_STRETCH)
+
+    def inherit(self, parent: "Scales") -> None:
+        """Begin with the curvature learnt of the same outputs, or of ones much like them."""
+        self._of_outputs = copy.copy(parent._of_outputs)
+        if parent._hessians.shape == self._hessians.shape:
+            self._hessians = parent._hessians
+
+    def of_outputs(self, count: int) -> "Scales":
+        """The same for the outputs that formulas read, which are modelled in place of f and c."""
+        self._of_outputs = self._of_outputs or Scales(self._metric.size, count)
+        return self._of_outputs
 
     def hessians_in(self, region: Region) -> Array:
         """The last model's Hessians, in the region's units."""

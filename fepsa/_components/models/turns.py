@@ -30,6 +30,10 @@ class _Turns:
         self._running: tuple[Proposer, Iterator[Array]] | None = None
         self._broke_down_at: Point | None = None
 
+    @property
+    def descent(self) -> Descent | None:
+        return self._running[0].descent if self._running else None
+
     def next_proposal(self, view: RunView, begin: Callable[[], Proposer]) -> Array:
         if self._broke_down_at is view.best:
             return NO_VALUES
@@ -48,3 +52,9 @@ class _Turns:
 def next_proposal(view: RunView, search: object, begin: Callable[[], Proposer]) -> Array:
     """Resume the search's proposer, which `begin` makes at first and when it is outdated."""
     return view.memory(search, _Turns).next_proposal(view, begin)
+
+
+def parent_descent(view: RunView, search: object) -> Descent | None:
+    """The search's own, in the solver's descent from which this one branches off."""
+    turns = view.inherited(search, _Turns)
+    return turns.descent if turns else None

@@ -15,7 +15,7 @@ from ..models.geometry import BESIDE, Geometry, first_stencil
 from ..models.logarithms import Logarithms, logarithmic
 from ..models.region import Trial
 from ..models.scales import check_size
-from ..models.turns import Proposer, next_proposal
+from ..models.turns import Proposer, next_proposal, parent_descent
 from ..nearby import axis_steps
 from ..surrogates import QuadraticSurrogate, Surrogate
 from ..view import RunView
@@ -56,17 +56,19 @@ class ModelSearch(Search):
         return 20 * (view.n + view.batch_size)
 
     def propose(self, view: RunView) -> Array:
-        return next_proposal(view, self, lambda: _ModelSteps(view, self.surrogate))
+        return next_proposal(view, self, lambda: _ModelSteps(view, self))
 
 
 class _ModelSteps(Proposer):
-    def __init__(self, view: RunView, surrogate: Surrogate) -> None:
-        self._view, self._surrogate = view, surrogate
+    def __init__(self, view: RunView, search: ModelSearch) -> None:
+        self._view, self._surrogate = view, search.surrogate
         coordinates, radius = Coordinates(view), _FIRST_RADIUS * view.step
         centre = Failures(view).success_at(view.start)
         if centre is None or coordinates.distance(centre.x, view.best.x) > radius:
             centre = view.best
-        self.descent = Descent(view, surrogate, coordinates, centre, radius)
+        self.descent = Descent(view, search.surrogate, coordinates, centre, radius)
+        if (parent := parent_descent(view, search)) and parent.region.coordinates.logs is None:
+            self.descent.scales.inherit(parent.scales)
         logs = logarithmic(view)
         self._logarithms = None if logs is None else Logarithms(self.descent, logs)
 

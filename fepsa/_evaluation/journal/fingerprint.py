@@ -12,7 +12,9 @@ import attrs
 import numpy as np
 
 from ..._problems.command.problem import CommandProblem
+from ..._problems.command.program import Program
 from ..._problems.function import FunctionProblem
+from ..._problems.named.problem import NamedProblem
 from ..._problems.problem import Problem
 from ..._problems.scipy_forms import ScipyFunctions
 from ..._values.space import Space
@@ -27,17 +29,26 @@ class Fingerprint:
     granularity: tuple[float, ...]
     constraints: int | None
     name: str
+    variables: tuple[str, ...] | None = None
 
     @classmethod
     def of(cls, problem: Problem, space: Space) -> "Fingerprint":
         name, constraints = _describe(problem)
         lower, upper, steps = (v.tolist() for v in (space.lower, space.upper, space.granularity))
-        return cls(tuple(lower), tuple(upper), tuple(steps), constraints, name)
+        names = tuple(problem._variables.kinds) if isinstance(problem, NamedProblem) else None
+        return cls(tuple(lower), tuple(upper), tuple(steps), constraints, name, names)
 
     def difference_from(self, stored: "Fingerprint") -> str | None:
         """How the stored problem's shape differs from this one's, if it does."""
         if len(stored.lower) != len(self.lower):
             return f"it has {len(stored.lower)} variables, and this one {len(self.lower)}"
+        if stored.variables is None and self.variables is not None:
+            return "it holds one objective and the constraints, and this one needs the outputs"
+        if self.variables is None and stored.variables is not None:
+            return "it holds outputs by name or several objectives; pass it as known= instead"
+        if stored.variables and self.variables:  # each row is placed by name, whatever the ranges
+            is_same = set(stored.variables) == set(self.variables)
+            return None if is_same else f"its variables are {', '.join(stored.variables)}"
         for what, theirs, ours in (
             ("lower bound", stored.lower, self.lower),
             ("upper bound", stored.upper, self.upper),
@@ -53,6 +64,11 @@ class Fingerprint:
 
 def _describe(problem: Problem) -> tuple[str, int | None]:
     """Its name, and how many constraints it was given, where that can be seen."""
+    if isinstance(problem, NamedProblem):
+        code = problem._simulation.user_code
+        if isinstance(code, Program):
+            return _digest(*code._identity()), None
+        return _describe(code)[0] if isinstance(code, Problem) else _name_of(code), None
     if isinstance(problem, FunctionProblem):
         if isinstance(function := problem.function, ScipyFunctions):
             name = _name_of(partial(function.objective, *function.args))

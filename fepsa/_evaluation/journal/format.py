@@ -1,123 +1,111 @@
-"""The journal's lines, as docs/journal.md states them. Every release must read version 1."""
+"""Parses a journal's file, and tells a torn last line from damage."""
 
 import codecs
 import json
-import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple, TextIO
+from typing import Any, TextIO
 
 import attrs
 import numpy as np
 
-from ..._values.arrays import Array, describe
+from ..._values.arrays import Array
 from ..._values.errors import JournalError
+from ..._values.keys import repeat_of
 from ..._values.outputs import Outputs
-from .fingerprint import Fingerprint
+from .fields import field
 from .lines import OverlongError, read_lines
+from .records import (
+    FORMAT,
+    NAMED,
+    Entry,
+    GoalName,
+    Header,
+    read_entry,
+    read_goal,
+    read_header,
+    read_verdict,
+)
 
-_FORMAT = "fepsa-journal"
-_VERSION = 1
 _OPENING = b'{"format": "fepsa-journal"'
 _WIDE_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
-_NOT_FINITE = {"NaN": math.nan, "Infinity": math.inf, "-Infinity": -math.inf}
 
 
-@attrs.frozen
-class Header:
-    problem: Fingerprint
-    seed: int
-    feasibility_tol: float
+@attrs.define
+class Contents:
+    """What a file holds. Its first `length` bytes are sound, and the rest is a torn line.
 
+    Attributes:
+        goal: The last goal, by which the entries are judged.
+        tolerances: Those by which the last run judged feasibility: one number, or one for each.
+    """
 
-class Entry(NamedTuple):
-    """One evaluation. `key` is the bytes of its point, and `tolerances` hold from it on."""
+    header: Header | None = None
+    goal: GoalName | None = None
+    tolerances: Array = attrs.Factory(lambda: np.array(0.0))
+    length: int = 0
+    _entries: dict[object, Entry] = attrs.Factory(dict)
+    _widths: tuple[int, int] | None = None
 
-    key: bytes
-    outputs: Outputs
-    origin: str
-    tolerances: Array | None = None
+    @property
+    def entries(self) -> list[Entry]:
+        """Each evaluation once."""
+        return list(self._entries.values())
 
+    def add(self, record: Any, path: object) -> None:
+        if self.header is None:
+            self.header = _read_header(record, path)
+            self.goal, self.tolerances = self.header.goal, np.array(self.header.feasibility_tol)
+        elif self.goal is not None and isinstance(record, dict) and "judged" in record:
+            self.goal, self._widths = read_goal(record), None
+            self.tolerances = np.array(self.header.feasibility_tol)
+            self._rejudge([read_verdict(one, self.goal) for one in field(record, "judged", list)])
+        else:
+            entry = read_entry(record, self.header.problem, self.goal)
+            self._widths = _same_widths(entry.outputs, self._widths)
+            if entry.labels is None:
+                self._entries.setdefault(entry.key, entry)
+            else:  # a point is simulated again only if its first outputs were of no use
+                self._entries[*entry.labels.values(), repeat_of(entry.key)] = entry
+            self.tolerances = self.tolerances if entry.tolerances is None else entry.tolerances
 
-class Contents(NamedTuple):
-    """What a file holds. Its first `length` bytes are sound, and the rest is a torn line."""
-
-    header: Header | None
-    entries: list[Entry]
-    length: int
-
-    def tolerances(self) -> Array:
-        """Those by which the journal's run judged feasibility: one number, or one for each."""
-        given = (entry.tolerances for entry in reversed(self.entries))
-        first = np.array(self.header.feasibility_tol if self.header else 0.0)
-        return next((one for one in given if one is not None), first)
-
-
-def header_line(header: Header) -> bytes:
-    problem = header.problem
-    return _line(
-        format=_FORMAT,
-        version=_VERSION,
-        problem={
-            "name": problem.name,
-            "n": len(problem.lower),
-            "lower": list(map(_encoded, problem.lower)),
-            "upper": list(map(_encoded, problem.upper)),
-            "granularity": problem.granularity,
-            "constraints": problem.constraints,
-        },
-        seed=header.seed,
-        feasibility_tol=header.feasibility_tol,
-    )
-
-
-def entry_line(entry: Entry) -> bytes:
-    outputs = entry.outputs
-    return _line(
-        x=np.frombuffer(entry.key).tolist(),
-        f=_encoded(outputs.f),
-        c=list(map(_encoded, outputs.c.tolist())),
-        c_eq=list(map(_encoded, outputs.c_eq.tolist())),
-        failure=outputs.failure,
-        origin=entry.origin,
-        **({} if entry.tolerances is None else {"tolerances": entry.tolerances.tolist()}),
-    )
+    def _rejudge(self, verdicts: list[Outputs]) -> None:
+        if len(verdicts) != len(self._entries):
+            raise ValueError(f"it judges {len(verdicts)} evaluations, of {len(self._entries)}")
+        for (name, entry), verdict in zip(self._entries.items(), verdicts, strict=True):
+            self._widths = _same_widths(verdict, self._widths)
+            self._entries[name] = entry._replace(outputs=verdict._replace(raw=entry.outputs.raw))
 
 
 def parse(file: TextIO, path: object) -> Contents:
     """Read a file from `open_raw`. One that is empty, or torn within its header, has no header."""
-    header, entries, widths = None, [], None
-    lines, length = _numbered_lines(file, path), 0
+    contents, lines = Contents(), _numbered_lines(file, path)
     for number, line, end in lines:
         if line.strip():
             try:
                 record = json.loads(line.decode())
             except (ValueError, RecursionError) as error:
-                is_torn = _is_torn(line, is_header=header is None)
+                is_torn = _is_torn(line, is_header=contents.header is None)
                 if is_torn and not any(later.strip() for _, later, _ in lines):
                     break
-                if header is None and not line.startswith(_OPENING):
+                if contents.header is None and not line.startswith(_OPENING):
                     raise _not_a_journal(path) from None
                 flaw = "not UTF-8" if isinstance(error, UnicodeError) else "not JSON"
                 raise _damaged(path, number, f"it is {flaw}") from None
             try:
-                if header is None:
-                    header = _read_header(record, path)
-                else:
-                    entries.append(_read_entry(record, len(header.problem.lower)))
-                    widths = _same_widths(entries[-1].outputs, widths)
+                contents.add(record, path)
             except KeyError as error:
                 raise _damaged(path, number, f"{error} is missing") from None
             except (ValueError, OverflowError) as error:
                 raise _damaged(path, number, error) from None
-        length = end
-    return Contents(header, entries, length if header else 0)
+        contents.length = end if contents.header else 0
+    return contents
 
 
 def _numbered_lines(file: TextIO, path: object) -> Iterator[tuple[int, bytes, int]]:
     """Each line's number, its bytes without a byte-order mark, and where in the file it ends."""
     number = end = 0
     try:
-        for number, line in enumerate(read_lines(file, _FORMAT.encode()), 1):
+        for number, line in enumerate(read_lines(file, FORMAT.encode()), 1):
             end += len(line)
             yield number, _without_mark(line, path) if number == 1 else line, end
     except OverlongError as error:
@@ -140,7 +128,9 @@ def _is_torn(line: bytes, *, is_header: bool) -> bool:
         return bool(written) and not is_ended and _OPENING.startswith(written[: len(_OPENING)])
     if not written or b"\0" in written:
         return True
-    return written.startswith(b"{") and not (is_ended and b"}" in written)
+    return written.startswith(b"{") and not (
+        is_ended and written.count(b"}") >= written.count(b"{")
+    )
 
 
 def _not_a_journal(path: object) -> JournalError:
@@ -152,39 +142,14 @@ def _damaged(path: object, number: int, flaw: object) -> JournalError:
 
 
 def _read_header(record: Any, path: object) -> Header:
-    if not isinstance(record, dict) or record.get("format") != _FORMAT:
+    if not isinstance(record, dict) or record.get("format") != FORMAT:
         raise _not_a_journal(path)
-    if (version := _field(record, "version", int)) > _VERSION:
+    if (version := field(record, "version", int)) > NAMED:
         raise JournalError(
             f"{path} is a journal of version {version}, and this fepsa reads up to version "
-            f"{_VERSION}; upgrade fepsa"
+            f"{NAMED}; upgrade fepsa"
         )
-    problem = _field(record, "problem", dict)
-    n, seed = _field(problem, "n", int), _field(record, "seed", int)
-    if min(version, n) < 1 or seed < 0:
-        raise ValueError(f"version {version}, n {n} and seed {seed} are not all in range")
-    lower, upper, granularity = (
-        tuple(_vector(problem, key, n).tolist()) for key in ("lower", "upper", "granularity")
-    )
-    constraints = _field(problem, "constraints", int, type(None))
-    return Header(
-        Fingerprint(lower, upper, granularity, constraints, _field(problem, "name", str)),
-        seed,
-        _decoded(record["feasibility_tol"], "feasibility_tol"),
-    )
-
-
-def _read_entry(record: Any, n: int) -> Entry:
-    if not isinstance(record, dict):
-        raise ValueError(f"expected an object, got {describe(record)}")
-    x = _vector(record, "x", n) + 0.0
-    if not np.isfinite(x).all():
-        raise ValueError(f"expected a finite x, got {x.tolist()}")
-    values = _decoded(record["f"], "f"), _vector(record, "c"), _vector(record, "c_eq")
-    failure = _field(record, "failure", str, type(None))
-    outputs = Outputs.checked(*values) if failure is None else Outputs(*values, failure)
-    tolerances = _vector(record, "tolerances") if "tolerances" in record else None
-    return Entry(x.tobytes(), outputs, _field(record, "origin", str), tolerances)
+    return read_header(record, version)
 
 
 def _same_widths(outputs: Outputs, before: tuple[int, int] | None) -> tuple[int, int] | None:
@@ -194,32 +159,3 @@ def _same_widths(outputs: Outputs, before: tuple[int, int] | None) -> tuple[int,
     if before not in (None, widths):
         raise ValueError(f"expected c and c_eq of lengths {before} as before, got {widths}")
     return widths
-
-
-def _field(record: dict[str, Any], key: str, *kinds: type) -> Any:
-    if type(value := record[key]) not in kinds:
-        raise ValueError(f"expected {kinds[0].__name__} for {key!r}, got {describe(value)}")
-    return value
-
-
-def _vector(record: dict[str, Any], key: str, size: int | None = None) -> Array:
-    values = _field(record, key, list)
-    if size not in (None, len(values)):
-        raise ValueError(f"expected {size} numbers for {key!r}, got {len(values)}")
-    return np.array([_decoded(value, key) for value in values], dtype=float)
-
-
-def _decoded(value: Any, key: str) -> float:
-    if type(value) in (float, int):
-        return float(value)
-    if isinstance(value, str) and value in _NOT_FINITE:
-        return _NOT_FINITE[value]
-    raise ValueError(f"expected a number for {key!r}, got {describe(value)}")
-
-
-def _encoded(value: float) -> float | str:
-    return value if math.isfinite(value) else json.dumps(value)
-
-
-def _line(**record: object) -> bytes:
-    return json.dumps(record, allow_nan=False).encode() + b"\n"

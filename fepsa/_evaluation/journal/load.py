@@ -5,10 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ..._values.coordinates import Variables
 from ..._values.errors import JournalError
+from ..._values.legend import Legend
+from ..._values.variables import Real
 from ..history import History
 from .file import read_contents
-from .format import Entry
 
 
 def load_history(path: str | os.PathLike[str]) -> History:
@@ -19,26 +21,27 @@ def load_history(path: str | os.PathLike[str]) -> History:
 
     Returns:
         The evaluations in the order in which they finished, with no generations. Feasibility is
-        judged by the tolerances of the last run that added to it, and `h` is the sum of the
-        squared violations.
+        judged by the goal and tolerances of the last run that added to it, and `h` is the sum of
+        the squared violations.
 
     Raises:
         JournalError: The file cannot be read, is no journal, is damaged, or is of a newer format.
     """
-    header, entries, _ = contents = read_contents(Path(path))
-    if header is None:
+    contents = read_contents(Path(path))
+    if (header := contents.header) is None:
         raise JournalError(f"{path} is empty: no run has begun a journal in it")
-    history = History(len(header.problem.lower))
-    distinct: dict[bytes, Entry] = {}
-    for entry in entries:
-        distinct.setdefault(entry.key, entry)
-    if distinct:
-        keys, outputs, origins, _ = zip(*distinct.values(), strict=True)
+    entries, goal, legend = contents.entries, contents.goal, None
+    if goal is not None and (names := header.problem.variables) is not None:
+        variables = Variables(dict.fromkeys(names, Real()))
+        legend = Legend(variables, goal.objectives, goal.signs, goal.shows_outputs)
+    history = History(len(header.problem.lower), legend)
+    history._labels = [entry.labels for entry in entries if entry.labels is not None]
+    if entries:
         history._extend(
-            np.frombuffer(b"".join(keys)).reshape(len(keys), -1),
-            outputs,
-            origins,
+            [entry.key for entry in entries],
+            [entry.outputs for entry in entries],
+            [entry.origin for entry in entries],
             lambda violations: np.einsum("ij,ij->i", violations, violations),
-            contents.tolerances(),
+            contents.tolerances,
         )
     return history

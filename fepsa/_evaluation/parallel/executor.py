@@ -13,7 +13,7 @@ import attrs
 
 from ..._values.arrays import Array
 from ..._values.outputs import Outputs
-from ..evaluator import Deadline, Evaluator, Report
+from ..evaluator import Deadline, Evaluator, Report, Supply
 from .executor_state import can_cancel_safely, has_lost_its_client, means_shutdown
 from .transport import Parcel, Reply, outputs_of, reply_to, split_calls
 
@@ -65,12 +65,18 @@ class ExecutorEvaluator(Evaluator):
     vectorized: bool
 
     def evaluate(self, xs: Array, report: Report, deadline: Deadline) -> None:
-        batch = _Batch(self.executor, self.call, report, deadline)
-        fatal = batch.run(split_calls(xs, self.width, vectorized=self.vectorized), self.width)
+        calls = split_calls(xs, self.width, vectorized=self.vectorized)
+        self._work(calls, _Batch(self.executor, self.call, report, deadline))
+
+    def stream(self, supply: Supply, report: Report, deadline: Deadline) -> None:
+        self._work([], _Batch(self.executor, self.call, report, deadline, supply))
+
+    def _work(self, calls: list[Array], batch: "_Batch") -> None:
+        fatal, batch.supply = batch.run(calls, self.width), None
         if len(fatal) > 1:  # Dask blames all that a dead worker held, so each is tried alone
             fatal = batch.run(fatal, 1)
         for rows in fatal:
-            report(rows, [Outputs.failed("the worker died (KilledWorker)")] * len(rows))
+            batch.report(rows, [Outputs.failed("the worker died (KilledWorker)")] * len(rows))
         if batch.is_shut_down:
             raise ShutDownError
 
@@ -83,6 +89,7 @@ class _Batch:
     call: Call
     report: Report
     deadline: Deadline
+    supply: Supply | None = None
     is_shut_down: bool = False
     _clocks_agree: bool = True
     _waiting: deque[Array] = attrs.Factory(deque)
@@ -115,8 +122,12 @@ class _Batch:
 
     def _fill(self, width: int) -> bool:
         """Submit what may be, and say whether there is anything to wait for."""
-        while self._waiting and len(self._submitted) < width:
-            if self.is_shut_down or self.deadline.has_passed():
+        while len(self._submitted) < width and not (
+            self.is_shut_down or self.deadline.has_passed()
+        ):
+            if not self._waiting and self.supply is not None and len(more := self.supply()):
+                self._waiting.append(more)
+            if not self._waiting:
                 break
             rows = self._waiting.popleft()
             left = self.deadline.seconds_left() if self._clocks_agree else math.inf

@@ -12,7 +12,7 @@ from contextlib import closing, contextmanager, suppress
 from ..._values.arrays import Array
 from ..._values.errors import FepsaError
 from ..._values.outputs import Outputs
-from ..evaluator import Deadline, Evaluator, Report
+from ..evaluator import Deadline, Evaluator, Report, Supply
 from .transport import Parcel, outputs_of, split_calls
 from .worker import Worker
 
@@ -30,9 +30,22 @@ class PoolEvaluator(Evaluator):
         self._workers: list[Worker] = []
 
     def evaluate(self, xs: Array, report: Report, deadline: Deadline) -> None:
-        waiting = deque(split_calls(xs, self._size, vectorized=self._vectorized))
+        calls = split_calls(xs, self._size, vectorized=self._vectorized)
+        self._work(deque(calls), lambda: xs[:0], report, deadline)
+
+    def stream(self, supply: Supply, report: Report, deadline: Deadline) -> None:
+        self._work(deque(), supply, report, deadline)
+
+    def _work(
+        self, waiting: deque[Array], supply: Supply, report: Report, deadline: Deadline
+    ) -> None:
         try:
-            while self._hand_out(waiting, deadline):
+            while True:
+                idle = self._size - sum(worker.xs is not None for worker in self._workers)
+                while len(waiting) < idle and len(more := supply()):
+                    waiting.append(more)
+                if not self._hand_out(waiting, deadline):
+                    return
                 self._wait()
                 for worker in list(self._workers):
                     self._collect(worker, report)

@@ -21,12 +21,12 @@ class Layout:
     """The contents of an evaluation's folder, by their paths within it.
 
     Attributes:
-        sources: What was listed, as absolute paths.
+        places: Where each file or folder that was listed goes, by its absolute path.
         copies: The source of each copy.
         links: The copy in a subfolder that each bare name stands for.
     """
 
-    sources: tuple[Path, ...]
+    places: dict[Path, Path]
     copies: dict[Path, Path]
     links: dict[Path, Path]
 
@@ -60,7 +60,7 @@ def read_files(files: PathLike | Iterable[PathLike]) -> Layout:
     taken = {place.parts[0] for place in placed}
     links = {Path(p.name): p for p in placed if names[p.name] == 1 and p.name not in taken}
     del placed[Path(POINT_FILE)], copies[Path(POINT_FILE)]
-    return Layout(tuple(placed.values()), copies, links)
+    return Layout({source: place for place, source in placed.items()}, copies, links)
 
 
 def _place(listed: PathLike, source: Path) -> Path:

@@ -37,8 +37,8 @@ def read_types(outputs: str | Iterable[str]) -> tuple[str, ...]:
     for kind in types:
         if kind not in _TYPES:
             raise ProblemError(f"expected output types among {', '.join(_TYPES)}, got {kind!r}")
-    if types.count("OBJ") != 1:
-        raise ProblemError(f"expected exactly one OBJ in outputs, got {' '.join(types)!r}")
+    if "OBJ" not in types:
+        raise ProblemError(f"expected at least one OBJ in outputs, got {' '.join(types)!r}")
     return types
 
 
@@ -70,8 +70,9 @@ def read_result(text: str, types: tuple[str, ...], which: ResultLine) -> Returne
                 printed = excerpt(fields[i]) + known_cause(fields)
                 raise UnreadableError(f"output {i + 1} ({kind}) is {printed}")
             used.append((kind, value))
+    objectives = [value for kind, value in used if kind == "OBJ"]
     return (
-        dict(used)["OBJ"],
+        objectives if objectives[1:] else objectives[0],
         [value for kind, value in used if kind in _INEQUALITIES],
         [value for kind, value in used if kind in _EQUALITIES],
     )

@@ -1,6 +1,5 @@
 """A problem whose outputs come from an external program."""
 
-import signal
 from collections.abc import Iterable
 from pathlib import Path
 from typing import get_args
@@ -11,15 +10,12 @@ from numpy.typing import ArrayLike
 
 from ..._values.arrays import Array, real_array
 from ..._values.bounds import BoundsLike, read_bounds, rereadable
-from ..._values.errors import ProblemError
 from ..._values.excerpts import abridged
-from ..._values.options import check_integer
 from ..._values.outputs import Failure, Returned
 from ..problem import Problem
-from .files import POINT_FILE, Layout, PathLike, read_files
-from .line import modification_times, read_command
+from .files import POINT_FILE, PathLike
+from .launcher import Launcher
 from .output import decode, read_result, read_types
-from .process import Finished, fresh_folder, run_program
 from .result_line import ResultLine, UnreadableError, excerpt
 
 _TYPES_SHOWN = 100
@@ -40,7 +36,7 @@ class CommandProblem(Problem):
         outputs: The type of each printed value, in order, such as "OBJ PB PB": OBJ for the
             objective, PB or CSTR for c <= 0, EB for a c <= 0 whose violation fails the
             evaluation, EQ for c_eq = 0, and NOTHING or EXTRA_O for a value to ignore.
-            NOMAD's other types are read too.
+            NOMAD's other types are read too. Several OBJ are for `Solver.solve_front`.
         bounds: As for `Problem`.
         integrality: As for `Problem`.
         granularity: As for `Problem`.
@@ -66,8 +62,7 @@ class CommandProblem(Problem):
     keep_in: Path | None
     result_line: ResultLine
     max_output: int
-    _anchored: tuple[str, ...] = attrs.field(repr=False)
-    _layout: Layout = attrs.field(repr=False)
+    _launcher: Launcher = attrs.field(repr=False)
 
     def __init__(
         self,
@@ -86,70 +81,34 @@ class CommandProblem(Problem):
             read_bounds(bounds, None)
         if result_line not in (choices := get_args(ResultLine)):
             raise ValueError(f"result_line must be one of {choices}, got {result_line!r}")
-        check_integer("max_output", max_output, 1)
-        layout = read_files(files)
-        kept = None if keep_in is None else Path(keep_in).absolute()
-        for path in layout.sources:
-            if kept is not None and kept.is_relative_to(path):
-                raise ProblemError(f"keep_in lies in {str(path)!r}, which is copied into it")
-        words, anchored = read_command(command, layout)
+        launcher = Launcher.of(command, files, keep_in, max_output)
         self.__attrs_init__(
-            command=words,
-            anchored=anchored,
+            command=launcher.command,
             outputs=read_types(outputs),
             bounds=bounds,
             integrality=integrality,
             granularity=granularity,
-            files=layout.sources,
-            layout=layout,
-            keep_in=kept,
+            files=tuple(launcher.layout.places),
+            keep_in=launcher.keep_in,
             result_line=result_line,
             max_output=max_output,
+            launcher=launcher,
         )
 
     def evaluate(self, x: Array) -> Returned:
         """Run the program at x, and return (f, c, c_eq) or a `Failure`."""
-        before = modification_times(self._anchored)
-        with fresh_folder(self.keep_in) as folder:
-            self._layout.fill(folder)
+        with self._launcher.folder() as folder:
             (point := folder / POINT_FILE).write_text(_as_line(x), encoding="ascii")
-            finished = run_program([*self.command, str(point)], folder, self.max_output)
+            finished, printed = self._launcher.run([*self.command[1:], str(point)], folder)
         try:
-            self._refuse_shared_output(before)
-            return self._read(finished)
+            return read_result(decode(printed()), self.outputs, self.result_line)
         except UnreadableError as error:
-            return Failure(self._reason(str(error), finished, folder))
-
-    def _refuse_shared_output(self, before: dict[str, int]) -> None:
-        """A left-over output file looks like a script, but would carry values between runs."""
-        for path, _ in before.items() - modification_times(self._anchored).items():
-            raise UnreadableError(
-                f"the argument {path!r} changed during the evaluation, and all evaluations share "
-                "it (if it is an output file, delete it before making the problem)"
-            )
-
-    def _read(self, finished: Finished) -> Returned:
-        if finished.stdout is None:
-            raise UnreadableError(f"the output passed max_output={self.max_output} bytes")
-        if (status := finished.status) < 0:
-            name = signal.strsignal(-status)
-            raise UnreadableError(f"the program was killed by signal {-status} ({name})")
-        if status:
-            raise UnreadableError(f"the program exited with status {status}")
-        return read_result(decode(finished.stdout), self.outputs, self.result_line)
-
-    def _reason(self, flaw: str, finished: Finished, folder: Path) -> str:
-        count = len(self.outputs)
-        types = abridged(" ".join(self.outputs), _TYPES_SHOWN)
-        expected = f"expected {count} number{'s' * (count > 1)} ({types})"
-        if finished.stdout is not None:
-            expected += f", got {excerpt(decode(finished.stdout))}"
-        parts = [flaw, expected]
-        if stderr := decode(finished.stderr).strip():
-            parts.append(f"standard error ends {excerpt(stderr)}")
-        if self.keep_in is not None:
-            parts.append(f"its folder is {folder}")
-        return "; ".join(parts)
+            count = len(self.outputs)
+            types = abridged(" ".join(self.outputs), _TYPES_SHOWN)
+            expected = f"expected {count} number{'s' * (count > 1)} ({types})"
+            if finished.stdout is not None:
+                expected += f", got {excerpt(decode(finished.stdout))}"
+            return Failure(self._launcher.reason([str(error), expected], finished, folder))
 
 
 def _as_line(x: Array) -> str:

@@ -1,0 +1,87 @@
+"""Pareto-stationarity, from the verdicts on problems with one objective.
+
+A point is Pareto-stationary exactly if, for some objective, it is a KKT point of minimising that
+one while no other gets worse. The caps' multipliers are then the other objectives' weights.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .._problems.named.derived import CappedProblem
+from .._problems.named.problem import NamedProblem, Simulation
+from .._problems.problem import Problem
+from .._values.arrays import Array
+from .._values.errors import ProblemError
+from .report import StationarityReport
+
+
+class _Remembering(Simulation):
+    """The checks of the objectives ask for the same points."""
+
+    def __init__(self, simulation: Simulation) -> None:
+        self._simulation, self.vectorized = simulation, simulation.vectorized
+        self.seen: dict[bytes, Any] = {}
+
+    @property
+    def user_code(self) -> object:
+        return self._simulation.user_code
+
+    def evaluate(self, x: Array) -> Any:
+        if (key := x.tobytes()) not in self.seen:
+            self.seen[key] = self._simulation.evaluate(x)
+        return self.seen[key]
+
+
+def check_pareto(
+    problem: NamedProblem, x: Array, check: Callable[[Problem], StationarityReport]
+) -> StationarityReport:
+    simulation, signs = _Remembering(problem._simulation), problem._goal.signs
+    values = []
+    for i in range(len(signs)):
+        if (there := CappedProblem(problem, i, {}, simulation)._judged(x)).failure is not None:
+            raise ProblemError(f"cannot check {x}, where evaluation fails: {there.failure}")
+        values.append(signs[i] * there.f)
+    reports = []
+    for i in range(len(signs)):
+        caps = {j: value for j, value in enumerate(values) if j != i}
+        reports.append(check(CappedProblem(problem, i, caps, simulation)))
+        if reports[-1].is_kkt:
+            break
+    # One objective that passes decides for the point; against it, all must.
+    unsure = (i for i, one in enumerate(reports) if one.is_kkt is None)
+    nearest = min(range(len(reports)), key=lambda i: reports[i].kkt_residual or 0.0)
+    i = len(reports) - 1 if reports[-1].is_kkt else next(unsure, nearest)
+    report = _without_caps(reports[i], i, np.arange(len(signs) - 1) + there.c.size)
+    return attrs.evolve(report, evaluations=len(simulation.seen))
+
+
+def _without_caps(report: StationarityReport, objective: int, caps: Any) -> StationarityReport:
+    """With the weighted sum of the objectives in the place of f, if there are weights."""
+    kept = np.delete(np.arange(len(report.constraint_gradients)), caps).tolist()
+    weights = multipliers = bound_multipliers = None
+    gradient = report.gradient
+    if report.is_kkt and report.multipliers is not None and report.bound_multipliers is not None:
+        total = 1 + report.multipliers[caps].sum()
+        weights = np.insert(report.multipliers[caps], objective, 1.0) / total
+        multipliers = report.multipliers[kept] / total
+        bound_multipliers = report.bound_multipliers / total
+        gradient = (gradient + report.multipliers[caps] @ report.constraint_gradients[caps]) / total
+    active = tuple(kept.index(j) for j in report.active_constraints if j in kept)
+    is_inside = report.position == "on the boundary" and not (active or report.active_bounds)
+    note = report._terms.note.partition(", and v")[2]
+    return attrs.evolve(
+        report,
+        position="strictly feasible" if is_inside else report.position,
+        active_constraints=active,
+        violated_constraints=tuple(kept.index(j) for j in report.violated_constraints if j in kept),
+        gradient=gradient,
+        constraint_gradients=report.constraint_gradients[kept],
+        weights=weights,
+        multipliers=multipliers,
+        bound_multipliers=bound_multipliers,
+        names=tuple(report._names[j] for j in kept),
+        terms=report._terms._replace(note=note and f"V{note}", has_several_objectives=True),
+    )

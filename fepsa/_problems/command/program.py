@@ -1,0 +1,157 @@
+"""A simulation that runs an external program on filled-in templates."""
+
+import functools
+import os
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..._values.arrays import describe
+from ..._values.coordinates import name_of, suggestion
+from ..._values.errors import ProblemError
+from ..._values.outputs import Failure
+from .files import PathLike
+from .launcher import Launcher
+from .output import decode
+from .readers import JsonField, Match, Reader, parse_json
+from .result_line import UnreadableError, excerpt
+from .templates import Template, UnwritableError
+
+_LONG_AGO = 400_000_000
+"""An output file that was copied in is dated back, so that it cannot pass for a new result."""
+
+
+class Program:
+    """Runs a program in the place of a `SimulationProblem`'s function.
+
+    Each evaluation gets a fresh folder, with the templates filled in. `{{width}}` becomes the
+    value of the variable `width` with all its digits, and `{{width:10.3E}}` follows that format of
+    Python's. No shell takes part. A nonzero exit status or an unreadable output is a `Failure`.
+
+    Args:
+        command: The program and its arguments, as a list or as a string with a shell's quoting.
+            The arguments may hold placeholders too.
+        templates: The files to fill in, each of at most 50 MB. They are read once, here.
+        outputs: For each name, a regular expression to find in standard output, a `Match` or a
+            `JsonField`.
+        files: Other files and folders to copy into each evaluation's folder.
+        keep_in: A folder in which to make and keep the evaluations' folders. By default they are
+            temporary.
+        max_output: The most bytes of standard output, and of each file that is read.
+
+    Raises:
+        ProblemError: The program or a file is missing, or a pattern is malformed.
+    """
+
+    def __init__(
+        self,
+        command: PathLike | Iterable[PathLike],
+        *,
+        outputs: Mapping[str, str | re.Pattern[str] | Match | JsonField],
+        templates: PathLike | Iterable[PathLike] = (),
+        files: PathLike | Iterable[PathLike] = (),
+        keep_in: PathLike | None = None,
+        max_output: int = 10_000_000,
+    ) -> None:
+        if not isinstance(outputs, Mapping) or not outputs:
+            raise ProblemError(
+                f'expected outputs such as {{"gain": r"^gain = (\\S+)"}}, got {describe(outputs)}'
+            )
+        self._readers: dict[str, Reader] = {
+            name_of(name): one if isinstance(one, Reader) else Match(one)
+            for name, one in outputs.items()
+        }
+        sources = {Path(os.path.abspath(path)): path for path in _listed(templates)}
+        filled = {source: Template.read(source) for source in sources}
+        others = [one for one in _listed(files) if Path(os.path.abspath(one)) not in sources]
+        self._launcher = Launcher.of(command, [*sources.values(), *others], keep_in, max_output)
+        places = self._launcher.layout.places
+        self._templates = {places[source]: template for source, template in filled.items()}
+        self._arguments = list(map(Template.of, self._launcher.command[1:]))
+
+    def __call__(self, **variables: Any) -> dict[str, Any] | Failure:
+        """Run the program once, and return its outputs by name."""
+        self._check_placeholders(list(variables))
+        launcher, finished = self._launcher, None
+        with launcher.folder() as folder:
+            try:
+                for place, template in self._templates.items():
+                    mode = (folder / place).stat().st_mode
+                    (folder / place).unlink()  # the copy of a read-only file cannot be written
+                    template.write(folder / place, variables)
+                    (folder / place).chmod(mode)
+                for reader in self._readers.values():
+                    if reader.file is not None and (folder / reader.file).is_file():
+                        os.utime(folder / reader.file, (_LONG_AGO, _LONG_AGO))
+                arguments = [word.filled(variables) for word in self._arguments]
+                finished, check = launcher.run(arguments, folder)
+                return self._read(check(), folder)
+            except (UnreadableError, UnwritableError) as flaw:
+                parts = [str(flaw)]
+                if finished is not None and finished.stdout:
+                    parts.append(f"standard output is {excerpt(decode(finished.stdout))}")
+                return Failure(launcher.reason(parts, finished, folder))
+
+    def __repr__(self) -> str:
+        return f"<Program {Path(self._launcher.command[0]).name}: {', '.join(self._readers)}>"
+
+    def _read(self, stdout: bytes, folder: Path) -> dict[str, Any]:
+        @functools.cache
+        def text(file: Path | None) -> str:
+            content = stdout if file is None else self._content(folder / file)
+            return decode(content).replace("\r\n", "\n").replace("\r", "\n")
+
+        parsed: Callable[[Path | None], Any] = functools.cache(lambda file: parse_json(text(file)))
+        found = {}
+        for name, reader in self._readers.items():
+            try:
+                found[name] = reader._read(
+                    text(reader.file), functools.partial(parsed, reader.file)
+                )
+            except UnreadableError as flaw:
+                source = reader.file or "standard output"
+                raise UnreadableError(f"cannot read {name} from {source}: {flaw}") from None
+        return found
+
+    def _content(self, path: Path) -> bytes:
+        if not path.is_file() or path.stat().st_mtime == _LONG_AGO:
+            raise UnreadableError("the program did not write that file")
+        if path.stat().st_size > (limit := self._launcher.max_output):
+            raise UnreadableError(f"it is larger than max_output={limit} bytes")
+        return path.read_bytes()
+
+    def _check_names(self, variables: Sequence[str], outputs: Sequence[str]) -> None:
+        used = self._check_placeholders(variables)
+        for name in (name for name in variables if name not in used):
+            raise ProblemError(
+                f"the variable {name!r} would have no effect: "
+                f"no template or argument holds {{{{{name}}}}}"
+            )
+        for name in (name for name in outputs if name not in self._readers):
+            raise ProblemError(
+                f"the formulas need {name!r}, which is neither a variable nor an output; "
+                + suggestion(name, [*self._readers, *variables], "outputs and variables")
+            )
+
+    def _check_placeholders(self, variables: Sequence[str]) -> set[str]:
+        used = set()
+        arguments = (("the command", word) for word in self._arguments)
+        for place, template in (*self._templates.items(), *arguments):
+            for one in template.placeholders:
+                if one.name not in variables:
+                    raise ProblemError(
+                        f"{place} holds {one}, which is not a variable; "
+                        + suggestion(one.name, variables, "variables")
+                    )
+                used.add(one.name)
+        return used
+
+    def _identity(self) -> tuple[str, object, object]:
+        """A name, and what decides the outputs. Its folder may move."""
+        program, *words = (Path(word).name for word in self._launcher.command)
+        return program, words, list(self._templates.values())
+
+
+def _listed(paths: PathLike | Iterable[PathLike]) -> list[PathLike]:
+    return [paths] if isinstance(paths, str | os.PathLike) else list(paths)

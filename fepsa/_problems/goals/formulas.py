@@ -1,0 +1,173 @@
+"""A problem's formulas as components see them."""
+
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._values.arrays import Array, Indices, Mask
+from ..._values.coordinates import Variables
+from .goal import Goal, evaluated, without_slopes
+from .jets import Jet, joined
+
+
+@attrs.frozen(eq=False)
+class Pieces:
+    """The inactive pieces of `Max`, `Min` and `Abs`, one a row, less the active piece.
+
+    Near the point, a function is its smooth piece plus, for each of its kinks, the largest of 0
+    and that kink's rows. A concave kink has no rows, since the active piece bounds it above, and
+    neither has a kink in an equality.
+
+    Attributes:
+        function: Which of (f, c, c_eq) the row belongs to.
+        kink: A number that the rows of one kink share.
+        values: Their values, which are 0 or less.
+        gradients: Their gradients, of shape (rows, k).
+        hessians: Their Hessians, of shape (rows, k, k); (rows, 0, 0) if none were asked for.
+    """
+
+    function: Indices
+    kink: Indices
+    values: Array
+    gradients: Array
+    hessians: Array
+
+
+@attrs.frozen(eq=False)
+class Expansion:
+    """f, c and c_eq to second order around a point, with a row for each function.
+
+    Attributes:
+        values: Their values.
+        gradients: The gradients of the smooth pieces that are active, of shape (rows, k).
+        hessians: Their Hessians, of shape (rows, k, k); (rows, 0, 0) if none were asked for.
+        pieces: The pieces that are not active.
+    """
+
+    values: Array
+    gradients: Array
+    hessians: Array
+    pieces: Pieces
+
+
+class Formulas:
+    """Gives (f, c, c_eq) exactly from a point x and the vector y of the outputs that they read.
+
+    With it a search can model each output, and put the models through the user's formulas.
+    """
+
+    def __init__(
+        self, variables: Variables, goal: Goal, sizes: Sequence[int], widths: Sequence[int]
+    ) -> None:
+        """`sizes` has the length of each reading, and `widths` that of each function."""
+        self._variables, self._goal = variables, goal
+        self._sizes, self._widths = list(sizes), list(widths)
+        ends = itertools.pairwise(itertools.accumulate(sizes, initial=0))
+        self._slices = [slice(start, stop) for start, stop in ends]
+
+    @property
+    def size(self) -> int:
+        """The length of y."""
+        return sum(self._sizes)
+
+    @property
+    def inequalities(self) -> int:
+        """The length of c."""
+        return sum(self._widths[1 : 1 + len(self._goal.inequalities)])
+
+    @property
+    def known(self) -> Mask:
+        """Which of (f, c, c_eq) depend on the variables alone."""
+        return np.repeat([one.is_known for one in self._goal.functions], self._widths)
+
+    def _for_goal(self, goal: Goal) -> "Formulas":
+        """For a goal with the same readings and limits, and one objective."""
+        limits = self._widths[len(self._goal.objectives) :]
+        return Formulas(self._variables, goal, self._sizes, [1, *limits])
+
+    def gather(self, outputs: Iterable[Mapping[str, Any]]) -> Array:
+        """A row y for each entry of `History.outputs`, with NaN for what is missing or infinite."""
+        rows = list(outputs)
+        table = np.full((len(rows), self.size), np.nan)
+        for row, named in zip(table, rows, strict=True):
+            for reading, part in zip(self._goal.readings, self._slices, strict=True):
+                try:
+                    row[part] = reading.take(named)
+                except (KeyError, ValueError):  # a failed evaluation's may have any form
+                    continue
+        table[np.isinf(table)] = np.nan
+        return table
+
+    def values(self, x: ArrayLike, y: ArrayLike) -> Array:
+        """(f, c, c_eq) as one vector, with NaN where a formula has no value."""
+        flat = self._checked(y)
+        readings = [without_slopes(flat[part]) for part in self._slices]
+        jets = evaluated(self._goal.functions, self._variables, np.asarray(x, float), readings)
+        return np.concatenate([jet.value for jet in jets])
+
+    def expand(
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        dx: ArrayLike,
+        dy: ArrayLike,
+        d2y: ArrayLike | None = None,
+        *,
+        hessians: bool = True,
+    ) -> Expansion:
+        """Apply the chain rule, where x and y are functions of any k coordinates.
+
+        Time and memory grow in proportion to the length of y.
+
+        Args:
+            x: The point.
+            y: The outputs there.
+            dx: The derivatives of x, of shape (n, k). x is taken to be linear.
+            dy: The derivatives of y, of shape (size, k).
+            d2y: The Hessians of y, of shape (size, k, k). Without them y is taken to be linear,
+                which for a sum of squares gives the Gauss-Newton Hessian.
+            hessians: Whether to work out second derivatives.
+        """
+        point, moves, flat = np.asarray(x, float), np.asarray(dx, float), self._checked(y)
+        curves = None if d2y is None or not hessians else np.asarray(d2y, float)
+        outputs = Jet(flat, np.asarray(dy, float).reshape(flat.size, moves.shape[1]), curves)
+        readings = [outputs.take(part) for part in self._slices]
+        jets = evaluated(
+            self._goal.functions, self._variables, point, readings, moves, hessians=hessians
+        )
+        with np.errstate(all="ignore"):
+            return expansion_of(joined(jets), 1 + self.inequalities, hessians=hessians)
+
+    def _checked(self, y: ArrayLike) -> Array:
+        if (flat := np.asarray(y, float)).shape != (self.size,):
+            raise ValueError(f"expected y of shape ({self.size},), got shape {flat.shape}")
+        return flat
+
+
+def expansion_of(jet: Jet, first_equality: int, *, hessians: bool) -> Expansion:
+    def curves(of: Jet) -> Array:
+        return of.curves() if hessians else np.empty((of.size, 0, 0))
+
+    none = np.empty(0, np.intp)
+    functions, kinks, weights, rows, count = [none], [none], [np.empty(0)], [jet.take(none)], 0
+    for one in jet.kinks:
+        convex = np.flatnonzero((one.weight > 0) & (one.entry < first_equality))
+        distinct, numbers = np.unique(one.kink[convex], return_inverse=True)
+        functions.append(one.entry[convex])
+        kinks.append(count + numbers)
+        weights.append(one.weight[convex])
+        rows.append(one.rows.take(convex))
+        count += distinct.size
+    weight, gaps = np.concatenate(weights), joined(rows)
+    pieces = Pieces(
+        np.concatenate(functions),
+        np.concatenate(kinks),
+        weight * gaps.value,
+        weight[:, None] * gaps.slope,
+        weight[:, None, None] * curves(gaps),
+    )
+    return Expansion(jet.value, jet.slope, curves(jet), pieces)

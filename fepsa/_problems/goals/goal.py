@@ -1,0 +1,108 @@
+"""A goal: an objective and limits, as formulas over variables and outputs."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ..._values.arrays import Array, Indices, describe
+from ..._values.coordinates import Variables
+from ..._values.errors import ProblemError
+from .jets import Jet
+from .nodes import Inputs, Node
+
+
+@attrs.frozen(eq=False)
+class Reading:
+    """What a formula takes from one output: all of it, or the entries at `index`."""
+
+    name: str
+    index: tuple[Indices, ...] | None = None
+    may_be_empty: bool = False
+
+    def take(self, outputs: Mapping[str, Any]) -> Array:
+        if isinstance(value := outputs[self.name], str):
+            raise ProblemError(
+                f"expected numbers for the output {self.name!r}, got the text {describe(value)}"
+            )
+        array = np.asarray(value, dtype=float)
+        if self.index is None:
+            return array.ravel()
+        try:
+            if array.ndim == len(self.index):
+                return np.asarray(array[self.index])
+        except IndexError:
+            pass
+        furthest = ", ".join(str(axis[np.abs(axis).argmax()]) for axis in self.index)
+        raise ProblemError(
+            f"a formula reads {self.name}[{furthest}], but that output has the shape {array.shape}"
+        )
+
+
+@attrs.frozen(eq=False)
+class Function:
+    """The objective or one limit, which on an array stands for a limit on each entry.
+
+    Attributes:
+        label: As the user wrote it.
+        is_known: Whether it reads no output.
+    """
+
+    label: str
+    node: Node
+    is_known: bool = False
+
+    def __call__(self, inputs: Inputs) -> Jet:
+        try:
+            return self.node(inputs)
+        except ProblemError as flaw:
+            raise ProblemError(f"{self.label} has no value: {flaw}") from None
+
+
+@attrs.frozen(eq=False)
+class Goal:
+    """Each objective is minimised, and the user's is its sign times that. Known limits come first.
+
+    `identity` differs between goals that judge differently.
+    """
+
+    objectives: tuple[Function, ...]
+    signs: tuple[float, ...]
+    inequalities: tuple[Function, ...]
+    equalities: tuple[Function, ...]
+    readings: tuple[Reading, ...]
+    identity: str
+    shows_outputs: bool = True
+
+    @property
+    def functions(self) -> tuple[Function, ...]:
+        return (*self.objectives, *self.inequalities, *self.equalities)
+
+    @property
+    def needs(self) -> list[str]:
+        """The names of the outputs that it reads."""
+        return list(dict.fromkeys(reading.name for reading in self.readings))
+
+
+def evaluated(
+    functions: Iterable[Function],
+    variables: Variables,
+    x: Array,
+    readings: Sequence[Jet] = (),
+    dx: Array | None = None,
+    *,
+    hessians: bool = False,
+) -> list[Jet]:
+    """Each function at x. `dx` has the derivatives of x by the coordinates of the result."""
+    value, first, second = variables.numbers(x)
+    dx = np.empty((x.size, 0)) if dx is None else dx
+    is_curved = hessians and second.any()
+    curve = second[:, None, None] * dx[:, :, None] * dx[:, None, :] if is_curved else None
+    inputs = Inputs(Jet(value, first[:, None] * dx, curve), readings, hessians)
+    with np.errstate(all="ignore"):  # what overflows or has no value is NaN or infinite
+        return [function(inputs) for function in functions]
+
+
+def without_slopes(values: Array) -> Jet:
+    return Jet(values, np.empty((values.size, 0)))

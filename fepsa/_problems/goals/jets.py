@@ -1,0 +1,133 @@
+"""Forward differentiation to second order, which also carries the other pieces of each kink."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._values.arrays import Array, Indices
+
+
+class Kinks(NamedTuple):
+    """The inactive pieces of some maxima, each as its difference from the active piece.
+
+    A row belongs to the maximum `kink`, by which the jet's entry `entry` has the slope `weight`.
+    """
+
+    entry: Indices
+    kink: Indices
+    weight: Array
+    rows: "Jet"
+
+
+class Jet(NamedTuple):
+    """L values, with slopes (L, k) and curvatures (L, k, k) by k coordinates. None is zero."""
+
+    value: Array
+    slope: Array
+    curve: Array | None = None
+    kinks: tuple[Kinks, ...] = ()
+
+    @property
+    def size(self) -> int:
+        return self.value.size
+
+    def take(self, rows: Indices | slice) -> "Jet":
+        """Some of its entries, without their kinks."""
+        return Jet(
+            self.value[rows], self.slope[rows], None if self.curve is None else self.curve[rows]
+        )
+
+    def curves(self) -> Array:
+        size, k = self.slope.shape
+        return np.zeros((size, k, k)) if self.curve is None else self.curve
+
+    def spread(self, size: int) -> "Jet":
+        """One entry repeated, as NumPy broadcasts it."""
+        if self.size == size:
+            return self
+        kinks = tuple(
+            Kinks(
+                np.repeat(np.arange(size), one.entry.size),
+                (one.kink + (one.kink.max() + 1) * np.arange(size)[:, None]).ravel(),
+                np.tile(one.weight, size),
+                one.rows.take(np.tile(np.arange(one.entry.size), size)),
+            )
+            for one in self.kinks
+        )
+        return self.take(np.zeros(size, np.intp))._replace(kinks=kinks)
+
+
+def joined(jets: Sequence[Jet]) -> Jet:
+    """The entries of several jets, one after another."""
+    starts = np.cumsum([0, *(jet.size for jet in jets)])
+    is_curved = any(jet.curve is not None for jet in jets)
+    return Jet(
+        np.concatenate([jet.value for jet in jets]),
+        np.concatenate([jet.slope for jet in jets]),
+        np.concatenate([jet.curves() for jet in jets]) if is_curved else None,
+        tuple(
+            one._replace(entry=one.entry + start)
+            for jet, start in zip(jets, starts, strict=False)
+            for one in jet.kinks
+        ),
+    )
+
+
+def chain(
+    value: Array,
+    parts: Sequence[Jet],
+    firsts: Sequence[Array],
+    seconds: Sequence[tuple[int, int, Array]] = (),
+    *,
+    total: bool = False,
+) -> Jet:
+    """The chain rule for a function that acts on each entry of `parts`.
+
+    `firsts` has its slope by each part, and `seconds` its second derivatives by the parts a <= b.
+    With `total` the entries are summed, and no curvature is formed for each of them.
+    """
+    size, k = value.size, parts[0].slope.shape[1]
+    slope = np.zeros((1 if total else size, k))
+    curves, kinks = [], []
+    for part, first in zip(parts, firsts, strict=True):
+        slope += first @ part.slope if total else first[:, None] * part.slope
+        if part.curve is not None:
+            curves.append(
+                np.tensordot(first, part.curve, 1)[None]
+                if total
+                else first[:, None, None] * part.curve
+            )
+        for one in part.kinks:
+            entry = np.zeros_like(one.entry) if total else one.entry
+            kinks.append(one._replace(entry=entry, weight=one.weight * first[one.entry]))
+    for a, b, second in seconds:
+        left, right = parts[a].slope * second[:, None], parts[b].slope
+        product = (left.T @ right)[None] if total else left[:, :, None] * right[:, None, :]
+        curves.append(product if a == b else product + product.transpose(0, 2, 1))
+    curve = sum(curves[1:], curves[0]) if curves else None
+    return Jet(value.sum(keepdims=True) if total else value, slope, curve, tuple(kinks))
+
+
+def largest(pieces: Sequence[Jet]) -> Jet:
+    """The maximum of jets of one size, entry by entry. A NaN among them is the maximum."""
+    size, every = pieces[0].size, joined(pieces)
+    winners = every.value.reshape(-1, size).argmax(axis=0) * size + np.arange(size)
+    active = every.take(winners)
+    if not every.slope.shape[1]:
+        return active
+    is_active = np.zeros(every.size, bool)
+    is_active[winners] = True
+    others = np.flatnonzero(~is_active)
+    entry = others % size
+    gaps = Jet(
+        every.value[others] - active.value[entry],
+        every.slope[others] - active.slope[entry],
+        None if every.curve is None else every.curve[others] - active.curves()[entry],
+    )
+    kinks = [Kinks(entry, entry, np.ones(entry.size), gaps)] if entry.size else []
+    for one in every.kinks:  # a kink within a piece counts only while that piece is active
+        if (kept := np.flatnonzero(is_active[one.entry])).size:
+            rows = one.rows.take(kept)
+            kinks.append(Kinks(one.entry[kept] % size, one.kink[kept], one.weight[kept], rows))
+    return active._replace(kinks=tuple(kinks))

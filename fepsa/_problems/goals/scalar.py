@@ -1,0 +1,39 @@
+"""Goals with one objective, made from a goal with several."""
+
+from collections.abc import Mapping
+
+import attrs
+import numpy as np
+
+from ..._values.arrays import Array
+from .goal import Function, Goal
+from .nodes import Affine, Largest
+
+
+def capped(goal: Goal, objective: int, caps: Mapping[int, float]) -> Goal:
+    """One objective, with others as the last inequalities. Caps are in the user's signs."""
+    limits = tuple(
+        Function(
+            f"{goal.objectives[i].label} {'<=' if goal.signs[i] > 0 else '>='} {cap:.7g}",
+            Affine((goal.objectives[i].node,), (1.0,), -goal.signs[i] * cap),
+        )
+        for i, cap in caps.items()
+    )
+    return attrs.evolve(
+        goal,
+        objectives=(goal.objectives[objective],),
+        signs=(goal.signs[objective],),
+        inequalities=goal.inequalities + limits,
+        identity=f"{goal.identity}, {objective} under {dict(caps)}",
+    )
+
+
+def chebyshev(goal: Goal, reference: Array, weights: Array, slopes: Array, offset: float) -> Goal:
+    """max(weights * (f - reference)) + slopes @ f + offset, over the finite references."""
+    nodes = tuple(one.node for one in goal.objectives)
+    pieces = tuple(
+        Affine((nodes[i],), (weights[i],), -weights[i] * reference[i])
+        for i in np.flatnonzero(np.isfinite(reference))
+    )
+    node = Affine((Largest(pieces), *nodes), (1.0, *slopes.tolist()), offset)
+    return attrs.evolve(goal, objectives=(Function("the aim", node),), signs=(1.0,))

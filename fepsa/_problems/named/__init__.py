@@ -1,0 +1,1 @@
+"""Problems whose variables and outputs have names."""

@@ -1,0 +1,27 @@
+"""Another goal on the simulation of a named problem."""
+
+from collections.abc import Mapping
+
+from ..goals.goal import Goal
+from ..goals.scalar import capped
+from .problem import NamedProblem, Simulation
+
+
+class CappedProblem(NamedProblem):
+    """One of a problem's objectives, with caps on others."""
+
+    def __init__(
+        self,
+        problem: NamedProblem,
+        objective: int,
+        caps: Mapping[int, float],
+        simulation: Simulation | None = None,
+    ) -> None:
+        self._problem, self._objective, self._caps = problem, objective, dict(caps)
+        self._variables, self._simulation = problem._variables, simulation or problem._simulation
+        self.bounds = problem.bounds
+        self.integrality, self.granularity = problem.integrality, problem.granularity
+
+    @property
+    def _goal(self) -> Goal:
+        return capped(self._problem._goal, self._objective, self._caps)

@@ -1,0 +1,85 @@
+"""A problem in two halves: a simulation that gives raw outputs, and a goal that judges them."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..._values.arrays import Array, describe, read_only, real_array
+from ..._values.coordinates import Variables, name_of
+from ..._values.errors import ProblemError
+from ..._values.outputs import Failure, Outputs, Returned
+from ..goals.goal import Goal
+from ..goals.judge import Judge
+from ..goals.known import KnownLimits
+from ..problem import Problem
+
+
+class Simulation(Problem):
+    """The half that costs time. It alone goes to workers."""
+
+    @property
+    @abstractmethod
+    def user_code(self) -> object:
+        """The function or problem that it calls, by whose name a journal knows it."""
+
+    @abstractmethod
+    def evaluate(self, x: Array) -> Any:
+        """Return `Outputs` that are not judged yet: with `raw`, or else a failure."""
+
+    def read(self, returned: object) -> Outputs:
+        """Read what is told of one evaluation."""
+        return read_raw(returned)
+
+
+class NamedProblem(Problem):
+    _variables: Variables
+    _simulation: Simulation
+
+    @property
+    @abstractmethod
+    def _goal(self) -> Goal: ...
+
+    def evaluate(self, x: Array) -> Returned:
+        """Simulate at x, which is in the solver's coordinates, and return (f, c, c_eq)."""
+        judged = self._judged(real_array(x, "x"))
+        if judged.failure is not None:
+            return Failure(judged.failure, c=judged.c)
+        return judged.f if judged.objectives is None else judged.objectives, judged.c, judged.c_eq
+
+    def _judged(self, x: Array) -> Outputs:
+        goal, simulation = self._goal, self._simulation
+        if (limit := (known := KnownLimits(self._variables, goal)).broken(x)) is not None:
+            return Outputs(
+                math.nan, known.c(x), failure=f"not simulated, since {limit} is violated"
+            )
+        if simulation.vectorized:
+            return Judge(self._variables, goal)(x, simulation.evaluate(x[None].copy())[0])
+        return Judge(self._variables, goal)(x, simulation.evaluate(x.copy()))
+
+
+def read_raw(returned: object) -> Outputs:
+    """Read what a simulation returns: its outputs by name, or a `Failure`."""
+    if isinstance(returned, Failure):
+        return Outputs.failed(returned.reason)
+    if not isinstance(returned, Mapping):
+        raise ProblemError(
+            'expected the outputs in a dict, such as {"power": 1.5}, or a Failure, '
+            f"got {describe(returned)}"
+        )
+    raw = {}
+    for key, value in returned.items():
+        if not isinstance(name := name_of(key), str):
+            raise ProblemError(f"expected text as the name of an output, got {describe(key)}")
+        raw[name] = read_output(name, value)
+    return Outputs(math.nan, raw=raw)
+
+
+def read_output(name: str, value: object) -> float | str | Array:
+    """A number, text or an array of its own. None, for a value that is missing, is NaN."""
+    if isinstance(value, str):
+        return str(value)
+    array = np.array(math.nan) if value is None else real_array(value, f"the output {name!r}")
+    return read_only(array) if array.ndim else float(array)

@@ -1,0 +1,85 @@
+"""A problem that returns several objectives as a vector, in the form of a named one."""
+
+import functools
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ..._values.arrays import Array, read_only
+from ..._values.coordinates import Variables
+from ..._values.errors import ProblemError
+from ..._values.outputs import (
+    NO_VALUES,
+    Failure,
+    Outputs,
+    read_outputs,
+    read_rows,
+    read_vector,
+    three_parts,
+)
+from ..goals.goal import Function, Goal, Reading
+from ..goals.nodes import Output
+from ..problem import Problem
+from .problem import NamedProblem, Simulation
+
+
+@attrs.frozen(eq=False)
+class VectorCall(Simulation):
+    """Its outputs are f0, f1, ..., c and c_eq."""
+
+    problem: Problem
+    count: int
+    vectorized: bool
+
+    @property
+    def user_code(self) -> object:
+        return self.problem
+
+    def evaluate(self, x: Array) -> Any:
+        returned = self.problem.evaluate(x)
+        if not self.vectorized:
+            return self.read(returned)
+        if isinstance(returned, Failure):
+            return [self.read(returned)] * len(x)
+        names = ("the objectives", "the inequalities c", "the equalities c_eq")
+        parts = map(read_rows, three_parts(returned), [len(x)] * 3, names)
+        return list(map(self.read, zip(*parts, strict=True)))
+
+    def read(self, returned: object) -> Outputs:
+        if isinstance(returned, Failure):
+            return read_outputs(returned)
+        f, c, c_eq = three_parts(returned)
+        if (values := read_vector(f, "the objectives")).size != self.count:
+            if values.size == 1 and not math.isfinite(values[0]):
+                return Outputs.failed(f"f is {values[0]}")
+            raise ProblemError(
+                f"expected {self.count} objectives, got {values.size}; return them as a list, "
+                "alone or in a tuple such as ([f1, f2], c)"
+            )
+        raw: dict[str, Any] = {f"f{i}": value for i, value in enumerate(values.tolist())}
+        for name, part in ("c", c), ("c_eq", c_eq):
+            raw[name] = NO_VALUES if part is None else read_only(np.array(read_vector(part, name)))
+        return Outputs(math.nan, raw=raw)
+
+
+class SeveralObjectives(NamedProblem):
+    def __init__(self, problem: Problem, count: int, n: int) -> None:
+        self._variables, self._count = Variables.numbered(n), count
+        self._simulation = VectorCall(problem, count, problem.vectorized)
+        self.bounds = problem.bounds
+        self.integrality, self.granularity = problem.integrality, problem.granularity
+
+    @functools.cached_property
+    def _goal(self) -> Goal:
+        k, names = self._count, [f"f{i}" for i in range(self._count)]
+        return Goal(
+            tuple(Function(name, Output(i)) for i, name in enumerate(names)),
+            (1.0,) * k,
+            (Function("c", Output(k)),),
+            (Function("c_eq", Output(k + 1)),),
+            (*map(Reading, names), *(Reading(name, may_be_empty=True) for name in ("c", "c_eq"))),
+            f"{k} objectives",
+            shows_outputs=False,
+        )

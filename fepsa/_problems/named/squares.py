@@ -1,0 +1,102 @@
+"""A sum of squared residuals with constraints in SciPy's forms. It needs no SymPy."""
+
+import functools
+import math
+from typing import Any
+from zlib import crc32
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._values.arrays import Array, read_only
+from ..._values.bounds import BoundsLike
+from ..._values.coordinates import Variables
+from ..._values.outputs import NO_VALUES, Failure, Outputs, read_vector
+from ..goals.goal import Function, Goal, Reading
+from ..goals.jets import Jet, chain
+from ..goals.nodes import Inputs, Node, Output, SumOfSquares
+from ..scipy_forms import HARD_IS_VIOLATED, Constraint, ScipyFunctions
+from .problem import NamedProblem, Simulation
+
+_HARD, _SOFT, _EQUAL = range(3)
+
+
+@attrs.frozen(eq=False)
+class ResidualCall(Simulation):
+    """Gives the residuals, and each constraint's own values, before its limits are applied."""
+
+    functions: ScipyFunctions
+
+    @property
+    def user_code(self) -> object:
+        return functools.partial(self.functions.objective, *self.functions.args)
+
+    def evaluate(self, x: Array) -> Any:
+        functions, hard = self.functions, NO_VALUES
+        raw: dict[str, Array] = {}
+        for constraint in functions.hard:
+            if isinstance(values := constraint.values(x), Failure):
+                return Outputs.failed(values.reason)
+            raw[constraint.name] = read_only(values)
+            hard = np.concatenate([hard, constraint.parts(values)[_HARD]])
+        if not np.all(hard <= 0):
+            return Outputs(math.nan, hard, failure=HARD_IS_VIOLATED)
+        if isinstance(returned := functions.objective(x.copy(), *functions.args), Failure):
+            return Outputs(math.nan, hard, failure=returned.reason)
+        raw = {"residuals": read_only(read_vector(returned, "the residuals")), **raw}
+        for constraint in functions.soft:
+            if isinstance(values := constraint.values(x), Failure):
+                return Outputs(math.nan, hard, failure=values.reason)
+            raw[constraint.name] = read_only(values)
+        return Outputs(math.nan, raw=raw)
+
+
+@attrs.frozen(eq=False)
+class _Sides(Node):
+    """A constraint's hard inequalities, other inequalities or equalities."""
+
+    constraint: Constraint
+    reading: int
+    part: int
+
+    def __call__(self, inputs: Inputs) -> Jet:
+        jet = inputs.readings[self.reading]
+        rows, signs, limits = self.constraint.sides(jet.size)[self.part]
+        return chain(signs * (jet.value[rows] - limits), [jet.take(rows)], [signs])
+
+
+class LeastSquaresProblem(NamedProblem):
+    """Its variables are x0, x1, ..., and c and c_eq are in the order that `minimize` gives them."""
+
+    def __init__(
+        self,
+        functions: ScipyFunctions,
+        n: int,
+        bounds: "BoundsLike | None",
+        integrality: ArrayLike | None,
+        granularity: ArrayLike | None,
+    ) -> None:
+        self._functions = functions
+        self._variables, self._simulation = Variables.numbered(n), ResidualCall(functions)
+        self.bounds, self.integrality, self.granularity = bounds, integrality, granularity
+
+    @functools.cached_property
+    def _goal(self) -> Goal:
+        constraints = self._functions.hard + self._functions.soft
+        hard, soft, equal = (
+            tuple(
+                Function(one.name, _Sides(one, reading, part))
+                for reading, one in enumerate(constraints, 1)
+            )
+            for part in (_HARD, _SOFT, _EQUAL)
+        )
+        limits = [(one.lower.tolist(), one.upper.tolist()) for one in constraints]
+        return Goal(
+            (Function("sum of squares", SumOfSquares(Output(0))),),
+            (1.0,),
+            hard + soft,
+            equal,
+            (Reading("residuals"), *(Reading(one.name, may_be_empty=True) for one in constraints)),
+            f"{crc32(ascii(limits).encode()):08x}",
+        )

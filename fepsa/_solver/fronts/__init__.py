@@ -1,0 +1,1 @@
+"""Runs towards several objectives: short descents of the one loop, each on a scalar aim."""

@@ -1,0 +1,34 @@
+"""The user's names for the numbers in a history."""
+
+import textwrap
+
+import attrs
+
+from .coordinates import Variables
+
+_LABEL_WIDTH = 60
+
+
+@attrs.define(eq=False)
+class Legend:
+    """It holds plain data, so that a history can be pickled without its problem.
+
+    Attributes:
+        objectives: The formula of each objective, whose value is its sign times what is minimised.
+        shows_outputs: Whether the outputs are the user's own, and not just f and c again.
+        limits: The formula of each inequality and then each equality, once they are counted.
+    """
+
+    variables: Variables
+    objectives: tuple[str, ...]
+    signs: tuple[float, ...]
+    shows_outputs: bool = True
+    limits: list[str] = attrs.Factory(list)
+
+    def __deepcopy__(self, memo: object) -> "Legend":
+        return self  # the options of a choice are the user's own objects
+
+
+def shortened(formula: str) -> str:
+    """A formula's text as a label."""
+    return textwrap.shorten(formula, _LABEL_WIDTH, placeholder=" ...")
