@@ -77,7 +77,7 @@ def test_the_welded_beam_reaches_the_best_known_cost(tmp_path):
 def test_subclasses_written_by_users_pass_strict_mypy(tmp_path):
     page = tmp_path / "extending.py"
     page.write_text(code_of(DOCS / "extending.md"), encoding="utf-8")
-    subclasses = ROOT / "tests" / "core" / "user_components.py"
+    subclasses = ROOT / "tests" / "components" / "user_components.py"
     run_python("-m", "mypy", "--strict", page, subclasses, cwd=ROOT)
 
 

@@ -1,1 +1,0 @@
-"""Tests of the verdicts of `check_stationarity`."""

@@ -7,7 +7,7 @@ import pytest
 
 import fepsa
 
-from ..core.common import never_called
+from ..common import never_called
 
 N = 210
 TARGET = np.linspace(-1, 2, N)

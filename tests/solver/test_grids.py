@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fepsa
 
-from .common import Spy, algorithm_a, never_called, sphere
+from ..common import Spy, algorithm_a, never_called, sphere
 
 
 @pytest.mark.parametrize("solver", [fepsa.Solver(), algorithm_a(3)], ids=["default", "algorithm A"])

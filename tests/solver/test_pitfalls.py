@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fepsa
 
-from .common import DISC, DISC_OPTIMUM, Spy, algorithm_a, never_called, sphere
+from ..common import DISC, DISC_OPTIMUM, Spy, algorithm_a, never_called, sphere
 
 SOLVERS = {
     "default": fepsa.Solver(),

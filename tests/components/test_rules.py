@@ -10,7 +10,7 @@ import fepsa
 from fepsa import testing
 
 from . import user_components as user
-from .common import DISC, sphere
+from ..common import DISC, sphere
 
 AXES = fepsa.FixedPattern.coordinate(2).directions
 

@@ -8,7 +8,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 import fepsa
 
-from .common import never_called, sphere
+from ..common import never_called, sphere
 
 INF = np.inf
 

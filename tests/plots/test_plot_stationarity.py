@@ -10,9 +10,9 @@ import pytest
 import fepsa
 import fepsa.plots
 
-from .paper_examples import COORDINATE, DIAGONAL, EXAMPLE_1, OPTIMUM_1, TRIPOD, example_2
+from ..paper_examples import COORDINATE, DIAGONAL, EXAMPLE_1, OPTIMUM_1, TRIPOD, example_2
 
-DOCS = Path(__file__).parent.parent / "docs"
+DOCS = Path(__file__).parents[2] / "docs"
 
 
 @pytest.fixture(autouse=True)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fepsa
 
-from .common import DISC, Spy, algorithm_a, sphere
+from ..common import DISC, Spy, algorithm_a, sphere
 
 AXES = fepsa.FixedPattern.coordinate(2).directions
 SLANTED = fepsa.FunctionProblem(lambda x: (sphere(x), [5 - x[0] - 2 * x[1]]))

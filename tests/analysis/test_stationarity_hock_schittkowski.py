@@ -8,8 +8,8 @@ import scipy.optimize
 
 import fepsa
 
-from .benchmarks.cases import read_cases
-from .hock_schittkowski import CASES, HS13
+from ..benchmarks.cases import read_cases
+from ..hock_schittkowski import CASES, HS13
 
 TARGETS = {case.name: case.target for case in read_cases(("smooth", "equality"))}
 each_case = pytest.mark.parametrize("name", CASES)

@@ -11,7 +11,7 @@ from sympy import Abs, Eq, Max, Rational, sqrt
 import fepsa
 from fepsa import check_stationarity
 
-from .paper_examples import (
+from ..paper_examples import (
     BOX,
     COORDINATE,
     DIAGONAL,

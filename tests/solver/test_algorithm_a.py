@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import fepsa
 from fepsa import Outcome
 
-from .common import DISC, Spy, algorithm_a, disc, sphere
+from ..common import DISC, Spy, algorithm_a, disc, sphere
 
 SPHERE = fepsa.FunctionProblem(sphere, bounds=[(-9, 9)] * 2)
 

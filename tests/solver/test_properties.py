@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 
 import fepsa
 
-from .common import algorithm_a
+from ..common import algorithm_a
 
 
 def spans_by_lp(directions):

@@ -7,7 +7,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import fepsa
 
-from .common import DISC_OPTIMUM, Spy, algorithm_a, never_called, sphere
+from ..common import DISC_OPTIMUM, Spy, algorithm_a, never_called, sphere
 
 IN_DISC = NonlinearConstraint(sphere, -np.inf, 1, keep_feasible=True)
 

@@ -11,7 +11,7 @@ import itertools
 import sympy
 from sympy import Interval, Matrix, S, oo, sqrt
 
-from .paper_examples import AS_DISTANCES, AS_PRINTED, TRIPOD, a, b
+from ..paper_examples import AS_DISTANCES, AS_PRINTED, TRIPOD, a, b
 
 t = sympy.Symbol("t", real=True)
 EVERY_STEP = Interval.open(0, oo)

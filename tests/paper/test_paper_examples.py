@@ -9,7 +9,7 @@ import pytest
 
 import fepsa
 
-from .paper_examples import (
+from ..paper_examples import (
     AS_DISTANCES,
     AS_PRINTED,
     COORDINATE,

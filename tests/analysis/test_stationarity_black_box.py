@@ -6,7 +6,7 @@ import pytest
 import fepsa
 from fepsa import FunctionProblem, check_stationarity
 
-from .paper_examples import BOX, COORDINATE, EXAMPLE_1, stalled_run
+from ..paper_examples import BOX, COORDINATE, EXAMPLE_1, stalled_run
 
 
 def recorded(function, **options):

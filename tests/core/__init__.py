@@ -1,1 +1,0 @@
-"""Tests of the framework and its front door, through the public names."""
