@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ._components.acceptance import Acceptance
 from ._components.aggregators import ConstraintAggregator
 from ._components.filters import Filter, ParetoFilter
+from ._components.guides import Guide
 from ._components.patterns.pattern import PatternSet
 from ._components.searches.model_search import ModelSearch
 from ._components.searches.search import Search
@@ -206,6 +207,33 @@ def check_search(
         solver = Solver(searches=(search,))
     for trial in _trials_or(problem, x0):
         _try(search, solver, trial, explore=explorer)
+
+
+def check_guide(guide: Guide, *, objectives: int = 2) -> None:
+    """Check that every aim has a reference, positive widths and a start of the right sizes.
+
+    Args:
+        guide: The guide.
+        objectives: The number of objectives to try it with.
+
+    Raises:
+        ComponentError: If it breaks a rule of `Guide`.
+    """
+    check_integer("objectives", objectives, 2)
+    solver, centres = Solver(guide=guide), np.linspace(-1, 1, objectives)[:, None]
+    for limit in 0.5, -1.0:  # the second leaves no feasible point
+
+        def bowls(x: Array, limit: float = limit) -> Returned:
+            return np.sum((x - centres) ** 2, axis=1), [x @ x - limit]
+
+        problem = FunctionProblem(bowls, bounds=[(-1, 1)] * 2, objectives=objectives)
+        first, again = (solver.solve_front(problem, max_evals=60, seed=0) for _ in range(2))
+        if not np.array_equal(first.history.x, again.history.x):
+            raise ComponentError._of(
+                guide,
+                "must repeat a run from its seed: keep nothing that changes on self, and draw "
+                "random numbers from view.rng alone",
+            )
 
 
 class _Trial(NamedTuple):

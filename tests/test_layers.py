@@ -50,3 +50,29 @@ def test_solving_loads_neither_sympy_nor_an_extra_and_prints_nothing():
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (done.stdout.strip(), done.stderr) == ("[]", "")
+
+
+COMPONENTS = sorted(
+    set((PACKAGE / "_components").rglob("*.py")) - {PACKAGE / "_components/view.py"}
+)
+NAMED_TUPLES = {"_replace", "_make", "_asdict"}
+
+
+@pytest.mark.parametrize("path", COMPONENTS, ids=lambda path: path.name)
+def test_a_built_in_component_uses_only_what_a_subclass_can(path):
+    """It touches no private member of the view or of anything in it, and sets only its own."""
+    tree = ast.parse(path.read_text(encoding="utf-8"))
+    classes = [node for node in ast.walk(tree) if isinstance(node, ast.ClassDef)]
+    names = (node for one in classes for node in ast.walk(one) if isinstance(node, ast.Attribute))
+    own = {node.attr for node in names if ast.unparse(node.value) == "self"}
+    foreign = [
+        ast.unparse(node)
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Attribute)
+        and not node.attr.startswith("__")
+        and node.attr.startswith("_")
+        and node.attr not in own | NAMED_TUPLES
+    ]
+    assert not foreign
+    imported = list(imported_names(path, ".".join(path.parent.relative_to(PACKAGE.parent).parts)))
+    assert not [name for name in imported if name.rpartition(".")[2].startswith(("_", "RunState"))]

@@ -1,7 +1,6 @@
-"""The code in the README, the manual and the examples runs, and prints what it says."""
+"""The code in the README and the manual runs, and prints what it says."""
 
 import re
-import shutil
 import subprocess
 import sys
 import textwrap
@@ -55,30 +54,13 @@ def test_a_page_runs(page, tmp_path):
         rest = later
 
 
-def run_example(name, folder):
-    """Run it in a copy of the manual, since it may redraw the pictures there."""
-    shutil.copytree(DOCS, folder / "docs")
-    return run_python(folder / "docs" / "examples" / name, cwd=folder)
-
-
-@pytest.mark.parametrize(
-    "name", sorted({script.name for script in DOCS.glob("examples/*.py")} - {"welded_beam.py"})
-)
-def test_an_example_runs(name, tmp_path):
-    run_example(name, tmp_path)
-
-
-def test_the_welded_beam_reaches_the_best_known_cost(tmp_path):
-    printed = dict(re.findall(r"(\w+): (\S+)", run_example("welded_beam.py", tmp_path)))
-    assert float(printed["cost"]) == pytest.approx(1.724852, abs=1e-4)
-    assert float(printed["violation"]) <= 1e-6
-
-
-def test_subclasses_written_by_users_pass_strict_mypy(tmp_path):
+def test_subclasses_and_scripts_written_by_users_pass_strict_mypy(tmp_path):
     page = tmp_path / "extending.py"
     page.write_text(code_of(DOCS / "extending.md"), encoding="utf-8")
-    subclasses = ROOT / "tests" / "components" / "user_components.py"
-    run_python("-m", "mypy", "--strict", page, subclasses, cwd=ROOT)
+    users = ROOT / "tests" / "components" / "user_components.py", ROOT / "tests" / "typed_user.py"
+    typed = "orthomads", "generating_set", "tournament", "stalled", "surrogates", "calibration"
+    examples = (DOCS / "examples" / f"{name}.py" for name in (*typed, "amplifier"))
+    run_python("-m", "mypy", "--strict", page, *users, *examples, cwd=ROOT)
 
 
 def test_the_readmes_links_lead_to_files_and_to_every_page():

@@ -1,8 +1,10 @@
 """Draws the manual's pictures of a run: python docs/examples/pictures.py [FOLDER]."""
 
 import sys
+from math import pi
 from pathlib import Path
 
+import sympy
 from matplotlib import pyplot
 
 import fepsa
@@ -11,6 +13,23 @@ from fepsa import plots
 
 def valley(x):
     return 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2, [x @ x - 1]
+
+
+def tube(diameter, wall):
+    inertia = pi * (diameter**4 - (diameter - 2 * wall) ** 4) / 64
+    mass = 7850 * 2 * pi * wall * (diameter - wall)
+    return {
+        "mass": mass,
+        "sag": 800 * 2**3 / (3 * 210e9 * inertia),
+        "stress": 800 * diameter / inertia,
+    }
+
+
+TUBE = {
+    "variables": {"diameter": fepsa.Real(0.02, 0.1), "wall": fepsa.Real(1e-3, 8e-3)},
+    "minimize": ["mass", "sag"],
+    "subject_to": [sympy.Symbol("stress") <= 160e6],
+}
 
 
 def main(folder):
@@ -33,9 +52,14 @@ def main(folder):
 
     result = fepsa.Solver().solve(disc, [1, 0], seed=0)
     _, ax = pyplot.subplots(figsize=(5.8, 4.2), layout="constrained")
-    plots.path(disc, result, ax=ax, window=[(-0.1, 4.1)] * 2).set_aspect("equal")
+    plots.path(result, ax=ax, window=[(-0.1, 4.1)] * 2).set_aspect("equal")
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
     save(ax, "path")
+
+    trade_off = fepsa.SimulationProblem(tube, **TUBE)
+    front = fepsa.Solver().solve_front(trade_off, max_evals=150, seed=0)
+    _, ax = pyplot.subplots(figsize=(6, 3.8), layout="constrained")
+    save(plots.front(front, ax=ax), "front")
 
 
 if __name__ == "__main__":

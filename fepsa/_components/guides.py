@@ -27,7 +27,8 @@ class Aim:
             leaves that objective free, apart from a slight pull that settles ties.
         widths: For each objective, the size of a change that matters. They are positive.
         enough: The descent ends at a feasible point where the largest ratio is this or less.
-        patience: It ends after so many evaluations without a gain that matters.
+        patience: It ends after so many evaluations without a gain that matters. With 0 it only
+            evaluates its start.
         reach: About how far it must go, in scaled coordinates. That limits its first step.
         start: Where it begins; by default at the known point that suits the aim best.
     """

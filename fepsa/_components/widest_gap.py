@@ -1,5 +1,7 @@
 """The default guide."""
 
+from collections import Counter
+
 import attrs
 import numpy as np
 from scipy.spatial import KDTree
@@ -7,14 +9,36 @@ from scipy.spatial import KDTree
 from .._values.arrays import Array
 from .guides import Aim, FrontView, Guide
 
-_END_PATIENCE, _GAP_PATIENCE, _TRIP_PATIENCE = 0.7, 0.7, 1.0
-"""Times n + 3: the patience of a descent to an end of the front, into a gap, and from afar."""
+_END_PATIENCE, _GAP_PATIENCE, _TRIP_PATIENCE = 1.0, 0.7, 0.7
+"""Times n + 3: the patience of a descent to an end of the front, into a gap, and from a mutant."""
 
 _FILLED = -0.25
 """A point this deep in a gap's box fills it. A straight front passes through at -0.5."""
 
-_ENDS_SHARE, _TRIPS_SHARE = 0.1, 0.15
-"""The shares of the evaluations that go to pushing the ends out, and to looking elsewhere."""
+_MOVED = 0.01
+"""An end that has moved by this share of the front's extent is pushed again."""
+
+_ENDS_SHARE = 0.05
+"""The share of the evaluations that goes to the ends, even while they stand still."""
+
+_LEAST_EXPLORING, _MOST_EXPLORING, _DISCOVERY = 0.35, 0.6, 0.02
+"""The share that goes to looking for other pieces of the front. It rises from the least to the most
+as the widest gap narrows to _DISCOVERY of the front's extent."""
+
+_NEAR_FRONT, _NOVEL = 0.15, 0.1
+"""In extents: a mutant is followed up if it is dominated by less than the first, and is further
+than the second from every point of the front and from the mutants that were followed up before."""
+
+_ANY_VARIABLE, _TO_BOUND = 0.2, 0.3
+"""A variable that does not change along the front is mutated this often, beside the one that
+changes most, and a mutation goes to a bound this often."""
+
+_LONGEST_MUTATION = 4.0
+"""In scales."""
+
+_WIDE_GAP = 0.3
+"""In extents: half of the descents into a wider gap start between its ends, since there may be a
+break that cannot be crossed from either."""
 
 _CANDIDATES, _REMEMBERED = 200, 200
 """How many points of the front, and earlier aims, are looked at, so that a long run stays quick."""
@@ -22,37 +46,55 @@ _CANDIDATES, _REMEMBERED = 200, 200
 _DISCOUNT = 0.25
 """What is left of a gap's worth after each aim into it that found nothing: it may be a break."""
 
-_REACH = 0.7
-"""How far a descent into a gap expects to go, as a share of the distance between its two ends."""
+_REACH, _LEAST_REACH = 0.7, 0.02
+"""How far a descent into a gap expects to go: a share of the distance between its two ends, but
+so many scales at least, since both may be off the true front."""
 
 _THINNEST = 0.1
 """The least side of a gap's box, as a share of its diagonal."""
+
+
+class _End(Aim):
+    """Minimises one objective."""
+
+
+class _Gap(Aim):
+    """Fills the box between two neighbours."""
+
+
+class _Mutant(Aim):
+    """Only evaluates its start."""
+
+
+class _Trip(Aim):
+    """Descends from a mutant, in every objective."""
 
 
 @attrs.frozen
 class WidestGap(Guide):
     """Minimises each objective alone, then aims at the widest gap between neighbours on the front.
 
-    A share of the budget goes on to push the ends further out, and to descend from mutations of
-    the front's points, which finds pieces of the front that lie apart.
+    As the gaps narrow, a growing share of the budget goes to mutations of the front's points, and
+    to descents from the promising ones. That finds pieces of the front that lie apart.
     """
 
     def aim(self, view: FrontView) -> Aim:
-        size, k = view.space.free.size + 3, view.objectives.shape[1]
-        widths, costs = _extent(view), np.maximum(view.costs, 1)
-        is_end = np.array([np.isinf(aim.reference).any() for aim in view.aims], bool)
-        is_trip = ~is_end & np.array([np.isinf(aim.enough) for aim in view.aims], bool)
-        if is_end.sum() < k or costs[is_end][k:].sum() + size < _ENDS_SHARE * costs[k:].sum():
-            reference = np.where(
-                np.arange(k) == is_end.sum() % k, view.objectives.min(axis=0), np.inf
-            )
-            first = view.history.objectives[:size]
-            widths = np.fmax(widths, np.fmax.reduce(first) - np.fmin.reduce(first))
-            return Aim(reference=reference, widths=widths, patience=round(_END_PATIENCE * size))
-        is_trip_due = costs[is_trip].sum() + size <= _TRIPS_SHARE * costs[k:].sum()
-        if len(view.rows) > 1 and any(view.costs[-5:]) and not is_trip_due:
-            return _into_widest_gap(view, widths, round(_GAP_PATIENCE * size))
-        return _trip(view, widths, round(_TRIP_PATIENCE * size))
+        size, widths = view.space.free.size + 3, _extent(view)
+        recent = zip(view.aims[-_REMEMBERED:], view.costs[-_REMEMBERED:], strict=True)
+        spent: Counter[type[Aim]] = Counter()
+        for aim, cost in recent:
+            spent[type(aim)] += max(cost, 1)
+        total = spent.total()
+        if trip := _follow_up(view, widths, round(_TRIP_PATIENCE * size)):
+            return trip
+        if end := _end(view, widths, size, is_due=spent[_End] + size < _ENDS_SHARE * total):
+            return end
+        if len(view.rows) > 1 and any(view.costs[-5:]):
+            gap, worth = _into_widest_gap(view, widths, round(_GAP_PATIENCE * size))
+            share = max(_MOST_EXPLORING * min(_DISCOVERY / worth, 1), _LEAST_EXPLORING)
+            if spent[_Mutant] + spent[_Trip] >= share * (total - spent[_End]):
+                return gap
+        return _Mutant(reference=view.objectives[0], widths=widths, patience=0, start=_mutant(view))
 
 
 def _extent(view: FrontView) -> Array:
@@ -64,7 +106,25 @@ def _extent(view: FrontView) -> Array:
     return np.where(extent > 0, extent, 1.0)
 
 
-def _into_widest_gap(view: FrontView, widths: Array, patience: int) -> Aim:
+def _end(view: FrontView, widths: Array, size: int, *, is_due: bool) -> Aim | None:
+    """Of the ends that have moved since they were last pushed, the one that has waited longest."""
+    least, k = view.objectives.min(axis=0), widths.size
+    last, before = np.full(k, -1), np.full(k, np.inf)
+    for number in range(max(len(view.aims) - _REMEMBERED, 0), len(view.aims)):
+        if isinstance(aim := view.aims[number], _End):
+            i = np.argmin(aim.reference)
+            last[i], before[i] = number, aim.reference[i]
+    if len(view.aims) < k:  # the front's extent means little until it has its ends
+        first = view.history.objectives[:size]
+        widths = np.fmax(widths, np.fmax.reduce(first) - np.fmin.reduce(first))
+    wanted = is_due | (last < 0) | (least < before - _MOVED * widths)
+    if not wanted.any():
+        return None
+    reference = np.where(np.arange(k) == np.argmin(np.where(wanted, last, np.inf)), least, np.inf)
+    return _End(reference=reference, widths=widths, patience=round(_END_PATIENCE * size))
+
+
+def _into_widest_gap(view: FrontView, widths: Array, patience: int) -> tuple[Aim, float]:
     """A gap is the box between two neighbours, and is as wide as its middle is far from all."""
     front, k = view.objectives / widths, widths.size
     tree = KDTree(front)
@@ -81,7 +141,7 @@ def _into_widest_gap(view: FrontView, widths: Array, patience: int) -> Aim:
     room = lengths / 2 if k == 2 else np.asarray(tree.query(middles)[0])
     worth = room * (np.prod(sides / lengths[:, None], axis=1)) ** (1 / k)
     best = np.argsort(-worth)[:_CANDIDATES]
-    recent = [aim for aim in view.aims[-_REMEMBERED:] if np.isfinite(aim.enough)]
+    recent = [aim for aim in view.aims[-_REMEMBERED:] if isinstance(aim, _Gap)]
     if tried := [(aim.reference - aim.widths / 2) / widths for aim in recent]:
         repeats = KDTree(tried).query_ball_point(
             middles[best], 0.3 * room[best], return_length=True
@@ -89,23 +149,47 @@ def _into_widest_gap(view: FrontView, widths: Array, patience: int) -> Aim:
         worth[best] *= _DISCOUNT**repeats
     gap = best[np.argmax(worth[best])]
     ends = view.history.x[view.rows[pairs[gap]]]
-    return Aim(
-        reach=_REACH * float(np.abs(view.space.to_scaled(ends[0] - ends[1])).max()),
+    apart = float(np.abs(view.space.to_scaled(ends[0] - ends[1])).max())
+    is_leap = lengths[gap] > _WIDE_GAP and view.rng.random() < 0.5
+    aim = _Gap(
+        start=ends[0] + view.rng.uniform(0.3, 0.7) * (ends[1] - ends[0]) if is_leap else None,
+        reach=max(_REACH * apart, _LEAST_REACH),
         reference=(middles[gap] + sides[gap] / 2) * widths,
         widths=sides[gap] * widths,
         enough=_FILLED,
         patience=patience,
     )
+    return aim, float(worth[gap]) + 1e-300
 
 
-def _trip(view: FrontView, widths: Array, patience: int) -> Aim:
-    """From a point of the front with some variables drawn anew, towards wherever the front is."""
+def _mutant(view: FrontView) -> Array:
+    """A point of the front with one variable drawn anew."""
     space, rng = view.space, view.rng
-    z = space.to_scaled(view.history.x[rng.choice(view.rows)])
-    lower, upper = space.to_scaled(space.lower), space.to_scaled(space.upper)
-    is_drawn = rng.random(z.size) < 1 / z.size
-    is_drawn[rng.integers(z.size)] = True
-    drawn = rng.uniform(np.maximum(lower, z - 4), np.minimum(upper, z + 4))
-    reference = view.objectives.min(axis=0) + widths * rng.dirichlet(np.full(widths.size, 0.7))
-    start = space.from_scaled(np.where(is_drawn, drawn, z))
-    return Aim(reference=reference, widths=widths, patience=patience, start=start)
+    points = view.history.x[view.rows]
+    # The ends stand for the pieces of the front as well as its crowded middle does.
+    is_end = rng.random() < 0.5
+    x = rng.choice(points[view.objectives.argmin(axis=0)] if is_end else points).copy()
+    columns = np.flatnonzero(space.lower < space.upper)
+    spread = (np.ptp(points, axis=0) / space.scale)[columns]
+    odds = _ANY_VARIABLE + spread / (spread.max() or 1.0)
+    i = rng.choice(columns, p=odds / odds.sum())
+    low = max(space.lower[i], x[i] - _LONGEST_MUTATION * space.scale[i])
+    high = min(space.upper[i], x[i] + _LONGEST_MUTATION * space.scale[i])
+    further = low if x[i] - low > high - x[i] else high
+    x[i] = further if rng.random() < _TO_BOUND else rng.uniform(low, high)
+    return np.asarray(x)
+
+
+def _follow_up(view: FrontView, widths: Array, patience: int) -> Aim | None:
+    """A descent from the last mutant, if it may lie above a piece of the front that is new."""
+    if not view.aims or not isinstance(view.aims[-1], _Mutant) or not view.costs[-1]:
+        return None
+    f = view.reached[-1]
+    others = view.objectives[(view.objectives != f).any(axis=1)]
+    if np.isnan(f).any() or ((f - others) / widths).min(axis=1).max(initial=0) > _NEAR_FRONT:
+        return None
+    earlier = (aim.reference for aim in view.aims[-_REMEMBERED:] if isinstance(aim, _Trip))
+    offsets = np.vstack([others, *earlier]) - f
+    if np.linalg.norm(offsets / widths, axis=1).min(initial=np.inf) < _NOVEL:
+        return None
+    return _Trip(reference=f, widths=widths, patience=patience, start=view.aims[-1].start)

@@ -11,16 +11,17 @@ import numpy as np
 from scipy.optimize import nnls
 
 from .._components.nearby import estimate_gradients, values_of
-from .._components.view import Findings
+from .._components.view import Findings, RunState
 from .._values.arrays import Array
 from .._values.point import Point, rank
 from .._values.population import Population
+from .._values.space import Space
 from .composition import Composition
 from .evolution import Evolution
 from .intake import Asking
 from .ledger import Ledger, Request
 
-_ORIGIN = "neighbour"
+NEIGHBOUR = "neighbour"
 
 _SETTLED = 0.03
 """In scales: after so short a move, the options matter more than the last digits."""
@@ -36,6 +37,20 @@ _SLIGHT = 0.05
 
 _ACTIVE = 0.05
 """In scales: a constraint this near has a price."""
+
+
+def switches(state: RunState, whole: Space, x: Array, columns: list[int]) -> list[Array]:
+    """x with each other option, in the `whole` space, of each of these choices in turn."""
+    found = []
+    for column in columns:
+        for option in range(int(whole.upper[column]) + 1):
+            if option != x[column]:
+                found.append(switched := x.copy())
+                switched[column] = option
+                if state.limits is not None:
+                    space = state.space._pinned(state.choices, switched)
+                    switched[:] = state.limits.restored(switched, space, space.project)
+    return found
 
 
 class Neighbours:
@@ -64,7 +79,7 @@ class Neighbours:
             self._follow_best()
             x = self._view.best.x if self._state.population.members else self._state.start
             for column in self._columns:
-                yield from self._evaluate(self._switches(x, [column]))
+                yield from self._evaluate(switches(self._state, self._whole, x, [column]))
                 x = self._view.best.x if self._follow_best() else x
 
     def update(self) -> Asking[bool]:
@@ -74,8 +89,11 @@ class Neighbours:
         if self._follow_best() or not self._is_due():
             return False
         best = self._checked = self._view.best
-        self._tuned[self._options(best.x)].append(best.x)
-        points = yield from self._evaluate(self._switches(best.x, self._columns.tolist()))
+        if self._state.contractions:  # a short move alone does not show that it is tuned
+            self._tuned[self._options(best.x)].append(best.x)
+        points = yield from self._evaluate(
+            switches(self._state, self._whole, best.x, self._columns.tolist())
+        )
         if self._follow_best():
             return True
         for point in sorted(points, key=_Prices(self._evolution))[
@@ -83,9 +101,10 @@ class Neighbours:
         ]:
             places = self._tuned[self._options(point.x)]
             if not any(self._is_near(point.x, place) for place in places):
-                places += [point.x, (yield from self._tune(point, best))]
+                end = yield from self._tune(point, best)
                 if self._follow_best():
                     return True
+                places += [point.x, end]
         return False
 
     def _is_due(self) -> bool:
@@ -130,22 +149,10 @@ class Neighbours:
             self._evolution.begin()
         return is_switch
 
-    def _switches(self, x: Array, columns: list[int]) -> list[Array]:
-        found = []
-        for column in columns:
-            for option in range(int(self._whole.upper[column]) + 1):
-                if option != x[column]:
-                    found.append(switched := x.copy())
-                    switched[column] = option
-                    if (limits := self._state.limits) is not None:
-                        space = self._state.space._pinned(self._columns, switched)
-                        switched[:] = limits.restored(switched, space, space.project)
-        return found
-
     def _evaluate(self, xs: list[Array]) -> Asking[list[Point]]:
         """One that is untold is asked for until it is told, or the run would end without it."""
         while wanted := [x for x in xs if self._view.allows(x) and not self._view.history.find(x)]:
-            requests = Request.each(np.array(wanted), _ORIGIN)
+            requests = Request.each(np.array(wanted), NEIGHBOUR)
             yield from self._evolution.intake.evaluate(requests, repeat_pending=True)
         return [point for x in xs if (point := self._view.history.find(x)) and point.h < np.inf]
 

@@ -48,12 +48,15 @@ class Runaway:
         return None
 
     def _reach(self, point: Point, scale: Array) -> Array:
-        """How far each variable has gone towards a side with no bound."""
+        """How far each variable has gone towards a side with no bound.
+
+        A tiny scale may rest on a start that only stood for 0, so none counts as less than 1.
+        """
         assert self._first is not None
         move = point.x - self._first.x
         is_open = np.isinf(np.where(move > 0, self._space.upper, self._space.lower))
         with np.errstate(over="ignore"):
-            return np.where(is_open, np.abs(move) / scale, 0.0)
+            return np.where(is_open, np.abs(move) / np.maximum(scale, 1.0), 0.0)
 
     def _by_trend(self, point: Point, column: int) -> tuple[Status, str | None]:
         assert self._first is not None

@@ -9,8 +9,8 @@ import pytest
 import fepsa
 from fepsa import testing
 
-from . import user_components as user
 from ..common import DISC, sphere
+from . import user_components as user
 
 AXES = fepsa.FixedPattern.coordinate(2).directions
 
@@ -265,3 +265,35 @@ def test_sound_components_pass(component):
 def test_a_check_refuses_another_kind_of_object(check_one):
     with pytest.raises(TypeError, match="must be a"):
         check_one(sphere)
+
+
+def answering(interface, hook, answer):
+    return type("Faulty", (interface,), {hook: lambda self, *arguments: answer})()
+
+
+@pytest.mark.parametrize(
+    ("check", "component"),
+    [
+        (fepsa.testing.check_acceptance, answering(fepsa.Acceptance, "improves", None)),
+        (fepsa.testing.check_selection, answering(fepsa.Selection, "parents", [])),
+        (fepsa.testing.check_stopping_rule, answering(fepsa.StoppingRule, "reason", True)),
+        (fepsa.testing.check_surrogate, answering(fepsa.Surrogate, "fit", 1.0)),
+        (fepsa.testing.check_surrogate, answering(fepsa.Surrogate, "fit", lambda offsets: 1.0)),
+        (fepsa.testing.check_step_policy, answering(fepsa.GeometricStep, "variable_factors", 0)),
+        (fepsa.testing.check_guide, answering(fepsa.Guide, "aim", None)),
+        (
+            fepsa.testing.check_guide,
+            answering(fepsa.Guide, "aim", fepsa.Aim(reference=[0, 0], widths=[1, 0], patience=3)),
+        ),
+    ],
+)
+def test_a_hook_with_a_wrong_answer_is_named(check, component):
+    with pytest.raises(fepsa.ComponentError, match="Faulty"):
+        check(component)
+
+
+def test_a_stopping_rules_reason_is_reported_and_is_no_success():
+    rule = answering(fepsa.StoppingRule, "reason", "The licence has run out.")
+    result = fepsa.Solver(stopping=rule).solve(DISC, [0, 0], seed=0)
+    assert (result.status, result.success, result.nit) == ("stopped", False, 1)
+    assert "The licence has run out." in result.message

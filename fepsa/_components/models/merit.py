@@ -8,8 +8,8 @@ from ..._values.arrays import Array
 from ..._values.point import Point, violations
 from ..view import RunView
 
-_RESTORED = 0.3
-"""Restoration ends once the violation has fallen to this share."""
+_RESTORED = 0.1
+"""Restoration ends once the aggregator's h has fallen to this share."""
 
 _ABOVE_MULTIPLIERS, _ABOVE_SLOPE = 1.5, 0.7
 """The penalty stays this far above the multipliers, which makes it exact, and the slope of f."""
@@ -98,10 +98,10 @@ class Merit:
 
     def choose_phase(self, centre: Point) -> None:
         if self._restore_below is not None:
-            if centre.feasible or centre.maxcv < self._restore_below:
+            if centre.feasible or centre.h < self._restore_below:
                 self.stop_restoring()
         elif self._rises >= 3 and not centre.feasible:
-            self._restore_below = _RESTORED * centre.maxcv
+            self._restore_below = _RESTORED * centre.h
             self._rises = self._restoring_steps = 0
 
     def stop_restoring(self) -> None:
@@ -110,15 +110,15 @@ class Merit:
     def restored_at_once(self, point: Point) -> bool:
         """Count a restoring step, and say whether it was the first and was enough."""
         self._restoring_steps += 1
-        return self._restoring_steps == 1 and point.maxcv < (self._restore_below or 0.0)
+        return self._restoring_steps == 1 and point.h < (self._restore_below or 0.0)
 
     def note_gain(self, centre: Point, point: Point, *, is_nearly_feasible: bool) -> None:
         """Count the successful steps that stay outside the feasible set."""
-        is_rising = not centre.feasible and point.maxcv > centre.maxcv
+        is_rising = not centre.feasible and point.h > centre.h
         self._rises = self._rises + 1 if is_rising else 0
         self._steps_outside = 0 if point.feasible else self._steps_outside + 1
         patience = 15 if point.c_eq.size else 5  # a long step never meets a curved equality
-        lingers = self._steps_outside >= patience and point.maxcv > 0.1 * centre.maxcv
+        lingers = self._steps_outside >= patience and point.h > _RESTORED**2 * centre.h
         if lingers and is_nearly_feasible:  # one short step then gives the run a good x*
             self._steps_outside, self._rises = 0, 3
         if all(member.index != point.index for member in self._view.population.members):

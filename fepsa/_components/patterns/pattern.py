@@ -63,9 +63,8 @@ def over_free_variables(owner: PatternSet, directions: Array, view: RunView) -> 
     if directions.shape[1] == view.n:
         return directions
     if directions.shape[1] != view.space.lower.size:
-        raise ComponentError._of(
-            owner,
-            f"has directions of length {directions.shape[1]}, "
+        raise ComponentError(
+            f"{type(owner).__name__} has directions of length {directions.shape[1]}, "
             f"but the problem has {view.space.lower.size} variables",
         )
     return directions[:, view.space.free]

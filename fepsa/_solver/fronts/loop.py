@@ -17,7 +17,8 @@ from ..._values.outputs import Outputs
 from ..calibration import Calibration
 from ..composition import Composition
 from ..intake import Asking
-from ..ledger import Ledger
+from ..ledger import Ledger, Request
+from ..neighbours import NEIGHBOUR, switches
 from ..status import Status
 from ..tolerances import Tolerances
 from .archive import Archive
@@ -37,6 +38,9 @@ _LONGEST = 5
 
 _WHOLE_REACH = 0.6
 """In scales: about how far a descent's first step goes, unless its aim lies nearer."""
+
+_ANY_OPTIONS = 0.5
+"""The share of the descents that start with any options on the front, and not with the nearest."""
 
 _SEEDED = 2
 """A descent is given so many times as many known points as a fit takes."""
@@ -141,49 +145,58 @@ class FrontLoop:
         sub = Subproblem(
             self._parts, state, translate, formulas, Tolerances(self._ledger.tolerances.values)
         )
-        evolution, view = sub.evolution, sub.evolution.view
-        if aim.start is None:
-            rows = (
-                self.archive.best_rows(history) if not self.archive.rows.size else self.archive.rows
-            )
-            start = history.x[
-                rows[np.lexsort((scalar(history._minimised[rows]), history.h[rows]))[0]]
-            ]
-        else:
-            start = state.space.project(aim.start)
-            start = (
-                start
-                if state.limits is None
-                else state.limits.restored(start, state.space, state.space.project)
-            )
-        offsets = state.space.to_scaled(history.x - start)
-        distances = np.einsum("ij,ij->i", offsets, offsets)
-        distances[(history.x[:, state.choices] != start[state.choices]).any(axis=1)] = np.inf
-        count = min(_SEEDED * points_per_fit(state.space.free.size), len(history))
-        nearest = np.argpartition(distances, count - 1)[:count]
-        sub.learn(np.sort(nearest[np.isfinite(distances[nearest])]).tolist())
+        start = self._start_of(aim, scalar)
+        sub.learn(self._rows_near(start))
+        yield from self._descend(sub, aim, start)
+        best = history.find(sub.evolution.view.best.x) if sub.state.population.members else None
+        self.aims.append(aim)
+        self._costs.append(sub.cost)
+        self._reached.append(history._minimised[best.index] if best else np.nan * weights)
 
+    def _start_of(self, aim: Aim, scalar: Callable[[Array], Array]) -> Array:
+        history, space, limits = self._state.history, self._state.space, self._state.limits
+        if aim.start is not None:
+            start = space.project(aim.start)
+            return start if limits is None else limits.restored(start, space, space.project)
+        rows = self.archive.rows if self.archive.rows.size else self.archive.best_rows(history)
+        order = np.lexsort((scalar(history._minimised[rows]), history.h[rows]))
+        xs, choices = history.x[rows[order]], self._state.choices
+        # A descent keeps its options, and another's piece of the front may run on below this one.
+        firsts = np.unique(xs[:, choices], axis=0, return_index=True)[1] if choices.size else [0]
+        if len(firsts) > 1 and self._state.rng.random() < _ANY_OPTIONS:
+            return np.asarray(xs[self._state.rng.choice(firsts)])
+        return np.asarray(xs[0])
+
+    def _rows_near(self, start: Array) -> list[int]:
+        """The nearest evaluations that have the same option of each choice."""
+        state, xs = self._state, self._state.history.x
+        offsets = state.space.to_scaled(xs - start)
+        distances = np.einsum("ij,ij->i", offsets, offsets)
+        distances[(xs[:, state.choices] != start[state.choices]).any(axis=1)] = np.inf
+        count = min(_SEEDED * points_per_fit(state.space.free.size), len(xs))
+        nearest = np.argpartition(distances, count - 1)[:count]
+        return sorted(nearest[np.isfinite(distances[nearest])].tolist())
+
+    def _descend(self, sub: Subproblem, aim: Aim, start: Array) -> Asking[None]:
+        evolution, view = sub.evolution, sub.evolution.view
         sub.state.inherited, factor = self._memory, min(1.0, aim.reach / _WHOLE_REACH)
-        yield from sub.serve(evolution.initialise(start[None], factor), aim.patience)
-        budget, before = (
-            sub.cost + aim.patience,
-            view.best if sub.state.population.members else None,
-        )
-        while (
-            view.n
-            and before is not None
-            and not (view.best.feasible and view.best.f <= aim.enough and sub.cost)
-        ):
+        yield from sub.serve(evolution.initialise(start[None], factor), aim.patience + 1)
+        if not view.n or not sub.state.population.members:
+            return
+        budget, before = sub.cost + aim.patience, view.best
+        while not (view.best.feasible and view.best.f <= aim.enough and sub.cost):
             if not (yield from sub.serve(evolution.rough_generation(), budget)):
                 break
             now = view.best
             if now.h < _NEARER * before.h or (now.feasible and now.f < before.f - _SLIGHT_GAIN):
                 budget, before = min(sub.cost + aim.patience, _LONGEST * aim.patience), now
         self._memory = sub.state.memory or self._memory
-        best = history.find(view.best.x) if sub.state.population.members else None
-        self.aims.append(aim)
-        self._costs.append(sub.cost)
-        self._reached.append(history._minimised[best.index] if best else np.nan * weights)
+        if np.isinf(aim.reference).any():  # another option may reach further, and begin a new piece
+            outer = self._state
+            others = switches(outer, outer.space, view.best.x, outer.choices.tolist())
+            if allowed := [x for x in others if view.allows(x)]:
+                requests = Request.each(np.array(allowed), NEIGHBOUR)
+                yield from sub.serve(evolution.intake.evaluate(requests), math.inf)
 
 
 def checked_aim(guide: Guide, view: FrontView) -> Aim:

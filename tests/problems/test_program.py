@@ -1,0 +1,161 @@
+"""`Program`: templates go in, and named outputs come out."""
+
+import codecs
+import sys
+from pathlib import Path
+
+import pytest
+
+import fepsa
+
+NUMBER = r"^y\s*=\s*(\S+)"
+
+
+@pytest.fixture(autouse=True)
+def _in_a_new_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def python(code, *words):
+    return [sys.executable, "-S", "-c", code, *words]
+
+
+def printing(content, reader=NUMBER, **options):
+    code = f"import sys; sys.stdout.buffer.write({content!r})"
+    return fepsa.Program(python(code), outputs={"y": reader}, **options)()
+
+
+def filled(template, **values):
+    Path("deck").write_bytes(template)
+    program = fepsa.Program(
+        python("print('y = 1')"), templates="deck", outputs={"y": NUMBER}, keep_in="runs"
+    )
+    outputs = program(**values)
+    return outputs if isinstance(outputs, fepsa.Failure) else next(Path().glob("runs/*/deck"))
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
+)
+def test_the_rest_of_a_template_is_copied_byte_for_byte(encoding, line_end):
+    text = "* 5 µm, $HOME ${x} {R1} {{1, 2}} %s \\1\nw={{w}} {{{w}}}\n\nend".replace("\n", line_end)
+    expected = text.replace("{{w}}", "0.30000000000000004").encode(encoding)
+    assert filled(text.encode(encoding), w=0.1 + 0.2).read_bytes() == expected
+
+
+def test_a_format_fills_fixed_columns_and_a_wider_value_fails():
+    assert filled(b"{{w:10.3E}}{{n:4d}}|", w=1.5e-7, n=12).read_bytes() == b" 1.500E-07  12|"
+    assert "too wide" in filled(b"{{w:5.1f}}", w=123456.0).reason
+
+
+def test_a_value_in_an_argument_stays_one_word_and_meets_no_shell():
+    code = "import sys; print('y =', len(sys.argv[1]))"
+    program = fepsa.Program(python(code, "{{name}}"), outputs={"y": NUMBER})
+    assert program(name="a b; touch made") == {"y": 15}
+    assert not Path("made").exists()
+
+
+@pytest.mark.parametrize(
+    ("template", "goal", "cause"),
+    [
+        (b"{{w}} {{lenght}}", "y", "lenght"),
+        (b"no placeholder", "y", "'w' would have no effect"),
+        (b"{{w}}", "z", "'z'"),
+    ],
+)
+def test_names_that_do_not_fit_are_refused_at_the_start(template, goal, cause):
+    Path("deck").write_bytes(template)
+    program = fepsa.Program(python("pass"), templates=["deck"], outputs={"y": NUMBER})
+    with pytest.raises(fepsa.ProblemError, match=cause):
+        fepsa.SimulationProblem(program, variables={"w": fepsa.Real(0, 1)}, minimize=goal)
+
+
+def test_a_huge_template_is_refused():
+    with open("deck", "wb") as file:
+        file.truncate(10**10)
+    with pytest.raises(fepsa.ProblemError, match="over 50,000,000 bytes"):
+        fepsa.Program(python("pass"), templates=["deck"], outputs={"y": NUMBER})
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"y = 25",
+        b"log\r\ny = 2.5D+01\r\n",
+        b"50%\ry=25\r",
+        codecs.BOM_UTF8 + b"y = 25\n",
+        "y = 25\r\n".encode("utf-16"),
+        "5 µm\ny = 25\n".encode("cp1252"),
+        b"\x1b[32my = 25\x1b[0m\n",
+        b"y = 25\ny = 25.0\n",
+    ],
+)
+def test_an_output_is_read_in_the_forms_that_programs_print(content):
+    assert printing(content) == {"y": 25}
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b"z = 1\n", "nothing matches"),
+        (b"y = 1\ny = 2\n", "different values"),
+        (b"y = *****\n", "not a number"),
+        (b"y = 1\ny = 2e-\n", "not a number"),
+        (b"y = 2,5\n", "not a number"),
+    ],
+)
+def test_a_doubtful_output_fails_and_says_why(content, cause):
+    assert cause in printing(content).reason
+
+
+def test_a_rule_chooses_among_matches():
+    first, last, every = (
+        printing(b"y = 1\ny = 2\n", fepsa.Match(NUMBER, which=which))["y"]
+        for which in ("first", "last", "all")
+    )
+    assert (first, last, every.tolist()) == (1, 2, [1, 2])
+    assert "not a number" in printing(b"y = 1\ny = ?", fepsa.Match(NUMBER, which="last")).reason
+
+
+def test_files_are_read_by_pattern_and_as_json():
+    code = """
+open("log", "w").write("y = 3")
+open("out.json", "w", encoding="utf-8-sig").write('{"modes": [{"hz": 50}], "u": [1, 2]}')
+"""
+    outputs = {
+        "y": fepsa.Match(NUMBER, file="log"),
+        "hz": fepsa.JsonField(["modes", 0, "hz"], file="out.json"),
+        "u": fepsa.JsonField("u", file="out.json"),
+    }
+    found = fepsa.Program(python(code), outputs=outputs)()
+    assert (found["y"], found["hz"], found["u"].tolist()) == (3, 50, [1, 2])
+
+
+@pytest.mark.parametrize("content", [b'{"y": 1', b'{"z": 1}', b'{"y": 1, "y": 2}', b'{"y": {}}'])
+def test_damaged_json_fails(content):
+    assert "cannot read y" in printing(content, fepsa.JsonField("y")).reason
+
+
+def test_a_stale_output_file_is_not_taken_for_a_result():
+    Path("log").write_text("y = 3")
+    assert "did not write" in printing(b"", fepsa.Match(NUMBER, file="log"), files=["log"]).reason
+
+
+def test_too_much_output_and_a_bad_exit_status_fail():
+    assert "max_output" in printing(b"y = 1\n" * 99, max_output=100).reason
+    huge = python("open('log', 'wb').truncate(10**10)")
+    program = fepsa.Program(huge, outputs={"y": fepsa.Match(NUMBER, file="log")})
+    assert "max_output" in program().reason
+    assert (
+        "status 3"
+        in fepsa.Program(
+            python("print('y = 1'); raise SystemExit(3)"), outputs={"y": NUMBER}
+        )().reason
+    )
+
+
+@pytest.mark.parametrize("pattern", [r"y = \S+", r"(y) = (\S+)", r"y = (\S+"])
+def test_a_pattern_needs_one_group(pattern):
+    with pytest.raises(fepsa.ProblemError):
+        fepsa.Match(pattern)

@@ -1,0 +1,73 @@
+"""Runs on which a second call at a point gives another value."""
+
+import numpy as np
+import pytest
+
+import fepsa
+
+from ..common import disc, sphere
+
+SIGMA = 0.02
+
+
+def noisy_disc(seed):
+    rng = np.random.default_rng(seed)
+
+    def simulate(x):
+        f, (c,) = disc(x)
+        return f + SIGMA * rng.standard_normal(), [c + SIGMA * rng.standard_normal()]
+
+    return fepsa.FunctionProblem(simulate, bounds=[(-2, 2)] * 2)
+
+
+def solve(seed, **options):
+    options = {"max_evals": 200, "noisy": True, **options}
+    return fepsa.Solver().solve(noisy_disc(seed), [0, -1], seed=seed, **options)
+
+
+def test_the_error_bars_and_the_confidence_hold_over_many_seeds():
+    results = [solve(seed) for seed in range(30)]
+    true = [disc(result.x) for result in results]
+    errors = np.array(
+        [(r.fun - f) / r.standard_error for r, (f, _) in zip(results, true, strict=True)]
+    )
+    assert abs(errors.mean()) < 0.5  # the luckiest sample would be several errors too low
+    assert 0.5 <= np.mean(abs(errors) < 1) <= 0.87
+    assert np.mean(abs(errors) < 2) >= 0.87
+    assert sum(r.feasible and c > 0 for r, (_, (c,)) in zip(results, true, strict=True)) <= 2
+    assert sum(r.success for r in results) >= 22
+    assert np.median([f for f, _ in true]) < -(2**0.5) + SIGMA
+    assert {r.nfev for r in results} == {200}
+
+
+def test_a_resumed_run_keeps_every_repeat(tmp_path):
+    first = solve(0, journal=tmp_path / "j")
+    assert first.history.repeated.any()
+    again = fepsa.Solver().solve(
+        noisy_disc(99), [0, -1], seed=0, max_evals=200, noisy=True, journal=tmp_path / "j"
+    )
+    assert again.history.f.tolist() == first.history.f.tolist()
+    assert (again.fun, again.standard_error) == (first.fun, first.standard_error)
+    assert fepsa.load_history(tmp_path / "j").f.tolist() == first.history.f.tolist()
+
+
+def test_ask_and_tell_repeats_points_in_batches():
+    problem = noisy_disc(1)
+    run = fepsa.Solver().start(problem, [0, -1], seed=0, max_evals=200, noisy=True)
+    while not run.done:
+        for x in run.ask(4)[::-1]:
+            run.tell(x, problem.evaluate(x))
+    result = run.result()
+    assert result.nfev == len(result.history) == 200
+    assert result.fun == pytest.approx(-(2**0.5), abs=3 * SIGMA)
+
+
+def test_an_exact_function_is_solved_exactly_all_the_same():
+    result = fepsa.minimize(sphere, [1, 2], noisy=True, seed=0)
+    assert result.success
+    assert result.fun < 1e-10
+
+
+def test_without_the_option_the_result_names_it():
+    assert "noisy=True" in solve(0, noisy=False, max_evals=1000).message
+    assert "noisy" not in fepsa.minimize(sphere, [1, 2], seed=0).message
