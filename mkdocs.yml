@@ -9,11 +9,14 @@ theme:
 nav:
   - Getting started: index.md
   - Using it:
+      - Posing a simulation: named.md
       - Problems: problems.md
       - SymPy formulas: formulas.md
       - Real simulations: simulations.md
+      - Noise: noise.md
+      - Several objectives: fronts.md
       - The journal: journal.md
-      - External programs: commands.md
+      - Programs in NOMAD's form: commands.md
       - Results and pictures: results.md
       - Checking stationarity: stationarity.md
       - Coming from other solvers: migrating.md
