@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._values.arrays import Array
+from .branching import minimise_on_grid
 from .composite import Kinks, epigraph
 from .quadratics import Quadratics, SideConstraint
-from .subproblem import Step, minimise
+from .subproblem import Step
 
 
 def trust_region_step(
@@ -38,13 +39,4 @@ def trust_region_step(
         guess = np.insert(guess, split, np.zeros(kinks.kink.size))
         s, multipliers = trust_region_step(wider, sizes, box, np.pad(grid, (0, extra)), (), guess)
         return Step(s[: grid.size], np.delete(multipliers, slice(split, split + kinks.kink.size)))
-    lower, upper = box[0].copy(), box[1].copy()
-    step = minimise(model, sizes, lower, upper, guess)
-    # Round half of the stepped variables, those nearest their grid, and solve again for the rest.
-    while (loose := np.flatnonzero((grid > 0) & (lower < upper))).size:
-        counts = step.s[loose] / grid[loose]
-        order = np.argsort(np.abs(counts - np.round(counts)), kind="stable")
-        surest = order[: (loose.size + 1) // 2]
-        lower[loose[surest]] = upper[loose[surest]] = (np.round(counts) * grid[loose])[surest]
-        step = minimise(model, sizes, lower, upper, step.multipliers)
-    return step
+    return minimise_on_grid(model, sizes, box, grid, guess)
