@@ -53,6 +53,8 @@ class Calibration:
         elif self._may_rescale:
             space = self._state.space
             travel = np.abs(self._view.best.x - self._state.start)[space.free]
+            if scaling:  # a probe that overshot may be the only feasible point so far
+                travel = np.minimum(travel, scaling.travel_to(self._view.best.x))
             if (outgrown := travel > _OUTGROWN * space.scale[space.free]).any():
                 is_new = self._rescale(np.where(outgrown, travel, space.scale[space.free]))
         return self._measure_tolerances(first_row) or is_new

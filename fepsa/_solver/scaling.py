@@ -50,6 +50,12 @@ class Scaling:
     def is_finished(self) -> bool:
         return len(self._lengths) == len(self._asked)
 
+    def travel_to(self, x: Array) -> Array:
+        """How far each free variable is from the nearest value at which it was probed."""
+        tried = ([self.base.x[column], *values] for column, values in self._asked.items())
+        pairs = zip(x[self._space.free], tried, strict=True)
+        return np.array([np.abs(value - np.array(values)).min() for value, values in pairs])
+
     def next_probes(self) -> Array:
         """Judge the probes that are told, and return those that they call for."""
         values = values_of(self._view.history[self.base.index])
@@ -124,7 +130,7 @@ class Scaling:
             if (point := self._view.history.find(self._point(column, value))) is None:
                 return None
             move, changes = value - self.base.x[column], values_of(point) - values
-            if move and np.isfinite(changes).any():
+            if move and (point.failure is None or np.any(changes[np.isfinite(changes)])):
                 probes.append(Probe(move, np.nan_to_num(changes)))
         return probes
 
