@@ -56,7 +56,8 @@ class GeometricStep(StepPolicy):
 
     When a mutation has improved the best point nu is `nu_max`; after other successes it is 0. A
     contraction aims at the length of the last successful move, and at least doubles its exponent
-    with each failure in a row. It never skips the last step above `min_step`.
+    with each failure in a row. At a point that a search has found, it is the strongest at once. It
+    never skips the last step above `min_step`.
 
     Attributes:
         initial_step: The first step.
@@ -73,7 +74,7 @@ class GeometricStep(StepPolicy):
     initial_step: float = attrs.field(default=_INITIAL_STEP, validator=real(0))
     min_step: float = attrs.field(default=_MIN_STEP, validator=real(0))
     tau: float = attrs.field(default=2.0, validator=real(1))
-    nu_min: int = attrs.field(default=-10, validator=integer(-math.inf, -1))
+    nu_min: int = attrs.field(default=-20, validator=integer(-math.inf, -1))
     nu_max: int = attrs.field(default=1, validator=integer(0))
     wait_for_feasible: bool = True
     abandon_inferior: bool = True
@@ -102,7 +103,9 @@ class GeometricStep(StepPolicy):
 
     def contract(self, view: RunView) -> float:
         nu = -(1 << min(view.contractions, 16))
-        if view.last_move is not None:
+        if view.found_by_search:  # it has covered the lengths in between
+            nu = self.nu_min
+        elif view.last_move is not None:
             nu = min(nu, self._exponent_to(float(np.max(np.abs(view.last_move))), view))
         nu = max(nu, self.nu_min, self._exponent_to(view.min_step, view))
         return view.step * self.tau ** min(nu, -1)

@@ -58,6 +58,7 @@ class RunState:
     locally_optimal: tuple[Point, ...] = ()
     last_move: Array | None = None
     improved_by_mutation: bool = False
+    found_by_search: bool = False
     contractions: int = 0
     memory: dict[tuple[int, object], tuple[object, Any]] = attrs.Factory(dict)
     inherited: dict[tuple[int, object], tuple[object, Any]] = attrs.Factory(dict)
@@ -170,6 +171,11 @@ class RunView:
     def improved_by_mutation(self) -> bool:
         """Whether the last improvement was of `best`, and by a mutation and not a search."""
         return self._state.improved_by_mutation
+
+    @property
+    def found_by_search(self) -> bool:
+        """Whether `best` was last improved by a search."""
+        return self._state.found_by_search
 
     @property
     def contractions(self) -> int:

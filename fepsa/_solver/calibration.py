@@ -15,7 +15,7 @@ from .review import FAR_PROBE, PROBE, Review
 from .scaling import Scaling
 
 _OUTGROWN = 256.0
-"""A variable that has moved this many scales from the start takes that distance as its scale."""
+"""Once a variable has moved this many scales, no scale may be less than its variable's move."""
 
 _WORTH_A_RESTART = 32.0
 """Once a descent is under way, a scale is corrected only if it is wrong by this factor."""
@@ -55,8 +55,8 @@ class Calibration:
             travel = np.abs(self._view.best.x - self._state.start)[space.free]
             if scaling:  # a probe that overshot may be the only feasible point so far
                 travel = np.minimum(travel, scaling.travel_to(self._view.best.x))
-            if (outgrown := travel > _OUTGROWN * space.scale[space.free]).any():
-                is_new = self._rescale(np.where(outgrown, travel, space.scale[space.free]))
+            if np.any(travel > _OUTGROWN * space.scale[space.free]):
+                is_new = self._rescale(np.maximum(travel, space.scale[space.free]))
         return self._measure_tolerances(first_row) or is_new
 
     @property

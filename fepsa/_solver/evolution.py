@@ -56,7 +56,7 @@ class Evolution:
         """Forget the step and all that the components have learnt, but keep the population."""
         state = self.state
         state.last_move, state.improved_by_mutation, state.contractions = None, False, 0
-        state.memory, self._winning_search = {}, 0
+        state.memory, state.found_by_search, self._winning_search = {}, False, 0
         self._poll.reset()
         state.step = self.components.initial_step()
         state.min_step = self.components.smallest_step()
@@ -145,6 +145,6 @@ class Evolution:
         best, former = self.view.best, state.previous.incumbents[0]
         if best is not former:
             state.last_move = read_only(state.space.to_scaled(best.x - former.x))
-            state.contractions = 0
+            state.contractions, state.found_by_search = 0, not by_mutation
         state.improved_by_mutation = by_mutation and best is not former
         state.locally_optimal = ()

@@ -94,6 +94,13 @@ class Scaling:
             # A start such as 1e-30 says no more than 0 does.
             return Choice(max(probes[-1].length * _BLIND_LEAPS[len(probes) - 1], self._step), False)
         first = self._length(column, 0)
+        if (
+            not choice.is_final and len(probes) == 1
+        ):  # after wide bounds, the start is the next guess
+            start = float(self.base.x[column])
+            own = self._step * min(abs(start), start - float(self._space.lower[column]))
+            if choice.length < own < first / 4:
+                return Choice(own, False)
         if choice.is_final and choice.length > first / 16 and self._rests_on_large_start(column):
             return _checked(probes, choice)
         return choice

@@ -16,8 +16,8 @@ class Coordinates:
         grid: Each variable's grid step, or 0.
     """
 
-    def __init__(self, view: RunView, logs: Mask | None = None) -> None:
-        self._view, self.logs = view, logs
+    def __init__(self, view: RunView, logs: Mask | None = None, zero: Array | float = 0.0) -> None:
+        self._view, self.logs, self._zero = view, logs, zero
         space = view.space
         self.lower, self.upper = self.of(space.lower), self.of(space.upper)
         self.grid = space.to_scaled(space.granularity)
@@ -29,7 +29,7 @@ class Coordinates:
         space = self._view.space
         if self.logs is None:
             return space.from_scaled(z)
-        x = space.from_scaled(np.where(self.logs, np.exp(np.minimum(z, 700)), z))
+        x = space.from_scaled(np.where(self.logs, self._zero + np.exp(np.minimum(z, 700)), z))
         for bound in (space.lower, space.upper):  # exp(log(bound)) may miss the bound itself
             x = np.where(np.abs(x - bound) < 1e-13 * np.abs(x), bound, x)
         return x
@@ -54,7 +54,7 @@ class Coordinates:
 
     def _warped(self, z: Array) -> Array:
         if self.logs is not None:
-            z[..., self.logs] = np.log(z[..., self.logs])
+            z[..., self.logs] = np.log((z - self._zero)[..., self.logs])
         return z
 
 

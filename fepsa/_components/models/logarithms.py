@@ -15,6 +15,9 @@ from .scales import Scales
 _WIDE = 5.0
 """A positive variable may go by its logarithm if its bounds differ by this factor."""
 
+_FAR = 100.0
+"""If 0 is this many times further than the lower bound, that bound is the likelier true zero."""
+
 _CLEAR_LEAD = 2.0
 _TOO_SHORT = 0.05
 """Over a smaller change in a logarithm, the two kinds of coordinates hardly differ."""
@@ -24,7 +27,11 @@ def logarithmic(view: RunView) -> Coordinates | None:
     """The coordinates that suit power laws, if any variable is fit for them."""
     space = view.space
     logs = (space.lower > 0) & (space.upper / _WIDE >= space.lower) & (space.granularity == 0)
-    return Coordinates(view, logs[space.free]) if logs[space.free].any() else None
+    room = view.history.x[0] - space.lower
+    has_far_origin = (room > 0) & (room < np.abs(space.lower) / _FAR) & (space.granularity == 0)
+    zero = np.where(has_far_origin & ~logs, space.lower - room / _FAR, 0.0)
+    logs = (logs | has_far_origin)[space.free]
+    return Coordinates(view, logs, space.to_scaled(zero)) if logs.any() else None
 
 
 class Logarithms:

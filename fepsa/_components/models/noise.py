@@ -13,6 +13,9 @@ from .stencil import stencil_length, stencil_steps
 _SHORTEST = 3e-9
 """The step that tests for noise: so short that even a steep, smooth output hardly changes."""
 
+_FEW_DIGITS = 3000.0
+"""Rounding explains a rough line, if a step along it changes the output by fewer last digits."""
+
 _CLEAR_JUMP = 10.0
 """Two close points show noise if the slope between them is this many times any other nearby."""
 
@@ -54,7 +57,7 @@ class Noise:
         that a smooth output would hardly change. An output with no suspicious bend has inf.
         """
         self._measured_at, rounding = 0.0, rounding_of(region.coordinates.samples().values)
-        if np.any(np.isfinite(bends) & (slopes * length < 30 * rounding)):
+        if np.any(np.isfinite(bends) & (slopes * length < _FEW_DIGITS * rounding)):
             self.level = rounding
             return True
         short = stencil_length(rounding, slopes, _SHORTEST)

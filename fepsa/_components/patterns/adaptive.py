@@ -55,6 +55,14 @@ class AdaptivePattern(PatternSet):
     def select(self, view: RunView) -> Array:
         if view.n > MANY_VARIABLES and self.directions is None:
             return view.memory(self, Sweep).select(view)
+        # A better y* alone is no reason to begin the poll about x* again.
+        chosen: dict[tuple[int, float], Array] = view.memory(self, dict)
+        if (poll := (view.best.index, view.step)) not in chosen:
+            chosen.clear()
+            chosen[poll] = self._choose(view)
+        return chosen[poll]
+
+    def _choose(self, view: RunView) -> Array:
         if self.directions is None and view.last_move is None and not view.contractions:
             return np.vstack([np.eye(view.n), -np.eye(view.n)])  # nothing is learnt yet
         best = view.history[view.best.index]  # with every output that is known of by now
