@@ -96,10 +96,10 @@ class QuadraticSurrogate(Surrogate):
         # The Lagrangian is fitted in place of f. Along the constraints it alone matters, and it is
         # often smoother than its terms.
         changes[:, 0] += changes[:, 1:] @ weights
-        last[0] += np.tensordot(weights, last[1:], 1)
+        last[0] += np.einsum("k,kij->ij", weights, last[1:])
         fit = fit_quadratics(sample.offsets[1:], changes, last, sample.coupling, noisy=sample.noisy)
         for part in fit.values, fit.gradients, fit.hessians:
-            part[0] -= np.tensordot(weights, part[1:], 1)
+            part[0] -= np.einsum("k,k...->...", weights, part[1:])
         return QuadraticModel(
             values=sample.values[0] + fit.values,
             gradients=fit.gradients,

@@ -68,8 +68,11 @@ def fit_quadratics(
     # a.H.a - b.H.b = (a - b).H.(a + b), with one feature for each entry of H.
     i, j = _upper_triangle(n)
     deviations = np.sqrt(coupling[i, j] * np.where(i == j, _DIAGONAL / 4, 0.5))
-    features = (apart[:, i] * summed[:, j] + apart[:, j] * summed[:, i]) * deviations
-    kernel = features @ features.T
+    features = _symmetric_products(apart, summed)
+    old_entries = last.reshape(k, -1).take(i * n + j, axis=1) * np.where(i == j, 0.25, 0.5)
+    expected = features.T @ old_entries.T
+    features *= deviations[:, None]
+    kernel = features.T @ features
 
     # The modes are the combinations of the data that no linear function explains.
     left, singular, right = np.linalg.svd(np.hstack([apart, 1 / error]) if noisy else apart)
@@ -79,14 +82,13 @@ def fit_quadratics(
     variances, modes = np.maximum(variances, 1e-15 * variances.max(initial=0.0)), null @ modes
     precision = 1 / (variances + _ROUGHNESS[:, None])
 
-    expected = 0.5 * np.einsum("kpi,pi->pk", apart @ last, summed)
     level, keep, spread = _most_likely(modes.T @ seen, modes.T @ expected, precision)
     unexplained = seen - keep * expected
     weights = modes @ ((modes.T @ unexplained) * precision[level].T)
     linear = (inverse @ (unexplained - kernel @ weights)).T
-    half = np.zeros((k, n, n))
-    half[:, i, j] = (weights.T @ features) * (2 * deviations)
-    hessians = keep[:, None, None] * last + half + half.transpose(0, 2, 1)
+    entries = (weights.T @ features.T) * (np.where(i == j, 4, 2) * deviations)
+    hessians = entries.take(_entry_numbers(n), axis=1)
+    hessians += keep[:, None, None] * last
 
     errors = spread * np.sqrt(_ROUGHNESS[level] + 0.01)
     worst = level[np.argmax(errors / (changes_per_step(linear[:, :n], hessians) + 1e-300))]
@@ -102,6 +104,22 @@ def fit_quadratics(
 def _upper_triangle(n: int) -> tuple[Indices, Indices]:
     rows, columns = np.triu_indices(n)
     return rows, columns
+
+
+@cache
+def _entry_numbers(n: int) -> Indices:
+    """For each entry of a symmetric matrix, its place in the upper triangle."""
+    (i, j), numbers = _upper_triangle(n), np.empty((n, n), dtype=np.intp)
+    numbers[i, j] = numbers[j, i] = np.arange(i.size)
+    return numbers
+
+
+def _symmetric_products(a: Array, b: Array) -> Array:
+    """a_i b_j + a_j b_i, with a row for each i <= j and a column for each row of a and b."""
+    pairs = np.stack([a, b], axis=2)
+    (i, j), n = _upper_triangle(a.shape[1]), a.shape[1]
+    products = pairs @ pairs[:, :, ::-1].transpose(0, 2, 1).copy()
+    return products.reshape(len(a), -1).take(i * n + j, axis=1).T
 
 
 def _from_neighbours(points: Array, changes: Array) -> _Differences:

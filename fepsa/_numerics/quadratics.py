@@ -97,12 +97,17 @@ class Quadratics:
         output = self.inequalities + 1
         row = self.owners.searchsorted(output)
         return Quadratics(
-            np.insert(self.values, row, side.value),
-            np.insert(self.gradients, row, side.gradient, axis=0),
-            np.insert(self.hessians, row, side.hessian, axis=0),
+            inserted(self.values, row, side.value),
+            inserted(self.gradients, row, side.gradient),
+            inserted(self.hessians, row, side.hessian),
             np.concatenate([self.owners[:row], [output], self.owners[row:] + 1]),
             output,
         )
+
+
+def inserted(rows: Array, before: int, row: Array | float) -> Array:
+    """As `np.insert`, whose checks cost more than a small model's whole evaluation."""
+    return np.concatenate([rows[:before], np.asarray(row)[None], rows[before:]])
 
 
 def changes_per_step(gradients: Array, hessians: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from .._values.arrays import Array
 from .branching import minimise_on_grid
 from .composite import Kinks, epigraph
-from .quadratics import Quadratics, SideConstraint
+from .quadratics import Quadratics, SideConstraint, inserted
 from .subproblem import Step
 
 
@@ -26,7 +26,7 @@ def trust_region_step(
     if sides:
         wider = model.constrained(sides[0])
         output, row = wider.inequalities, wider.firsts[wider.inequalities]
-        sizes, guess = np.insert(sizes, output, 1.0), np.insert(guess, row, 0.0)
+        sizes, guess = inserted(sizes, output, 1.0), inserted(guess, row, 0.0)
         s, multipliers = trust_region_step(wider, sizes, box, grid, sides[1:], guess, kinks)
         return Step(s, np.delete(multipliers, row))
     if kinks is not None and (kinks := kinks.within(np.maximum(box[1], -box[0]))).kink.size:

@@ -130,8 +130,9 @@ class _ModelSteps(Proposer):
         descent, view, before = self.descent, self._view, self.descent.region
         yield np.vstack([trial.x, *geometry.companions(trial, view.batch_size - 1)])
         for _ in range(view.n):  # while the step is untold, whoever asks gets points beside it
-            if view.history.find(trial.x) is None:
-                yield np.array(geometry.beside(trial, view.batch_size))
+            if view.history.find(trial.x) is not None:
+                break
+            yield np.array(geometry.beside(trial, view.batch_size))
         if (outcome := (yield from descent.outcome(trial))) is None:
             return None
         logarithms = self._logarithms
