@@ -119,7 +119,7 @@ def _symmetric_products(a: Array, b: Array) -> Array:
     pairs = np.stack([a, b], axis=2)
     (i, j), n = _upper_triangle(a.shape[1]), a.shape[1]
     products = pairs @ pairs[:, :, ::-1].transpose(0, 2, 1).copy()
-    return products.reshape(len(a), -1).take(i * n + j, axis=1).T
+    return np.asarray(products.reshape(len(a), -1).take(i * n + j, axis=1).T)
 
 
 def _from_neighbours(points: Array, changes: Array) -> _Differences:

@@ -95,7 +95,7 @@ class Quadratics:
     def constrained(self, side: SideConstraint) -> "Quadratics":
         """With the side constraint as the last inequality."""
         output = self.inequalities + 1
-        row = self.owners.searchsorted(output)
+        row = int(self.owners.searchsorted(output))
         return Quadratics(
             inserted(self.values, row, side.value),
             inserted(self.gradients, row, side.gradient),

@@ -87,6 +87,18 @@ class Geometry:
         share = _STENCIL if 2 * view.batch_size > view.n else BESIDE
         return self._around(region.offset_of(trial.x), share * trial.length / region.radius, count)
 
+    def told_in_place_of(self, trial: Trial, beside: list[Array]) -> Trial | None:
+        """The step if it is told, or else the step to a point just beside it that is."""
+        descent, region = self._descent, self._region
+        if descent.view.history.find(trial.x) is not None:
+            return trial
+        for x in beside:
+            s = region.offset_of(x)
+            is_near = region.length_of(s - region.offset_of(trial.x)) < 2 * BESIDE * trial.length
+            if is_near and descent.failures.success_at(x):
+                return trial._replace(x=x, predicted=self._model.at(s))
+        return None
+
     def _around(self, s: Array, distance: float, count: int) -> list[Array]:
         view, points, n = self._descent.view, [], s.size
         if self._descent.noise.level is not None or self._region.coordinates.grid.any():

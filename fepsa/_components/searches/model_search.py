@@ -128,11 +128,14 @@ class _ModelSteps(Proposer):
 
     def _attempt(self, trial: Trial, geometry: Geometry) -> Asking[Verdict | None]:
         descent, view, before = self.descent, self._view, self.descent.region
-        yield np.vstack([trial.x, *geometry.companions(trial, view.batch_size - 1)])
+        beside = geometry.companions(trial, view.batch_size - 1)
+        yield np.vstack([trial.x, *beside])
         for _ in range(view.n):  # while the step is untold, whoever asks gets points beside it
-            if view.history.find(trial.x) is not None:
+            if (told := geometry.told_in_place_of(trial, beside)) is not None:
+                trial = told
                 break
-            yield np.array(geometry.beside(trial, view.batch_size))
+            beside += (more := geometry.beside(trial, view.batch_size))
+            yield np.array(more)
         if (outcome := (yield from descent.outcome(trial))) is None:
             return None
         logarithms = self._logarithms
