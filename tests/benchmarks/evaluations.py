@@ -12,7 +12,7 @@ from .meter import Meter
 from .peers import FIT_PEERS, PEERS
 from .processes import run_each
 from .report import NOMAD_LARGEST_N, SCIPY, share_table
-from .solvers import FEPSA
+from .solvers import BY_FORMULAS, FEPSA
 
 RUNNERS = FEPSA | PEERS
 
@@ -36,8 +36,9 @@ def main():
         jobs = [
             (solver, case, seed)
             for case in read_cases(options.suites)
-            for seed in range(options.seeds if solver == "fepsa" else 1)
+            for seed in range(options.seeds if solver in ("fepsa", BY_FORMULAS) else 1)
             if solver != "NOMAD" or case.n <= NOMAD_LARGEST_N
+            if solver != BY_FORMULAS or case.suite in ("fit", "kinked")
             if solver not in FIT_PEERS or case.suite == "fit"
         ]
         found = []

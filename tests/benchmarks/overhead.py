@@ -169,11 +169,52 @@ def large():
     )
 
 
+def long_fronts():
+    cheap, clock = Cheap(6), []
+
+    def stamped(x):
+        clock.append(time.process_time())
+        return [cheap.objective(x), cheap.objective(-x)], cheap.constraints(x)
+
+    problem = fepsa.FunctionProblem(stamped, bounds=cheap.bounds, objectives=2)
+    fepsa.Solver().solve_front(problem, cheap.x0, max_evals=5000, seed=0)
+    _report(
+        "a front, evaluations 4,500 to 5,000 / 250 to 750",
+        (clock[-1] - clock[-501]) / 500,
+        (clock[750] - clock[250]) / 500,
+    )
+
+
+def many_residuals():
+    def fit(count):
+        t = np.linspace(0, 4, count)
+
+        def curve(p):
+            return p[:5] @ np.exp(-np.outer(p[5:], t))
+
+        data = curve(np.array([1, 2, 1, 3, 1, 0.1, 0.5, 1, 3, 9]))
+        start = [1, 1, 1, 1, 1, 0.2, 0.4, 2, 4, 6]
+        return fepsa.least_squares(lambda p: curve(p) - data, start, max_evals=100, seed=0).nfev
+
+    times, peaks = [], []
+    fit(10)
+    for count in 10_000, 1000:
+        times.append(_seconds_per_evaluation(lambda count=count: fit(count)))
+        tracemalloc.start()
+        fit(count)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    _report("10,000 residuals / 1,000", *times)
+    print(f"the same in peak memory: {peaks[0] / peaks[1]:.1f} ({peaks[0] / 1e6:.0f} MB)")
+
+
 PARTS = {
     "cobyqa": against_cobyqa,
     "de": against_differential_evolution,
     "long": long_runs,
     "large": large,
+    "front": long_fronts,
+    "residuals": many_residuals,
 }
 
 if __name__ == "__main__":

@@ -6,12 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from . import records
-from .cases import SUITES
-from .solvers import SOLVERS
+from .cases import SUITES, Case
+from .peers import FIT_PEERS
+from .solvers import BY_FORMULAS, SOLVERS
 
 SCIPY = ("SLSQP", "COBYLA", "COBYQA", "DE")
 NOMAD_LARGEST_N = 4
-BEST_PEER = "best SciPy peer, case by case"
+BEST_PEER = "best peer, case by case"
+_MAIN_PEERS = (*SCIPY, "pycma")
 
 
 def costs(found, suite):
@@ -22,16 +24,23 @@ def costs(found, suite):
 
 
 def share_table(results):
-    lines = ["| | " + " | ".join(SUITES) + " |", "|---" * (len(SUITES) + 1) + "|"]
-    for solver, found in results.items():
+    """A row for each suite that some solver has run, and a column for each solver."""
+    lines = ["| | " + " | ".join(results) + " |", "|---" * (len(results) + 1) + "|"]
+    for suite in SUITES:
         cells = [
             "/".join(f"{100 * np.mean(cost <= limit):.0f}" for limit in (10, 25, 200))
             if (cost := costs(found, suite)).size
             else ""
-            for suite in SUITES
+            for found in results.values()
         ]
-        lines.append(f"| {solver} | " + " | ".join(cells) + " |")
+        if any(cells):
+            lines.append(f"| {suite} | " + " | ".join(cells) + " |")
     return "\n".join(lines)
+
+
+def on_cases_of(others, found):
+    cases = {one[:2] for one in others}
+    return [one for one in found if one[:2] in cases]
 
 
 def best_of(results):
@@ -67,11 +76,16 @@ def head_to_head(ours, results):
 def draw_profiles(results, path):
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(10, 6), layout="constrained")
-    panels = figure.subplots(2, 3, sharey=True)
+    figure = Figure(figsize=(11, 10), layout="constrained")
+    panels = figure.subplots(4, 4, sharey=True)
+    for axes in panels.flat[len(SUITES) :]:
+        axes.set_visible(False)
     for axes, suite in zip(panels.flat, SUITES, strict=False):
-        budgets = np.geomspace(1, 200 if suite == "global" else 100, 200)
+        budgets = np.geomspace(1, Case(suite, "", 0, 0.0).budget, 200)
         for solver, found in results.items():
+            if not costs(found, suite).size:
+                axes.plot([], [], label=solver)  # the next one keeps its colour
+                continue
             shares = 100 * np.mean(costs(found, suite)[:, None] <= budgets, axis=0)
             style = {
                 "fepsa": {"color": "black", "lw": 2.5},
@@ -91,19 +105,19 @@ def main():
     parser.add_argument("--results", type=Path, default=records.FOLDER)
     parser.add_argument("--profiles", type=Path, help="where to save the picture")
     options = parser.parse_args()
-    read = {name: records.read(options.results, name) for name in (*SOLVERS, *SCIPY, "NOMAD")}
-    main_table = {name: read[name] for name in ("fepsa", "Algorithm A", *SCIPY)}
-    main_table[BEST_PEER] = best_of(read[name] for name in SCIPY)
-    small = {
-        name: [one for one in read[name] if one.n <= NOMAD_LARGEST_N] for name in ("fepsa", "NOMAD")
+    names = (*SOLVERS, BY_FORMULAS, *_MAIN_PEERS, *FIT_PEERS, "NOMAD")
+    read = {name: records.read(options.results, name) for name in names}
+    main_table = {name: read[name] for name in ("fepsa", *_MAIN_PEERS)}
+    main_table[BEST_PEER] = best_of(read[name] for name in _MAIN_PEERS)
+    nomad = {name: on_cases_of(read["NOMAD"], read[name]) for name in ("fepsa", "NOMAD")}
+    formulas = {
+        name: on_cases_of(read[BY_FORMULAS], read[name])
+        for name in (BY_FORMULAS, "fepsa", *FIT_PEERS)
     }
-    ablation = {
-        name: [one for one in read[name] if one.seed == 0]
-        for name in SOLVERS
-        if name != "Algorithm A"
-    }
-    print(*map(share_table, (main_table, small, ablation)), sep="\n\n", end="\n\n")
-    print(head_to_head(read["fepsa"], [read[name] for name in (*SCIPY, "NOMAD")]))
+    ablation = {name: [one for one in read[name] if one.seed == 0] for name in SOLVERS}
+    ablation["fepsa"] = on_cases_of(read["no searches"], ablation["fepsa"])
+    print(*map(share_table, (main_table, nomad, formulas, ablation)), sep="\n\n", end="\n\n")
+    print(head_to_head(read["fepsa"], [read[name] for name in (*_MAIN_PEERS, "NOMAD")]))
     if options.profiles:
         draw_profiles(main_table, options.profiles)
 

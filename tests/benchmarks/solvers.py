@@ -36,10 +36,12 @@ SOLVERS = {
     "no ModelSearch": lambda n: fepsa.Solver(searches=[fepsa.KinkSearch()]),
     "no KinkSearch": lambda n: fepsa.Solver(searches=[fepsa.ModelSearch()]),
     "no searches": lambda n: fepsa.Solver(searches=()),
+    "no searches, coordinate pattern": lambda n: fepsa.Solver(
+        searches=(), pattern=fepsa.FixedPattern.coordinate(n)
+    ),
     "coordinate pattern": lambda n: fepsa.Solver(pattern=fepsa.FixedPattern.coordinate(n)),
     "random restarts": lambda n: fepsa.Solver(explorer=RandomRestart()),
 }
-FEPSA = {name: partial(run_fepsa, make) for name, make in SOLVERS.items()}
 
 
 def largest_of_outputs(meter):
@@ -63,3 +65,18 @@ def largest_of_outputs(meter):
         subject_to=[sympy.Max(*(c[i] for i in range(clean.size)), evaluate=False) <= 0],
     )
     return problem, dict(zip(names, meter.x0, strict=True))
+
+
+def run_by_formulas(meter, seed):
+    """A `fit` case by its residuals, or a `kinked` one by the outputs under its maximum."""
+    options = {"max_evals": meter.budget, "seed": seed, "explore": True}
+    if meter.case.suite == "fit":
+        bounds = np.column_stack([meter.lower, meter.upper])
+        fepsa.least_squares(meter.residuals, meter.x0, bounds=bounds, **options)
+    else:
+        fepsa.Solver().solve(*largest_of_outputs(meter), **options)
+
+
+BY_FORMULAS = "fepsa by formulas"
+FEPSA = {name: partial(run_fepsa, make) for name, make in SOLVERS.items()}
+FEPSA[BY_FORMULAS] = run_by_formulas

@@ -24,8 +24,8 @@ from .search import PASS, Search
 _FIRST_RADIUS = 2.5
 """In steps."""
 
-_VARIANCE_AFTER_POOR_STEP, _VARIANCE_AT_REST = 10.0, 30.0
-"""While a slope's variance is above these, the model gets more points before the region shrinks."""
+_VARIANCE_AFTER_POOR_STEP = 10.0
+"""While a slope's variance is above this, the model gets more points before the region shrinks."""
 
 _SETTLED = 1e-3
 """A feasible centre with no step left at this radius is as good as a model can make it."""
@@ -73,16 +73,11 @@ class _ModelSteps(Proposer):
         self._logarithms = None if logs is None else Logarithms(self.descent, logs)
 
     def proposals(self) -> Iterator[Array]:
-        view, visited = self._view, set()
+        view = self._view
         yield from self.descent.failures.evaluate(first_stencil(view, self.descent.region))
         while True:
             yield from self._descend()
             descent, coordinates = self.descent, self.descent.region.coordinates
-            grid_point = view.best.x[view.space.granularity > 0].tobytes()
-            if coordinates.grid.any() and not descent.is_hopeless and grid_point not in visited:
-                visited.add(grid_point)
-                yield from self._look_around()
-                continue
             # Rest until something else finds a point well away.
             rest, least = view.best.x, 10 * descent.floor if descent.noise.level is None else 0.1
             while (move := coordinates.distance(view.best.x, rest)) <= least:
@@ -120,8 +115,6 @@ class _ModelSteps(Proposer):
                     verdict, improvements = (yield from self._attempt(trial, geometry)), 0
                 elif descent.is_hopeless or (radius < _SETTLED and descent.region.centre.feasible):
                     return
-                elif variance > _VARIANCE_AT_REST and (points := geometry.about_centre(BESIDE)):
-                    yield np.array(points)
                 else:
                     descent.set_radius(0.1 * radius)
                     improvements = 0
@@ -161,12 +154,3 @@ class _ModelSteps(Proposer):
         yield PASS
         if view.best is not best and view.last_move is not None:
             descent.set_radius(min(descent.region.radius, 2 * float(np.abs(view.last_move).max())))
-
-    def _look_around(self) -> Iterator[Array]:
-        """Learn how the variables interact over a grid step, which a small region cannot see."""
-        view, descent = self._view, self.descent
-        coordinates, grid = descent.region.coordinates, descent.region.coordinates.grid
-        descent.restart(view.best, 2 * grid.max())
-        reach = np.where(grid > 0, grid, grid.max())
-        moves = reach * view.rng.uniform(-1.5, 1.5, (2 * view.n + 6, view.n))
-        yield from descent.failures.evaluate(coordinates.point_at(descent.region.z + moves))
