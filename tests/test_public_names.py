@@ -86,7 +86,8 @@ fepsa.Run : __enter__, __exit__, ask(count?), close(), done, pending, result(), 
 fepsa.RunOptions < dict : asynchronous, batch_size, callback, catch, explore, journal, known,
     max_evals, max_time, noisy, progress, seed, target, timeout, workers
 fepsa.RunView : aggregate(violations), allows(x), basins, batch_size, best, candidates,
-    contractions, directions(), feasibility_tol, formulas, history, improved_by_mutation,
+    contractions, directions(), feasibility_tol, formulas, found_by_search, history,
+    improved_by_mutation,
     inherited(owner, kind), last_move, locally_optimal, memory(owner, kind), min_step, n,
     population, previous, rng, snap(x), space, start, step
 fepsa.Sample : coupling, hessians, multipliers, noisy, offsets, to_points, values

@@ -15,7 +15,7 @@ _LONGEST_TELLING_STEP = 0.6
 _FORGIVENESS = 0.7
 """The share of the suspicion that outlasts a step on target, or a line that shows no kink."""
 
-_FIRST_TEST, _LATER_TESTS = 1.5, 0.4
+_FIRST_TEST, _LATER_TESTS = 1.2, 0.4
 """The suspicion at which the first line is tested, and how much more each later one takes."""
 
 CERTAIN = 3.0

@@ -73,11 +73,16 @@ class _ModelSteps(Proposer):
         self._logarithms = None if logs is None else Logarithms(self.descent, logs)
 
     def proposals(self) -> Iterator[Array]:
-        view = self._view
+        view, visited = self._view, set()
         yield from self.descent.failures.evaluate(first_stencil(view, self.descent.region))
         while True:
             yield from self._descend()
             descent, coordinates = self.descent, self.descent.region.coordinates
+            grid_point = view.best.x[view.space.granularity > 0].tobytes()
+            if coordinates.grid.any() and not descent.is_hopeless and grid_point not in visited:
+                visited.add(grid_point)
+                yield from self._look_around()
+                continue
             # Rest until something else finds a point well away.
             rest, least = view.best.x, 10 * descent.floor if descent.noise.level is None else 0.1
             while (move := coordinates.distance(view.best.x, rest)) <= least:
@@ -154,3 +159,12 @@ class _ModelSteps(Proposer):
         yield PASS
         if view.best is not best and view.last_move is not None:
             descent.set_radius(min(descent.region.radius, 2 * float(np.abs(view.last_move).max())))
+
+    def _look_around(self) -> Iterator[Array]:
+        """Learn how the variables interact over a grid step, which a small region cannot see."""
+        view, descent = self._view, self.descent
+        coordinates, grid = descent.region.coordinates, descent.region.coordinates.grid
+        descent.restart(view.best, 2 * grid.max())
+        reach = np.where(grid > 0, grid, grid.max())
+        moves = reach * view.rng.uniform(-1.5, 1.5, (2 * view.n + 6, view.n))
+        yield from descent.failures.evaluate(coordinates.point_at(descent.region.z + moves))
