@@ -17,7 +17,7 @@ class Record(NamedTuple):
 
 
 def _path(folder, solver):
-    return folder / f"{solver.lower().replace(' ', '-')}.csv"
+    return folder / f"{solver.lower().replace(',', '').replace(' ', '-')}.csv"
 
 
 def read(folder, solver):

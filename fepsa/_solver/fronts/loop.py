@@ -14,6 +14,7 @@ from ..._problems.goals.scalar import chebyshev
 from ..._values.arrays import Array, describe
 from ..._values.errors import ComponentError
 from ..._values.outputs import Outputs
+from ..._values.point import rank
 from ..calibration import Calibration
 from ..composition import Composition
 from ..intake import Asking
@@ -38,9 +39,6 @@ _LONGEST = 5
 
 _WHOLE_REACH = 0.6
 """In scales: about how far a descent's first step goes, unless its aim lies nearer."""
-
-_OTHER_OPTIONS = 0.3
-"""The share of the descents that start with other options on the front than the nearest."""
 
 _SEEDED = 2
 """A descent is given so many times as many known points as a fit takes."""
@@ -142,33 +140,31 @@ class FrontLoop:
         formulas = judge.formulas._for_goal(
             chebyshev(judge.goal, aim.reference, weights, slopes, offset)
         )
-        sub = Subproblem(
-            self._parts, state, translate, formulas, Tolerances(self._ledger.tolerances.values)
-        )
-        start, reach = self._start_of(aim, scalar)
-        sub.learn(self._rows_near(start))
-        yield from self._descend(sub, aim, start, reach)
-        best = history.find(sub.evolution.view.best.x) if sub.state.population.members else None
+        tolerances, cost, reached = self._ledger.tolerances.values, 0, []
+        for start in self._starts_of(aim, scalar):
+            sub = Subproblem(self._parts, state, translate, formulas, Tolerances(tolerances))
+            sub.learn(self._rows_near(start))
+            yield from self._descend(sub, aim, start)
+            cost += sub.cost
+            if sub.state.population.members:
+                reached.append(end := sub.evolution.view.best)
+                if end.feasible and end.f <= aim.enough:
+                    break
+        best = history.find(min(reached, key=rank).x) if reached else None
         self.aims.append(aim)
-        self._costs.append(sub.cost)
+        self._costs.append(cost)
         self._reached.append(history._minimised[best.index] if best else np.nan * weights)
 
-    def _start_of(self, aim: Aim, scalar: Callable[[Array], Array]) -> tuple[Array, float]:
-        """Where the descent begins, and how far it expects to go."""
+    def _starts_of(self, aim: Aim, scalar: Callable[[Array], Array]) -> Array:
+        """The best point for the aim and, as a descent keeps its options, the best with others."""
         history, space, limits = self._state.history, self._state.space, self._state.limits
         if aim.start is not None:
             start = space.project(aim.start)
-            if limits is not None:
-                start = limits.restored(start, space, space.project)
-            return start, aim.reach
+            return (start if limits is None else limits.restored(start, space, space.project))[None]
         rows = self.archive.rows if self.archive.rows.size else self.archive.best_rows(history)
-        order = np.lexsort((scalar(history._minimised[rows]), history.h[rows]))
-        xs, choices = history.x[rows[order]], self._state.choices
-        # A descent keeps its options, and another's piece of the front may run on below this one.
-        firsts = np.unique(xs[:, choices], axis=0, return_index=True)[1] if choices.size else [0]
-        if len(firsts) > 1 and self._state.rng.random() < _OTHER_OPTIONS:
-            return xs[self._state.rng.choice(np.sort(firsts)[1:])], math.inf
-        return xs[0], aim.reach
+        xs = history.x[rows[np.lexsort((scalar(history._minimised[rows]), history.h[rows]))]]
+        options = xs[:, self._state.choices]
+        return np.vstack([xs[:1], xs[(options != options[0]).any(axis=1)][:1]])
 
     def _rows_near(self, start: Array) -> list[int]:
         """The nearest evaluations that have the same option of each choice."""
@@ -180,9 +176,9 @@ class FrontLoop:
         nearest = np.argpartition(distances, count - 1)[:count]
         return sorted(nearest[np.isfinite(distances[nearest])].tolist())
 
-    def _descend(self, sub: Subproblem, aim: Aim, start: Array, reach: float) -> Asking[None]:
+    def _descend(self, sub: Subproblem, aim: Aim, start: Array) -> Asking[None]:
         evolution, view = sub.evolution, sub.evolution.view
-        sub.state.inherited, factor = self._memory, min(1.0, reach / _WHOLE_REACH)
+        sub.state.inherited, factor = self._memory, min(1.0, aim.reach / _WHOLE_REACH)
         yield from sub.serve(evolution.initialise(start[None], factor), aim.patience + 1)
         if not view.n or not sub.state.population.members:
             return
