@@ -238,3 +238,12 @@ def test_no_problem_breaks_the_default_and_the_result_is_the_best_point_seen(see
     assert result.feasible == history.feasible.any()
     if result.feasible:
         assert result.fun == history.f[history.feasible].min()
+
+
+def test_two_polls_confirm_a_point_that_a_search_has_found():
+    result = solve(lambda x: ((x - [1, 2, 3]) ** 2 @ [1, 4, 9], x.sum() - 5), [0, 0, 0])
+    outcomes = [(one.step, one.outcome) for one in result.history.generations]
+    contracted = [step for step, outcome in outcomes if outcome is fepsa.Outcome.CONTRACTED]
+    assert result.success
+    assert len(contracted) == 2
+    assert contracted[-1] < 1e-5

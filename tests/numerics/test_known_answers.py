@@ -114,3 +114,14 @@ def test_rounding_is_found_only_where_there_is_some():
     found = rounding_of(np.column_stack([exact.round(3), exact]))
     assert found[0] == pytest.approx(1e-3)
     assert found[1] < 1e-14
+
+
+def test_a_step_on_a_grid_is_the_best_feasible_one_and_not_the_nearest():
+    # A knapsack: the relaxed answer (1, 0.6) rounds to a point that is infeasible.
+    knapsack = model((0, [-3, -2], FLAT), (-1.6, [1, 1], FLAT), inequalities=1)
+    assert step(knapsack, grid=(1, 1)).s == pytest.approx([1, 0])
+    # The stepped variable rounds to 1, which would force the real one to give way too far.
+    coupled = model(
+        (0, [-1, -2], FLAT), (-0.2, [1, 0.8], FLAT), (-0.1, [-4, -1], FLAT), inequalities=2
+    )
+    assert step(coupled, grid=(0, 1)).s == pytest.approx([0.2, 0], abs=1e-5)

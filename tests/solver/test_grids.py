@@ -114,3 +114,16 @@ def test_exploring_a_small_grid_ends_when_it_is_exhausted():
 def test_a_malformed_grid_is_refused(options, message):
     with pytest.raises(fepsa.ProblemError, match=message):
         fepsa.minimize(never_called, [0, 0.5], **options)
+
+
+@pytest.mark.parametrize("x0", [[40, 60, 90.0], [3, 80, 15.0], [70, 2, 55.0]])
+def test_plate_gauges_follow_the_radius_that_they_must_hold(x0):
+    def tank(x):
+        side, lid, radius = x
+        return (side + 2 * lid) * radius, [0.31 * radius - side, 0.155 * radius - lid, 41 - radius]
+
+    problem = fepsa.FunctionProblem(
+        tank, bounds=[(1, 99), (1, 99), (10, 200)], integrality=[True, True, False]
+    )
+    result = fepsa.Solver().solve(problem, x0, seed=0, max_evals=40)
+    assert result.x == pytest.approx([13, 7, 41], abs=1e-4)

@@ -95,3 +95,25 @@ def test_a_variable_without_effect_is_named():
 def test_unbounded_needs_an_objective_that_falls():
     assert fepsa.minimize(lambda x: x[0] + x[1] ** 2, [0, 1], seed=0).status == "unbounded"
     assert fepsa.minimize(lambda x: 1 / (1 + x @ x), [1, 1], seed=0).status != "unbounded"
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e-6])
+def test_a_probe_that_overshoots_into_the_feasible_set_does_not_set_the_scale(unit):
+    def worst_case(x):
+        a, b, level = x[0], x[1], x[2] / unit
+        return level, [(a - 1) ** 2 + b**2 - level, (a + 1) ** 2 + 3 * b**2 - level]
+
+    result = fepsa.Solver().solve(fepsa.FunctionProblem(worst_case), [0.7, 0.4, 0], seed=0)
+    assert result.success
+    assert result.fun == pytest.approx(1, abs=1e-4)
+    assert result.space.scale[2] < 100 * unit
+
+
+def test_a_probe_that_fails_is_not_taken_for_one_without_effect():
+    def overflowing(x):
+        a, b = x[0], x[1] * 1e8
+        return np.nan if abs(b) > 700 else (a - 2) ** 2 + np.cosh(b - 1), [a - 5]
+
+    result = fepsa.Solver().solve(fepsa.FunctionProblem(overflowing), [1, 0], seed=0)
+    assert result.x * [1, 1e8] == pytest.approx([2, 1], abs=1e-3)
+    assert result.space.scale[1] < 1e-5
