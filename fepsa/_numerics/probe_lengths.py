@@ -41,6 +41,9 @@ _FEW = 10
 _QUANTILE = 0.75
 """Of the outputs' shares, the one that counts. Many outputs hardly feel a given variable."""
 
+_LEVELS_OFF = 0.3
+"""Outputs that grow by a lower power than this have levelled off, and no longer step will help."""
+
 _STILL_LINEAR = 1.7
 """If an output grows by a lower power than this between two probes, the shorter shows its slope."""
 
@@ -95,6 +98,9 @@ class Yardstick:
             return None
         nearest = min(range(len(seen)), key=lambda k: abs(np.log(seen[k][1] / _AIM)))
         length, share = seen[nearest]
+        if share < _AIM and nearest and _power(seen[nearest - 1], seen[nearest]) < _LEVELS_OFF:
+            shorter, its_share = seen[nearest - 1]
+            return Choice(shorter * share / its_share, True)  # where a straight line gets as far
         power = 1.0 if share < _AIM else 2.0
         if share > _AIM and nearest + 1 < len(seen):
             power = max(1.0, _power(seen[nearest], seen[nearest + 1]))
@@ -113,6 +119,10 @@ class Yardstick:
         if 0 < below < above < np.inf and not 2 * below <= aimed <= above / 2:
             aimed = float(np.sqrt(below * above))
         return Choice(aimed, False)
+
+    def suits_f(self, probe: Probe) -> bool:
+        """Whether it changes the first output by a fair share."""
+        return bool(_TOO_LITTLE * self._sizes[0] < abs(probe.changes[0]) <= self._sizes[0])
 
     def _sizes_for(self, probes: list[Probe]) -> Array:
         """A small value does not count against a step over which its output is still linear."""

@@ -3,6 +3,8 @@
 The first probes are also the model search's first points, so a good guess costs nothing.
 """
 
+import math
+
 import numpy as np
 
 from .._components.nearby import axis_steps, values_of
@@ -23,6 +25,9 @@ _LARGE_START, _CHECK, _FADED = 1e3, 2.0**-14, 0.01
 """A guess that rests on so large a start is checked by probes this much shorter, until the change
 has faded to this share. The variable may be a date or a frequency, and an output that levels off
 hides how far the first probe overshot. If three checks do not fade, that is noise."""
+
+_OUTVOTED = 16.0
+"""A constraint may shorten a step that suits f and the start by this factor, and no more."""
 
 _NARROW = 64.0
 """A success and a failure within this factor in length need no probe between them."""
@@ -94,13 +99,15 @@ class Scaling:
             # A start such as 1e-30 says no more than 0 does.
             return Choice(max(probes[-1].length * _BLIND_LEAPS[len(probes) - 1], self._step), False)
         first = self._length(column, 0)
-        if (
-            not choice.is_final and len(probes) == 1
-        ):  # after wide bounds, the start is the next guess
-            start = float(self.base.x[column])
-            own = self._step * min(abs(start), start - float(self._space.lower[column]))
-            if choice.length < own < first / 4:
-                return Choice(own, False)
+        start, first = float(self.base.x[column]), self._length(column, 0)
+        room = start - float(self._space.lower[column]) or float(self._space.scale[column])
+        own = self._step * min(abs(start), room)
+        if not choice.is_final and len(probes) == 1 and choice.length < own < first / 4:
+            return Choice(own, False)  # after wide bounds, the start's size is the next guess
+        # That size and f together outvote a constraint whose boundary is just at the start.
+        agreed = (p.length for p in probes if p.length <= 4 * own and yardstick.suits_f(p))
+        if probes[1:] and choice.length < (length := max(agreed, default=0.0)) / _OUTVOTED:
+            choice = Choice(length, True)
         if choice.is_final and choice.length > first / 16 and self._rests_on_large_start(column):
             return _checked(probes, choice)
         return choice
@@ -112,9 +119,7 @@ class Scaling:
         failed = min((length for length in lengths if length > 1.5 * longest), default=np.inf)
         if choice.length <= longest or failed == np.inf:
             return choice
-        if failed <= _NARROW * longest:
-            return Choice(longest, True)
-        return Choice(min(choice.length, float(np.sqrt(longest * failed))), False)
+        return Choice(min(choice.length, math.sqrt(longest * failed)), failed <= _NARROW * longest)
 
     def _rests_on_large_start(self, column: int) -> bool:
         size, space = abs(self.base.x[column]), self._space

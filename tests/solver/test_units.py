@@ -117,3 +117,27 @@ def test_a_probe_that_fails_is_not_taken_for_one_without_effect():
     result = fepsa.Solver().solve(fepsa.FunctionProblem(overflowing), [1, 0], seed=0)
     assert result.x * [1, 1e8] == pytest.approx([2, 1], abs=1e-3)
     assert result.space.scale[1] < 1e-5
+
+
+def test_a_start_on_a_noisy_boundary_does_not_shrink_the_scales():
+    def rough(x):
+        jitter = 1e-5 * np.sin(1e9 * x @ [1, 2**0.5])
+        return 4 * x[0] ** 2 + x[1] ** 2, [4 - x[0] * x[1] + jitter]
+
+    problem = fepsa.FunctionProblem(rough, bounds=[(-30, 30), (2, 30)])
+    result = fepsa.Solver().solve(problem, [2, 2], seed=0)
+    assert result.space.scale.min() > 0.1
+    assert result.fun == pytest.approx(16, abs=0.01)
+
+
+def test_an_effect_that_levels_off_does_not_stretch_the_scale():
+    t = np.array([1, 2, 4, 8.0])
+    data = 500 * (1 - np.exp(-0.4 * t))
+
+    def residuals(p):
+        with np.errstate(over="ignore"):
+            return p[0] * (1 - np.exp(-p[1] * t)) - data
+
+    result = fepsa.least_squares(residuals, [1, 1], seed=0)
+    assert result.x == pytest.approx([500, 0.4], rel=1e-4)
+    assert result.space.scale[1] < 100

@@ -312,9 +312,11 @@ class Descent:
     def finds_kink(self) -> Asking[bool]:
         """Test a step that missed, if one is due. What is rough and is not noise is a kink."""
         kinks, noise, slopes = self.kinks, self.noise, self.scales.slopes
-        if noise.level is not None or not kinks.is_test_due:
-            return False
-        if (line := (yield from kinks.test_line(self.failures, self.region, slopes))) is None:
+        if noise.level is None and kinks.is_test_due:
+            line = yield from kinks.test_line(self.failures, self.region, slopes)
+        else:
+            line = (0 * slopes, np.inf) if noise.is_stale(self.region.centre.f) else None
+        if line is None:
             return False
         self.recentre()
         if (yield from noise.measure(self.failures, self.region, slopes, *line)):

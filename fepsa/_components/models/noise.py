@@ -31,11 +31,16 @@ class Noise:
         self.level: Array | None = None
         self._patience = 4 * (n + 1)
         self._drowned_steps = 0.0
+        self._measured_at = 0.0
 
     @property
     def drowns_progress(self) -> bool:
         """Whether so many steps have promised less than the noise that the descent should end."""
         return self._drowned_steps > self._patience
+
+    def is_stale(self, f: float) -> bool:
+        """Whether f has fallen so far that noise in proportion to it would have shrunk."""
+        return abs(f) < self._measured_at / 4
 
     def note_promise(self, gain: float, allowance: float) -> None:
         self._drowned_steps += 1 if gain < allowance else -min(self._drowned_steps / 2, 1)
@@ -51,7 +56,7 @@ class Noise:
         It does if the outputs are rounded that coarsely, or if they jump over a step so short
         that a smooth output would hardly change. An output with no suspicious bend has inf.
         """
-        rounding = rounding_of(region.coordinates.samples().values)
+        self._measured_at, rounding = 0.0, rounding_of(region.coordinates.samples().values)
         if np.any(np.isfinite(bends) & (slopes * length < _FEW_DIGITS * rounding)):
             self.level = rounding
             return True
@@ -65,7 +70,8 @@ class Noise:
                 # It is noise if no slope explains it, or hardly does and it explains the bends.
                 if not np.any(change > np.clip(0.02 * bends, 3 * smooth, 100 * smooth)):
                     return False
-                self.level = change
+                self.level, f = change, abs(region.centre.f)
+                self._measured_at = f if f > 100 * change[0] else 0.0
                 return True
         return False
 
