@@ -35,6 +35,10 @@ _HOPELESS_GAP = 30.0
 _RADIUS_UNDER_NOISE = 0.05
 """Noise shrinks the region for nothing before it is noticed, so it then returns to this."""
 
+_BEYOND_NOISE, _WIDEST_UNDER_NOISE = -3.0, 0.5
+"""A step that promises less than the noise widens the region, up to the second, unless its ratio is
+below the first."""
+
 _SHORTEST_LANDING = 1e-6
 """In floors: so short a step is taken if it lands on a constraint, where f falls at first order."""
 
@@ -246,6 +250,11 @@ class Descent:
             if merit.restored_at_once(point):
                 return Verdict.GOOD
             self.set_radius(min(self.region.radius, 2 * trial.length))
+        if noise is not None and ratio > _BEYOND_NOISE and not is_outlier:
+            promise = merit(trial.now) - merit(trial.predicted)
+            if promise < merit.allowance(noise):  # only a longer step can show a gain
+                self.set_radius(max(self.region.radius, min(2 * trial.length, _WIDEST_UNDER_NOISE)))
+                return Verdict.FAIR
         if is_outlier:
             self._outliers.append(point.index)
             self.set_radius(0.5 * trial.length)
