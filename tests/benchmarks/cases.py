@@ -98,7 +98,7 @@ def tolerances_of(case, box):
     if case.suite == "rounded":
         return Tolerances(size, 2e-3, 1e-3, 1e-3)
     if case.suite == "coco":
-        return Tolerances(1.0, 1e-6, 1e-6, 1e-6)
+        return Tolerances(size, 1e-6, 1e-6, 1e-6)
     if case.suite == "design":
         return Tolerances(abs(case.target), 1e-4, 1e-6, 1e-4)
     if case.suite == "noisy":
