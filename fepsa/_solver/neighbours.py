@@ -32,7 +32,7 @@ _ELSEWHERE = 0.25
 _MOST_TUNED = 16
 """Of the neighbours of one point. Those that look worst are only evaluated as they are."""
 
-_SLIGHT = 0.05
+_SLIGHT = 0.1
 """Tuning ends after two gains in a row of less than this share of the way to the leader."""
 
 _ACTIVE = 0.05
@@ -96,9 +96,8 @@ class Neighbours:
         )
         if self._follow_best():
             return True
-        for point in sorted(points, key=_Prices(self._evolution))[
-            : _MOST_TUNED * bool(self._view.n)
-        ]:
+        points.sort(key=_Prices(self._evolution))
+        for point in map(self._best_like, points[: _MOST_TUNED * bool(self._view.n)]):
             places = self._tuned[self._options(point.x)]
             if not any(self._is_near(point.x, place) for place in places):
                 end = yield from self._tune(point, best)
@@ -109,10 +108,18 @@ class Neighbours:
 
     def _is_due(self) -> bool:
         state, best, last = self._state, self._view.best, self._checked
-        if last is not None and self._is_near(best.x, last.x):
-            return self._options(best.x) != self._options(last.x)
+        has_same_options = last is not None and self._options(best.x) == self._options(last.x)
+        if last is not None and has_same_options and self._is_near(best.x, last.x):
+            return False
         move = np.inf if state.last_move is None else np.abs(state.last_move).max()
         return bool(state.contractions or not self._view.n or (best.feasible and move < _SETTLED))
+
+    def _best_like(self, point: Point) -> Point:
+        """The descent's best point with these options, so that tuning goes on where it left off."""
+        history, columns = self._state.history, self._columns
+        is_like = (history.x[self._first_row :, columns] == point.x[columns]).all(axis=1)
+        rows = self._first_row + np.flatnonzero(is_like)
+        return min([point, *(history[row] for row in rows.tolist())], key=rank)
 
     def _tune(self, start: Point, leader: Point) -> Asking[Array]:
         """Descend from a neighbour until it leads or cannot catch up, and return where it ended."""
