@@ -5,6 +5,7 @@ from collections import Counter
 import attrs
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from .._values.arrays import Array
 from .guides import Aim, FrontView, Guide
@@ -35,6 +36,9 @@ changes most, and a mutation goes to a bound this often."""
 
 _LONGEST_MUTATION = 4.0
 """In scales."""
+
+_DRAWS, _NEIGHBOURS_SEEN = 4, 2000
+"""Of so many mutants, only the one furthest from the last so many evaluations is evaluated."""
 
 _WIDE_GAP = 0.3
 """In extents: half of the descents into a wider gap start between its ends, since there may be a
@@ -94,7 +98,9 @@ class WidestGap(Guide):
             share = max(_MOST_EXPLORING * min(_DISCOVERY / worth, 1), _LEAST_EXPLORING)
             if spent[_Mutant] + spent[_Trip] >= share * (total - spent[_End]):
                 return gap
-        return _Mutant(reference=view.objectives[0], widths=widths, patience=0, start=_mutant(view))
+        return _Mutant(
+            reference=view.objectives[0], widths=widths, patience=0, start=_novel_mutant(view)
+        )
 
 
 def _extent(view: FrontView) -> Array:
@@ -160,6 +166,12 @@ def _into_widest_gap(view: FrontView, widths: Array, patience: int) -> tuple[Aim
         patience=patience,
     )
     return aim, float(worth[gap]) + 1e-300
+
+
+def _novel_mutant(view: FrontView) -> Array:
+    mutants = np.array([_mutant(view) for _ in range(_DRAWS)])
+    seen = view.space.to_scaled(view.history.x[-_NEIGHBOURS_SEEN:])
+    return np.asarray(mutants[cdist(view.space.to_scaled(mutants), seen).min(axis=1).argmax()])
 
 
 def _mutant(view: FrontView) -> Array:
