@@ -7,12 +7,12 @@ from collections.abc import Callable
 
 from .._components.view import RunState
 from .._values.arrays import Array
-from .basins import with_basin
+from .basins import step_factor, with_basin
 from .calibration import Calibration
 from .composition import Composition
 from .evolution import Evolution
 from .intake import Asking
-from .ledger import Ledger
+from .ledger import Ledger, Request
 from .neighbours import Neighbours
 from .status import Status
 
@@ -41,10 +41,10 @@ class Loop:
 
     def evolve(self, starts: Array, *, explore: bool) -> Asking[Status]:
         """One descent or, with `explore`, one after another from starts that the basins breed."""
-        state, idle = self._state, 0
+        state, idle, factor = self._state, 0, 1.0
         while True:
             spent = self._ledger.asked
-            status = yield from self._descend(starts)
+            status = yield from self._descend(starts, factor)
             if status is Status.CONVERGED:
                 state.basins = with_basin(state.space, state.basins, self._view.best)
             elif status is not Status.ALL_FAILED or not state.basins.members:
@@ -52,16 +52,21 @@ class Loop:
             idle = idle + 1 if self._ledger.asked == spent else 0
             if not explore or idle == _IDLE_DESCENTS or not (self._view.n or state.choices.size):
                 return Status.CONVERGED
-            if self._view.n and not len(starts := self._components.proposal(self._parts.explorer)):
-                return Status.CONVERGED
+            if self._view.n:
+                explorer = self._parts.explorer
+                if len(brood := self._components.opening(explorer)):
+                    yield from self._evolution.intake.evaluate(Request.each(brood, "brood"))
+                if not len(starts := self._components.proposal(explorer)):
+                    return Status.CONVERGED
+                factor = step_factor(state.space, state.basins, starts[0]) if len(brood) else 1.0
             starts = self._neighbours.redrawn(starts)
             self._descent += 1
 
-    def _descend(self, starts: Array) -> Asking[Status]:
+    def _descend(self, starts: Array, factor: float) -> Asking[Status]:
         state, calibration, evolution = self._state, self.calibration, self._evolution
         first_row = len(state.history) if self._descent else 0
         state.inherited = {}
-        yield from evolution.initialise(starts)
+        yield from evolution.initialise(starts, factor)
         yield from self._neighbours.begin(first_row)
         if not state.population.members:
             return Status.ALL_FAILED

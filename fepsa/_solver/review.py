@@ -136,7 +136,8 @@ class Review:
         scales, is_suspect = space.scale.copy(), shows_noise(recent_samples(self._view))
         for i, (base, other) in pairs.items():
             move, change = other.x[i] - base.x[i], abs(other.f - base.f)
-            is_steep = 0 < _TOO_STEEP * size * abs(move) < change * scales[i] < np.inf
+            with np.errstate(over="ignore"):
+                is_steep = 0 < _TOO_STEEP * size * abs(move) < change * scales[i] < np.inf
             if not (is_steep or (is_suspect and 0 < change < np.inf)) or space.granularity[i]:
                 continue
             is_suspect = False
@@ -149,7 +150,7 @@ class Review:
                 x[i] = base.x[i] + move
                 (point,) = yield from self._evaluate([x], PROBE)
                 left = 0.0 if point is None or point.failure else abs(point.f - base.f)
-            if _TOO_STEEP * size * abs(move) < left * scales[i]:
+            if size * abs(move) < left * scales[i] / _TOO_STEEP:
                 scales[i] = size * abs(move) / left
         return Verdict(scales=scales[space.free] if np.any(scales != space.scale) else None)
 

@@ -181,6 +181,61 @@ def test_explore_finds_the_best_of_many_basins():
     assert result.history.generations[-1].descent > 3
 
 
+def rastrigin(z):
+    return np.sum(z * z + 10 * (1 - np.cos(2 * np.pi * z)))
+
+
+def test_explore_mostly_sees_through_ripples_to_the_best_of_a_thousand_basins():
+    bottom, units = np.array([1.3, -2.1, 0.6]), np.array([1e-6, 1.0, 1e4])
+    ends = [
+        solve(
+            lambda x: rastrigin(x / units - bottom),
+            [-4, 4, -3] * units,
+            bounds=np.outer(units, [-5, 5]),
+            explore=True,
+            max_evals=800,
+            seed=seed,
+        ).x
+        for seed in range(7)
+    ]
+    # The search is random: it gets there on about 8 seeds of 10, and on 2 without the trend.
+    assert np.sum(np.abs(ends / units - bottom).max(axis=1) < 1e-3) >= 4
+
+
+def test_no_brood_is_spent_on_a_problem_with_one_basin():
+    result = solve(lambda x: x @ x, [2, 1], bounds=[(-3, 3)] * 2, explore=True, max_evals=200)
+    assert result.history.generations[-1].descent > 3
+    assert "brood" not in result.history.origin
+
+
+@pytest.mark.parametrize("far", [np.nan, np.inf, 1.7e308])
+def test_a_brood_that_fails_or_overflows_does_not_end_the_run(far):
+    def ripples(x):
+        return rastrigin(x) if x[0] < 1.5 else far
+
+    result = solve(ripples, [-4, -3], bounds=[(-5, 5)] * 2, explore=True, max_evals=500)
+    assert result.nfev == 500
+    assert np.any(result.history.x[np.array(result.history.origin) == "brood", 0] > 1.5)
+    assert result.fun < rastrigin(np.array([-3.0, -3.0]))
+
+
+def test_a_run_that_ends_on_the_best_point_of_a_brood_claims_no_success():
+    class OneBrood(fepsa.Search):
+        def opening(self, view):
+            return [-0.8]
+
+        def propose(self, view):
+            return ()
+
+    def wells(x):
+        return np.sum((x * x - 1) ** 2 + 0.3 * x)
+
+    solver = fepsa.Solver(explorer=OneBrood())
+    result = solve(wells, [1.0], bounds=[(-2, 2)], solver=solver, explore=True, max_evals=200)
+    assert result.x == pytest.approx([-0.8])
+    assert not result.success
+
+
 def test_a_breakdown_of_the_models_leaves_the_run_to_the_mutations(monkeypatch):
     def broken(*_):
         raise np.linalg.LinAlgError

@@ -10,6 +10,7 @@ from fepsa._numerics.quadratics import Quadratics, SideConstraint
 from fepsa._numerics.response_surface import ResponseSurface
 from fepsa._numerics.rounding import rounding_of
 from fepsa._numerics.step import trust_region_step
+from fepsa._numerics.trend import fit_trend, spread_out
 
 GRADIENT = np.array([1.0, -2.0, 0.5])
 HESSIAN = np.array([[4.0, 1.0, 0.0], [1.0, -3.0, 2.0], [0.0, 2.0, 1.0]])
@@ -125,3 +126,24 @@ def test_a_step_on_a_grid_is_the_best_feasible_one_and_not_the_nearest():
         (0, [-1, -2], FLAT), (-0.2, [1, 0.8], FLAT), (-0.1, [-4, -1], FLAT), inequalities=2
     )
     assert step(coupled, grid=(0, 1)).s == pytest.approx([0.2, 0], abs=1e-5)
+
+
+def test_the_trend_of_a_quadratic_is_that_quadratic():
+    s = offsets(60)
+    trend = fit_trend(s, 7 + quadratic(s), 0)
+    assert trend.values[0] == pytest.approx(7)
+    assert trend.gradients[0] == pytest.approx(GRADIENT)
+    assert trend.hessians[0] == pytest.approx(HESSIAN, abs=1e-6)
+
+
+def test_the_trend_sees_through_ripples():
+    s, bottom = offsets(400), np.array([0.3, -0.2, 0.1])
+    values = np.sum((s - bottom) ** 2 - 0.2 * np.cos(60 * s), axis=1)
+    trend = fit_trend(s, values[:, None], 0)
+    found = np.linalg.solve(trend.hessians[0], -trend.gradients[0])
+    assert found == pytest.approx(bottom, abs=0.04)
+
+
+def test_a_cluster_counts_as_its_first_point():
+    points = np.array([[0.0], [0.05], [1.0], [0.09], [0.15], [1.01]])
+    assert spread_out(points, 0.1).tolist() == [0, 2, 4]

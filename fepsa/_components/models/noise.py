@@ -89,6 +89,7 @@ def shows_noise(samples: Samples) -> bool:
     others = others[np.argsort(gaps[others])[: 4 * z.shape[1] + 4]]
     if others.size <= z.shape[1] or not distances[base, 1]:
         return False
-    steepest = (np.abs(values[others] - values[base]) / gaps[others, None]).max(axis=0)
-    jump = np.abs(values[rows[base, 1]] - values[base]) - 4 * np.spacing(np.abs(values[base]))
-    return bool(np.any(jump / distances[base, 1] > _CLEAR_JUMP * steepest))
+    with np.errstate(over="ignore"):  # a huge penalty is an infinite slope
+        steepest = (np.abs(values[others] - values[base]) / gaps[others, None]).max(axis=0)
+        jump = np.abs(values[rows[base, 1]] - values[base]) - 4 * np.spacing(np.abs(values[base]))
+        return bool(np.any(jump / distances[base, 1] > _CLEAR_JUMP * steepest))

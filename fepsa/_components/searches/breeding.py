@@ -1,15 +1,45 @@
 """Breeds the start of the next descent from the basins found so far."""
 
+import math
+
 import attrs
 import numpy as np
+from scipy.spatial.distance import pdist
 
+from ..._numerics.subproblem import minimise
+from ..._numerics.trend import fit_trend, spread_out
 from ..._values.arrays import Array
+from ..nearby import comparable_rows
 from ..view import RunView
-from .search import Search
+from .search import PASS, Search
 
 _CHILDREN = 3
 _WIDE = 20.0
 """In scaled coordinates: bounds further apart than this are not sampled evenly."""
+
+_MANY = 3
+"""So many feasible basins suggest ripples. With two, a brood costs more than it finds."""
+
+_BROOD, _BROOD_SPREAD = 12, 0.5
+"""Points for each variable, and their deviation in scales, which must span several ripples."""
+
+_WIDEST_RIPPLE = 1.0
+"""In scales: if no two basins are this close, a brood would not reach across them."""
+
+_LARGEST_TREND = 25
+"""With more variables than this, a quadratic has too many terms to fit through ripples."""
+
+_GAP = 0.05
+"""In scales, for each variable: points closer than this lie on one ripple, and count as one."""
+
+_POINTS_PER_TERM = 30
+"""The trend is fitted to so many of the nearest points, which average the ripples out."""
+
+_RECENT = 10_000
+"""Only the last evaluations are looked at, so that a long run does not slow down."""
+
+_TRIED = 0.01
+"""In scales: a start this near to an earlier one would repeat its descent."""
 
 
 @attrs.frozen
@@ -19,9 +49,26 @@ class BasinBreeding(Search):
     Parents are drawn from `view.basins`, the better ones more often. A child is a mutation of
     one, a crossover of two, or a newcomer from anywhere. Of a few such children, the one
     furthest from every known basin becomes the next start.
+
+    Once several basins are known, some turns go to a quadratic trend: a brood of mutants of the
+    best basin is evaluated, and the next start is the optimum of a fit to all points around it.
     """
 
+    def opening(self, view: RunView) -> Array:
+        if (centre := _centre_of_trend(view)) is None:
+            return PASS
+        space = view.space
+        lower, upper = space.to_scaled(space.lower), space.to_scaled(space.upper)
+        brood = centre + _BROOD_SPREAD * view.rng.standard_normal((_BROOD * view.n, view.n))
+        return space.from_scaled(2 * np.clip(brood, lower, upper) - brood)  # mirrored at a bound
+
     def propose(self, view: RunView) -> Array:
+        if (centre := _centre_of_trend(view)) is not None:
+            found = view.population.feasible
+            if found and found[0].f < view.basins.feasible[0].f:
+                return found[0].x  # one of the brood
+            if (bottom := _bottom_of_trend(view, centre)) is not None:
+                return view.space.from_scaled(bottom)
         basins = view.space.to_scaled(np.array([point.x for point in view.basins.members]))
         draw = view.rng.random()
         if draw < 0.4 or not view.basins.feasible:
@@ -31,6 +78,49 @@ class BasinBreeding(Search):
         children = np.array([operator(view, basins) for _ in range(_CHILDREN)])
         gaps = np.linalg.norm(children[:, None] - basins, axis=2).min(axis=1)
         return view.space.from_scaled(children[np.argmax(gaps)])
+
+
+def _centre_of_trend(view: RunView) -> Array | None:
+    """The best basin with this descent's options, scaled, if it is the trend's turn."""
+    history, space = view.history, view.space
+    is_fixed = space.lower == space.upper
+    ends = [one.x for one in view.basins.feasible if (one.x == space.lower)[is_fixed].all()]
+    if len(ends) < _MANY or view.n > _LARGEST_TREND:
+        return None
+    scaled = space.to_scaled(np.array(ends))
+    if pdist(scaled, "chebyshev").min() > _WIDEST_RIPPLE:
+        return None
+    # Its turns grow rarer while the best basin stands: after 0, 1, 4, 9, ... further descents.
+    is_there = np.abs(space.to_scaled(history.x[-_RECENT:] - ends[0])).max(axis=1) < _TRIED
+    in_vain = history.origin[-_RECENT:][np.argmax(is_there) + 1 :].count("start")
+    centre: Array = scaled[0]
+    return centre if math.isqrt(in_vain) ** 2 == in_vain else None
+
+
+def _bottom_of_trend(view: RunView, centre: Array) -> Array | None:
+    """The optimum of quadratics fitted far around `centre`, unless a descent began there."""
+    history, space, n = view.history, view.space, view.n
+    rows = comparable_rows(view)[-_RECENT:]
+    values = np.column_stack([history.f[rows], history.c[rows], history.c_eq[rows]])
+    offsets = space.to_scaled(history.x[rows]) - centre
+    starts = offsets[np.array(history.origin)[rows] == "start"]
+    kept = np.flatnonzero(np.isfinite(values).all(axis=1))
+    kept = kept[spread_out(offsets[kept], _GAP * np.sqrt(n))]
+    nearest = np.argsort(np.linalg.norm(offsets[kept], axis=1))
+    kept = kept[nearest[: _POINTS_PER_TERM * (n + 1) * (n + 2) // 2]]
+    if kept.size <= 2 * (n + 2):
+        return None
+    reach = np.abs(offsets[kept]).max()
+    bounds = space.to_scaled(np.array([space.lower, space.upper]))
+    lower, upper = np.clip((bounds - centre) / reach, -1, 1)
+    try:
+        with np.errstate(all="ignore"):
+            trend = fit_trend(offsets[kept] / reach, values[kept], history.c.shape[1])
+            step = reach * minimise(trend, trend.sizes, lower, upper, np.zeros(values.shape[1])).s
+    except (np.linalg.LinAlgError, ValueError):  # values that overflow
+        return None
+    is_new = np.all(np.abs(starts - step).max(axis=1) >= _TRIED)
+    return centre + step if is_new and np.isfinite(step).all() else None
 
 
 def _parents(view: RunView, basins: Array, count: int) -> Array:

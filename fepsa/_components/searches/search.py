@@ -33,6 +33,7 @@ class Search(ABC):
     def opening(self, view: RunView) -> ArrayLike:
         """Return points to evaluate together with `view.start`; none by default.
 
-        It is called before a descent's first evaluation, so it may also refuse a problem.
+        It is called before a descent's first evaluation, so it may also refuse a problem. An
+        explorer's points are evaluated after each descent, before it proposes the next start.
         """
         return ()
