@@ -8,6 +8,7 @@ import numpy as np
 
 from .._values.arrays import Array, Indices, Mask
 from .._values.point import Point
+from .ceilings import is_made_up
 from .view import RunView
 
 
@@ -45,6 +46,7 @@ def recent_samples(view: RunView) -> Samples:
     recent = slice(rows[0], rows[-1] + 1) if is_unbroken else rows
     values = np.column_stack([history.f[recent], history.c[recent], history.c_eq[recent]])
     values[np.isinf(values)] = np.nan
+    values[is_made_up(view, values)] = np.nan
     return Samples(view.space.to_scaled(history.x[recent]), values, rows)
 
 

@@ -36,6 +36,7 @@ class Findings:
     reason: str | None = None
     flat_variables: tuple[int, ...] = ()
     is_noisy: bool = False
+    is_at_edge: bool = False
 
 
 @attrs.define(kw_only=True)

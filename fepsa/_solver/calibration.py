@@ -4,14 +4,17 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._components.ceilings import is_made_up
+from .._components.nearby import values_of
 from .._components.view import RunState, RunView
 from .._values.arrays import Array
 from .._values.population import Population
 from .._values.space import is_automatic
 from .composition import Composition
 from .intake import Asking, Intake
+from .jumps import find_jump
 from .ledger import Ledger, Request
-from .review import FAR_PROBE, PROBE, Review
+from .review import FAR_PROBE, PROBE, Review, is_at_edge
 from .scaling import Scaling
 
 _OUTGROWN = 256.0
@@ -36,7 +39,8 @@ class Calibration:
         self._scaling: Scaling | None = None
         self._reviewed_at: Array | None = None
         self._refinements, self._first_step = 0, 0.0
-        self.first_scale = state.space.scale
+        self.first_scale = self._guess = state.space.scale
+        self._has_met_jump = False
 
     def update(self, first_row: int, is_urgent: Callable[[], bool]) -> Asking[bool]:
         """Call it before each generation. The descent's points begin at `first_row`.
@@ -45,11 +49,20 @@ class Calibration:
         """
         self._first_step = self._first_step or self._state.step
         is_new, scaling = False, self._scaling
-        if self._may_rescale and (
+        if self._may_review and (yield from self._intake.serve(find_jump(self._view))):
+            # The steps so far, and maybe the scales, rest on values that were made up.
+            is_new, self._reviewed_at = True, None
+            if scaling and not self._has_met_jump:
+                self._has_met_jump = True
+                self._rescale(self._guess[self._state.space.free])
+                self._scaling = None
+                yield from self._measure_scales(corrects_minor=True)
+        elif self._may_rescale and (
             not scaling.is_finished if scaling else self._state.contractions or is_urgent()
         ):
-            is_new = yield from self._measure_scales()
-            self.first_scale = self._state.space.scale
+            is_new = yield from self._measure_scales(
+                corrects_minor=not self._view.history.generations
+            )
         elif self._may_rescale:
             space = self._state.space
             travel = np.abs(self._view.best.x - self._state.start)[space.free]
@@ -73,6 +86,7 @@ class Calibration:
         self._reviewed_at, findings = self._view.best.x, self._state.findings
         verdict = yield from self._intake.serve(Review(self._view).examine())
         findings.flat_variables, findings.is_noisy = verdict.flat, verdict.is_noisy
+        findings.is_at_edge = is_at_edge(self._view)
         if (
             verdict.scales is not None
             and self._may_rescale
@@ -83,14 +97,13 @@ class Calibration:
             return self._rescale(verdict.scales)
         return self.is_review_due
 
-    def _measure_scales(self) -> Asking[bool]:
+    def _measure_scales(self, *, corrects_minor: bool) -> Asking[bool]:
         view = self._view
         if self._scaling is None:
             start = view.history.find(view.start)
-            is_usable = start is not None and start.failure is None
-            self._scaling = Scaling(
-                view, start if start and is_usable else view.best, self._first_step
-            )
+            if start is None or start.failure is not None or is_made_up(view, values_of(start)):
+                start = view.best
+            self._scaling = Scaling(view, start, self._first_step)
             yield from self._intake.evaluate(Request.each(self._scaling.first_probes, PROBE))
         while True:
             with np.errstate(all="ignore"):
@@ -98,7 +111,9 @@ class Calibration:
             if not len(probes):
                 old, new = view.space.scale[view.space.free], self._scaling.scales()
                 is_minor = np.abs(np.log(new / old)) < np.log(_WORTH_A_RESTART)
-                return self._rescale(np.where(is_minor & bool(view.history.generations), old, new))
+                is_new = self._rescale(np.where(is_minor & (not corrects_minor), old, new))
+                self.first_scale = view.space.scale
+                return is_new
             is_far = (
                 np.abs(view.space.to_scaled(probes - self._scaling.base.x)).max(axis=1)
                 > self._first_step

@@ -5,6 +5,7 @@ It is a generator that yields the points it wants and reads their results from t
 
 from collections.abc import Callable
 
+from .._components.ceilings import ceilings_of
 from .._components.view import RunState
 from .._values.arrays import Array
 from .basins import step_factor, with_basin
@@ -77,11 +78,11 @@ class Loop:
             if not self._view.n:
                 return Status.CONVERGED
             if (yield from calibration.update(first_row, self._takes_long_turns)):
-                evolution.begin()
+                self._begin_anew()
             if state.step < _LAST_STEPS * state.min_step and calibration.is_review_due:
                 best = self._view.best
                 if (yield from calibration.review()):
-                    evolution.begin()
+                    self._begin_anew()
                 elif self._view.best is not best and state.step < state.min_step:
                     state.step = last_step  # the last poll must be about the point that is returned
             if state.step < state.min_step:
@@ -89,6 +90,12 @@ class Loop:
             last_step = state.step
             if (status := (yield from self._generation())) is not None:
                 return status
+
+    def _begin_anew(self) -> None:
+        """The components forget what they have learnt, but a made-up value stays made up."""
+        ceilings = ceilings_of(self._view).values
+        self._evolution.begin()
+        ceilings_of(self._view).values = ceilings
 
     def _takes_long_turns(self) -> bool:
         """Whether a search could waste more on a wrong scale than measuring the scales costs."""

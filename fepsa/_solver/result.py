@@ -96,6 +96,7 @@ class Result:
     _reason: str | None = None
     _is_lucky: bool = False
     _is_noisy: bool = False
+    _is_at_edge: bool = False
 
     def __reduce__(self) -> tuple["partial[Result]", tuple[()]]:
         fields = {one.alias: getattr(self, one.name) for one in attrs.fields(type(self))}
@@ -137,6 +138,12 @@ class Result:
             yield (
                 f"The objective is flat there: {names}{more} had no effect, near or far, so "
                 f"{'their values are' if flat[1:] else 'its value is'} arbitrary."
+            )
+        if self._is_at_edge:
+            yield (
+                "x is on an edge, beyond which evaluations fail or an output jumps. A run can "
+                "stall there short of the optimum. If you can, state that edge as a constraint "
+                "that says how far away it is."
             )
         if self._is_lucky:
             yield "The run ended before it repeated a point, so fun may be a lucky value."

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._components.ceilings import is_made_up
+from .._components.models.edges import yes_or_no_outputs
 from .._components.models.noise import shows_noise
 from .._components.nearby import recent_samples, values_of
 from .._components.view import RunView
@@ -32,6 +34,9 @@ _TOO_STEEP, _SHORTER, _FADED = 1e3, 2.0**-12, 1 / 30
 this much shorter tells which: only in the second case does the change fade to this share."""
 
 _RESOLUTION = 2.0**-48
+
+_BEYOND_EDGE = 0.3
+"""At an edge about half of the nearby points are beyond it. Scattered failures are fewer."""
 
 
 class Verdict(NamedTuple):
@@ -135,6 +140,8 @@ class Review:
         size = np.abs(history.f[near & np.isfinite(history.f)] - self._best.f).max(initial=0.0)
         scales, is_suspect = space.scale.copy(), shows_noise(recent_samples(self._view))
         for i, (base, other) in pairs.items():
+            if is_made_up(self._view, values_of(other)):
+                continue
             move, change = other.x[i] - base.x[i], abs(other.f - base.f)
             with np.errstate(over="ignore"):
                 is_steep = 0 < _TOO_STEEP * size * abs(move) < change * scales[i] < np.inf
@@ -166,6 +173,17 @@ class Review:
         return [self._view.history.find(x) for x in xs]
 
 
+def is_at_edge(view: RunView) -> bool:
+    """Whether many points beside the best one failed, or were refused, without saying how far."""
+    samples = recent_samples(view)
+    near = samples.values[
+        np.abs(samples.z - view.space.to_scaled(view.best.x)).max(axis=1) < _NEARBY
+    ]
+    is_beyond = np.isnan(near[:, 0]) & ~(near[:, 1:] > 0).any(axis=1)
+    is_beyond |= (near[:, yes_or_no_outputs(samples, view.history.c.shape[1])] > 0).any(axis=1)
+    return bool(is_beyond.sum() > max(view.n + 1, _BEYOND_EDGE * len(near)))
+
+
 def _differ(base: Point, other: Point) -> bool:
     """Whether f differs, or a constraint that matters, or one of the two failed."""
     before, after = values_of(base), values_of(other)
@@ -174,6 +192,6 @@ def _differ(base: Point, other: Point) -> bool:
     changes = np.abs(after - before)
     is_slack = np.zeros(before.size, dtype=bool)
     is_slack[1 : base.c.size + 1] = (other.c <= 0) & (
-        base.c < -_ACTIVE * changes[1 : base.c.size + 1]
+        base.c / _ACTIVE < -changes[1 : base.c.size + 1]
     )
     return bool(np.any((changes > 0) & ~is_slack))

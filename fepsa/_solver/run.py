@@ -109,6 +109,7 @@ class Optimization(Session):
             flat_variables=state.findings.flat_variables if has_converged else (),
             reason=state.findings.reason,
             is_noisy=state.findings.is_noisy,
+            is_at_edge=has_converged and state.findings.is_at_edge,
         )
 
     @property

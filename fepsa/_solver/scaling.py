@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from .._components.ceilings import is_made_up
 from .._components.nearby import axis_steps, values_of
 from .._components.view import RunView
 from .._numerics.probe_lengths import Choice, Probe, Yardstick
@@ -141,6 +142,8 @@ class Scaling:
                 continue
             if (point := self._view.history.find(self._point(column, value))) is None:
                 return None
+            if is_made_up(self._view, values_of(point)):
+                continue
             move, changes = value - self.base.x[column], values_of(point) - values
             if move and (point.failure is None or np.any(changes[np.isfinite(changes)])):
                 probes.append(Probe(move, np.nan_to_num(changes)))

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..._values.arrays import Array, Indices
 from ..._values.point import Point
-from ..nearby import Samples, recent_samples
+from ..ceilings import is_made_up
+from ..nearby import Samples, recent_samples, values_of
 from ..view import RunView
 from .coordinates import is_new
 from .edges import Edges, yes_or_no_outputs
@@ -55,7 +56,8 @@ class Failures:
 
     def has_values(self, point: Point) -> bool:
         """Whether it succeeded, or at least says how far it broke a hard constraint."""
-        return point.h < np.inf and point.f != self._stand_in
+        is_real = point.f != self._stand_in and not is_made_up(self._view, values_of(point))
+        return point.h < np.inf and is_real
 
     def success_at(self, x: Array) -> Point | None:
         point = self._view.history.find(x)
