@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._components.ceilings import is_made_up
-from .._components.models.edges import yes_or_no_outputs
+from .._components.models.edges import unmeasured_failures, yes_or_no_outputs
 from .._components.models.noise import shows_noise
 from .._components.nearby import recent_samples, values_of
 from .._components.view import RunView
@@ -179,7 +179,7 @@ def is_at_edge(view: RunView) -> bool:
     near = samples.values[
         np.abs(samples.z - view.space.to_scaled(view.best.x)).max(axis=1) < _NEARBY
     ]
-    is_beyond = np.isnan(near[:, 0]) & ~(near[:, 1:] > 0).any(axis=1)
+    is_beyond = unmeasured_failures(near)
     is_beyond |= (near[:, yes_or_no_outputs(samples, view.history.c.shape[1])] > 0).any(axis=1)
     return bool(is_beyond.sum() > max(view.n + 1, _BEYOND_EDGE * len(near)))
 

@@ -18,13 +18,13 @@ def bowl(x):
     return (x[0] - 2) ** 2 + (x[1] - 1) ** 2 + x[2] ** 2, 0.3 - x[2]
 
 
-def solve_with_edge(beyond, **options):
+def solve_with_edge(beyond):
     def simulation(x):
         x = x / UNITS
         return beyond(x, *bowl(x)) if x[0] + x[1] > 2.5 else bowl(x)
 
     problem = fepsa.FunctionProblem(simulation, bounds=np.outer(UNITS, [-5, 5]))
-    return fepsa.Solver().solve(problem, [-1, 0.5, 2] * UNITS, seed=0, **options)
+    return fepsa.Solver().solve(problem, [-1, 0.5, 2] * UNITS, seed=0)
 
 
 MARKS = {

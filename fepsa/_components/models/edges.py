@@ -59,6 +59,11 @@ def yes_or_no_outputs(samples: Samples, inequalities: int) -> Indices:
     return np.array(found, dtype=np.intp)
 
 
+def unmeasured_failures(values: Array) -> Mask:
+    """The rows (f, c, c_eq) that failed, other than by breaking a constraint by a known amount."""
+    return np.asarray(np.isnan(values[:, 0]) & ~(values[:, 1:] > 0).any(axis=1))
+
+
 class Edges:
     """One edge for each yes-or-no output, and as few for the failures as explain them.
 
@@ -92,9 +97,7 @@ class Edges:
         )
         is_near = (sides[:, lengths < _IN_SIGHT] > 0).any(axis=1)
         labels = dict(zip(switches[is_near].tolist(), sides[is_near], strict=True))
-        # A point that broke a hard constraint by a known amount is the models' business.
-        failed = np.isnan(values[:, 0]) & ~(values[:, 1:] > 0).any(axis=1)
-        failed &= lengths < _FURTHEST_FAILURE
+        failed = unmeasured_failures(values) & (lengths < _FURTHEST_FAILURE)
         has_failures = self.has_failing_region and failed[lengths < _IN_SIGHT].any()
         if not labels and not has_failures:
             return
