@@ -32,14 +32,14 @@ from ._problems.function import FunctionProblem
 from ._problems.goals.formulas import Formulas
 from ._problems.problem import Problem
 from ._scipy_method import scipy_method
-from ._solver.driver import partial_front, partial_result
-from ._solver.fronts.front import Front, Pick
-from ._solver.fronts.run import FrontRun
-from ._solver.result import Result
-from ._solver.run import NamedRun, Run
-from ._solver.run_options import RunOptions, StartOptions
+from ._solver.results.front import Front, Pick
+from ._solver.results.result import Result
+from ._solver.results.status import Status
+from ._solver.session.driver import partial_front, partial_result
+from ._solver.session.front_run import FrontRun
+from ._solver.session.run import NamedRun, Run
+from ._solver.session.run_options import RunOptions, StartOptions
 from ._solver.solver import Solver
-from ._solver.status import Status
 from ._values.cones import unreachable_direction
 from ._values.errors import ComponentError, FepsaError, JournalError, ProblemError
 from ._values.outputs import Failure

@@ -8,11 +8,10 @@ from numpy.typing import ArrayLike
 from ._problems.function import FunctionProblem
 from ._problems.named.squares import LeastSquaresProblem
 from ._problems.scipy_forms import ConstraintsLike, ScipyFunctions
-from ._solver.result import Result
-from ._solver.run_options import RunOptions
+from ._solver.results.result import Result
+from ._solver.session.run_options import RunOptions
 from ._solver.solver import Solver
-from ._solver.start import read_x0
-from ._values.bounds import BoundsLike, read_bounds, rereadable
+from ._values.bounds import BoundsLike, read_bounds, read_x0, rereadable
 from ._values.options import check_instance
 
 

@@ -13,12 +13,11 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 from ._components.steps import GeometricStep
 from ._minimize import minimize
 from ._problems.scipy_forms import ConstraintsLike
-from ._solver.result import Result
-from ._solver.run_options import RunOptions
+from ._solver.results.result import Result
+from ._solver.results.status import Status
+from ._solver.session.run_options import RunOptions
 from ._solver.solver import Solver
-from ._solver.start import read_x0
-from ._solver.status import Status
-from ._values.bounds import BoundsLike, read_bounds, rereadable
+from ._values.bounds import BoundsLike, read_bounds, read_x0, rereadable
 from ._values.options import check_instance, check_real
 
 _SUCCESS, _MAXITER, _INFEASIBLE, _STOPPED = 0, 2, 4, 99

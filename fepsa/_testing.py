@@ -21,9 +21,9 @@ from ._evaluation.evaluator import evaluate_one
 from ._problems.differentiable import DifferentiableProblem, gradient_rows, violation_slopes
 from ._problems.function import FunctionProblem
 from ._problems.problem import Problem, check_is_problem
-from ._solver.checked import checked_aggregate
-from ._solver.result import Result
-from ._solver.run import Run
+from ._solver.descent.checked import checked_aggregate
+from ._solver.results.result import Result
+from ._solver.session.run import Run
 from ._solver.solver import Solver
 from ._values.arrays import Array
 from ._values.errors import ComponentError, ProblemError

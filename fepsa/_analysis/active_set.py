@@ -10,7 +10,7 @@ from scipy.linalg import null_space
 from .._values.arrays import Array, Mask
 from .._values.cones import polar_part, unit_rows
 from .derivatives import Derivatives, lengths
-from .length_scales import Tolerances, balanced, reach
+from .length_scales import CheckTolerances, balanced, reach
 
 _PARALLEL = 1e-8
 """Unit normals are taken as dependent below this singular value, where a null space is needed."""
@@ -42,7 +42,7 @@ class ActiveSet:
         cls,
         derivatives: Derivatives,
         scales: Array,
-        tolerances: Tolerances,
+        tolerances: CheckTolerances,
         is_equality: Mask | None = None,
     ) -> "ActiveSet":
         """Judged by whether a short move reaches the linearised boundary."""

@@ -10,7 +10,7 @@ from .._values.arrays import Array, Indices, Mask
 from . import kkt
 from .active_set import ActiveSet
 from .derivatives import Derivatives
-from .length_scales import Tolerances, length_scales
+from .length_scales import CheckTolerances, length_scales
 from .site import Site
 from .verdict import Verdict, decide
 
@@ -31,7 +31,7 @@ class AtKinks(NamedTuple):
     descent: Array | None
 
 
-def study_kinks(site: Site, step: float, tolerances: Tolerances) -> AtKinks | None:
+def study_kinks(site: Site, step: float, tolerances: CheckTolerances) -> AtKinks | None:
     """None unless the problem is a `SymbolicProblem`, with pieces that tie where it matters."""
     if "sympy" not in sys.modules or not site.moving.size:  # then there is no such problem
         return None
@@ -77,7 +77,7 @@ def _search(
     root: ActiveSet,
     ties: list[Indices],
     scales: Array,
-    tolerances: Tolerances,
+    tolerances: CheckTolerances,
 ) -> tuple[Verdict, ActiveSet]:
     """Branch and bound. Returns the verdict, and the branch that it rests on.
 
@@ -111,7 +111,7 @@ def _with_equal(binding: ActiveSet, rows: list[int]) -> ActiveSet:
     return attrs.evolve(binding, is_equality=binding.is_equality | chosen)
 
 
-def _extended(tolerances: Tolerances, own: Indices, lifted: Site) -> Tolerances:
+def _extended(tolerances: CheckTolerances, own: Indices, lifted: Site) -> CheckTolerances:
     """The same for the smooth problem. The new variables take their lengths from their pieces."""
     given, travel = tolerances.given, tolerances.travel
     of_constants = np.zeros(lifted.values.size - 1)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._problems.differentiable import DifferentiableProblem, gradient_rows
 from .._values.arrays import Array, Mask
-from .differences import CONSTANT, DEGREE, EPSILON, Estimate, Line
+from .differences import CONSTANT, DEGREE, EPSILON, AxisEstimate, Line
 from .site import Site
 
 _ROUNDING = 16 * EPSILON
@@ -48,7 +48,7 @@ class Derivatives:
         self.noise, self.is_obstructed = np.zeros(rows), False
         self.higher = np.zeros((DEGREE - 1, rows, n))
         self._hessians: dict[int, Array] = {}
-        self._columns: list[list[Estimate]] = []
+        self._columns: list[list[AxisEstimate]] = []
         given = self._given(site.position)
         self.estimated = given is None
         gradients = self._from_values() if given is None else self._from_gradients(given)

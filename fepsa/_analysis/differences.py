@@ -49,7 +49,7 @@ _JUMP = 100
 """A jump is this many times the other differences between neighbouring points. Noise is not."""
 
 
-class Fit(NamedTuple):
+class LineFit(NamedTuple):
     """The polynomial through one output at one level. Coefficients are per power of the step."""
 
     step: float
@@ -79,7 +79,7 @@ class Fit(NamedTuple):
         return self.misfit if self.misfit > _VISIBLE * self.rounding else 0.0
 
 
-class Estimate(NamedTuple):
+class AxisEstimate(NamedTuple):
     """What is known of one output along one axis. Arrays hold derivatives 1 to `DEGREE`."""
 
     derivatives: Array  # 0 where one is within its error
@@ -92,8 +92,8 @@ class Estimate(NamedTuple):
     obstacle: float | None = None
 
 
-def _without_derivatives(steepness: float, *, is_smooth: bool, error: float = 0.0) -> Estimate:
-    return Estimate(np.zeros(DEGREE), error * np.eye(DEGREE)[0], steepness, is_smooth)
+def _without_derivatives(steepness: float, *, is_smooth: bool, error: float = 0.0) -> AxisEstimate:
+    return AxisEstimate(np.zeros(DEGREE), error * np.eye(DEGREE)[0], steepness, is_smooth)
 
 
 CONSTANT = _without_derivatives(0.0, is_smooth=True)
@@ -142,7 +142,7 @@ class Line:
             same &= ~stencil[2].any(axis=0)
         return same
 
-    def estimate(self, row: int) -> Estimate:
+    def estimate(self, row: int) -> AxisEstimate:
         """Start from the shortest step that fits, since a long one can hide a small feature."""
         previous, steepness = None, 0.0
         bottom = self._descend(row)
@@ -164,7 +164,7 @@ class Line:
             previous, steepness = fit, steepness or fit.change / fit.step
         return _without_derivatives(steepness, is_smooth=False)
 
-    def fit(self, row: int, level: int) -> Fit | None:
+    def fit(self, row: int, level: int) -> LineFit | None:
         if (stencil := self._stencil(level)) is None:
             return None
         nodes, inverse, changes, obstacle = stencil
@@ -173,7 +173,7 @@ class Line:
         coefficients = inverse @ values
         fitted = np.polynomial.polynomial.polyval(nodes, coefficients)
         change, gaps = float(np.abs(values).max()), np.sort(np.abs(np.diff(values)))
-        return Fit(
+        return LineFit(
             step=2.0**level,
             coefficients=coefficients[1:],
             gains=np.abs(inverse[1:]).sum(axis=1),
@@ -199,7 +199,7 @@ class Line:
                 break
         return level
 
-    def _refine(self, row: int, level: int, below: Fit | None) -> Estimate:
+    def _refine(self, row: int, level: int, below: LineFit | None) -> AxisEstimate:
         """Lengthen the step while it fits, and take each derivative where its error is least."""
         first = self.fit(row, level)
         assert first is not None
@@ -242,20 +242,20 @@ class Line:
         return self._samples[x]
 
 
-def _is_structure(short: Fit, long: Fit) -> bool:
+def _is_structure(short: LineFit, long: LineFit) -> bool:
     """Whether two poor fits show a kink or a jump. Noise would fade beside a growing change."""
     if long.change <= _VISIBLE * short.change:
         return short.has_jump and long.has_jump
     return _VISIBLE * long.quality > short.quality > _VISIBLE * short.rounding / short.change
 
 
-def _vanishes(short: Fit, long: Fit) -> bool:
+def _vanishes(short: LineFit, long: LineFit) -> bool:
     """Whether the slope tends to 0 with the step, as that of |x|^1.5 does, and not that of |x|."""
     is_clear = short.rounding <= _PRECISE * short.change
     return is_clear and _VISIBLE * short.change / short.step < long.change / long.step
 
 
-def _combined(fits: list[Fit], noise_below: float) -> Estimate:
+def _combined(fits: list[LineFit], noise_below: float) -> AxisEstimate:
     orders = np.arange(1, DEGREE + 1)
     factorials = np.cumprod(orders)
     misfits = np.maximum.accumulate([max(fit.misfit, noise_below) for fit in fits])
@@ -276,7 +276,7 @@ def _combined(fits: list[Fit], noise_below: float) -> Estimate:
             [k >= best[0] or fit.quality <= 10 * _EXACT for k, fit in enumerate(fits)]
         )
     for_slope = fits[best[0]]
-    return Estimate(
+    return AxisEstimate(
         derivatives=np.where(np.abs(found) > error, found, 0.0),
         errors=error,
         steepness=for_slope.change / for_slope.step,

@@ -35,7 +35,7 @@ class Travel(NamedTuple):
     converged: bool
 
 
-class Tolerances(NamedTuple):
+class CheckTolerances(NamedTuple):
     """What the caller allows, and what it knows of the lengths."""
 
     tol: float
@@ -45,7 +45,7 @@ class Tolerances(NamedTuple):
     travel: Travel | None
 
 
-def reach(derivatives: Derivatives, scales: Array, tolerances: Tolerances) -> Array:
+def reach(derivatives: Derivatives, scales: Array, tolerances: CheckTolerances) -> Array:
     """For each constraint, the size of a value that counts as 0."""
     slopes = np.where(derivatives.smooth[:, None], derivatives.gradients, derivatives.steepness)
     slopes = np.abs(slopes[1:])
@@ -53,7 +53,7 @@ def reach(derivatives: Derivatives, scales: Array, tolerances: Tolerances) -> Ar
     return np.where(slopes.any(axis=1), found + 4 * derivatives.noise[1:], tolerances.of_constants)
 
 
-def length_scales(derivatives: Derivatives, tolerances: Tolerances) -> Array:
+def length_scales(derivatives: Derivatives, tolerances: CheckTolerances) -> Array:
     site, travel = derivatives.site, tolerances.travel
     if tolerances.given is not None:
         scales = tolerances.given
@@ -77,7 +77,7 @@ def length_scales(derivatives: Derivatives, tolerances: Tolerances) -> Array:
         scales = wider
 
 
-def doubtful_scales(derivatives: Derivatives, scales: Array, tolerances: Tolerances) -> Array:
+def doubtful_scales(derivatives: Derivatives, scales: Array, tolerances: CheckTolerances) -> Array:
     """Longer lengths, which may be the right ones, though nothing shows it."""
     if tolerances.given is not None:
         return scales

@@ -22,7 +22,7 @@ _INDEPENDENT = 1e-9
 """The least sine of the angle between a constraint's normal and those of the others in use."""
 
 
-class Step(NamedTuple):
+class NewtonStep(NamedTuple):
     """A step to where the linearised KKT conditions hold.
 
     Attributes:
@@ -38,7 +38,7 @@ class Step(NamedTuple):
 
 def newton_step(
     derivatives: Derivatives, binding: ActiveSet, allowed: Array, errors: Array
-) -> Step:
+) -> NewtonStep:
     """The least move, beside `allowed`, that satisfies the conditions to within `errors`.
 
     It solves grad f + H move + J' multipliers = 0 and c + J move = 0, with H the Hessian of the
@@ -105,7 +105,9 @@ def newton_step(
     of_constraints[rows] = multipliers[: rows.size] / steepness
     unexplained = np.abs(rest[: -units.size]).max()
     worst = np.max([np.abs(shares).max(), 0.0 if unexplained <= 1 else unexplained])
-    return Step(shares * allowed * units, float(np.nan_to_num(worst, nan=np.inf)), of_constraints)
+    return NewtonStep(
+        shares * allowed * units, float(np.nan_to_num(worst, nan=np.inf)), of_constraints
+    )
 
 
 def _independent(normals: Array, order: list[int]) -> list[int]:

@@ -10,21 +10,21 @@ from scipy.optimize import OptimizeResult
 from .._components.aggregators import ConstraintAggregator, SquaredL2
 from .._evaluation.evaluator import read_catch
 from .._problems.named.problem import NamedProblem
+from .._problems.posed import Posed, StartLike, count_objectives
 from .._problems.problem import Problem
-from .._solver.posed import Posed, StartLike, count_objectives
-from .._solver.result import Result
-from .._solver.status import Status
+from .._solver.results.result import Result
+from .._solver.results.status import Status
 from .._values.arrays import Array, real_array
 from .._values.cones import read_directions
 from .._values.options import check_instance, check_real
 from .._values.point import Point
 from .._values.space import ScaleLike
 from . import theorem
-from .length_scales import Tolerances, Travel
+from .length_scales import CheckTolerances, Travel
 from .pareto import check_pareto
 from .report import StationarityReport
 from .site import Site
-from .study import Poll, Study
+from .study import PolledPattern, Study
 from .subject import read_subject
 
 _Caught: TypeAlias = type[Exception] | tuple[type[Exception], ...]
@@ -163,8 +163,8 @@ def check_stationarity(
             exactly = ExactPoint(site, point_or_run, directions)
         of_constants = np.zeros(site.values.size - 1) if run is None else run.history.tolerances
         given = site.scale if is_given else None
-        tolerances = Tolerances(tol, active_tol, of_constants, given, travel)
-        study, poll = Study(site, difference_step, tolerances, exactly), Poll()
+        tolerances = CheckTolerances(tol, active_tol, of_constants, given, travel)
+        study, poll = Study(site, difference_step, tolerances, exactly), PolledPattern()
         if refinement is not None:
             poll = study.poll_of_run(refinement)
         elif pattern is not None:

@@ -14,7 +14,7 @@ from . import kkt, theorem
 from .active_set import ActiveSet
 from .branches import AtKinks, study_kinks
 from .derivatives import Derivatives
-from .length_scales import Tolerances, length_scales
+from .length_scales import CheckTolerances, length_scales
 from .report import StationarityReport, terms_of
 from .site import Site
 from .verdict import Verdict, decide
@@ -26,7 +26,7 @@ _TANGENT = 1e-6
 """A given direction is tangent to a constraint when their cosine is below this."""
 
 
-class Poll(NamedTuple):
+class PolledPattern(NamedTuple):
     """What is known of the pattern at the point."""
 
     directions: Array | None = None
@@ -39,7 +39,7 @@ class Study:
     """Decides the verdict when it is made. Theorem 1's part needs a pattern, and comes later."""
 
     def __init__(
-        self, site: Site, step: float, tolerances: Tolerances, exactly: "ExactPoint | None"
+        self, site: Site, step: float, tolerances: CheckTolerances, exactly: "ExactPoint | None"
     ) -> None:
         self._site, self._tolerances, self._exactly = site, tolerances, exactly
         self._derivatives = derivatives = Derivatives(site, step, tolerances.given is None)
@@ -56,28 +56,30 @@ class Study:
             self._binding = exactly.active_set(self._binding)
         self._verdict = self._decide(step)
 
-    def poll_of_run(self, refinement: theorem.Refinement) -> Poll:
+    def poll_of_run(self, refinement: theorem.Refinement) -> PolledPattern:
         polled, associated = refinement
-        return Poll(polled, True, associated, self._worst(associated))  # the solver verified it
+        return PolledPattern(
+            polled, True, associated, self._worst(associated)
+        )  # the solver verified it
 
-    def poll_of(self, pattern: Array) -> Poll:
+    def poll_of(self, pattern: Array) -> PolledPattern:
         local, exactly = self._localise(pattern), self._exactly
         if exactly is None:
             spans = not local.size or unreachable_direction(local) is None
         else:
             spans = exactly.spans_positively()
         if self._rough_constraints:
-            return Poll(pattern, spans)
+            return PolledPattern(pattern, spans)
         stays = ~np.delete(pattern, self._site.moving, axis=1).any(axis=1) & pattern.any(axis=1)
         if exactly is None:
             associated = pattern[stays & self._binding.admits(local, _TANGENT)]
-            return Poll(pattern, spans, associated, self._worst(associated))
+            return PolledPattern(pattern, spans, associated, self._worst(associated))
         chosen = stays & exactly.associated(self._binding)
         worst = exactly.worst_direction(chosen) if self._is_smooth else None
-        return Poll(pattern, spans, pattern[chosen], worst)
+        return PolledPattern(pattern, spans, pattern[chosen], worst)
 
     def report(
-        self, poll: Poll, point: Point | None, aggregator: ConstraintAggregator
+        self, poll: PolledPattern, point: Point | None, aggregator: ConstraintAggregator
     ) -> StationarityReport:
         site, derivatives, binding = self._site, self._derivatives, self._binding
         is_feasible, tol = not binding.violated.any(), self._tolerances.tol
@@ -214,7 +216,9 @@ class Study:
                 "a change that matters in each variable."
             )
 
-    def _warnings(self, poll: Poll, point: Point | None, dependent: bool | None) -> Iterator[str]:
+    def _warnings(
+        self, poll: PolledPattern, point: Point | None, dependent: bool | None
+    ) -> Iterator[str]:
         if point is not None and poll.directions is None:
             yield (
                 "The run stopped before it refined: it finished no poll about this point at a "

@@ -5,7 +5,7 @@ from typing import TypeVar
 from scipy.optimize import OptimizeResult
 
 from .._problems.problem import Problem, check_is_problem
-from .._solver.result import Result
+from .._solver.results.result import Result
 
 _Other = TypeVar("_Other")
 

@@ -8,7 +8,7 @@ from scipy.optimize import lsq_linear
 from .._components.aggregators import ConstraintAggregator
 from .._evaluation.generations import Outcome
 from .._problems.differentiable import violation_slopes
-from .._solver.result import Result
+from .._solver.results.result import Result
 from .._values.arrays import Array
 from .._values.cones import unit_rows
 from .._values.point import Point, violations

@@ -10,8 +10,8 @@ from .._values.arrays import Array
 from .._values.cones import unit_rows
 from .active_set import ActiveSet
 from .derivatives import Derivatives
-from .length_scales import Tolerances, doubtful_scales
-from .newton import Step, newton_step
+from .length_scales import CheckTolerances, doubtful_scales
+from .newton import NewtonStep, newton_step
 
 _MOST_STEPS = 6
 """Newton's method gets this many steps to show that it converges."""
@@ -52,7 +52,7 @@ class Verdict(NamedTuple):
 
 
 def decide(
-    derivatives: Derivatives, binding: ActiveSet, scales: Array, tolerances: Tolerances
+    derivatives: Derivatives, binding: ActiveSet, scales: Array, tolerances: CheckTolerances
 ) -> Verdict:
     """The verdict where f and the constraints that bind are smooth."""
     tol, first = tolerances.tol, None
@@ -75,7 +75,7 @@ def decide(
     return Verdict(False, None if first is None else min(1.0, tol * first.size))
 
 
-def _step(derivatives: Derivatives, binding: ActiveSet, scales: Array, tol: float) -> Step:
+def _step(derivatives: Derivatives, binding: ActiveSet, scales: Array, tol: float) -> NewtonStep:
     """Newton's step, of size 0 if the conditions already hold as well as they can be computed."""
     errors = np.minimum(derivatives.errors, tol * derivatives.steepness)  # more excuses nothing
     errors = errors + derivatives.rounding_of_gradients()
@@ -86,7 +86,7 @@ def _step(derivatives: Derivatives, binding: ActiveSet, scales: Array, tol: floa
 
 
 def _follow(
-    start: Derivatives, binding: ActiveSet, first: Step, scales: Array, tol: float
+    start: Derivatives, binding: ActiveSet, first: NewtonStep, scales: Array, tol: float
 ) -> Verdict:
     """Take Newton's steps, since a short one alone proves nothing.
 
@@ -114,10 +114,10 @@ def _follow(
     return Verdict(True, tol * distance)
 
 
-def _settles(steps: list[Step], allowed: Array) -> bool:
+def _settles(steps: list[NewtonStep], allowed: Array) -> bool:
     """Whether each of the last two steps was shorter than the one before it, or undid it."""
 
-    def closes_in(before: Step, after: Step) -> bool:
+    def closes_in(before: NewtonStep, after: NewtonStep) -> bool:
         moves = unit_rows(np.nan_to_num(np.array([before.move, after.move]) / allowed))
         return bool(after.size <= _CONTRACTION * before.size or moves[0] @ moves[1] < -_CONTRACTION)
 
@@ -125,7 +125,7 @@ def _settles(steps: list[Step], allowed: Array) -> bool:
 
 
 def _is_degenerate(
-    derivatives: Derivatives, binding: ActiveSet, steps: list[Step], tol: float
+    derivatives: Derivatives, binding: ActiveSet, steps: list[NewtonStep], tol: float
 ) -> bool:
     """Whether the multipliers grow along the steps, or are so large that errors would do."""
     pull = np.abs(binding.objective).max()

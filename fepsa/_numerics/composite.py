@@ -19,7 +19,7 @@ _MOST_PIECES = 40
 """Beyond two for each variable: how many pieces enter one subproblem, the nearest first."""
 
 
-class Kinks(NamedTuple):
+class KnownKinks(NamedTuple):
     """Quadratic rows. Each kink adds the largest of 0 and its rows to its function."""
 
     function: Indices
@@ -28,10 +28,10 @@ class Kinks(NamedTuple):
     gradients: Array
     hessians: Array
 
-    def taken(self, rows: Mask | Indices) -> "Kinks":
-        return Kinks._make(part[rows] for part in self)
+    def taken(self, rows: Mask | Indices) -> "KnownKinks":
+        return KnownKinks._make(part[rows] for part in self)
 
-    def within(self, reach: Array) -> "Kinks":
+    def within(self, reach: Array) -> "KnownKinks":
         """The rows that a step in this box may lift above 0."""
         rise = (np.abs(self.gradients) + 0.5 * np.abs(self.hessians) @ reach) @ reach
         rows = np.flatnonzero(self.values + rise > 0)
@@ -47,9 +47,9 @@ class Composite(Quadratics):
         expand: Gives the expansion at any offset, or None where a formula has none.
     """
 
-    kinks: Kinks
+    kinks: KnownKinks
     exact: Callable[[Array], Array]
-    expand: Callable[[Array], tuple[Quadratics, Kinks] | None]
+    expand: Callable[[Array], tuple[Quadratics, KnownKinks] | None]
 
     @property
     def smooth(self) -> Quadratics:
@@ -74,7 +74,7 @@ class Composite(Quadratics):
 
 def composite_step(
     model: Composite,
-    solve: Callable[[Quadratics, tuple[Array, Array], Array, Kinks], Step],
+    solve: Callable[[Quadratics, tuple[Array, Array], Array, KnownKinks], Step],
     box: tuple[Array, Array],
     margins: Array,
     *,
@@ -114,7 +114,7 @@ def composite_step(
     return Step(s, multipliers)
 
 
-def _with_kinks(model: Quadratics, kinks: Kinks, s: Array) -> Array:
+def _with_kinks(model: Quadratics, kinks: KnownKinks, s: Array) -> Array:
     values = model.at(s)
     if kinks.kink.size:
         lifts, owners = np.zeros(kinks.kink.max() + 1), np.zeros(kinks.kink.max() + 1, np.intp)
@@ -126,7 +126,7 @@ def _with_kinks(model: Quadratics, kinks: Kinks, s: Array) -> Array:
     return values
 
 
-def epigraph(model: Quadratics, sizes: Array, kinks: Kinks) -> tuple[Quadratics, Array]:
+def epigraph(model: Quadratics, sizes: Array, kinks: KnownKinks) -> tuple[Quadratics, Array]:
     """A smooth model and its sizes, with one more variable t >= 0 that stands for each kink.
 
     The kinks' rows follow the inequalities, as the constraints row <= t.

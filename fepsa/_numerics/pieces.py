@@ -57,7 +57,7 @@ class _Piece:
             self.gradient, self.hessian = fit.gradients[0] / unit, fit.hessians[0] / area
 
 
-class Pieces:
+class PiecewiseModel:
     """The pieces of one output, the last used last."""
 
     def __init__(self, output: int) -> None:
@@ -158,7 +158,7 @@ class Pieces:
 
 
 def with_pieces(
-    smooth: Quadratics, kinked: dict[int, Pieces], centre: Array, unit: Array
+    smooth: Quadratics, kinked: dict[int, PiecewiseModel], centre: Array, unit: Array
 ) -> Quadratics:
     """The smooth models, with those of the kinked outputs replaced by their pieces."""
     parts = [

@@ -59,7 +59,7 @@ class Probe(NamedTuple):
         return abs(self.move)
 
 
-class Choice(NamedTuple):
+class ProbeLength(NamedTuple):
     """The length that the evidence points to, and whether it needs no further probe."""
 
     length: float
@@ -79,7 +79,7 @@ class Yardstick:
         )
         self._typical = ordered[np.maximum(movers - 1, 0) // 2, np.arange(values.size)]
 
-    def choose(self, probes: list[Probe]) -> Choice | None:
+    def choose(self, probes: list[Probe]) -> ProbeLength | None:
         """Judge one variable's probes, the first first. None if they changed nothing."""
         first, sizes = probes[0], self._sizes_for(probes)
         limits = sizes if probes[1:] else np.maximum(sizes, self._gentlest)
@@ -88,7 +88,7 @@ class Yardstick:
         if fair.size and not np.any((np.abs(first.changes) > _OUT_OF_LINE * limits) & (sizes > 0)):
             share = float(fair[np.argmin(np.abs(np.log(fair / _AIM)))])
             excess = share / np.clip(share, _AIM / _TOLERATED, _AIM * _TOLERATED)
-            return Choice(first.length / excess ** (1.0 if excess < 1 else 0.5), True)
+            return ProbeLength(first.length / excess ** (1.0 if excess < 1 else 0.5), True)
         seen = sorted(
             (probe.length, float(np.exp(np.quantile(np.log(shares), _QUANTILE))))
             for probe in probes
@@ -100,7 +100,9 @@ class Yardstick:
         length, share = seen[nearest]
         if share < _AIM and nearest and _power(seen[nearest - 1], seen[nearest]) < _LEVELS_OFF:
             shorter, its_share = seen[nearest - 1]
-            return Choice(shorter * share / its_share, True)  # where a straight line gets as far
+            return ProbeLength(
+                shorter * share / its_share, True
+            )  # where a straight line gets as far
         power = 1.0 if share < _AIM else 2.0
         if share > _AIM and nearest + 1 < len(seen):
             power = max(1.0, _power(seen[nearest], seen[nearest + 1]))
@@ -113,12 +115,12 @@ class Yardstick:
                 through = length * (_AIM / share) ** (1 / _power(*seen[nearest : nearest + 2]))
                 is_near = seen[nearest + 1][0] < _TRUSTED * length
                 aimed = through if is_near else float(np.sqrt(through * aimed))
-            return Choice(aimed, True)
+            return ProbeLength(aimed, True)
         below = max((one for one, share in seen if share < _AIM), default=0.0)
         above = min((one for one, share in seen if share > _AIM), default=np.inf)
         if 0 < below < above < np.inf and not 2 * below <= aimed <= above / 2:
             aimed = float(np.sqrt(below * above))
-        return Choice(aimed, False)
+        return ProbeLength(aimed, False)
 
     def suits_f(self, probe: Probe) -> bool:
         """Whether it changes the first output by a fair share."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._values.arrays import Array
 from .branching import minimise_on_grid
-from .composite import Kinks, epigraph
+from .composite import KnownKinks, epigraph
 from .quadratics import Quadratics, SideConstraint, inserted
 from .subproblem import Step
 
@@ -18,7 +18,7 @@ def trust_region_step(
     grid: Array,
     sides: Sequence[SideConstraint],
     guess: Array,
-    kinks: Kinks | None = None,
+    kinks: KnownKinks | None = None,
 ) -> Step:
     """`minimise`, within the side constraints, and in whole multiples of any `grid` above 0."""
     if guess.size != model.owners.size:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
 import numpy as np
 
 from .._evaluation.history import History
-from .._solver.result import Result
+from .._solver.results.result import Result
 from .._values.arrays import Array, Indices
 from .._values.options import check_instance
 from . import canvas

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._solver.result import Result
+from .._solver.results.result import Result
 from .._values.arrays import Array
 from .._values.options import check_instance
 from .._values.point import Point, rank

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._solver.fronts.front import Front
+from .._solver.results.front import Front
 from .._values.options import check_instance
 from . import canvas
 

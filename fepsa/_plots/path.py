@@ -8,7 +8,7 @@ from .._analysis.subject import read_subject
 from .._evaluation.evaluator import Job, read_catch
 from .._evaluation.history import History
 from .._problems.problem import Problem
-from .._solver.result import Result
+from .._solver.results.result import Result
 from .._values.arrays import Array
 from .._values.bounds import BoundsLike, read_bounds
 from .._values.errors import ProblemError

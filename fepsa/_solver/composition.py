@@ -19,9 +19,9 @@ from .._components.selection import IncumbentsFirst, Selection
 from .._components.steps import GeometricStep, StepPolicy
 from .._components.stopping import StoppingRule
 from .._components.widest_gap import WidestGap
+from .._evaluation.tolerances import AUTOMATIC, check_tolerance
 from .._values.options import check_instance, instance, integer
 from .._values.space import ScaleLike
-from .tolerances import AUTOMATIC, check_tolerance
 
 
 def _read_searches(searches: Iterable[Search]) -> tuple[Search, ...]:

@@ -9,16 +9,16 @@ from .._components.aggregators import ConstraintAggregator, SquaredL2
 from .._components.filters import ParetoFilter
 from .._components.patterns.pattern import PatternSet
 from .._components.steps import GeometricStep
+from .._problems.posed import Posed, StartLike
 from .._problems.problem import Problem
 from .._values.errors import ProblemError
 from .composition import Composition
-from .driver import drive
-from .fronts.front import Front
-from .fronts.run import FrontRun
-from .posed import Posed, StartLike
-from .result import Result
-from .run import NamedRun, Optimization, Run
-from .run_options import RunOptions, StartOptions, refuse_unknown
+from .results.front import Front
+from .results.result import Result
+from .session.driver import drive
+from .session.front_run import FrontRun
+from .session.run import NamedRun, Optimization, Run
+from .session.run_options import RunOptions, StartOptions, refuse_unknown
 
 if TYPE_CHECKING:
     from .._problems.named.simulation import SimulationProblem

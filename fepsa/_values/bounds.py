@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import Bounds
 
-from .arrays import Array, describe
+from .arrays import Array, describe, real_array
 from .errors import ProblemError
 from .outputs import read_number
 
@@ -68,3 +68,17 @@ def _unzip(bounds: Any) -> tuple[Any, Any]:
             "expected bounds as a (lower, upper) pair for each variable or as "
             f"scipy.optimize.Bounds, got {describe(bounds)}"
         ) from None
+
+
+def read_x0(x0: ArrayLike, bounds: "BoundsLike | None" = None) -> Array:
+    """One start a row. A column is one point if the bounds say so, or if its rows are all alike."""
+    starts = np.atleast_2d(real_array(x0, "x0"))
+    if starts.shape[1:] == (1,) and len(starts) > 1:
+        stated = 1 if bounds is None else read_bounds(bounds, None)[0].size
+        if stated == len(starts) or (stated == 1 and np.all(starts == starts[0])):
+            starts = starts.T
+    if starts.ndim != 2 or not starts.size:
+        raise ProblemError(f"expected x0 of shape (n,) or (k, n), got shape {np.shape(x0)}")
+    for row, column in np.argwhere(~np.isfinite(starts)):
+        raise ProblemError(f"expected a finite x0, got {starts[row, column]} at x0[{column}]")
+    return starts

@@ -1,1 +1,1 @@
-"""The trust-region method that the built-in searches are made of. `descent.py` is its core."""
+"""The trust-region method that the built-in searches are made of. `trust_region.py` is its core."""

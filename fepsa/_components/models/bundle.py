@@ -1,19 +1,19 @@
-"""The stencils of one descent, and the pieces of the outputs that have kinks."""
+"""The stencils that a search has taken, and the pieces of the outputs that have kinks."""
 
 import numpy as np
 
 from ..._numerics.composite import Composite
-from ..._numerics.pieces import Cut, Pieces, with_pieces
+from ..._numerics.pieces import Cut, PiecewiseModel, with_pieces
 from ..._numerics.quadratics import Quadratics
 from ..._numerics.rounding import rounding_of
 from ..._values.point import Point
 from ..nearby import values_of
 from .coordinates import is_new
-from .descent import Descent
-from .failures import Asking
+from .failures import Proposing
 from .kinks import CERTAIN
 from .region import Trial
 from .stencil import stencil_length, take_cut
+from .trust_region import TrustRegion
 
 _KEPT_CUTS = 20
 _FIRST_CREDIT, _MOST_CREDIT, _RENT = 3.0, 5.0, 0.3
@@ -24,10 +24,10 @@ _CONTRADICTION = 0.05
 
 
 class Bundle:
-    def __init__(self, descent: Descent) -> None:
-        self._descent = descent
+    def __init__(self, method: TrustRegion) -> None:
+        self._method = method
         self._cuts: list[Cut] = []
-        self._kinked: dict[int, Pieces] = {}
+        self._kinked: dict[int, PiecewiseModel] = {}
         self._credit: dict[int, float] = {}
         self._smooth: Quadratics | None = None
         self._length = 0.0
@@ -37,10 +37,10 @@ class Bundle:
     def has_kinks(self) -> bool:
         return bool(self._kinked)
 
-    def begin(self) -> Asking[bool]:
+    def begin(self) -> Proposing[bool]:
         """Check the smooth model by a stencil at the centre, and say whether one could be had."""
-        descent = self._descent
-        smooth, region = descent.fit().quadratics, descent.region
+        method = self._method
+        smooth, region = method.fit().quadratics, method.region
         if isinstance(smooth, Composite) and smooth.kinks.within(np.ones(region.z.size)).kink.size:
             return False  # a stencil would find a kink that the formulas show exactly
         if (yield from self.cut_at(region.centre)) is None:
@@ -52,62 +52,61 @@ class Bundle:
         return True
 
     def model(self) -> Quadratics:
-        descent = self._descent
-        self._suspect(descent.kinks.suspicion >= CERTAIN)
-        self._smooth = descent.fit().quadratics
-        region, samples = descent.region, descent.region.coordinates.samples()
+        method = self._method
+        self._suspect(method.kinks.suspicion >= CERTAIN)
+        self._smooth = method.fit().quadratics
+        region, samples = method.region, method.region.coordinates.samples()
         for pieces in self._kinked.values():
             pieces.refit(samples.z, samples.values, region.z, region.unit)
         return with_pieces(self._smooth, self._kinked, region.z, region.unit)
 
     def score(self, trial: Trial, point: Point) -> None:
         """Compare the last model's pieces with the smooth model, before the region moves."""
-        descent, found = self._descent, values_of(point)
+        method, found = self._method, values_of(point)
         assert self._smooth is not None
-        smooth = self._smooth.at(descent.region.offset_of(point.x))
+        smooth = self._smooth.at(method.region.offset_of(point.x))
         error, least = np.abs(found - trial.predicted), 1e-6 * trial.change
         edges = np.clip(np.log((np.abs(found - smooth) + least) / (error + least)), -1, 2)
         # The pieces of an objective are often sums, so one may stay exact as another changes.
         self._lands_on_kinks |= any(
-            len(pieces) > 1
-            and (k == 0 or np.all(error < 30 * self._length * descent.scales.slopes))
+            len(pieces) > 1 and (k == 0 or np.all(error < 30 * self._length * method.scales.slopes))
             for k, pieces in self._kinked.items()
         )
         for k in list(self._kinked):
             self._credit[k] = min(self._credit[k] + edges[k] - _RENT, _MOST_CREDIT)
             if self._credit[k] < 0:
                 del self._kinked[k]
-                descent.kinks.acquit(k)
+                method.kinks.acquit(k)
 
-    def cut_near(self, point: Point) -> Asking[bool | None]:
+    def cut_near(self, point: Point) -> Proposing[bool | None]:
         """`cut_at`, but off a kink, where a stencil would mix the gradients of two pieces."""
         if self._lands_on_kinks:
             point = (yield from self._on_stalest_piece(point, least_tied=2)) or point
-        self._descent.recentre()
+        self._method.recentre()
         return (yield from self.cut_at(point))
 
-    def refresh_stalest_piece(self) -> Asking[bool]:
+    def refresh_stalest_piece(self) -> Proposing[bool]:
         """Take a stencil beside the centre on an active piece that has none near, if any."""
-        base = yield from self._on_stalest_piece(self._descent.region.centre, least_tied=1)
+        base = yield from self._on_stalest_piece(self._method.region.centre, least_tied=1)
         return base is not None and (yield from self.cut_at(base)) is not None
 
-    def cut_at(self, base: Point) -> Asking[bool | None]:
+    def cut_at(self, base: Point) -> Proposing[bool | None]:
         """Take a stencil, and say whether it shows a new piece; None if it could not be had."""
-        descent, coordinates = self._descent, self._descent.region.coordinates
+        method, coordinates = self._method, self._method.region.coordinates
         # A stencil's own values are too close together to show how they are rounded.
         rounding = rounding_of(coordinates.samples().values)
-        self._length = max(self._length, stencil_length(rounding, descent.scales.slopes))
-        cut = yield from take_cut(descent.failures, descent.region, base, self._length)
+        self._length = max(self._length, stencil_length(rounding, method.scales.slopes))
+        cut = yield from take_cut(method.failures, method.region, base, self._length)
         if cut is None:
             return None
-        descent.ignore_new_points()
+        method.ignore_new_points()
         self._cuts = [*self._cuts[-_KEPT_CUTS:], cut]
         shows_new_piece = False
         for pieces in self._kinked.values():
             is_apart = False
             if (partner := pieces.doubtful_partner(cut)) is not None:
                 halfway = coordinates.point_at((cut.z + partner.z) / 2)
-                (middle,) = yield from descent.failures.evaluate(halfway[None])
+                (middle,) = yield from method.failures.evaluate(halfway[None])
                 is_apart = not (
                     middle and pieces.is_smooth_between(cut, partner, values_of(middle))
                 )
@@ -116,21 +115,21 @@ class Bundle:
 
     def _suspect(self, outputs: np.ndarray) -> None:
         """Give pieces to those of f and the inequalities that are marked and have none."""
-        for k in np.flatnonzero(outputs[: self._descent.region.centre.c.size + 1]).tolist():
+        for k in np.flatnonzero(outputs[: self._method.region.centre.c.size + 1]).tolist():
             if k not in self._kinked:
-                self._kinked[k], self._credit[k] = Pieces(k), _FIRST_CREDIT
+                self._kinked[k], self._credit[k] = PiecewiseModel(k), _FIRST_CREDIT
                 for cut in self._cuts:
                     self._kinked[k].add(cut)
 
-    def _on_stalest_piece(self, point: Point, least_tied: int) -> Asking[Point | None]:
+    def _on_stalest_piece(self, point: Point, least_tied: int) -> Proposing[Point | None]:
         """Evaluate beside the point, on the active piece whose last stencil is furthest away."""
-        descent, coordinates = self._descent, self._descent.region.coordinates
+        method, coordinates = self._method, self._method.region.coordinates
         z, clearance = coordinates.of(point.x), 100 * self._length
-        furthest, found = 10 * descent.floor + 3 * clearance, None
+        furthest, found = 10 * method.floor + 3 * clearance, None
         for k, pieces in self._kinked.items():
             values, slopes = pieces.values_at(z), pieces.slopes_at(z)
             error = abs(values.max() - values_of(point)[k]) if least_tied == 1 else 0.0
-            tolerance = clearance * descent.scales.slopes[k] + error
+            tolerance = clearance * method.scales.slopes[k] + error
             tied = np.flatnonzero(values >= values.max() - tolerance)
             if tied.size < least_tied or (k and values.max() < -tolerance):
                 continue
@@ -140,6 +139,6 @@ class Bundle:
                     d = np.linalg.lstsq(lead, np.ones(len(lead)))[0] if len(lead) else 1 + 0 * z
                     length = max(clearance, 0.01 * away)
                     furthest, found = away, z + d * (length / max(np.abs(d).max(), 1e-300))
-        if found is None or not is_new(descent.view, x := coordinates.point_at(found)):
+        if found is None or not is_new(method.view, x := coordinates.point_at(found)):
             return None
-        return (yield from descent.failures.evaluate(x[None]))[0]
+        return (yield from method.failures.evaluate(x[None]))[0]

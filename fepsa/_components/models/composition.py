@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._numerics.composite import Composite, Kinks
+from ..._numerics.composite import Composite, KnownKinks
 from ..._numerics.fitting import Fit
 from ..._numerics.quadratics import OVERFLOW, Quadratics
 from ..._problems.goals.formulas import Formulas
@@ -30,7 +30,7 @@ def composed(
         values[flat] = at_centre[flat]
         return values
 
-    def expand(s: Array) -> tuple[Quadratics, Kinks] | None:
+    def expand(s: Array) -> tuple[Quadratics, KnownKinks] | None:
         dx = coordinates.slopes_at(region.z + region.unit * s) * region.unit
         dy = fit.gradients + fit.hessians @ s
         if basis is None:
@@ -46,7 +46,7 @@ def composed(
         values[flat], gradients[flat], hessians[flat] = at_centre[flat], 0.0, 0.0
         if not all(np.abs(part).max() < OVERFLOW for part in (values, gradients, hessians)):
             return None
-        kinks = Kinks(
+        kinks = KnownKinks(
             pieces.function, pieces.kink, pieces.values, pieces.gradients, pieces.hessians
         )
         return Quadratics(values, gradients, hessians, np.arange(values.size), m), kinks

@@ -1,4 +1,4 @@
-"""What a descent knows of cliffs: where evaluations fail, or a yes-or-no constraint says no.
+"""What a search knows of cliffs: where evaluations fail, or a yes-or-no constraint says no.
 
 Such a point shows only which side of an edge it is on. So each edge is a random quadratic, fitted
 to those sides, and a step aims where it is about as likely to pass as not, which teaches the most.

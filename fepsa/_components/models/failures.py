@@ -1,4 +1,4 @@
-"""What a descent knows of failed evaluations: scattered ones, regions, and hard constraints."""
+"""What a search knows of failed evaluations: scattered ones, regions, and hard constraints."""
 
 from collections.abc import Generator
 from typing import TypeAlias, TypeVar
@@ -15,7 +15,7 @@ from .edges import Edges, yes_or_no_outputs
 from .region import Region, Trial
 
 _T = TypeVar("_T")
-Asking: TypeAlias = Generator[Array, None, _T]
+Proposing: TypeAlias = Generator[Array, None, _T]
 """A generator that yields points to evaluate, finds them in the history, and returns a result."""
 
 _RETRIES = (0.99, 0.9)
@@ -63,7 +63,7 @@ class Failures:
         point = self._view.history.find(x)
         return point if point and point.failure is None and self.has_values(point) else None
 
-    def evaluate(self, xs: Array) -> Asking[list[Point | None]]:
+    def evaluate(self, xs: Array) -> Proposing[list[Point | None]]:
         """Ask for these points if any is new, and return each, or None where it failed."""
         if any(is_new(self._view, x) for x in xs):
             yield xs
@@ -98,7 +98,7 @@ class Failures:
         self._margins = np.where(margins > 1e-6 * sizes, np.minimum(margins, sizes) / 8, 0)
         return had_any
 
-    def retry(self, trial: Trial, centre: Point) -> Asking[Trial]:
+    def retry(self, trial: Trial, centre: Point) -> Proposing[Trial]:
         """Shorten a step that failed and ask again, in case the failure was a scattered one."""
         view = self._view
         for share in _RETRIES:

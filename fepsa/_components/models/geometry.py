@@ -7,9 +7,9 @@ from ..._values.cones import unit_rows
 from ..nearby import comparable_rows, steps_inside_bounds
 from ..view import RunView
 from .coordinates import is_new
-from .descent import Descent
 from .fit import Model
 from .region import Region, Trial
+from .trust_region import TrustRegion
 
 BESIDE = 0.12
 """A point this close, as a share of the step, gives a slope that curvature hardly blurs."""
@@ -56,8 +56,8 @@ class Geometry:
         variance: That of the least known slope, in units of the unknown curvature.
     """
 
-    def __init__(self, descent: Descent, model: Model) -> None:
-        self._descent, self._region, self._model = descent, descent.region, model.quadratics
+    def __init__(self, method: TrustRegion, model: Model) -> None:
+        self._method, self._region, self._model = method, method.region, model.quadratics
         lower, upper = self._region.box()
         self._width = np.minimum(upper - lower, 1.0)
         variances, axes = np.linalg.eigh(model.covariance * self._width * self._width[:, None])
@@ -67,15 +67,15 @@ class Geometry:
 
     def about_centre(self, distance: float) -> list[Array]:
         """A batch of points at this many radii from the centre."""
-        return self._around(np.zeros(self._width.size), distance, self._descent.view.batch_size)
+        return self._around(np.zeros(self._width.size), distance, self._method.view.batch_size)
 
     def companions(self, trial: Trial, count: int) -> list[Array]:
         """Points for the idle workers: a shorter and a longer step, and points beside the step."""
-        descent, points = self._descent, []
+        method, points = self._method, []
         if count > 1 and trial.length > 0.9 * self._region.radius:
             for reach in _OTHER_REACHES[: count - 1]:
-                x = self._region.point_at(descent.minimise(self._model, reach).s)
-                if is_new(descent.view, x):
+                x = self._region.point_at(method.minimise(self._model, reach).s)
+                if is_new(method.view, x):
                     points.append(x)
         return points + self.beside(trial, count - len(points))
 
@@ -83,25 +83,25 @@ class Geometry:
         """Points that give the slopes at the end of the step."""
         if not count:
             return []
-        region, view = self._region, self._descent.view
+        region, view = self._region, self._method.view
         share = _STENCIL if 2 * view.batch_size > view.n else BESIDE
         return self._around(region.offset_of(trial.x), share * trial.length / region.radius, count)
 
     def told_in_place_of(self, trial: Trial, beside: list[Array]) -> Trial | None:
         """The step if it is told, or else the step to a point just beside it that is."""
-        descent, region = self._descent, self._region
-        if descent.view.history.find(trial.x) is not None:
+        method, region = self._method, self._region
+        if method.view.history.find(trial.x) is not None:
             return trial
         for x in beside:
             s = region.offset_of(x)
             is_near = region.length_of(s - region.offset_of(trial.x)) < 2 * BESIDE * trial.length
-            if is_near and descent.failures.success_at(x):
+            if is_near and method.failures.success_at(x):
                 return trial._replace(x=x, predicted=self._model.at(s))
         return None
 
     def _around(self, s: Array, distance: float, count: int) -> list[Array]:
-        view, points, n = self._descent.view, [], s.size
-        if self._descent.noise.level is not None or self._region.coordinates.grid.any():
+        view, points, n = self._method.view, [], s.size
+        if self._method.noise.level is not None or self._region.coordinates.grid.any():
             distance = 1.0  # a short step would show nothing
         for number in range(self._used, self._used + count):
             for attempt in range(3):
@@ -120,6 +120,6 @@ class Geometry:
         reach = np.abs((sides - s) @ u)
         if reach.min() <= 0.7 * reach.max():
             return np.asarray(sides[np.argmax(reach)])
-        if (edges := self._descent.failures.edges).constraints:
+        if (edges := self._method.failures.edges).constraints:
             return np.asarray(max(sides, key=edges.chance_of_passing))
-        return np.asarray(min(sides, key=lambda side: self._descent.merit(self._model.at(side))))
+        return np.asarray(min(sides, key=lambda side: self._method.merit(self._model.at(side))))

@@ -1,4 +1,4 @@
-"""What a descent knows of outputs that smooth models keep missing, as they do across a kink."""
+"""What a search knows of outputs that smooth models keep missing, as they do across a kink."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from ..._values.arrays import Array
 from ..._values.point import Point
 from ..nearby import values_of
 from ..view import RunView
-from .failures import Asking, Failures
+from .failures import Failures, Proposing
 from .region import Region, Trial
 
 _LONGEST_TELLING_STEP = 0.6
@@ -22,7 +22,7 @@ CERTAIN = 3.0
 """The suspicion that needs no test."""
 
 
-class Kinks:
+class KinkWatch:
     """It watches the models' errors, and tests a suspicious step with three points along it.
 
     Attributes:
@@ -54,7 +54,7 @@ class Kinks:
 
     def test_line(
         self, failures: Failures, region: Region, slopes: Array
-    ) -> Asking[tuple[Array, float] | None]:
+    ) -> Proposing[tuple[Array, float] | None]:
         """Evaluate along the last step that missed, and say how rough each output is there.
 
         That is its largest second difference, or inf if it is smooth, and the points' spacing.

@@ -7,10 +7,10 @@ from ..nearby import values_of
 from ..surrogates import QuadraticSurrogate
 from ..view import RunView
 from .coordinates import Coordinates
-from .descent import Descent
 from .fit import fit_model
 from .region import Region, Trial
 from .scales import Scales
+from .trust_region import TrustRegion
 
 _WIDE = 5.0
 """A positive variable may go by its logarithm if its bounds differ by this factor."""
@@ -41,14 +41,14 @@ class Logarithms:
         radius: The length of the last step, in logarithms.
     """
 
-    def __init__(self, descent: Descent, coordinates: Coordinates) -> None:
-        self._descent, self.coordinates = descent, coordinates
-        self._scales = Scales(descent.view.n, descent.scales.slopes.size)
+    def __init__(self, method: TrustRegion, coordinates: Coordinates) -> None:
+        self._method, self.coordinates = method, coordinates
+        self._scales = Scales(method.view.n, method.scales.slopes.size)
         self._lead = self.radius = 0.0
 
     def predict_better(self, trial: Trial, point: Point) -> bool:
         """Score a step from the present centre, and say whether logarithms lead clearly."""
-        descent, coordinates, centre = self._descent, self.coordinates, self._descent.region.centre
+        method, coordinates, centre = self._method, self.coordinates, self._method.region.centre
         move = coordinates.of(trial.x) - coordinates.of(centre.x)
         log_factor = float(np.abs(move[coordinates.logs]).max())
         if centre.failure is not None or log_factor < _TOO_SHORT:
@@ -58,17 +58,17 @@ class Logarithms:
             Region(coordinates, centre, self.radius, self._scales.shape),
             coordinates.samples(),
         )
-        descent.failures.screen(samples, region, locate=False)
+        method.failures.screen(samples, region, locate=False)
         samples.values[samples.rows >= point.index] = np.nan
-        noisy = descent.noise.level is not None
+        noisy = method.noise.level is not None
         model, _ = fit_model(
-            descent.view,
+            method.view,
             QuadraticSurrogate(),
             samples,
             region,
             self._scales,
             noisy=noisy,
-            flat=descent.failures.switches,
+            flat=method.failures.switches,
         )
         self._scales.learn_curvature(model, region)
 

@@ -1,4 +1,4 @@
-"""How a descent compares points: by f plus a penalty on the solver's aggregate violation."""
+"""How a search compares points: by f plus a penalty on the solver's aggregate violation."""
 
 import math
 

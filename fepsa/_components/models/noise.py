@@ -1,4 +1,4 @@
-"""What a descent knows of the noise in the outputs."""
+"""What a search knows of the noise in the outputs."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 from ..._numerics.rounding import rounding_of
 from ..._values.arrays import Array
 from ..nearby import Samples, values_of
-from .failures import Asking, Failures
+from .failures import Failures, Proposing
 from .region import Region
 from .stencil import stencil_length, stencil_steps
 
@@ -35,7 +35,7 @@ class Noise:
 
     @property
     def drowns_progress(self) -> bool:
-        """Whether so many steps have promised less than the noise that the descent should end."""
+        """Whether so many steps have promised less than the noise that the method should end."""
         return self._drowned_steps > self._patience
 
     def is_stale(self, f: float) -> bool:
@@ -50,7 +50,7 @@ class Noise:
 
     def measure(
         self, failures: Failures, region: Region, slopes: Array, bends: Array, length: float
-    ) -> Asking[bool]:
+    ) -> Proposing[bool]:
         """Say whether noise explains these second differences over steps of this length.
 
         It does if the outputs are rounded that coarsely, or if they jump over a step so short

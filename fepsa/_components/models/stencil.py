@@ -7,7 +7,7 @@ from ..._numerics.quadratics import OVERFLOW
 from ..._values.arrays import Array
 from ..._values.point import Point
 from ..nearby import values_of
-from .failures import Asking, Failures
+from .failures import Failures, Proposing
 from .region import Region
 
 _SHORTEST, _LONGEST = 1e-7, 1e-2
@@ -32,7 +32,9 @@ def stencil_steps(region: Region, z: Array, length: float) -> Array:
     return np.asarray(np.diag(np.where(has_room, lengths, -lengths))[region.coordinates.grid == 0])
 
 
-def take_cut(failures: Failures, region: Region, base: Point, length: float) -> Asking[Cut | None]:
+def take_cut(
+    failures: Failures, region: Region, base: Point, length: float
+) -> Proposing[Cut | None]:
     """Evaluate a stencil about the point; None if it cannot be had, or shows nothing."""
     coordinates, found = region.coordinates, [base]
     z = coordinates.of(base.x)

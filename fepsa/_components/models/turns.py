@@ -10,7 +10,7 @@ from ..._values.arrays import Array
 from ..._values.outputs import NO_VALUES
 from ..._values.point import Point
 from ..view import RunView
-from .descent import Descent
+from .trust_region import TrustRegion
 
 _log = logging.getLogger("fepsa")
 
@@ -18,7 +18,7 @@ _log = logging.getLogger("fepsa")
 class Proposer(ABC):
     """One search's state in one descent of the solver."""
 
-    descent: Descent
+    method: TrustRegion
 
     @abstractmethod
     def proposals(self) -> Iterator[Array]:
@@ -31,15 +31,15 @@ class _Turns:
         self._broke_down_at: Point | None = None
 
     @property
-    def descent(self) -> Descent | None:
-        return self._running[0].descent if self._running else None
+    def method(self) -> TrustRegion | None:
+        return self._running[0].method if self._running else None
 
     def next_proposal(self, view: RunView, begin: Callable[[], Proposer]) -> Array:
         if self._broke_down_at is view.best:
             return NO_VALUES
         try:
             with np.errstate(all="ignore"):  # overflows in a model are caught where they matter
-                if self._running is None or self._running[0].descent.is_outdated:
+                if self._running is None or self._running[0].method.is_outdated:
                     proposer = begin()
                     self._running = proposer, proposer.proposals()
                 return next(self._running[1])
@@ -54,7 +54,7 @@ def next_proposal(view: RunView, search: object, begin: Callable[[], Proposer]) 
     return view.memory(search, _Turns).next_proposal(view, begin)
 
 
-def parent_descent(view: RunView, search: object) -> Descent | None:
+def parent_method(view: RunView, search: object) -> TrustRegion | None:
     """The search's own, in the solver's descent from which this one branches off."""
     turns = view.inherited(search, _Turns)
-    return turns.descent if turns else None
+    return turns.method if turns else None

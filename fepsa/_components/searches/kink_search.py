@@ -7,9 +7,9 @@ import attrs
 from ..._values.arrays import Array
 from ..models.bundle import Bundle
 from ..models.coordinates import Coordinates
-from ..models.descent import Descent, Verdict
 from ..models.noise import shows_noise
 from ..models.scales import check_size
+from ..models.trust_region import StepQuality, TrustRegion
 from ..models.turns import Proposer, next_proposal
 from ..surrogates import QuadraticSurrogate
 from ..view import RunView
@@ -46,68 +46,68 @@ class _KinkSteps(Proposer):
     def __init__(self, view: RunView) -> None:
         self._view = view
         newest = max(view.population.members, key=lambda point: point.index)
-        self.descent = Descent(view, QuadraticSurrogate(), Coordinates(view), newest, view.step)
-        self._bundle = Bundle(self.descent)
+        self.method = TrustRegion(view, QuadraticSurrogate(), Coordinates(view), newest, view.step)
+        self._bundle = Bundle(self.method)
 
     def proposals(self) -> Iterator[Array]:
-        descent, coordinates = self.descent, self.descent.region.coordinates
-        if not shows_noise(coordinates.samples()) and descent.region.centre.failure is None:
+        method, coordinates = self.method, self.method.region.coordinates
+        if not shows_noise(coordinates.samples()) and method.region.centre.failure is None:
             self._join()
-            if not descent.inferior_steps:
+            if not method.inferior_steps:
                 yield from self._descend()
         else:
             while True:
                 yield PASS
         while True:
-            rest = descent.region.centre.x
-            while coordinates.distance(descent.region.centre.x, rest) <= 10 * descent.floor:
+            rest = method.region.centre.x
+            while coordinates.distance(method.region.centre.x, rest) <= 10 * method.floor:
                 yield PASS
-                descent.recentre()
-            descent.restart(descent.region.centre, descent.region.radius)
+                method.recentre()
+            method.restart(method.region.centre, method.region.radius)
             if not shows_noise(coordinates.samples()):
                 self._join()
-                if not descent.inferior_steps:
+                if not method.inferior_steps:
                     yield from self._descend()
 
     def _join(self) -> None:
         """Take up the run at the scale of its last points, with a merit from a smooth model."""
-        descent = self.descent
-        region = descent.region
+        method = self.method
+        region = method.region
         reach = max(
             region.coordinates.distance(x, region.centre.x) for x in self._view.history.x[-4:]
         )
-        descent.set_radius(min(max(reach, 100 * descent.floor), 1.0) if reach else self._view.step)
-        descent.step(descent.fit().quadratics)
-        descent.recentre()
+        method.set_radius(min(max(reach, 100 * method.floor), 1.0) if reach else self._view.step)
+        method.step(method.fit().quadratics)
+        method.recentre()
 
     def _descend(self) -> Iterator[Array]:
-        descent, bundle, view = self.descent, self._bundle, self._view
+        method, bundle, view = self.method, self._bundle, self._view
         if not (yield from bundle.begin()):
             return
         refreshes, cuts, had_kinks = 0, 0, False
-        while descent.region.radius > 0.1 * descent.floor and not descent.is_hopeless:
+        while method.region.radius > 0.1 * method.floor and not method.is_hopeless:
             model = bundle.model()
-            if descent.failures.edges.constraints and not bundle.has_kinks:
+            if method.failures.edges.constraints and not bundle.has_kinks:
                 return
             if not bundle.has_kinks and (had_kinks or cuts >= _CUTS_WITHOUT_A_KINK):
                 return
             had_kinks = bundle.has_kinks
-            if (trial := descent.step(model)) is None:
+            if (trial := method.step(model)) is None:
                 # No step is left, if the slopes of the active pieces are all up to date.
                 refreshes += 1
                 if refreshes > view.n + 1 or not (yield from bundle.refresh_stalest_piece()):
                     return
                 continue
             yield trial.x[None]
-            if (outcome := (yield from descent.outcome(trial))) is None:
+            if (outcome := (yield from method.outcome(trial))) is None:
                 if view.history.find(trial.x) is None:
                     return
                 continue
             bundle.score(*outcome)
-            if (verdict := descent.accept(*outcome)) is not Verdict.GOOD:
+            if (verdict := method.accept(*outcome)) is not StepQuality.GOOD:
                 is_new = yield from bundle.cut_near(outcome[1])
                 cuts += 1
-                if verdict is Verdict.POOR:
+                if verdict is StepQuality.POOR:
                     shrink = _SHRINK_AT_NEW_PIECE if is_new else _SHRINK
-                    descent.set_radius(shrink * descent.region.radius)
-            descent.recentre()
+                    method.set_radius(shrink * method.region.radius)
+            method.recentre()

@@ -9,13 +9,13 @@ from ..._numerics.fitting import UNKNOWN
 from ..._values.arrays import Array
 from ..._values.options import instance
 from ..models.coordinates import Coordinates
-from ..models.descent import Descent, Verdict
-from ..models.failures import Asking, Failures
+from ..models.failures import Failures, Proposing
 from ..models.geometry import BESIDE, Geometry, first_stencil
 from ..models.logarithms import Logarithms, logarithmic
 from ..models.region import Trial
 from ..models.scales import check_size
-from ..models.turns import Proposer, next_proposal, parent_descent
+from ..models.trust_region import StepQuality, TrustRegion
+from ..models.turns import Proposer, next_proposal, parent_method
 from ..nearby import axis_steps
 from ..surrogates import QuadraticSurrogate, Surrogate
 from ..view import RunView
@@ -66,66 +66,66 @@ class _ModelSteps(Proposer):
         centre = Failures(view).success_at(view.start)
         if centre is None or coordinates.distance(centre.x, view.best.x) > radius:
             centre = view.best
-        self.descent = Descent(view, search.surrogate, coordinates, centre, radius)
-        if (parent := parent_descent(view, search)) and parent.region.coordinates.logs is None:
-            self.descent.scales.inherit(parent.scales)
+        self.method = TrustRegion(view, search.surrogate, coordinates, centre, radius)
+        if (parent := parent_method(view, search)) and parent.region.coordinates.logs is None:
+            self.method.scales.inherit(parent.scales)
         logs = logarithmic(view)
-        self._logarithms = None if logs is None else Logarithms(self.descent, logs)
+        self._logarithms = None if logs is None else Logarithms(self.method, logs)
 
     def proposals(self) -> Iterator[Array]:
         view, visited = self._view, set()
-        yield from self.descent.failures.evaluate(first_stencil(view, self.descent.region))
+        yield from self.method.failures.evaluate(first_stencil(view, self.method.region))
         while True:
             yield from self._descend()
-            descent, coordinates = self.descent, self.descent.region.coordinates
+            method, coordinates = self.method, self.method.region.coordinates
             grid_point = view.best.x[view.space.granularity > 0].tobytes()
-            if coordinates.grid.any() and not descent.is_hopeless and grid_point not in visited:
+            if coordinates.grid.any() and not method.is_hopeless and grid_point not in visited:
                 visited.add(grid_point)
                 yield from self._look_around()
                 continue
             # Rest until something else finds a point well away.
-            rest, least = view.best.x, 10 * descent.floor if descent.noise.level is None else 0.1
+            rest, least = view.best.x, 10 * method.floor if method.noise.level is None else 0.1
             while (move := coordinates.distance(view.best.x, rest)) <= least:
                 yield PASS
-            descent.restart(view.best, min(move, 1.0))
+            method.restart(view.best, min(move, 1.0))
 
     def _descend(self) -> Iterator[Array]:
         """Fit, step and accept until the region has shrunk to its floor."""
         view, verdict, improvements = self._view, None, 0
-        while (descent := self.descent).is_active:
-            if (yield from descent.finds_kink()):
+        while (method := self.method).is_active:
+            if (yield from method.finds_kink()):
                 yield from self._pass_at_kink()
                 continue
-            descent.recentre()
-            model = descent.fit()
-            geometry, radius = Geometry(descent, model), descent.region.radius
+            method.recentre()
+            model = method.fit()
+            geometry, radius = Geometry(method, model), method.region.radius
             # Every geometry step may be failing.
             variance = geometry.variance if improvements <= 2 * view.n else 0.0
             improvements += 1
             if variance > 1e-3 * UNKNOWN and (points := geometry.about_centre(1.0)):
                 yield np.array(points)
-            elif verdict is Verdict.POOR:
+            elif verdict is StepQuality.POOR:
                 # It failed for want of points or else for its length. A batch brought its points.
                 lacks_points = variance > _VARIANCE_AFTER_POOR_STEP and view.batch_size == 1
                 if lacks_points and (points := geometry.about_centre(BESIDE)):
                     yield np.array(points)
                 else:
-                    descent.set_radius(0.5 * radius)
+                    method.set_radius(0.5 * radius)
                 verdict = None
             else:
-                trial = descent.step(model.quadratics)
-                if descent.recentre():  # the first model has given the first stencil a merit
+                trial = method.step(model.quadratics)
+                if method.recentre():  # the first model has given the first stencil a merit
                     continue
                 if trial is not None:
                     verdict, improvements = (yield from self._attempt(trial, geometry)), 0
-                elif descent.is_hopeless or (radius < _SETTLED and descent.region.centre.feasible):
+                elif method.is_hopeless or (radius < _SETTLED and method.region.centre.feasible):
                     return
                 else:
-                    descent.set_radius(0.1 * radius)
+                    method.set_radius(0.1 * radius)
                     improvements = 0
 
-    def _attempt(self, trial: Trial, geometry: Geometry) -> Asking[Verdict | None]:
-        descent, view, before = self.descent, self._view, self.descent.region
+    def _attempt(self, trial: Trial, geometry: Geometry) -> Proposing[StepQuality | None]:
+        method, view, before = self.method, self._view, self.method.region
         beside = geometry.companions(trial, view.batch_size - 1)
         yield np.vstack([trial.x, *beside])
         for _ in range(view.n):  # while the step is untold, whoever asks gets points beside it
@@ -134,37 +134,37 @@ class _ModelSteps(Proposer):
                 break
             beside += (more := geometry.beside(trial, view.batch_size))
             yield np.array(more)
-        if (outcome := (yield from descent.outcome(trial))) is None:
+        if (outcome := (yield from method.outcome(trial))) is None:
             return None
         logarithms = self._logarithms
         wants_logarithms = logarithms is not None and logarithms.predict_better(*outcome)
-        verdict: Verdict | None = descent.accept(*outcome)
-        if descent.recentre():  # a companion did better
-            moved = before.length_of(before.offset_of(descent.region.centre.x))
-            if verdict is Verdict.POOR:
-                verdict, radius = Verdict.FAIR, moved
+        verdict: StepQuality | None = method.accept(*outcome)
+        if method.recentre():  # a companion did better
+            moved = before.length_of(before.offset_of(method.region.centre.x))
+            if verdict is StepQuality.POOR:
+                verdict, radius = StepQuality.FAIR, moved
             else:
-                radius = max(descent.region.radius, 1.5 * moved)
-            descent.set_radius(radius)
+                radius = max(method.region.radius, 1.5 * moved)
+            method.set_radius(radius)
         if logarithms is not None and wants_logarithms:
-            centre, radius = descent.region.centre, min(logarithms.radius, 1.0)
-            self.descent = Descent(view, self._surrogate, logarithms.coordinates, centre, radius)
-            self.descent.ignore_new_points()
+            centre, radius = method.region.centre, min(logarithms.radius, 1.0)
+            self.method = TrustRegion(view, self._surrogate, logarithms.coordinates, centre, radius)
+            self.method.ignore_new_points()
             self._logarithms = verdict = None
         return verdict
 
     def _pass_at_kink(self) -> Iterator[Array]:
         """Let another search have the turn, and go on at the scale at which it left off."""
-        view, descent, best = self._view, self.descent, self._view.best
+        view, method, best = self._view, self.method, self._view.best
         yield PASS
         if view.best is not best and view.last_move is not None:
-            descent.set_radius(min(descent.region.radius, 2 * float(np.abs(view.last_move).max())))
+            method.set_radius(min(method.region.radius, 2 * float(np.abs(view.last_move).max())))
 
     def _look_around(self) -> Iterator[Array]:
         """Learn how the variables interact over a grid step, which a small region cannot see."""
-        view, descent = self._view, self.descent
-        coordinates, grid = descent.region.coordinates, descent.region.coordinates.grid
-        descent.restart(view.best, 2 * grid.max())
+        view, method = self._view, self.method
+        coordinates, grid = method.region.coordinates, method.region.coordinates.grid
+        method.restart(view.best, 2 * grid.max())
         reach = np.where(grid > 0, grid, grid.max())
         moves = reach * view.rng.uniform(-1.5, 1.5, (2 * view.n + 6, view.n))
-        yield from descent.failures.evaluate(coordinates.point_at(descent.region.z + moves))
+        yield from method.failures.evaluate(coordinates.point_at(method.region.z + moves))

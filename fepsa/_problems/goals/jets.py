@@ -8,7 +8,7 @@ import numpy as np
 from ..._values.arrays import Array, Indices
 
 
-class Kinks(NamedTuple):
+class InactivePieces(NamedTuple):
     """The inactive pieces of some maxima, each as its difference from the active piece.
 
     A row belongs to the maximum `kink`, by which the jet's entry `entry` has the slope `weight`.
@@ -26,7 +26,7 @@ class Jet(NamedTuple):
     value: Array
     slope: Array
     curve: Array | None = None
-    kinks: tuple[Kinks, ...] = ()
+    kinks: tuple[InactivePieces, ...] = ()
 
     @property
     def size(self) -> int:
@@ -47,7 +47,7 @@ class Jet(NamedTuple):
         if self.size == size:
             return self
         kinks = tuple(
-            Kinks(
+            InactivePieces(
                 np.repeat(np.arange(size), one.entry.size),
                 (one.kink + (one.kink.max() + 1) * np.arange(size)[:, None]).ravel(),
                 np.tile(one.weight, size),
@@ -125,9 +125,11 @@ def largest(pieces: Sequence[Jet]) -> Jet:
         every.slope[others] - active.slope[entry],
         None if every.curve is None else every.curve[others] - active.curves()[entry],
     )
-    kinks = [Kinks(entry, entry, np.ones(entry.size), gaps)] if entry.size else []
+    kinks = [InactivePieces(entry, entry, np.ones(entry.size), gaps)] if entry.size else []
     for one in every.kinks:  # a kink within a piece counts only while that piece is active
         if (kept := np.flatnonzero(is_active[one.entry])).size:
             rows = one.rows.take(kept)
-            kinks.append(Kinks(one.entry[kept] % size, one.kink[kept], one.weight[kept], rows))
+            kinks.append(
+                InactivePieces(one.entry[kept] % size, one.kink[kept], one.weight[kept], rows)
+            )
     return active._replace(kinks=tuple(kinks))

@@ -1,0 +1,363 @@
+"""The trust-region method, as its five steps: sample, fit, step, accept and resize."""
+
+from enum import Enum, auto
+
+import numpy as np
+
+from ..._numerics.composite import Composite, KnownKinks, composite_step
+from ..._numerics.quadratics import Quadratics
+from ..._numerics.step import trust_region_step
+from ..._numerics.subproblem import Step
+from ..._values.arrays import Array
+from ..._values.point import Point
+from ..nearby import Samples, values_of
+from ..surrogates import Surrogate
+from ..view import RunView
+from .coordinates import Coordinates, is_new
+from .failures import SHRINK_AT_EDGE, Failures, Proposing
+from .fit import Model, fit_model
+from .kinks import KinkWatch
+from .merit import Merit
+from .noise import Noise
+from .region import Region, Trial
+from .scales import Scales
+
+_GOOD, _FAIR = 0.8, 0.1
+"""The reduction ratios, of actual to promised gain, above which a step is good or fair."""
+
+_EXACT, _WILD = 0.01, 15.0
+"""In slope times length: an error that allows a bold expansion, and one that would wreck a fit."""
+
+_HOPELESS_GAP = 30.0
+"""A settling descent cannot catch up with a basin that is this many promised gains below it."""
+
+_RADIUS_UNDER_NOISE = 0.05
+"""Noise shrinks the region for nothing before it is noticed, so it then returns to this."""
+
+_BEYOND_NOISE, _WIDEST_UNDER_NOISE = -3.0, 0.5
+"""A step that promises less than the noise widens the region, up to the second, unless its ratio is
+below the first."""
+
+_SHORTEST_LANDING = 1e-6
+"""In floors: so short a step is taken if it lands on a constraint, where f falls at first order."""
+
+_LONG_AT_EDGE, _GROWTH_AT_EDGE = 0.7, 2.0
+"""At an edge, sqrt(n + 1) gains of this share of the radius widen the region by this factor."""
+
+
+class StepQuality(Enum):
+    GOOD = auto()
+    FAIR = auto()
+    POOR = auto()
+
+
+class TrustRegion:
+    """One search's trust region, and what it has learnt of the problem.
+
+    Attributes:
+        region: The centre and the radius, as they are now.
+        floor: The radius at which the method has converged.
+        inferior_steps: How many steps in a row have settled toward a known or a worse basin.
+    """
+
+    def __init__(
+        self,
+        view: RunView,
+        surrogate: Surrogate,
+        coordinates: Coordinates,
+        centre: Point,
+        radius: float,
+    ) -> None:
+        self.view, self._surrogate = view, surrogate
+        centre = view.history[centre.index]  # with every output that is known of by now
+        outputs = values_of(centre).size
+        self.scales, self.failures = Scales(view.n, outputs), Failures(view)
+        self.noise, self.kinks = Noise(view.n), KinkWatch(view, outputs)
+        self.merit = Merit(view, outputs, centre.c.size)
+        self.region = Region(coordinates, centre, radius, self.scales.shape)
+        self.floor, self.inferior_steps = view.min_step, 0
+        self._multipliers = np.zeros(0)
+        self._totals = np.zeros(outputs - 1)
+        self._outliers: list[int] = []
+        self._seen = 0
+
+    @property
+    def is_active(self) -> bool:
+        return self.region.radius > self.floor and not self.is_hopeless
+
+    @property
+    def is_hopeless(self) -> bool:
+        return self.inferior_steps >= 2 or self.noise.drowns_progress
+
+    @property
+    def is_outdated(self) -> bool:
+        """Whether it must begin anew, since earlier failures had hidden outputs or faked them."""
+        centre, view = self.region.centre, self.view
+        if centre.failure is None:
+            failures = self.failures
+            return failures.is_outdated or failures.refusals(view.best) < failures.refusals(centre)
+        widths = (view.history.c.shape[1], view.history.c_eq.shape[1])
+        return view.best.failure is None or widths != (centre.c.size, centre.c_eq.size)
+
+    # 1. Sample
+
+    def sample(self) -> Samples:
+        """The recent evaluations, with NaN for what must not be fitted."""
+        samples = self.region.coordinates.samples()
+        self.failures.screen(samples, self.region)
+        if self._outliers:
+            samples.values[np.isin(samples.rows, self._outliers)] = np.nan
+        return samples
+
+    # 2. Fit
+
+    def fit(self) -> Model:
+        """Shape the region by the last model, and model every output in it."""
+        old, scales, noisy = self.region, self.scales, self.noise.level is not None
+        self.region = region = Region(old.coordinates, old.centre, old.radius, scales.shape)
+        model = fit_model(
+            self.view,
+            self._surrogate,
+            self.sample(),
+            region,
+            scales,
+            noisy=noisy,
+            flat=self.failures.switches,
+            multipliers=self._totals,
+        )
+        scales.learn_curvature(model.quadratics, region)
+        return model
+
+    # 3. Step
+
+    def step(self, model: Quadratics) -> Trial | None:
+        """The step to the model's minimiser in the region, unless it promises nothing."""
+        merit, region = self.merit, self.region
+        radius, centre, now = region.radius, region.centre, model.largest(model.values)
+        merit.choose_phase(centre)
+        s, multipliers = self.minimise(model, 1.0)
+        if is_at_edge := self.failures.edges.aim(s):
+            s, multipliers = self.minimise(model, 1.0)
+        if not merit.is_restoring or multipliers.size != self._multipliers.size:
+            self._multipliers = multipliers
+        x = region.point_at(s)
+        s = region.offset_of(x)
+        predicted, length = model.at(s), region.length_of(s)
+        self._totals = totals = np.add.reduceat(self._multipliers, model.firsts)[1:]
+        least_cut = (1e-3 if centre.feasible else 1e-6) * radius
+        merit.adapt(model.sizes / radius, totals, now, predicted, least_cut, 0.03 * radius)
+        change = self.scales.learn_slopes(model, region, s)
+        gain = merit(now) - merit(predicted)
+
+        if is_at_edge and is_new(self.view, x):
+            self._weigh_against_basins(predicted[0], model.sizes[0], length)
+            return Trial(x, length, now, predicted, change, is_at_edge=True)
+        self._weigh_against_basins(predicted[0], gain, length)
+        if self.noise.level is not None:
+            self.noise.note_promise(gain, merit.allowance(self.noise.level))
+        if self.is_hopeless:
+            return None
+        is_visible = length > 0.1 * self.floor and gain > 2 * np.spacing(abs(now[0]))
+        if totals.any() and length > _SHORTEST_LANDING * self.floor:
+            is_visible |= gain > max(
+                0.1 * model.sizes[0] / radius * length, 4 * np.spacing(abs(now[0]))
+            )
+        if merit.is_restoring and not is_visible:
+            merit.stop_restoring()
+            return self.step(model)
+        if not is_visible and self.failures.ease_margins(model.sizes):
+            return self.step(model)
+        restores = (
+            not centre.feasible
+            and gain > 0
+            and merit.violation(predicted) < 0.5 * merit.violation(now)
+        )
+        if (is_visible or restores) and is_new(self.view, x):
+            return Trial(x, length, now, predicted, change)
+        return None
+
+    def minimise(self, model: Quadratics, reach: float) -> Step:
+        """Solve the subproblem in `reach` times the region."""
+        region, sizes = self.region, model.sizes
+        weights = self.merit.weights(model.largest(model.values))
+        margins = self.failures.margins(sizes, region.centre)
+        sides = [*self.failures.edges.constraints, *region.ball(reach)]
+        grid = region.coordinates.grid / region.unit
+
+        def solve(
+            local: Quadratics, box: tuple[Array, Array], at: Array, kinks: KnownKinks | None
+        ) -> Step:
+            """`local` is a model of the move from the offset `at`."""
+            local = local.shifted(margins) if margins.any() else local
+            if self.merit.is_restoring:
+                local = local.with_objective(sizes[0] * at, sizes[0] * np.eye(at.size))
+                kinks = kinks and kinks.taken(kinks.function > 0)
+            moved = [side.about(at) for side in sides]
+            return trust_region_step(
+                local, sizes / weights, box, grid, moved, self._multipliers, kinks
+            )
+
+        if isinstance(model, Composite):
+            is_restoring = self.merit.is_restoring
+            return composite_step(
+                model, solve, region.box(reach), margins, is_restoring=is_restoring
+            )
+        return solve(model, region.box(reach), np.zeros(self.view.n), None)
+
+    def outcome(self, trial: Trial) -> Proposing[tuple[Trial, Point] | None]:
+        """After a step was asked for: retry it while it fails, and return it with its point."""
+        trial = yield from self.failures.retry(trial, self.region.centre)
+        if (point := self.view.history.find(trial.x)) is None:
+            return None
+        if point.maxcv > 0:
+            self.failures.find_switches()
+        if trial.is_at_edge:
+            self.failures.edges.note_outcome(has_passed=self._is_comparable(point))
+        if self._is_comparable(point):
+            self.failures.note_success()
+            return trial, point
+        shrink, radius = self.failures.note_failure(point), self.region.radius
+        self.set_radius(shrink * (radius if trial.is_at_edge else min(radius, 2 * trial.length)))
+        return None
+
+    # 4. Accept
+
+    def accept(self, trial: Trial, point: Point) -> StepQuality:
+        """Move the centre to the step's point if that has the better merit, and resize."""
+        merit, centre, found, noise = (
+            self.merit,
+            self.region.centre,
+            _known(point),
+            self.noise.level,
+        )
+        if trial.is_at_edge:
+            return self._accept_at_edge(trial, point)
+        before = merit(trial.now) + (0.0 if noise is None else 1.5 * merit.allowance(noise))
+        ratio = (before - merit(found)) / max(before - merit(trial.predicted), 1e-300)
+        errors = trial.errors(trial.predicted, found, centre.c.size)
+        miss = float(np.max(errors * trial.change / (self.scales.slopes * trial.length)))
+        is_outlier = ratio < 0 and miss > _WILD
+        self.kinks.note(centre, trial, errors, may_test=ratio < 0.5 and not is_outlier)
+        if ratio > (0 if noise is None else _FAIR):
+            self._move_to(point)
+            if noise is not None:
+                self.ignore_new_points()
+            elif not merit.is_restoring:
+                is_near = merit.violation(found) < 0.01 * trial.length
+                merit.note_gain(centre, point, is_nearly_feasible=is_near)
+        if merit.is_restoring:
+            if merit.restored_at_once(point):
+                return StepQuality.GOOD
+            self.set_radius(min(self.region.radius, 2 * trial.length))
+        if noise is not None and ratio > _BEYOND_NOISE and not is_outlier:
+            promise = merit(trial.now) - merit(trial.predicted)
+            if promise < merit.allowance(noise):  # only a longer step can show a gain
+                self.set_radius(max(self.region.radius, min(2 * trial.length, _WIDEST_UNDER_NOISE)))
+                return StepQuality.FAIR
+        if is_outlier:
+            self._outliers.append(point.index)
+            self.set_radius(0.5 * trial.length)
+            return StepQuality.POOR
+        return self._resize(ratio, trial.length, is_exact=miss < _EXACT)
+
+    def _accept_at_edge(self, trial: Trial, point: Point) -> StepQuality:
+        merit, radius, n = self.merit, self.region.radius, self.view.n
+        gain = merit(trial.now) - merit(_known(point))
+        if gain > 0:
+            self._move_to(point)
+        if gain > 0 and trial.length > _LONG_AT_EDGE * radius:
+            self.set_radius(radius * _GROWTH_AT_EDGE ** (n + 1) ** -0.5)
+        else:
+            self.set_radius(radius * SHRINK_AT_EDGE ** (1 / (n + 1)))
+        return StepQuality.FAIR
+
+    def recentre(self) -> bool:
+        """Move to the best of the filter's new survivors, if it is better; say whether it was."""
+        history, old, merit = self.view.history, self.region.centre, self.merit
+        if not merit.penalty or self._seen == len(history):  # no model has set a merit yet
+            return False
+        rows = {point.index for point in self.view.population.members} - {old.index}
+        points = [history[row] for row in sorted(rows) if row >= self._seen]
+        if any(point.maxcv > 0 for point in points):
+            self.failures.find_switches()
+        if points := list(filter(self._is_comparable, points)):
+            self._move_to(min([old, *points], key=lambda point: merit(_known(point))))
+        self.ignore_new_points()
+        return self.region.centre is not old
+
+    def ignore_new_points(self) -> None:
+        """Let none of the points so far become the centre."""
+        self._seen = len(self.view.history)
+
+    # 5. Resize
+
+    def _resize(self, ratio: float, length: float, *, is_exact: bool) -> StepQuality:
+        """Follow the step's length, but fall only so fast. The caller deals with a poor step."""
+        radius = self.region.radius
+        if ratio > _GOOD:
+            is_bold = is_exact and not self.failures.edges.constraints
+            self.set_radius(max(0.4 * radius, (4.0 if is_bold else 1.8) * length))
+            return StepQuality.GOOD
+        if ratio > _FAIR:
+            self.set_radius(max(0.5 * radius, 1.2 * length))
+            return StepQuality.FAIR
+        self.set_radius(max(0.25 * radius, length))
+        return StepQuality.POOR
+
+    def set_radius(self, radius: float) -> None:
+        old = self.region
+        self.region = Region(old.coordinates, old.centre, radius, old.shape)
+
+    def restart(self, centre: Point, radius: float) -> None:
+        """Go on from another point, with all that has been learnt."""
+        self._move_to(self.view.history[centre.index])
+        self.set_radius(radius)
+        self.inferior_steps = 0
+        self.noise.forget_promises()
+        self.merit.stop_restoring()
+        self.ignore_new_points()
+
+    def finds_kink(self) -> Proposing[bool]:
+        """Test a step that missed, if one is due. What is rough and is not noise is a kink."""
+        kinks, noise, slopes = self.kinks, self.noise, self.scales.slopes
+        if noise.level is None and kinks.is_test_due:
+            line = yield from kinks.test_line(self.failures, self.region, slopes)
+        else:
+            line = (0 * slopes, np.inf) if noise.is_stale(self.region.centre.f) else None
+        if line is None:
+            return False
+        self.recentre()
+        if (yield from noise.measure(self.failures, self.region, slopes, *line)):
+            self.merit.stop_restoring()
+            self.set_radius(max(self.region.radius, _RADIUS_UNDER_NOISE))
+        self.ignore_new_points()
+        bends = line[0][: self.region.centre.c.size + 1]  # an equality is not modelled by pieces
+        return noise.level is None and bool(np.isfinite(bends).any())
+
+    def _move_to(self, centre: Point) -> None:
+        old = self.region
+        self.region = Region(old.coordinates, centre, old.radius, old.shape)
+
+    def _is_comparable(self, point: Point) -> bool:
+        is_complete = point.failure is None or self.region.centre.failure is not None
+        failures, centre = self.failures, self.region.centre
+        passes = not failures.switches.size or failures.refusals(point) <= failures.refusals(centre)
+        return is_complete and passes and failures.has_values(point)
+
+    def _weigh_against_basins(self, f: float, gain: float, length: float) -> None:
+        basins, region = self.view.basins.feasible, self.region
+        is_settling = length < 0.5 * region.radius or region.radius < 0.01
+        if not basins or not is_settling or self.merit.is_restoring:
+            self.inferior_steps = 0
+            return
+        gap, known = f - basins[0].f, region.coordinates.of(np.array([one.x for one in basins]))
+        is_known = np.abs(known - region.z).max(axis=1).min() < 1e-3 and gap > -gain
+        self.inferior_steps = (
+            self.inferior_steps + 1 if is_known or gap > _HOPELESS_GAP * gain else 0
+        )
+
+
+def _known(point: Point) -> Array:
+    """The point's outputs, with 0 for those that a failure left unknown."""
+    values = values_of(point)
+    return values if point.failure is None else np.nan_to_num(values)

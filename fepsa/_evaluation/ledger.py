@@ -1,0 +1,124 @@
+"""The books of ask and tell: what was asked for, what was told, and what is best."""
+
+import copy
+from collections.abc import Callable
+from typing import NamedTuple
+
+from .._values.arrays import Array
+from .._values.outputs import Outputs
+from .._values.point import Point, rank
+from .history import History
+from .tolerances import Tolerances
+
+
+class Request(NamedTuple):
+    """A point to evaluate, as its key, and what proposed it."""
+
+    key: bytes
+    origin: str
+
+    @classmethod
+    def each(cls, xs: Array, origin: str) -> list["Request"]:
+        return [cls(x.tobytes(), origin) for x in xs]
+
+
+class Ledger:
+    """Results wait here, and enter the history in the order of asking and not of telling."""
+
+    def __init__(
+        self, history: History, aggregate: Callable[[Array], Array], tolerances: Tolerances
+    ) -> None:
+        self.history, self._aggregate, self.tolerances = history, aggregate, tolerances
+        self.asked = 0
+        self.answered = 0
+        """How many of those asked for were told, whether or not they are in the history yet."""
+        self.failures = 0
+        self.best: Point | None = None
+        self.pending: dict[bytes, str] = {}
+        self._told: dict[bytes, Outputs] = {}
+        self._arrivals: list[Point] = []
+        self._untold = 0
+        self._committed = 0
+
+    @property
+    def is_waiting(self) -> bool:
+        return self._untold > 0
+
+    def knows(self, key: bytes) -> bool:
+        return key in self._told or self.history._row_of(key) is not None
+
+    def untold(self) -> list[bytes]:
+        return [key for key in self.pending if key not in self._told]
+
+    def split(
+        self, requests: list[Request], *, repeat_pending: bool
+    ) -> tuple[list[Request], list[Point]]:
+        """The requests for new points, each once, and the points that the history has."""
+        new: dict[bytes, Request] = {}
+        known = []
+        for request in requests:
+            if (row := self.history._row_of(request.key)) is not None:
+                known.append(self.history[row])
+            elif repeat_pending or request.key not in self.pending:
+                new.setdefault(request.key, request)
+        return list(new.values()), known
+
+    def note_asked(self, requests: list[Request]) -> None:
+        before = len(self.pending)
+        self.pending.update(requests)
+        self.asked += len(requests)
+        self._untold += len(self.pending) - before
+
+    def note_told(self, key: bytes, outputs: Outputs) -> None:
+        if outputs.failure is None:
+            self.tolerances.check_count(outputs.c.size + outputs.c_eq.size)
+        self.history._admit(outputs)
+        is_answer = key in self.pending
+        self._told[key] = outputs
+        self._untold -= is_answer
+        self.answered += is_answer
+        self.failures += outputs.failure is not None
+
+    def commit(self) -> list[Point]:
+        """Move what was told into the history, and return it."""
+        told, history = self._told, self.history
+        if not told:
+            return []
+        if len(history) == self._committed:
+            keys = [key for key in told if key not in self.pending]
+            keys += [key for key in self.pending if key in told]
+            points = history._extend(
+                keys,
+                [told[key] for key in keys],
+                [self.pending.get(key, "told") for key in keys],
+                self._aggregate,
+                self.tolerances.values,
+            )
+        else:  # Ctrl-C struck the last commit after it had added its rows
+            points = history._points(self._committed, len(history))
+        self._arrivals += points
+        self.best = min(points if self.best is None else [self.best, *points], key=rank)
+        pending = {key: origin for key, origin in self.pending.items() if key not in told}
+        self.pending, self._told, self._committed = pending, {}, len(history)
+        return points
+
+    def rejudge(self) -> None:
+        """Apply tolerances that have changed to all that is known."""
+        history = self.history
+        history._rejudge(self._aggregate, self.tolerances.values)
+        self._arrivals = [history[point.index] for point in self._arrivals]
+        self.best = min(history, key=rank, default=None)
+
+    def preview(self) -> "Ledger":
+        """These books as a commit would leave them, while their own order stays open."""
+        if not self._told:
+            return self
+        preview = copy.copy(self)
+        preview.history, preview._arrivals = copy.deepcopy(self.history), []
+        preview.commit()
+        return preview
+
+    def take_arrivals(self) -> list[Point]:
+        """The points that entered the history since the loop last looked."""
+        arrivals, self._arrivals = self._arrivals, []
+        return arrivals

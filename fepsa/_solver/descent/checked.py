@@ -1,0 +1,237 @@
+"""Calls the components, and checks what they return against their interfaces' rules."""
+
+import math
+import numbers
+from collections.abc import Iterable
+from typing import TypeGuard
+
+import numpy as np
+
+from ..._components.aggregators import ConstraintAggregator
+from ..._components.searches.search import Search
+from ..._components.view import RunView
+from ..._values.arrays import Array, describe, read_only, real_array
+from ..._values.cones import MANY_VARIABLES, spans_by_structure, unreachable_direction
+from ..._values.errors import ComponentError, ProblemError
+from ..._values.point import Point, rank
+from ..._values.population import Population
+from ..composition import Composition
+
+_REMEMBERED_PATTERNS = 1024
+_REMEMBERED_BYTES = 2**26
+"""Patterns that recur are tested once, as long as they fit in both limits."""
+
+
+class CheckedComponents:
+    def __init__(self, parts: Composition, view: RunView) -> None:
+        self._parts = parts
+        self._view = view
+        self._verified: dict[bytes, Array] = {}
+        self._verified_bytes = 0
+        self._last: tuple[object, Array] | None = None
+
+    def aggregate(self, violations: Array) -> Array:
+        return checked_aggregate(self._parts.aggregator, violations)
+
+    def survivors(self) -> Population:
+        chooser, candidates = self._parts.filter, self._view.candidates
+        returned = chooser.survivors(self._view)
+        if not isinstance(returned, Iterable):
+            raise ComponentError._of(
+                chooser, f"must return points of view.candidates, got {describe(returned)}"
+            )
+        kept = {id(point): point for point in returned}
+        survivors = [point for point in candidates if id(point) in kept]
+        if len(survivors) != len(kept):
+            raise ComponentError._of(chooser, "returned something that is not in view.candidates")
+        population, best = Population._of(survivors), min(candidates, key=rank)
+        if not survivors or rank(population.members[0]) != rank(best):
+            raise ComponentError._of(chooser, f"must keep the best candidate, but dropped {best}")
+        if _has_lost_ground(self._view.population, population):
+            raise ComponentError._of(
+                chooser,
+                "must keep y* or a better infeasible point unless a feasible point joins X, "
+                f"but dropped {self._view.population.best_infeasible}",
+            )
+        return population
+
+    def has_improved(self) -> bool:
+        view, acceptance = self._view, self._parts.acceptance
+        if view.population == view.previous:
+            return False
+        if not isinstance(answer := acceptance.improves(view), bool | np.bool_):
+            raise ComponentError._of(
+                acceptance, f"must return True or False from improves, got {describe(answer)}"
+            )
+        return bool(answer)
+
+    def parents(self) -> list[Point]:
+        selection, members = self._parts.selection, set(map(id, self._view.population.members))
+        returned = selection.parents(self._view)
+        parents = list(returned) if isinstance(returned, Iterable) else []
+        if not parents or not members.issuperset(map(id, parents)):
+            raise ComponentError._of(
+                selection,
+                f"must return one or more of view.population.members, got {describe(returned)}",
+            )
+        return parents
+
+    def reason_to_stop(self) -> str | None:
+        if (rule := self._parts.stopping) is None or (reason := rule.reason(self._view)) is None:
+            return None
+        if not isinstance(reason, str) or not reason.strip():
+            raise ComponentError._of(
+                rule, f"must return a sentence or None from reason, got {describe(reason)}"
+            )
+        return f"{type(rule).__name__} stopped the run: {reason.strip().removesuffix('.')}."
+
+    def stretched_directions(self) -> Array:
+        """D_t, with each variable's entries times the step policy's factor for it."""
+        policy, directions = self._parts.step_policy, self.directions()
+        factors = _numbers(policy, "variable_factors", policy.variable_factors(self._view))
+        if factors.shape not in ((), (self._view.n,)) or not np.all(
+            (factors > 0) & (factors < math.inf)
+        ):
+            raise ComponentError._of(
+                policy,
+                f"must return 1 or {self._view.n} positive, finite numbers from variable_factors, "
+                f"got {describe(factors.tolist())}",
+            )
+        return directions if np.all(factors == 1) else read_only(directions * factors)
+
+    def directions(self) -> Array:
+        """D_t. The same directions as last time come as the same array."""
+        pattern, n = self._parts.pattern, self._view.n
+        returned = pattern.select(self._view)
+        if n <= MANY_VARIABLES or not _is_frozen(returned):
+            return self._remembered(self._shaped(_numbers(pattern, "select", returned)))
+        # Even reading a large pattern takes longer than a generation should.
+        if self._last is None or self._last[0] is not returned:
+            self._last = returned, self._spanning(self._shaped(returned))
+        return self._last[1]
+
+    def _shaped(self, directions: Array) -> Array:
+        n = self._view.n
+        if directions.ndim != 2 or directions.shape[1] != n or not len(directions):
+            raise ComponentError._of(
+                self._parts.pattern,
+                f"must return directions of shape (k, {n}), got shape {directions.shape}",
+            )
+        return directions
+
+    def _spanning(self, directions: Array) -> Array:
+        if not np.isfinite(directions).all():
+            raise ComponentError._of(self._parts.pattern, "must return finite directions")
+        if self._view.n > MANY_VARIABLES and spans_by_structure(directions):  # it makes no copy
+            return directions
+        if (missed := unreachable_direction(directions)) is not None:
+            raise ComponentError._of(
+                self._parts.pattern,
+                "returned directions that do not span positively: "
+                f"none makes headway along {missed.round(6)}",
+            )
+        return directions
+
+    def _remembered(self, directions: Array) -> Array:
+        key = directions.tobytes()
+        if key not in self._verified:
+            self._spanning(directions)
+            self._verified_bytes += len(key)
+            is_full = len(self._verified) == _REMEMBERED_PATTERNS
+            if is_full or self._verified_bytes > _REMEMBERED_BYTES:
+                self._verified, self._verified_bytes = {}, len(key)
+            self._verified[key] = read_only(np.frombuffer(key).reshape(directions.shape))
+        return self._verified[key]
+
+    def initial_step(self) -> float:
+        return self._step("initial", self._parts.step_policy.initial(self._view))
+
+    def smallest_step(self) -> float:
+        policy, view = self._parts.step_policy, self._view
+        smallest = self._step("smallest", policy.smallest(view))
+        if not view.population.members and smallest > view.step:  # it would converge untried
+            raise ComponentError._of(
+                policy, f"must not begin below its smallest step: {view.step} is below {smallest}"
+            )
+        return smallest
+
+    def expanded_step(self) -> float:
+        policy, old = self._parts.step_policy, self._view.step
+        if (step := self._step("expand", policy.expand(self._view))) < old:
+            raise ComponentError._of(policy, f"must not shrink the step in expand: {old} to {step}")
+        return step
+
+    def contracted_step(self) -> float:
+        policy, old = self._parts.step_policy, self._view.step
+        if (step := self._step("contract", policy.contract(self._view))) >= old:
+            raise ComponentError._of(policy, f"must shrink the step in contract: {old} to {step}")
+        return step
+
+    def proposal(self, search: Search) -> Array:
+        return self._points(search, "propose", search.propose(self._view))
+
+    def opening(self, search: Search) -> Array:
+        return self._points(search, "opening", search.opening(self._view))
+
+    def patience(self, search: Search) -> int:
+        patience = search.patience(self._view)
+        if not isinstance(patience, numbers.Integral) or patience < 1:
+            raise ComponentError._of(
+                search, f"must return a positive integer from patience, got {patience!r}"
+            )
+        return int(patience)
+
+    def _step(self, hook: str, step: object) -> float:
+        if not isinstance(step, numbers.Real) or not 0 < float(step) < math.inf:
+            raise ComponentError._of(
+                self._parts.step_policy,
+                f"must return a positive, finite step from {hook}, got {step!r}",
+            )
+        return float(step)
+
+    def _points(self, search: Search, hook: str, returned: object) -> Array:
+        n = self._view.space.lower.size
+        points = _numbers(search, hook, returned)
+        if not points.size:
+            return np.empty((0, n))
+        if points.ndim not in (1, 2) or points.shape[-1] != n:
+            raise ComponentError._of(
+                search, f"must return points of shape (k, {n}) from {hook}, got {points.shape}"
+            )
+        if not np.isfinite(points).all():
+            raise ComponentError._of(search, f"must return finite points from {hook}")
+        return self._view.snap(points.reshape(-1, n))
+
+
+def checked_aggregate(aggregator: ConstraintAggregator, violations: Array) -> Array:
+    h = _numbers(aggregator, "aggregate", aggregator.aggregate(violations))
+    if h.shape != (len(violations),):
+        raise ComponentError._of(
+            aggregator, f"must return h of shape ({len(violations)},), got shape {h.shape}"
+        )
+    if not (h >= 0).all():
+        raise ComponentError._of(aggregator, f"must return h >= 0, got {h[~(h >= 0)][0]}")
+    return h
+
+
+def _is_frozen(array: object) -> TypeGuard[Array]:
+    """Whether it is an array of doubles that nothing can write to, directly or through its base."""
+    if type(array) is not np.ndarray or array.dtype != float or array.flags.writeable:
+        return False
+    return array.base is None or _is_frozen(array.base)
+
+
+def _has_lost_ground(old: Population, new: Population) -> bool:
+    """Whether y* got worse for nothing. Regaining it would count as a success, without end."""
+    if not old.infeasible or not set(new.feasible) <= set(old.feasible):
+        return False
+    return not new.infeasible or rank(new.infeasible[0]) > rank(old.infeasible[0])
+
+
+def _numbers(component: object, hook: str, returned: object) -> Array:
+    try:
+        return real_array(returned, hook)
+    except ProblemError:
+        raise ComponentError._of(
+            component, f"must return an array of numbers from {hook}, got {describe(returned)}"
+        ) from None

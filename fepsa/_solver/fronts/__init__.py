@@ -1,1 +1,0 @@
-"""Runs towards several objectives: short descents of the one loop, each on a scalar aim."""

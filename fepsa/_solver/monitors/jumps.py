@@ -1,0 +1,108 @@
+"""Finds the made-up values by which a simulation marks a failure, such as a fixed penalty.
+
+Near the best point, such an output falls into two tight groups that lie far apart, though their
+points are mingled. If bisection finds no value between the groups, a ceiling between them tells the
+failures from the rest. It lies above the best point's value, and above a constraint's tolerance,
+so it rules out no better point.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._components.ceilings import ceilings_of, heights
+from ..._components.nearby import recent_samples, values_of
+from ..._components.view import RunView
+from ..._evaluation.ledger import Request
+from ..._values.arrays import Array
+from ..descent.intake import Asking
+from .review import PROBE
+
+_NEAREST = 4
+"""For each variable and two more: how many points are looked at."""
+
+_APART = 10.0
+"""The gap between the groups is this many times the spread of either."""
+
+_BEYOND, _FURTHER = 3, 1.5
+"""So many points lie beyond the gap, one of them this much further off than another. A smooth
+output would go on rising with the distance."""
+
+_BISECTIONS = 6
+"""A continuous output shows a value in the gap at the first, unless it is very steep."""
+
+
+class _Jump(NamedTuple):
+    """One output's heights on either side, and the nearest point beyond."""
+
+    output: int
+    low: float
+    high: float
+    beyond: Array
+
+
+def find_jump(view: RunView) -> Asking[bool]:
+    """Test a suspected jump, if there is one. Say whether another output now has a ceiling."""
+    with np.errstate(over="ignore"):
+        gap = _suspected_gap(view)
+    if gap is None or not (yield from _stays_empty(view, gap)):
+        return False
+    ceilings, j = ceilings_of(view), gap.output
+    if not ceilings.values.size:
+        ceilings.values = np.full(values_of(view.history[view.best.index]).size, np.inf)
+    floor = max(gap.low, view.history.tolerances[j - 1]) if j else gap.low
+    is_first = bool(np.isinf(ceilings.values[j]))
+    ceilings.values[j] = floor / 2 + gap.high / 2
+    return is_first
+
+
+def _suspected_gap(view: RunView) -> _Jump | None:
+    best, space = view.history[view.best.index], view.space
+    if best.failure is not None:
+        return None
+    samples = recent_samples(view)
+    offsets = samples.z - space.to_scaled(best.x)
+    on_grid = space.to_scaled(space.granularity) > 0  # whose steps are jumps themselves
+    rows = np.flatnonzero(~np.isnan(samples.values).any(axis=1) & ~offsets[:, on_grid].any(axis=1))
+    rows = rows[np.argsort(np.abs(offsets[rows]).max(axis=1))[: _NEAREST * (view.n + 2)]]
+    near, own = (heights(v, best.c.size) for v in (samples.values[rows], values_of(best)))
+    ranked = np.sort(near, axis=0)
+    low, high, top = ranked[:-_BEYOND], ranked[1 : 1 - _BEYOND], ranked[_BEYOND:]
+    margins = (high - low) / _APART
+    is_gap = margins > np.maximum(low - ranked[:1], top - high)
+    is_gap &= (low > ranked[:1]) & (low >= own)  # with one value below, it is a yes-or-no output
+    is_gap[:, 1:] &= high[:, 1:] > view.history.tolerances
+    is_gap[:, 0] &= best.feasible
+    is_gap[: view.n] = False
+    for k, j in np.argwhere(is_gap).tolist():
+        beyond = rows[np.abs(near[:, j] - high[k, j]) < margins[k, j]]
+        if beyond.size and _are_mingled(offsets[rows[near[:, j] <= low[k, j]]], offsets[beyond]):
+            x = view.history.x[samples.rows[beyond[0]]]
+            return _Jump(j, float(low[k, j]), float(high[k, j]), x)
+    return None
+
+
+def _are_mingled(below: Array, beyond: Array) -> bool:
+    """Whether neither their distances nor the level of one variable explains the two groups."""
+    if np.any((np.ptp(beyond, axis=0) == 0) & (beyond[0] != 0)):
+        return False
+    distances = np.abs(beyond).max(axis=1)
+    return bool(min(distances.max() / _FURTHER, np.abs(below).max()) >= distances.min())
+
+
+def _stays_empty(view: RunView, gap: _Jump) -> Asking[bool]:
+    """Bisect from the best point to the one beyond, while each value is in one of the groups."""
+    below, beyond, margin = view.best.x, gap.beyond, gap.high / _APART - gap.low / _APART
+    for _ in range(_BISECTIONS):
+        x = view.snap(below / 2 + beyond / 2)
+        yield Request.each(x[None], PROBE)
+        if (point := view.history.find(x)) is None or point.failure is not None:
+            return False
+        height = heights(values_of(point), point.c.size)[gap.output]
+        if height < gap.low + margin:
+            below = x
+        elif height > gap.high - margin:
+            beyond = x
+        else:
+            return False
+    return True

@@ -1,0 +1,197 @@
+"""What is checked before a descent may converge: that each variable has a visible effect."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._components.ceilings import is_made_up
+from ..._components.models.edges import unmeasured_failures, yes_or_no_outputs
+from ..._components.models.noise import shows_noise
+from ..._components.nearby import recent_samples, values_of
+from ..._components.view import RunView
+from ..._evaluation.ledger import Request
+from ..._values.arrays import Array
+from ..._values.point import Point, rank
+from ..descent.intake import Asking
+
+PROBE, FAR_PROBE = "probe", "far probe"
+
+_NEARBY = 2.0**-10
+"""In scaled coordinates: an effect that was seen this near the best point counts as seen there."""
+
+_FIRST_LOOK = 2.0**-16
+_RUNGS = 4.0 ** np.arange(-4, 5)
+"""In scaled coordinates: the lengths tried along a variable that has no effect, until it has."""
+
+_DIAGONAL_RUNGS, _DIAGONALS = (1 / 16, 0.5, 4.0), 4
+"""The lengths at which such variables move together, and how many random ways at each."""
+
+_ACTIVE = 100.0
+"""A constraint matters if this many times a probe's change would reach its boundary."""
+
+_TOO_STEEP, _SHORTER, _FADED = 1e3, 2.0**-12, 1 / 30
+"""A slope of so many times f's whole range, per scale, means noise or too coarse a scale. A probe
+this much shorter tells which: only in the second case does the change fade to this share."""
+
+_RESOLUTION = 2.0**-48
+
+_BEYOND_EDGE = 0.3
+"""At an edge about half of the nearby points are beyond it. Scattered failures are fewer."""
+
+
+class Findings(NamedTuple):
+    flat: tuple[int, ...] = ()
+    is_noisy: bool = False
+    scales: Array | None = None
+
+
+class Review:
+    """It proposes points, and finds them in the history. One that is never told shows nothing."""
+
+    def __init__(self, view: RunView) -> None:
+        self._view, self._space, self._best = view, view.space, view.history[view.best.index]
+
+    def examine(self) -> Asking[Findings]:
+        view, free = self._view, self._space.free
+        pairs = self._known_neighbours()
+        unseen = [i for i in free.tolist() if i not in pairs]
+        pairs |= yield from self._probe(unseen, _FIRST_LOOK)
+        flat = [i for i, pair in pairs.items() if not _differ(*pair)]
+        if flat:
+            flat = yield from self._look_along(sorted(flat))
+            if not self._has_gained:
+                return Findings(tuple(flat))
+        if self._has_gained or not view.best.feasible:
+            return Findings()
+        return (yield from self._check_resolution(pairs))
+
+    @property
+    def _has_gained(self) -> bool:
+        best = self._view.best
+        move = np.abs(self._space.to_scaled(best.x - self._best.x)).max()
+        return rank(best) < rank(self._best) and bool(move > _NEARBY)
+
+    def _known_neighbours(self) -> dict[int, tuple[Point, Point]]:
+        """For each variable, a nearby pair of points that differ in it alone, and in an output."""
+        history, pairs = self._view.history, {}
+        first = max(len(history) - 4 * self._view.n - 20, 0)
+        recent = [one.best_feasible or one.best_infeasible for one in history.generations[-4:]]
+        for row in dict.fromkeys([self._best.index, *(row for row in recent if row is not None)]):
+            base = history[row]
+            if np.abs(self._space.to_scaled(base.x - self._best.x)).max() > _NEARBY:
+                continue
+            moved = history.x[first:] != base.x
+            for k in np.flatnonzero(moved.sum(axis=1) == 1).tolist():
+                i, other = int(np.argmax(moved[k])), history[first + k]
+                reach = max(_NEARBY * self._space.scale[i], 1.5 * self._space.granularity[i])
+                if abs(other.x[i] - base.x[i]) <= reach and _differ(base, other):
+                    pairs[i] = base, other
+        return pairs
+
+    def _probe(self, columns: list[int], length: float) -> Asking[dict[int, tuple[Point, Point]]]:
+        """A step along each of these variables, to whichever side has more room."""
+        x, space = self._best.x, self._space
+        signs = np.where(space.upper / 2 - x / 2 >= x / 2 - space.lower / 2, 1.0, -1.0)
+        found = yield from self._evaluate(
+            [self._along(i, signs[i] * length) for i in columns], PROBE
+        )
+        return {i: (self._best, p) for i, p in zip(columns, found, strict=True) if p is not None}
+
+    def _look_along(self, columns: list[int]) -> Asking[list[int]]:
+        """Go further along each variable until it has an effect, and return those that never do."""
+        rays, flat = [(i, sign) for i in columns for sign in (1, -1)], set(columns)
+        gaps: list[Array] = []
+        for rung in _RUNGS:
+            points = yield from self._evaluate(
+                [self._along(i, s * rung) for i, s in rays], FAR_PROBE
+            )
+            for (i, sign), point in zip(rays.copy(), points, strict=True):
+                if point is None or _differ(self._best, point):
+                    rays.remove((i, sign))
+                    if point is not None and point.failure is None:
+                        flat.discard(i)
+                    if rung > _RUNGS[0]:  # a better stair may lie between the last two rungs
+                        gaps += [self._along(i, sign * rung * share) for share in (0.45, 0.7)]
+            if self._has_gained:
+                return []
+        yield from self._evaluate(gaps, FAR_PROBE)
+        for rung in _DIAGONAL_RUNGS if len(columns) > 1 else ():
+            if not self._has_gained:
+                yield from self._evaluate(self._diagonals(columns, rung), FAR_PROBE)
+        return sorted(flat)
+
+    def _diagonals(self, columns: list[int], length: float) -> list[Array]:
+        """Points at which these variables all move, each away from a bound that it is on."""
+        x, space, rng, shape = self._best.x, self._space, self._view.rng, (_DIAGONALS, len(columns))
+        signs = rng.choice([1.0, -1.0], shape)
+        signs[0], signs[1, 0], signs[1, 1:] = 1.0, -1.0, 1.0  # a product takes each sign
+        signs = np.where(x[columns] >= space.upper[columns], -1.0, signs)
+        signs = np.where(x[columns] <= space.lower[columns], 1.0, signs)
+        lengths = np.maximum(
+            length * rng.uniform(0.5, 1, shape) * space.scale[columns], space.granularity[columns]
+        )
+        xs = np.tile(x, (_DIAGONALS, 1))
+        xs[:, columns] += signs * lengths
+        return list(space.project(xs))
+
+    def _check_resolution(self, pairs: dict[int, tuple[Point, Point]]) -> Asking[Findings]:
+        space, history = self._space, self._view.history
+        near = np.abs(space.to_scaled(history.x - self._view.start)).max(axis=1) <= 1
+        size = np.abs(history.f[near & np.isfinite(history.f)] - self._best.f).max(initial=0.0)
+        scales, is_suspect = space.scale.copy(), shows_noise(recent_samples(self._view))
+        for i, (base, other) in pairs.items():
+            if is_made_up(self._view, values_of(other)):
+                continue
+            move, change = other.x[i] - base.x[i], abs(other.f - base.f)
+            with np.errstate(over="ignore"):
+                is_steep = 0 < _TOO_STEEP * size * abs(move) < change * scales[i] < np.inf
+            if not (is_steep or (is_suspect and 0 < change < np.inf)) or space.granularity[i]:
+                continue
+            is_suspect = False
+            x, left = base.x.copy(), change
+            while left > _FADED * change:
+                if abs(move := move * _SHORTER) < _RESOLUTION * max(
+                    abs(base.x[i]), _SHORTER * scales[i]
+                ):
+                    return Findings(is_noisy=True)
+                x[i] = base.x[i] + move
+                (point,) = yield from self._evaluate([x], PROBE)
+                left = 0.0 if point is None or point.failure else abs(point.f - base.f)
+            if size * abs(move) < left * scales[i] / _TOO_STEEP:
+                scales[i] = size * abs(move) / left
+        return Findings(scales=scales[space.free] if np.any(scales != space.scale) else None)
+
+    def _along(self, column: int, length: float) -> Array:
+        x, space = self._best.x.copy(), self._space
+        least = max(space.granularity[column], _RESOLUTION * abs(x[column]))
+        x[column] += np.sign(length) * max(abs(length) * space.scale[column], least)
+        return space.project(x)
+
+    def _evaluate(self, xs: list[Array], origin: str) -> Asking[list[Point | None]]:
+        if xs:
+            yield Request.each(np.array(xs), origin)
+        return [self._view.history.find(x) for x in xs]
+
+
+def is_at_edge(view: RunView) -> bool:
+    """Whether many points beside the best one failed, or were refused, without saying how far."""
+    samples = recent_samples(view)
+    near = samples.values[
+        np.abs(samples.z - view.space.to_scaled(view.best.x)).max(axis=1) < _NEARBY
+    ]
+    is_beyond = unmeasured_failures(near)
+    is_beyond |= (near[:, yes_or_no_outputs(samples, view.history.c.shape[1])] > 0).any(axis=1)
+    return bool(is_beyond.sum() > max(view.n + 1, _BEYOND_EDGE * len(near)))
+
+
+def _differ(base: Point, other: Point) -> bool:
+    """Whether f differs, or a constraint that matters, or one of the two failed."""
+    before, after = values_of(base), values_of(other)
+    if base.failure is not None or other.failure is not None:
+        return not np.array_equal(before, after, equal_nan=True)
+    changes = np.abs(after - before)
+    is_slack = np.zeros(before.size, dtype=bool)
+    is_slack[1 : base.c.size + 1] = (other.c <= 0) & (
+        base.c / _ACTIVE < -changes[1 : base.c.size + 1]
+    )
+    return bool(np.any((changes > 0) & ~is_slack))

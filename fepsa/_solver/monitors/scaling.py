@@ -1,0 +1,188 @@
+"""Measures each variable's scale, by probes along its axis.
+
+The first probes are also the model search's first points, so a good guess costs nothing.
+"""
+
+import math
+
+import numpy as np
+
+from ..._components.ceilings import is_made_up
+from ..._components.nearby import axis_steps, values_of
+from ..._components.view import RunView
+from ..._numerics.probe_lengths import Probe, ProbeLength, Yardstick
+from ..._values.arrays import Array
+from ..._values.point import Point
+
+_MOST_PROBES = 7
+
+_BLIND_LEAPS = (2.0**5, 2.0**10)
+"""How much longer the next probes are after one that changed nothing. Then the guess stands."""
+
+_RETREAT = 2.0**-6
+"""How much shorter the next probe is after both sides have failed."""
+
+_LARGE_START, _CHECK, _FADED = 1e3, 2.0**-14, 0.01
+"""A guess that rests on so large a start is checked by probes this much shorter, until the change
+has faded to this share. The variable may be a date or a frequency, and an output that levels off
+hides how far the first probe overshot. If three checks do not fade, that is noise."""
+
+_OUTVOTED = 16.0
+"""A constraint may shorten a step that suits f and the start by this factor, and no more."""
+
+_NARROW = 64.0
+"""A success and a failure within this factor in length need no probe between them."""
+
+_RESOLUTION = 2.0**-44
+"""Relative to the variable's value: the shortest probe, which keeps a few digits."""
+
+
+class Scaling:
+    """Its decisions rest on the history alone, so probes may be told late or never.
+
+    Attributes:
+        base: The point that the probes start from.
+        first_probes: One along each axis, and as many more as fill the last batch.
+    """
+
+    def __init__(self, view: RunView, base: Point, step: float) -> None:
+        self.base, self._view, self._space, self._step = base, view, view.space, step
+        self.first_probes = axis_steps(view, base.x, step, view.n + -(view.n + 1) % view.batch_size)
+        pairs = zip(view.space.free.tolist(), self.first_probes, strict=False)
+        self._asked = {column: [float(x[column])] for column, x in pairs}
+        self._lengths: dict[int, float] = {}
+
+    @property
+    def is_finished(self) -> bool:
+        return len(self._lengths) == len(self._asked)
+
+    def travel_to(self, x: Array) -> Array:
+        """How far each free variable is from the nearest value at which it was probed."""
+        tried = ([self.base.x[column], *values] for column, values in self._asked.items())
+        pairs = zip(x[self._space.free], tried, strict=True)
+        return np.array([np.abs(value - np.array(values)).min() for value, values in pairs])
+
+    def next_probes(self) -> Array:
+        """Judge the probes that are told, and return those that they call for."""
+        values = values_of(self._view.history[self.base.index])
+        told = {i: found for i in self._asked if (found := self._told(i, values)) is not None}
+        informative = [probes for probes in told.values() if probes]
+        yardstick = Yardstick(np.nan_to_num(values), informative) if informative else None
+        wanted = []
+        for column, probes in told.items():
+            choice = self._short_of_failures(
+                column, probes, self._choose(column, probes, yardstick)
+            )
+            value = None if choice.is_final else self._next_value(column, choice.length, probes)
+            if value is None:
+                is_known = choice.is_final or any(probe.changes.any() for probe in probes)
+                self._lengths[column] = choice.length if is_known else self._length(column, 0)
+            else:
+                self._lengths.pop(column, None)
+                self._asked[column].append(value)
+                wanted.append(self._point(column, value))
+        return np.array(wanted).reshape(-1, self.base.x.size)
+
+    def scales(self) -> Array:
+        """For each free variable, its guess as corrected by what is known."""
+        scales = self._space.scale.copy()
+        for column, length in self._lengths.items():
+            if first := self._length(column, 0):
+                scales[column] *= length / first
+        return scales[self._space.free]
+
+    def _choose(self, column: int, probes: list[Probe], yardstick: Yardstick | None) -> ProbeLength:
+        if yardstick is None or not probes:
+            return ProbeLength(self._length(column, -1), False)
+        if (choice := yardstick.choose(probes)) is None:
+            if len(probes) > len(_BLIND_LEAPS) or len(probes) < len(self._asked[column]):
+                return ProbeLength(self._length(column, 0), True)
+            # A start such as 1e-30 says no more than 0 does.
+            return ProbeLength(
+                max(probes[-1].length * _BLIND_LEAPS[len(probes) - 1], self._step), False
+            )
+        first = self._length(column, 0)
+        start, first = float(self.base.x[column]), self._length(column, 0)
+        room = start - float(self._space.lower[column]) or float(self._space.scale[column])
+        own = self._step * min(abs(start), room)
+        if not choice.is_final and len(probes) == 1 and choice.length < own < first / 4:
+            return ProbeLength(own, False)  # after wide bounds, the start's size is the next guess
+        # That size and f together outvote a constraint whose boundary is just at the start.
+        agreed = (p.length for p in probes if p.length <= 4 * own and yardstick.suits_f(p))
+        if probes[1:] and choice.length < (length := max(agreed, default=0.0)) / _OUTVOTED:
+            choice = ProbeLength(length, True)
+        if choice.is_final and choice.length > first / 16 and self._rests_on_large_start(column):
+            return _checked(probes, choice)
+        return choice
+
+    def _short_of_failures(
+        self, column: int, probes: list[Probe], choice: ProbeLength
+    ) -> ProbeLength:
+        """A step is too long if it fails, and nothing as long has succeeded."""
+        longest = max((probe.length for probe in probes), default=np.inf)
+        lengths = (self._length(column, k) for k in range(len(self._asked[column])))
+        failed = min((length for length in lengths if length > 1.5 * longest), default=np.inf)
+        if choice.length <= longest or failed == np.inf:
+            return choice
+        return ProbeLength(
+            min(choice.length, math.sqrt(longest * failed)), failed <= _NARROW * longest
+        )
+
+    def _rests_on_large_start(self, column: int) -> bool:
+        size, space = abs(self.base.x[column]), self._space
+        return bool(_LARGE_START < size < 2 * space.scale[column] and not space.granularity[column])
+
+    def _length(self, column: int, number: int) -> float:
+        return float(abs(self._asked[column][number] - self.base.x[column]))
+
+    def _point(self, column: int, value: float) -> Array:
+        x = self.base.x.copy()
+        x[column] = value
+        return x
+
+    def _told(self, column: int, values: Array) -> list[Probe] | None:
+        """The variable's probes that succeeded, or None while one is untold."""
+        probes = []
+        for value in self._asked[column]:
+            if not self._view.allows(self._point(column, value)):
+                continue
+            if (point := self._view.history.find(self._point(column, value))) is None:
+                return None
+            if is_made_up(self._view, values_of(point)):
+                continue
+            move, changes = value - self.base.x[column], values_of(point) - values
+            if move and (point.failure is None or np.any(changes[np.isfinite(changes)])):
+                probes.append(Probe(move, np.nan_to_num(changes)))
+        return probes
+
+    def _next_value(self, column: int, length: float, probes: list[Probe]) -> float | None:
+        """The variable's value at the next probe, unless there is no new one to try."""
+        space, start, asked = self._space, float(self.base.x[column]), self._asked[column]
+        sign = np.sign(probes[0].move if probes else asked[0] - start)
+        shortest = max(_RESOLUTION * abs(start), space.granularity[column])
+        # After failures alone: the other side if there is one, and then a shorter step.
+        for one in [length] if probes else [length, _RETREAT * length]:
+            moves = max(one, shortest) * np.array([sign, -sign])
+            sides = [float(space.project(self._point(column, start + m))[column]) for m in moves]
+            sides = [side for side in sides if side != start and np.isfinite(side)]
+            sides.sort(key=lambda side: abs(side - start) < one / 2)  # a bound may cut one short
+            for side in sides[: 1 if len(probes) == len(asked) else 2]:
+                if side not in asked and len(asked) < _MOST_PROBES:
+                    return side
+        return None
+
+
+def _checked(probes: list[Probe], choice: ProbeLength) -> ProbeLength:
+    first, last = probes[0], min(probes, key=lambda probe: probe.length)
+    changed = first.changes != 0
+    left = np.max(np.abs(last.changes[changed] / first.changes[changed]), initial=0.0)
+    if left > _FADED:
+        is_noise = last.length < first.length * _CHECK**2.5
+        return choice if is_noise else ProbeLength(last.length * _CHECK, False)
+    if left and last.length < first.length * _CHECK**1.5:
+        return ProbeLength(min(last.length / left, last.length / _CHECK), True)
+    return (
+        choice
+        if last.length > first.length * _CHECK**1.5
+        else ProbeLength(last.length / _CHECK, True)
+    )

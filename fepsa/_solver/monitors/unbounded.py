@@ -1,0 +1,73 @@
+"""The evidence on which a run stops because its best point keeps going."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..._evaluation.history import History
+from ..._values.arrays import Array
+from ..._values.point import Point
+from ..._values.space import Space
+from ..results.status import Status
+
+_HUGE_FALL, _OVERFLOW = 1e100, 1e300
+"""A fall of the first times f's size at the start counts unless a constraint is drawing nearer."""
+
+_FAR, _WELL_UNDER_WAY = 1e15, 1e6
+"""In first scales from the start: where a first step is lost to rounding, and how far a feasible
+point must have come. Further out, a constraint holds only to its rounding error."""
+
+_LAST_STRETCH, _STEADY = 1e-6, 0.1
+"""f still falls if the last six decades of the way gained this share of all the rest. A logarithm
+does, and what has a limit does not."""
+
+
+class Runaway:
+    def __init__(self, history: History, space: Space) -> None:
+        self._history, self._space = history, space
+        self._first: Point | None = None
+
+    def verdict(
+        self, points: Iterable[Point], best: Point, scale: Array
+    ) -> tuple[Status, str | None] | None:
+        """Judge the newest points, given the best feasible one and the variables' first scales."""
+        first = self._first = self._first or best
+        if best.f >= first.f:
+            return None
+        fall = first.f - best.f
+        if fall > _HUGE_FALL * max(abs(first.f), 1) and self._reach(best, scale).any():
+            is_opposed = np.any(best.c > np.minimum(first.c, 0)) or best.c_eq.size
+            if fall > _OVERFLOW or not is_opposed:
+                return Status.UNBOUNDED, None
+        for point in points:
+            if point.f > best.f or (reach := self._reach(point, scale)).max() <= _FAR:
+                continue
+            is_rounding = point.maxcv <= 1e-9 * np.abs(point.x).max()
+            if is_rounding and self._reach(best, scale).max() > _WELL_UNDER_WAY:
+                return self._by_trend(point, int(np.argmax(reach)))
+        return None
+
+    def _reach(self, point: Point, scale: Array) -> Array:
+        """How far each variable has gone towards a side with no bound.
+
+        A tiny scale may rest on a start that only stood for 0, so none counts as less than 1.
+        """
+        assert self._first is not None
+        move = point.x - self._first.x
+        is_open = np.isinf(np.where(move > 0, self._space.upper, self._space.lower))
+        with np.errstate(over="ignore"):
+            return np.where(is_open, np.abs(move) / np.maximum(scale, 1.0), 0.0)
+
+    def _by_trend(self, point: Point, column: int) -> tuple[Status, str | None]:
+        assert self._first is not None
+        history, first = self._history, self._first
+        distances = np.abs(history.x[:, column] - first.x[column])
+        earlier = history.f[
+            history.feasible & (distances <= _LAST_STRETCH * distances[point.index])
+        ]
+        if earlier.min() - point.f >= _STEADY * (first.f - earlier.min()):
+            return Status.UNBOUNDED, None
+        return Status.STOPPED, (
+            f"x[{column}] grows without limit while the objective levels off, so there seems to "
+            "be no minimum at any finite point."
+        )

@@ -1,0 +1,93 @@
+"""The rows of a printed result, in the user's own names."""
+
+import textwrap
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..._evaluation.history import History
+from ..._values.arrays import Array
+from ..._values.point import Point
+from ..._values.variables import label_of
+
+_WIDTH = 88
+_MOST_LINES = 20
+
+_BINDING = 1e-5
+"""A limit binds if it holds by less than this share of its usual value at the start."""
+
+
+def tabulated(rows: Mapping[str, str]) -> str:
+    width = max(7, *(len(name) for name, text in rows.items() if text))
+    return "\n".join(
+        textwrap.fill(
+            f"{name + ':' if not number else '':>{width + 1}} {line}",
+            _WIDTH,
+            subsequent_indent=" " * (width + 2),
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+        for name, text in rows.items()
+        for number, line in enumerate(text.splitlines())
+    )
+
+
+def shown_variable(history: History, column: int) -> str:
+    legend = history._legend
+    if legend is None or legend.variables.is_numbered:
+        return f"x[{column}]"
+    return list(legend.variables.kinds)[column]
+
+
+def named_rows(history: History, x: Array, fun: float, point: Point | None) -> dict[str, str]:
+    """Rows that replace or join the plain ones. An empty one is left out."""
+    if (legend := history._legend) is None or legend.variables.is_numbered:
+        return {}
+    sense = "minimized" if legend.signs[0] > 0 else "maximized"
+    rows = {
+        "fun": f"{fun:.10g} ({legend.objectives[0]}, {sense})",
+        "x": "",
+        "variables": _lines(_assignments(legend.variables.decode(x))),
+    }
+    if point is not None:
+        rows["outputs"] = _lines(_assignments(history._outputs_at(point.index)))
+        if point.failure is None:
+            rows["limits"] = _lines(_limits(history, point, legend.limits))
+    return rows
+
+
+def _assignments(values: Mapping[str, Any]) -> Iterable[str]:
+    for name, value in values.items():
+        if isinstance(value, np.ndarray):
+            yield f"{name} = an array of shape {value.shape}"
+        else:
+            yield (
+                f"{name} = {value:.7g}"
+                if isinstance(value, float)
+                else f"{name} = {label_of(value)}"
+            )
+
+
+def _limits(history: History, point: Point, labels: list[str]) -> list[str]:
+    """Those that are violated come first, then those that bind."""
+    every = np.abs(np.hstack([history.c, history.c_eq]))
+    sizes = np.median(every[np.isfinite(every).all(axis=1)][: point.x.size + 1], axis=0)
+    values, lines = np.concatenate([point.c, np.abs(point.c_eq)]), []
+    for label, value, size, tolerance in zip(
+        labels, values, sizes, history.tolerances, strict=True
+    ):
+        if value > tolerance:
+            lines.append((0, f"{label} is violated by {value:.4g}"))
+        elif -value <= max(_BINDING * size, tolerance):
+            lines.append((1, f"{label} binds"))
+        else:
+            lines.append((2, f"{label} holds by {-value:.4g}"))
+    return [line for _, line in sorted(lines, key=lambda pair: pair[0])]
+
+
+def _lines(lines: Iterable[str]) -> str:
+    listed = list(lines)
+    if len(listed) > _MOST_LINES + 1:
+        listed[_MOST_LINES:] = [f"and {len(listed) - _MOST_LINES} more"]
+    return "\n".join(listed)

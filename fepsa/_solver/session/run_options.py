@@ -1,0 +1,105 @@
+"""The options of one run, each declared once."""
+
+import os
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from difflib import get_close_matches
+from typing import Any, TypeAlias, TypedDict
+
+import numpy as np
+
+from ..._values.options import check_integer, check_real
+from .known import KnownLike
+
+Seed: TypeAlias = int | np.random.Generator | None
+
+# What users of SciPy write, for which the nearest spelling would mislead.
+_SYNONYMS = {"maxiter": "max_evals", "disp": "progress", "rng": "seed", "random_state": "seed"}
+_ELSEWHERE = {
+    "tol": "the stopping rule is Solver(step_policy=GeometricStep(min_step=...))",
+    "options": "give each as a keyword, such as max_evals=500",
+    "bounds": "give them to the problem, as in FunctionProblem(function, bounds=...)",
+    "constraints": "the problem returns them, as (f, c); fepsa.minimize takes SciPy's forms",
+}
+
+
+class StartOptions(TypedDict, total=False):
+    """The options of every run, also of one driven by ask and tell.
+
+    Attributes:
+        max_evals: The most evaluations to make. The default is 1000 (n + 1).
+        max_time: Seconds after which no further evaluation begins.
+        target: Stop at a feasible point whose objective is this or less (or more, if it is
+            maximised).
+        seed: An integer or a `numpy.random.Generator`, which fixes the run.
+        callback: Called with the result so far after each generation. It stops the run by
+            returning True or raising `StopIteration`.
+        explore: After converging, spend what is left of `max_evals` on other basins.
+        journal: A file to which each evaluation is appended as it finishes. The same call again
+            resumes from it, and evaluates no point twice.
+        known: Earlier results to start from: a `History`, the path of a journal, or a DataFrame.
+            They cost nothing, and without x0 the run starts at the best of them.
+        noisy: A second call at a point gives another value. The run then repeats points, spends
+            its whole budget, and returns a fair estimate with a standard error.
+    """
+
+    max_evals: int | None
+    max_time: float | None
+    target: float | None
+    seed: Seed
+    callback: Callable[[Any], object] | None
+    explore: bool
+    journal: str | os.PathLike[str] | None
+    known: KnownLike | None
+    noisy: bool
+
+
+class RunOptions(StartOptions, total=False):
+    """The options of `minimize` and `Solver.solve`: those of every run, and these.
+
+    Attributes:
+        catch: Exception classes that count as a failed evaluation.
+        workers: How many processes evaluate at once, or a `concurrent.futures.Executor`. The
+            default, 1, evaluates in this process.
+        batch_size: How many points the solver proposes at once; by default the number of
+            workers. A seed and a batch size fix the run, whatever evaluates it.
+        asynchronous: Give a free worker a new point at once, without waiting for its batch. The
+            run then depends on which evaluation ends first, so a seed no longer fixes it.
+        timeout: Seconds after which an evaluation is killed, with the processes that it started,
+            and has failed. Evaluations then always run in another process.
+        progress: Show the evaluations, best objective, violation, step and failures so far.
+    """
+
+    catch: type[Exception] | tuple[type[Exception], ...]
+    workers: int | Executor | None
+    batch_size: int | None
+    asynchronous: bool
+    timeout: float | None
+    progress: bool
+
+
+def refuse_unknown(options: Mapping[str, object], known: Mapping[str, object]) -> None:
+    for name in sorted(options.keys() - known.keys()):
+        if name in _ELSEWHERE:
+            raise TypeError(f"unknown option {name!r}; {_ELSEWHERE[name]}")
+        close = get_close_matches(_SYNONYMS.get(name, name), known, n=1)
+        hint = f"did you mean {close[0]!r}? The" if close else "the"
+        raise TypeError(f"unknown option {name!r}; {hint} options are {', '.join(known)}")
+
+
+def check_start_options(options: StartOptions) -> None:
+    if (max_evals := options.get("max_evals")) is not None:
+        check_integer("max_evals", max_evals, 1)
+    if (max_time := options.get("max_time")) is not None:
+        check_real("max_time", max_time, 0)
+    if (target := options.get("target")) is not None:
+        check_real("target", target)
+    if not isinstance(seed := options.get("seed"), np.random.Generator | None):
+        check_integer("seed", seed, 0)
+    if (callback := options.get("callback")) is not None and not callable(callback):
+        raise TypeError(f"callback must be a function, got {callback!r}")
+    for name in ("explore", "noisy", "asynchronous"):
+        if not isinstance(switch := options.get(name, False), bool | np.bool_):
+            raise TypeError(f"{name} must be True or False, got {switch!r}")
+    if not isinstance(journal := options.get("journal"), str | os.PathLike | None):
+        raise TypeError(f"journal must be a path, got {journal!r}")

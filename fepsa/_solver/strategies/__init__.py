@@ -1,0 +1,1 @@
+"""Strategies: which descent gets the next evaluations."""
