@@ -30,13 +30,14 @@ fepsa.ConstraintAggregator() : abstract aggregate(violations), derivative(violat
 fepsa.DifferentiableProblem() < Problem : abstract gradients(x), violation_gradient(x, aggregator)
 fepsa.Failure(reason, *, c?) : c, reason
 fepsa.FepsaError < Exception
-fepsa.Filter() : abstract survivors(view)
+fepsa.Filter() : rank_key(view, point), abstract survivors(view)
 fepsa.FixedPattern(directions) < PatternSet : coordinate(n), diagonal(n), directions, minimal(n)
 fepsa.Formulas(variables, goal, sizes, widths) : expand(x, y, dx, dy, d2y?, *, hessians?),
     gather(outputs), inequalities, known, size, values(x, y)
-fepsa.Front(*, rows, feasible, status, nfev, history, problem) : __len__, feasible, fun, history,
+fepsa.Front(*, rows, feasible, status, nfev, history, problem, estimates?, reason?) : __len__,
+    confidence, feasible, fun, history,
     hypervolume(reference?), maxcv, message, nfev, objectives, outputs, pick(objective, caps?),
-    rows, status, to_pandas(), variables, x
+    rows, standard_error, status, to_pandas(), variables, x
 fepsa.FrontRun(parts, posed, x0, options) : __enter__, __exit__, ask(count?), close(), done,
     pending, result(), tell(x, outputs)
 fepsa.FrontView(*, history, space, rng, rows, objectives, aims, costs, reached) : aims, costs,
@@ -88,8 +89,9 @@ fepsa.RunOptions < dict : asynchronous, batch_size, callback, catch, explore, jo
 fepsa.RunView : aggregate(violations), allows(x), basins, batch_size, best, candidates,
     contractions, directions(), feasibility_tol, formulas, found_by_search, history,
     improved_by_mutation,
-    inherited(owner, kind), last_move, locally_optimal, memory(owner, kind), min_step, n,
-    population, previous, rng, snap(x), space, start, step
+    inherited(owner, kind), is_brief, is_made_up(values), last_move,
+    locally_optimal, memory(owner, kind), min_step, n,
+    population, previous, rank(point), rng, rows, snap(x), space, start, step
 fepsa.Sample : coupling, hessians, multipliers, noisy, offsets, to_points, values
 fepsa.Search() : opening(view), patience(view), abstract propose(view)
 fepsa.Selection() : abstract parents(view)

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import attrs
 
-from .._values.point import rank
+from .._values.population import has_better_incumbent
 from .view import RunView
 
 
@@ -25,8 +25,4 @@ class SimpleDecrease(Acceptance):
     """The paper's test, and the default: any better x* or y* is a success, as is a first one."""
 
     def improves(self, view: RunView) -> bool:
-        new, old = view.population, view.previous
-        return any(
-            now and (not before or rank(now[0]) < rank(before[0]))
-            for now, before in ((new.feasible, old.feasible), (new.infeasible, old.infeasible))
-        )
+        return has_better_incumbent(view.population, view.previous, view.rank)

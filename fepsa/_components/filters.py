@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from typing import Any
 
 import attrs
 import numpy as np
@@ -18,10 +19,18 @@ class Filter(ABC):
     def survivors(self, view: RunView) -> Iterable[Point]:
         """Return those of `view.candidates` that live on.
 
-        The solver splits them into X and Y and picks x* and y*. The best candidate must be among
-        them: the feasible one of least f or, if none is feasible, the one of least (h, f).
-        The old y* may go only for an infeasible point as good, or when a feasible point joins X.
+        The feasible ones become X and the others Y, each in the order of `rank_key`. The candidate
+        that ranks first must be among them. The old y* may go only for an infeasible point that
+        ranks as high, or when a feasible point joins X.
         """
+
+    def rank_key(self, view: RunView, point: Point) -> Any:
+        """Return a key by which this point is compared with others; a lesser key is better.
+
+        It decides x*, y*, `view.best` and what `SimpleDecrease` accepts. By default the least h
+        comes first, and then the least f. Whatever it says, a run returns its best feasible point.
+        """
+        return rank(point)
 
 
 @attrs.frozen(kw_only=True)
@@ -41,7 +50,7 @@ class ParetoFilter(Filter):
     feasible_dominates: bool = True
 
     def survivors(self, view: RunView) -> list[Point]:
-        ordered = sorted(view.candidates, key=rank)
+        ordered = sorted(view.candidates, key=lambda point: self.rank_key(view, point))
         feasible = [point for point in ordered if point.feasible][: self.mu_feasible]
         infeasible: list[Point] = []
         # h rises and f falls along the front, so only its last point can dominate a later one.

@@ -8,7 +8,6 @@ import numpy as np
 
 from .._values.arrays import Array, Indices, Mask
 from .._values.point import Point
-from .ceilings import is_made_up
 from .view import RunView
 
 
@@ -29,24 +28,14 @@ def values_of(point: Point) -> Array:
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def comparable_rows(view: RunView) -> Indices:
-    """The history's distinct points that have this descent's option of each choice."""
-    history, space = view.history, view.space
-    is_ours = ~history.repeated
-    if space.free.size < space.lower.size:
-        is_fixed = space.lower == space.upper
-        is_ours &= (history.x[:, is_fixed] == space.lower[is_fixed]).all(axis=1)
-    return np.flatnonzero(is_ours)
-
-
 def recent_samples(view: RunView) -> Samples:
     """The last evaluations; a bounded number, so that a long run does not slow down."""
-    history, rows = view.history, comparable_rows(view)[-max(30 * (view.n + 1), 300) :]
+    history, rows = view.history, view.rows[-max(30 * (view.n + 1), 300) :]
     is_unbroken = rows.size and rows[-1] - rows[0] < rows.size
     recent = slice(rows[0], rows[-1] + 1) if is_unbroken else rows
     values = np.column_stack([history.f[recent], history.c[recent], history.c_eq[recent]])
     values[np.isinf(values)] = np.nan
-    values[is_made_up(view, values)] = np.nan
+    values[view.is_made_up(values)] = np.nan
     return Samples(view.space.to_scaled(history.x[recent]), values, rows)
 
 

@@ -95,7 +95,7 @@ class GeometricStep(StepPolicy):
         return self.min_step
 
     def may_contract(self, view: RunView) -> bool:
-        return not self.wait_for_feasible or view.best in view.locally_optimal
+        return not self.wait_for_feasible or view.population.incumbents[0] in view.locally_optimal
 
     def expand(self, view: RunView) -> float:
         expands = view.improved_by_mutation and not _is_within_a_sweep(view)

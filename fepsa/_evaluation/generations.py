@@ -33,7 +33,7 @@ class Generation:
         best_infeasible: y* at its end, if there was one.
         locally_optimal: Those of x* and y* whose every mutation had failed to improve.
         evaluations: The length of the history at its end.
-        descent: How many descents came before its own; above 0 only with `explore`.
+        descent: How many descents came before its own; a plain run without `explore` has one.
     """
 
     step: float

@@ -116,9 +116,11 @@ class History:
 
     @property
     def origin(self) -> list[str]:
-        """What proposed each point: "start", "probe", "far probe", "mutation", "told", or a search.
+        """What proposed each point: a search, or "start", "mutation", "probe" or "far probe".
 
-        A search goes by its class name, and a second of the same class has " 2" after it.
+        Besides, "told" was not asked for, "neighbour" has another option of a `Choice`, "brood" is
+        the explorer's, and "refinement" is a repeat under noise. A search goes by its class name,
+        and a second of the same class has " 2" after it.
         """
         return [self._origins[int(code)] for code in self._rows[:, _ORIGIN]]
 
@@ -170,6 +172,21 @@ class History:
     def _minimised(self) -> Array:
         is_single = self._objectives.shape[1] == 1
         return self.f[:, None] if is_single else read_only(self._objectives[: self._length])
+
+    def _values(self, rows: Any) -> Array:
+        """(objectives, c, c_eq) of a row, or of each of some rows."""
+        return np.concatenate([self._minimised[rows], self._rows[rows, _X + self._n :]], axis=-1)
+
+    def _follow(self) -> None:
+        """Catch up with the history that this one is derived from, if there is one."""
+
+    def _revalue(self, first: int, values: Array, aggregate: Callable[[Array], Array]) -> None:
+        """Give the rows from `first` on these (f, c, c_eq), and judge them again."""
+        rows = self._table[first : self._length]
+        rows[:, _F], rows[:, _X + self._n :] = values[:, 0], values[:, 1:]
+        failed = [row - first for row in self.failures if row >= first]
+        judged = self._judged(self.c[first:], self.c_eq[first:], failed, aggregate)
+        rows[:, _MAXCV], rows[:, _H] = judged
 
     def _variables_at(self, row: int) -> dict[str, Any]:
         return dict(self._labels[row]) if self._labels else self._decoded(self.x[row])
@@ -276,10 +293,8 @@ class History:
 
     def _rejudge(self, aggregate: Callable[[Array], Array], tolerance: Array) -> None:
         """Judge every row by other tolerances. Snapshots keep the old table."""
-        self._tolerance, table = tolerance, self._table.copy()
-        _, h = self._judged(self.c, self.c_eq, list(self.failures), aggregate)
-        table[: self._length, _H] = h
-        self._table = table
+        self._tolerance, self._table = tolerance, self._table.copy()
+        self._revalue(0, np.column_stack([self.f, self.c, self.c_eq]), aggregate)
 
     def _judged(
         self, c: Array, c_eq: Array, failed: list[int], aggregate: Callable[[Array], Array]

@@ -1,7 +1,7 @@
 """The books of ask and tell: what was asked for, what was told, and what is best."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from .._values.arrays import Array
@@ -18,7 +18,7 @@ class Request(NamedTuple):
     origin: str
 
     @classmethod
-    def each(cls, xs: Array, origin: str) -> list["Request"]:
+    def each(cls, xs: Iterable[Array], origin: str) -> list["Request"]:
         return [cls(x.tobytes(), origin) for x in xs]
 
 
@@ -28,7 +28,7 @@ class Ledger:
     def __init__(
         self, history: History, aggregate: Callable[[Array], Array], tolerances: Tolerances
     ) -> None:
-        self.history, self._aggregate, self.tolerances = history, aggregate, tolerances
+        self.history, self.aggregate, self.tolerances = history, aggregate, tolerances
         self.asked = 0
         self.answered = 0
         """How many of those asked for were told, whether or not they are in the history yet."""
@@ -36,7 +36,6 @@ class Ledger:
         self.best: Point | None = None
         self.pending: dict[bytes, str] = {}
         self._told: dict[bytes, Outputs] = {}
-        self._arrivals: list[Point] = []
         self._untold = 0
         self._committed = 0
 
@@ -52,13 +51,13 @@ class Ledger:
 
     def split(
         self, requests: list[Request], *, repeat_pending: bool
-    ) -> tuple[list[Request], list[Point]]:
-        """The requests for new points, each once, and the points that the history has."""
+    ) -> tuple[list[Request], list[int]]:
+        """The requests for new points, each once, and the rows of those that are known."""
         new: dict[bytes, Request] = {}
         known = []
         for request in requests:
             if (row := self.history._row_of(request.key)) is not None:
-                known.append(self.history[row])
+                known.append(row)
             elif repeat_pending or request.key not in self.pending:
                 new.setdefault(request.key, request)
         return list(new.values()), known
@@ -91,12 +90,11 @@ class Ledger:
                 keys,
                 [told[key] for key in keys],
                 [self.pending.get(key, "told") for key in keys],
-                self._aggregate,
+                self.aggregate,
                 self.tolerances.values,
             )
         else:  # Ctrl-C struck the last commit after it had added its rows
             points = history._points(self._committed, len(history))
-        self._arrivals += points
         self.best = min(points if self.best is None else [self.best, *points], key=rank)
         pending = {key: origin for key, origin in self.pending.items() if key not in told}
         self.pending, self._told, self._committed = pending, {}, len(history)
@@ -105,8 +103,7 @@ class Ledger:
     def rejudge(self) -> None:
         """Apply tolerances that have changed to all that is known."""
         history = self.history
-        history._rejudge(self._aggregate, self.tolerances.values)
-        self._arrivals = [history[point.index] for point in self._arrivals]
+        history._rejudge(self.aggregate, self.tolerances.values)
         self.best = min(history, key=rank, default=None)
 
     def preview(self) -> "Ledger":
@@ -114,11 +111,6 @@ class Ledger:
         if not self._told:
             return self
         preview = copy.copy(self)
-        preview.history, preview._arrivals = copy.deepcopy(self.history), []
+        preview.history = copy.deepcopy(self.history)
         preview.commit()
         return preview
-
-    def take_arrivals(self) -> list[Point]:
-        """The points that entered the history since the loop last looked."""
-        arrivals, self._arrivals = self._arrivals, []
-        return arrivals

@@ -87,12 +87,11 @@ class ResponseSurface:
                     np.abs(column)[:, None] / 3 * (3 if len(set(power)) == 1 else 1)
                 )
 
-    def at(self, s: Array) -> tuple[Array, Array]:
-        """Each output at the offset s, and its standard error in units of the noise."""
-        terms = self._terms(s[None])[0]
-        return self._coefficients @ terms, np.sqrt(
-            np.abs(np.array(self._covariances) @ terms @ terms)
-        )
+    def at(self, offsets: Array) -> tuple[Array, Array]:
+        """The outputs at each row of offsets, and their standard errors in units of the noise."""
+        terms = self._terms(offsets)
+        variances = np.einsum("kpj,pj->pk", terms @ np.array(self._covariances), terms)
+        return terms @ self._coefficients.T, np.sqrt(np.abs(variances))
 
     def _terms(self, offsets: Array) -> Array:
         return np.column_stack([offsets[:, list(power)].prod(axis=1) for power in self._powers])

@@ -151,8 +151,8 @@ class Solver(Composition):
             problem: A `FunctionProblem` with `objectives`, a `SimulationProblem` with a list of
                 them, or a `CommandProblem` with several OBJ.
             x0: As for `solve`.
-            **options: See `RunOptions`. The callback gets the `Front` so far, and `target` and
-                `noisy` do not apply.
+            **options: See `RunOptions`. The callback gets the `Front` so far, and `target` does
+                not apply.
         """
         refuse_unknown(options, RunOptions.__annotations__)
         posed = _with_several_objectives(problem, x0, options, "solve")
@@ -175,8 +175,8 @@ def _with_several_objectives(
             f"the problem has one objective; call Solver.{instead}, or say that it has several, as "
             "in FunctionProblem(function, objectives=2)"
         )
-    if options.get("target") is not None or options.get("noisy"):
-        raise ValueError("target and noisy are for one objective; a front takes neither")
+    if options.get("target") is not None:
+        raise ValueError("target is for one objective; stop a front by max_evals or a callback")
     return posed
 
 

@@ -45,6 +45,12 @@ def rank(point: Point) -> tuple[bool, float, float]:
     return point.failure is not None, point.h, point.f
 
 
+def heights(values: Array, inequalities: int) -> Array:
+    """The rows (f, c, c_eq) as (f, c, |c_eq|), in which higher is worse."""
+    signed, equalities = np.split(values, [inequalities + 1], axis=-1)
+    return np.concatenate([signed, np.abs(equalities)], axis=-1)
+
+
 def violations(c: Array, c_eq: Array) -> Array:
     """By how much each constraint is violated, inequalities first, along the last axis."""
     return np.concatenate([np.maximum(c, 0.0), np.abs(c_eq)], axis=-1)

@@ -1,6 +1,7 @@
 """The populations X and Y, and their incumbents."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import attrs
 
@@ -15,8 +16,8 @@ class Population:
     infeasible: tuple[Point, ...] = ()
 
     @classmethod
-    def _of(cls, points: Iterable[Point]) -> "Population":
-        ordered = sorted(points, key=rank)  # stable, so a tie keeps the incumbent
+    def _of(cls, points: Iterable[Point], key: Callable[[Point], Any] = rank) -> "Population":
+        ordered = sorted(points, key=key)  # stable, so a tie keeps the incumbent
         return cls(
             tuple(point for point in ordered if point.feasible),
             tuple(point for point in ordered if not point.feasible),
@@ -42,10 +43,8 @@ class Population:
         """Those of x* and y* that exist."""
         return self.feasible[:1] + self.infeasible[:1]
 
-    def _improvements_on(self, old: "Population") -> list[Point]:
-        """The incumbents that pass Figure 1's test for a success. A first one passes."""
-        return [
-            new[0]
-            for new, before in ((self.feasible, old.feasible), (self.infeasible, old.infeasible))
-            if new and (not before or rank(new[0]) < rank(before[0]))
-        ]
+
+def has_better_incumbent(new: Population, old: Population, key: Callable[[Point], Any]) -> bool:
+    """Figure 1's test for a success: x* or y* is better, or is the first of its kind."""
+    pairs = (new.feasible, old.feasible), (new.infeasible, old.infeasible)
+    return any(now and (not before or key(now[0]) < key(before[0])) for now, before in pairs)

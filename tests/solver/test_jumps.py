@@ -7,7 +7,6 @@ import pytest
 from scipy.optimize import rosen
 
 import fepsa
-from fepsa._components.ceilings import ceilings_of
 
 UNITS = np.array([1e-9, 1.0, 1e4])
 LEAST = 0.215
@@ -85,7 +84,8 @@ def test_no_jump_is_seen_where_there_is_none(function):
 
     class Watcher(fepsa.Search):
         def propose(self, view):
-            counts.append(ceilings_of(view).values.size)
+            highest = np.full(1 + view.history.tolerances.size, np.inf)
+            counts.append(view.is_made_up(highest).sum())
             return ()
 
     solver = fepsa.Solver(searches=(*fepsa.Solver().searches, Watcher()))

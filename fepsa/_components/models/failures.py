@@ -7,7 +7,6 @@ import numpy as np
 
 from ..._values.arrays import Array, Indices
 from ..._values.point import Point
-from ..ceilings import is_made_up
 from ..nearby import Samples, recent_samples, values_of
 from ..view import RunView
 from .coordinates import is_new
@@ -56,7 +55,7 @@ class Failures:
 
     def has_values(self, point: Point) -> bool:
         """Whether it succeeded, or at least says how far it broke a hard constraint."""
-        is_real = point.f != self._stand_in and not is_made_up(self._view, values_of(point))
+        is_real = point.f != self._stand_in and not self._view.is_made_up(values_of(point))
         return point.h < np.inf and is_real
 
     def success_at(self, x: Array) -> Point | None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._values.arrays import Array
 from ..._values.cones import unit_rows
-from ..nearby import comparable_rows, steps_inside_bounds
+from ..nearby import steps_inside_bounds
 from ..view import RunView
 from .coordinates import is_new
 from .fit import Model
@@ -31,7 +31,7 @@ def first_stencil(view: RunView, region: Region) -> Array:
     """Steps along the pattern's leading directions, as many as span, where no point serves yet."""
     space, n, x = view.space, view.n, region.centre.x
     z = space.to_scaled(x)
-    rows = comparable_rows(view)
+    rows = view.rows
     known = space.to_scaled(view.history.x[rows]) - z
     is_near = np.abs(known).max(axis=1) <= max(region.radius, _NEAR)
     earlier, known = is_near & (rows < region.centre.index), known[is_near]

@@ -9,7 +9,6 @@ from scipy.spatial.distance import pdist
 from ..._numerics.subproblem import minimise
 from ..._numerics.trend import fit_trend, spread_out
 from ..._values.arrays import Array
-from ..nearby import comparable_rows
 from ..view import RunView
 from .search import PASS, Search
 
@@ -100,7 +99,8 @@ def _centre_of_trend(view: RunView) -> Array | None:
 def _bottom_of_trend(view: RunView, centre: Array) -> Array | None:
     """The optimum of quadratics fitted far around `centre`, unless a descent began there."""
     history, space, n = view.history, view.space, view.n
-    rows = comparable_rows(view)[-_RECENT:]
+    is_ours = (history.x == space.lower)[:, space.lower == space.upper].all(axis=1)
+    rows = np.flatnonzero(is_ours & ~history.repeated)[-_RECENT:]
     values = np.column_stack([history.f[rows], history.c[rows], history.c_eq[rows]])
     offsets = space.to_scaled(history.x[rows]) - centre
     starts = offsets[np.array(history.origin)[rows] == "start"]

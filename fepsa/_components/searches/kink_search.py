@@ -28,7 +28,8 @@ class KinkSearch(Search):
 
     After each step that falls short, n tiny steps give the gradients there, which tell a known
     piece from a new one. It takes over where `ModelSearch` passes at a kink, and checks the point
-    where that has converged. It passes under noise.
+    where that has converged. It passes under noise, and in a brief descent, which would end
+    before its stencils paid off.
     """
 
     def opening(self, view: RunView) -> Array:
@@ -39,6 +40,8 @@ class KinkSearch(Search):
         return 20 * (view.n + view.batch_size)
 
     def propose(self, view: RunView) -> Array:
+        if view.is_brief:
+            return PASS
         return next_proposal(view, self, lambda: _KinkSteps(view))
 
 

@@ -2,18 +2,19 @@
 
 import math
 import numbers
-from collections.abc import Iterable
-from typing import TypeGuard
+from collections.abc import Callable, Iterable
+from typing import Any, TypeGuard
 
 import numpy as np
 
 from ..._components.aggregators import ConstraintAggregator
+from ..._components.guides import Aim, FrontView, Guide
 from ..._components.searches.search import Search
 from ..._components.view import RunView
 from ..._values.arrays import Array, describe, read_only, real_array
 from ..._values.cones import MANY_VARIABLES, spans_by_structure, unreachable_direction
 from ..._values.errors import ComponentError, ProblemError
-from ..._values.point import Point, rank
+from ..._values.point import Point
 from ..._values.population import Population
 from ..composition import Composition
 
@@ -26,6 +27,12 @@ class CheckedComponents:
     def __init__(self, parts: Composition, view: RunView) -> None:
         self._parts = parts
         self._view = view
+        kinds = [type(search).__name__ for search in parts.searches]
+        self.searches = [
+            (f"{kind} {count + 1}" if (count := kinds[:i].count(kind)) else kind, parts.searches[i])
+            for i, kind in enumerate(kinds)
+        ]
+        """Each with the name that its points have as their origin."""
         self._verified: dict[bytes, Array] = {}
         self._verified_bytes = 0
         self._last: tuple[object, Array] | None = None
@@ -33,7 +40,11 @@ class CheckedComponents:
     def aggregate(self, violations: Array) -> Array:
         return checked_aggregate(self._parts.aggregator, violations)
 
-    def survivors(self) -> Population:
+    def rank(self, point: Point) -> Any:
+        return self._parts.filter.rank_key(self._view, point)
+
+    def survivors(self) -> tuple[Population, Point]:
+        """The next population and its best point, both by the filter's own ranking."""
         chooser, candidates = self._parts.filter, self._view.candidates
         returned = chooser.survivors(self._view)
         if not isinstance(returned, Iterable):
@@ -44,16 +55,21 @@ class CheckedComponents:
         survivors = [point for point in candidates if id(point) in kept]
         if len(survivors) != len(kept):
             raise ComponentError._of(chooser, "returned something that is not in view.candidates")
-        population, best = Population._of(survivors), min(candidates, key=rank)
-        if not survivors or rank(population.members[0]) != rank(best):
+        key = self.rank
+        try:
+            population, best = Population._of(survivors, key), min(candidates, key=key)
+        except TypeError as error:
+            complaint = f"must return keys that can be compared from rank_key: {error}"
+            raise ComponentError._of(chooser, complaint) from error
+        if not survivors or key(best) < key(kept_best := min(population.incumbents, key=key)):
             raise ComponentError._of(chooser, f"must keep the best candidate, but dropped {best}")
-        if _has_lost_ground(self._view.population, population):
+        if _has_lost_ground(self._view.population, population, key):
             raise ComponentError._of(
                 chooser,
                 "must keep y* or a better infeasible point unless a feasible point joins X, "
                 f"but dropped {self._view.population.best_infeasible}",
             )
-        return population
+        return population, kept_best
 
     def has_improved(self) -> bool:
         view, acceptance = self._view, self._parts.acceptance
@@ -214,6 +230,26 @@ def checked_aggregate(aggregator: ConstraintAggregator, violations: Array) -> Ar
     return h
 
 
+def checked_aim(guide: Guide, view: FrontView) -> Aim:
+    aim, k = guide.aim(view), view.objectives.shape[1]
+    if not isinstance(aim, Aim):
+        raise ComponentError._of(guide, f"must return an Aim, got {describe(aim)}")
+    if (
+        aim.reference.shape != (k,)
+        or not np.all(aim.reference > -np.inf)
+        or np.isinf(aim.reference).all()
+    ):
+        raise ComponentError._of(
+            guide, f"must give a reference of {k} numbers, one of them finite, got {aim.reference}"
+        )
+    if aim.widths.shape != (k,) or not np.all((aim.widths > 0) & (aim.widths < np.inf)):
+        raise ComponentError._of(guide, f"must give {k} positive widths, got {aim.widths}")
+    n = view.space.lower.size
+    if aim.start is not None and (aim.start.shape != (n,) or not np.isfinite(aim.start).all()):
+        raise ComponentError._of(guide, f"must give a start of {n} finite numbers, got {aim.start}")
+    return aim
+
+
 def _is_frozen(array: object) -> TypeGuard[Array]:
     """Whether it is an array of doubles that nothing can write to, directly or through its base."""
     if type(array) is not np.ndarray or array.dtype != float or array.flags.writeable:
@@ -221,11 +257,11 @@ def _is_frozen(array: object) -> TypeGuard[Array]:
     return array.base is None or _is_frozen(array.base)
 
 
-def _has_lost_ground(old: Population, new: Population) -> bool:
+def _has_lost_ground(old: Population, new: Population, key: Callable[[Point], Any]) -> bool:
     """Whether y* got worse for nothing. Regaining it would count as a success, without end."""
     if not old.infeasible or not set(new.feasible) <= set(old.feasible):
         return False
-    return not new.infeasible or rank(new.infeasible[0]) > rank(old.infeasible[0])
+    return not new.infeasible or key(old.infeasible[0]) < key(new.infeasible[0])
 
 
 def _numbers(component: object, hook: str, returned: object) -> Array:

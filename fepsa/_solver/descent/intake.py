@@ -1,63 +1,96 @@
 """Asks for points, and lets the filter take their results into the population."""
 
 import math
-from collections.abc import Generator, Iterable
-from typing import TypeAlias, TypeVar
+from collections.abc import Iterable
 
 import numpy as np
 
-from ..._components.view import RunState
+from ..._components.view import RunView
 from ..._evaluation.ledger import Ledger, Request
+from ..._values.arrays import Array, Indices, Mask
 from ..._values.keys import point_of
 from ..._values.point import Point
 from ..._values.population import Population
 from .checked import CheckedComponents
+from .context import Asking
 
-_T = TypeVar("_T")
-Asking: TypeAlias = Generator[list[Request], None, _T]
-"""A generator that yields the points it wants, and reads their results from the history."""
+_EARLIER_PER_VARIABLE, _LEAST_EARLIER = 30, 300
+"""Of the evaluations that were made before a descent, it learns from so many near its start."""
 
 
 class Intake:
-    def __init__(self, components: CheckedComponents, state: RunState, ledger: Ledger) -> None:
-        self._components, self._state, self._ledger = components, state, ledger
+    """It owns one descent's population, which may take any row of the history from `first_row` on.
+
+    Attributes:
+        best: The incumbent that the filter ranks first.
+        candidates: What the filter last chose from.
+    """
+
+    def __init__(
+        self, view: RunView, components: CheckedComponents, ledger: Ledger, first_row: int
+    ) -> None:
+        self._view, self._components, self._ledger = view, components, ledger
+        self.population = Population()
+        self.best: Point | None = None
+        self.candidates: tuple[Point, ...] = ()
+        self.first_row = self._offered = first_row
+        self._rows: Indices | None = None
+        self._listed = len(ledger.history)
+
+    def rows(self) -> Indices:
+        """As `RunView.rows`."""
+        view, history = self._view, self._view.history
+        if self._rows is None:
+            rows = self._distinct_rows(0, self._listed)
+            offsets = view.space.to_scaled(history.x[rows] - view.start)
+            nearest = np.argsort(np.einsum("ij,ij->i", offsets, offsets), kind="stable")
+            count = max(_EARLIER_PER_VARIABLE * (view.n + 1), _LEAST_EARLIER)
+            self._rows = np.sort(rows[nearest[:count]])
+        if self._listed < len(history):
+            self._rows = np.append(self._rows, self._distinct_rows(self._listed, len(history)))
+            self._listed = len(history)
+        self._rows.flags.writeable = False
+        return self._rows
 
     def evaluate(self, requests: list[Request], *, repeat_pending: bool = False) -> Asking[int]:
         """Ask for the points that are new, update X and Y, and return how many were asked for."""
-        if (limits := self._state.limits) is not None:
-            requests = [one for one in requests if limits.broken(point_of(one.key)) is None]
+        requests = [one for one in requests if self._view.allows(point_of(one.key))]
         new, known = self._ledger.split(requests, repeat_pending=repeat_pending)
         if new:
             yield list(new)
-        self._admit(known + self._ledger.take_arrivals())
+        self.admit(known)
         return len(new)
 
-    def serve(self, asker: Asking[_T]) -> Asking[_T]:
-        """Evaluate whatever the asker yields, and return what it returns."""
-        while True:
-            try:
-                requests = next(asker)
-            except StopIteration as end:
-                returned: _T = end.value
-                return returned
-            yield from self.evaluate(requests)
-
-    def repopulate(self, rows: Iterable[int]) -> None:
-        """Choose the population anew from these rows of the history."""
-        self._state.population = Population()
-        self._admit([self._state.history[row] for row in rows])
-
-    def _admit(self, points: list[Point]) -> None:
-        state = self._state
-        if state.choices.size:  # a descent keeps to one option of each choice
-            options = state.space.lower[state.choices]
-            points = [point for point in points if np.array_equal(point.x[state.choices], options)]
+    def admit(self, known: Iterable[int] = ()) -> None:
+        """Offer the filter these rows, and those that are new in the history."""
+        history = self._view.history
+        history._follow()
+        points = [history[row] for row in known] + history._points(self._offered, len(history))
+        self._offered = len(history)
         if not points:
             return
-        distinct = {point.index: point for point in (*state.population.members, *points)}
-        distinct.update((point.index, point) for point in state.population.members)
+        is_inside = self._is_inside(np.array([point.x for point in points]))
+        points = [point for point, is_ours in zip(points, is_inside, strict=True) if is_ours]
+        distinct = {point.index: point for point in (*self.population.members, *points)}
+        distinct.update((point.index, point) for point in self.population.members)
         usable = [point for point in distinct.values() if point.failure is None]
         # Until a point succeeds, those that broke a hard constraint show the way to one.
-        state.candidates = tuple(usable or (p for p in distinct.values() if p.h < math.inf))
-        if state.candidates:
-            state.population = self._components.survivors()
+        self.candidates = tuple(usable or (p for p in distinct.values() if p.h < math.inf))
+        if points and self.candidates:
+            self.population, self.best = self._components.survivors()
+
+    def choose_anew(self) -> None:
+        """Forget the population, whose points were judged by other tolerances."""
+        rows = [point.index for point in self.population.members]
+        self.population, self.best, self._offered = Population(), None, self.first_row
+        self.admit(rows)
+
+    def _distinct_rows(self, first: int, stop: int) -> Indices:
+        history = self._view.history
+        is_ours = self._is_inside(history.x[first:stop]) & ~history.repeated[first:stop]
+        return first + np.flatnonzero(is_ours)
+
+    def _is_inside(self, xs: Array) -> Mask:
+        """The bounds of a descent keep it to one option of each choice."""
+        space = self._view.space
+        return np.asarray(((xs >= space.lower) & (xs <= space.upper)).all(axis=1))

@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._components.ceilings import ceilings_of, heights
 from ..._components.nearby import recent_samples, values_of
 from ..._components.view import RunView
 from ..._evaluation.ledger import Request
 from ..._values.arrays import Array
-from ..descent.intake import Asking
-from .review import PROBE
+from ..._values.point import heights
+from ..descent.context import Asking
+from ..descent.descent import Descent, Monitor
+from .probes import PROBE
 
 _NEAREST = 4
 """For each variable and two more: how many points are looked at."""
@@ -41,19 +42,21 @@ class _Jump(NamedTuple):
     beyond: Array
 
 
-def find_jump(view: RunView) -> Asking[bool]:
-    """Test a suspected jump, if there is one. Say whether another output now has a ceiling."""
-    with np.errstate(over="ignore"):
-        gap = _suspected_gap(view)
-    if gap is None or not (yield from _stays_empty(view, gap)):
-        return False
-    ceilings, j = ceilings_of(view), gap.output
-    if not ceilings.values.size:
-        ceilings.values = np.full(values_of(view.history[view.best.index]).size, np.inf)
-    floor = max(gap.low, view.history.tolerances[j - 1]) if j else gap.low
-    is_first = bool(np.isinf(ceilings.values[j]))
-    ceilings.values[j] = floor / 2 + gap.high / 2
-    return is_first
+class JumpMonitor(Monitor):
+    def update(self, descent: Descent) -> Asking[bool]:
+        """Test a suspected jump. If another output gets a ceiling, the steps so far were misled."""
+        view = descent.view
+        with np.errstate(over="ignore"):
+            gap = _suspected_gap(view)
+        if gap is None or not (yield from _stays_empty(descent, gap)):
+            return False
+        ceilings, j = descent.ceilings.copy(), gap.output
+        if not ceilings.size:
+            ceilings = np.full(1 + view.history.tolerances.size, np.inf)
+        floor = max(gap.low, view.history.tolerances[j - 1]) if j else gap.low
+        is_first, ceilings[j] = bool(np.isinf(ceilings[j])), floor / 2 + gap.high / 2
+        descent.distrust(ceilings)
+        return is_first
 
 
 def _suspected_gap(view: RunView) -> _Jump | None:
@@ -90,12 +93,13 @@ def _are_mingled(below: Array, beyond: Array) -> bool:
     return bool(min(distances.max() / _FURTHER, np.abs(below).max()) >= distances.min())
 
 
-def _stays_empty(view: RunView, gap: _Jump) -> Asking[bool]:
+def _stays_empty(descent: Descent, gap: _Jump) -> Asking[bool]:
     """Bisect from the best point to the one beyond, while each value is in one of the groups."""
+    view = descent.view
     below, beyond, margin = view.best.x, gap.beyond, gap.high / _APART - gap.low / _APART
     for _ in range(_BISECTIONS):
         x = view.snap(below / 2 + beyond / 2)
-        yield Request.each(x[None], PROBE)
+        yield from descent.intake.evaluate(Request.each([x], PROBE))
         if (point := view.history.find(x)) is None or point.failure is not None:
             return False
         height = heights(values_of(point), point.c.size)[gap.output]

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._components.ceilings import is_made_up
 from ..._components.models.edges import unmeasured_failures, yes_or_no_outputs
 from ..._components.models.noise import shows_noise
 from ..._components.nearby import recent_samples, values_of
@@ -12,12 +11,20 @@ from ..._components.view import RunView
 from ..._evaluation.ledger import Request
 from ..._values.arrays import Array
 from ..._values.point import Point, rank
-from ..descent.intake import Asking
+from ..._values.space import is_automatic
+from ..descent.context import Asking
+from ..descent.descent import Descent, Monitor
+from .probes import FAR_PROBE, PROBE
 
-PROBE, FAR_PROBE = "probe", "far probe"
+_LAST_STEPS = 8
+"""The review comes once the step is within this factor of the smallest, ahead of the last poll."""
+
+_MOST_REFINEMENTS = 3
+"""How often a run may find its scales too coarse. Theorem 1 needs the changes to end."""
 
 _NEARBY = 2.0**-10
-"""In scaled coordinates: an effect that was seen this near the best point counts as seen there."""
+"""In scaled coordinates: an effect that was seen this near the best point counts as seen there,
+and a review holds while the best point stays this near."""
 
 _FIRST_LOOK = 2.0**-16
 _RUNGS = 4.0 ** np.arange(-4, 5)
@@ -45,11 +52,56 @@ class Findings(NamedTuple):
     scales: Array | None = None
 
 
-class Review:
+class ReviewMonitor(Monitor):
+    """Only a descent that leads needs a review, and only once about each point.
+
+    Attributes:
+        findings: Those of the last review.
+        is_at_edge: Whether evaluations failed, or were refused, all around its point.
+    """
+
+    def __init__(self) -> None:
+        self.findings, self.is_at_edge = Findings(), False
+        self._reviewed: tuple[Array, int] | None = None
+        self._refinements = 0
+
+    def update(self, descent: Descent) -> Asking[bool]:
+        view, best = descent.view, descent.view.best
+        if view.step >= _LAST_STEPS * view.min_step or not self._is_due(descent):
+            return False
+        self._reviewed = best.x, np.isfinite(descent.ceilings).sum()
+        self.findings = yield from _Review(descent).examine()
+        self.is_at_edge = _is_at_edge(view)
+        may_rescale = is_automatic(descent.context.parts.scale)
+        if (
+            self.findings.scales is not None
+            and may_rescale
+            and self._refinements < _MOST_REFINEMENTS
+        ):
+            self._refinements, self._reviewed = self._refinements + 1, None
+            descent.start_at_best()
+            is_new = descent.rescale(self.findings.scales)
+        else:
+            is_new = self._is_due(descent)
+        if view.best is not best and view.step < view.min_step:
+            descent.poll_again()
+        return is_new
+
+    def _is_due(self, descent: Descent) -> bool:
+        best, basins = descent.view.best, descent.basins.members
+        if basins and (best.h, best.f) >= (basins[0].h, basins[0].f):
+            return False
+        if self._reviewed is None or np.isfinite(descent.ceilings).sum() > self._reviewed[1]:
+            return True
+        return bool(np.abs(descent.space.to_scaled(best.x - self._reviewed[0])).max() > _NEARBY)
+
+
+class _Review:
     """It proposes points, and finds them in the history. One that is never told shows nothing."""
 
-    def __init__(self, view: RunView) -> None:
-        self._view, self._space, self._best = view, view.space, view.history[view.best.index]
+    def __init__(self, descent: Descent) -> None:
+        self._view, self._space, self._intake = descent.view, descent.space, descent.intake
+        self._best = descent.history[descent.view.best.index]
 
     def examine(self) -> Asking[Findings]:
         view, free = self._view, self._space.free
@@ -140,7 +192,7 @@ class Review:
         size = np.abs(history.f[near & np.isfinite(history.f)] - self._best.f).max(initial=0.0)
         scales, is_suspect = space.scale.copy(), shows_noise(recent_samples(self._view))
         for i, (base, other) in pairs.items():
-            if is_made_up(self._view, values_of(other)):
+            if self._view.is_made_up(values_of(other)):
                 continue
             move, change = other.x[i] - base.x[i], abs(other.f - base.f)
             with np.errstate(over="ignore"):
@@ -168,12 +220,11 @@ class Review:
         return space.project(x)
 
     def _evaluate(self, xs: list[Array], origin: str) -> Asking[list[Point | None]]:
-        if xs:
-            yield Request.each(np.array(xs), origin)
+        yield from self._intake.evaluate(Request.each(xs, origin))
         return [self._view.history.find(x) for x in xs]
 
 
-def is_at_edge(view: RunView) -> bool:
+def _is_at_edge(view: RunView) -> bool:
     """Whether many points beside the best one failed, or were refused, without saying how far."""
     samples = recent_samples(view)
     near = samples.values[

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..._evaluation.history import History
 from ..._values.arrays import Array
 from ..._values.point import Point
-from ..._values.space import Space
+from ..descent.context import Asking
+from ..descent.descent import Descent, Monitor
 from ..results.status import Status
 
 _HUGE_FALL, _OVERFLOW = 1e100, 1e300
@@ -22,41 +22,52 @@ _LAST_STRETCH, _STEADY = 1e-6, 0.1
 does, and what has a limit does not."""
 
 
-class Runaway:
-    def __init__(self, history: History, space: Space) -> None:
-        self._history, self._space = history, space
+class RunawayMonitor(Monitor):
+    def __init__(self) -> None:
         self._first: Point | None = None
+        self._seen = 0
 
-    def verdict(
-        self, points: Iterable[Point], best: Point, scale: Array
-    ) -> tuple[Status, str | None] | None:
-        """Judge the newest points, given the best feasible one and the variables' first scales."""
+    def update(self, descent: Descent) -> Asking[bool]:
+        self._history, self._space, best = (
+            descent.history,
+            descent.space,
+            descent.context.ledger.best,
+        )
+        if not self._seen or len(self._history.generations) == 1:  # as measured, and not outgrown
+            self._scale = np.maximum(self._space.scale, 1.0)  # a tiny one may only stand for 0
+        rows, self._seen = np.arange(self._seen, len(self._history)), len(self._history)
+        if best is not None and best.feasible:
+            rows = rows[self._history.f[rows] <= best.f].tolist()
+            if verdict := self._verdict(map(self._history.__getitem__, rows), best):
+                descent.context.stop(*verdict)
+                yield []
+        return False
+
+    def _verdict(self, points: Iterable[Point], best: Point) -> tuple[Status, str | None] | None:
+        """Judge the newest points, given the best feasible one."""
         first = self._first = self._first or best
         if best.f >= first.f:
             return None
         fall = first.f - best.f
-        if fall > _HUGE_FALL * max(abs(first.f), 1) and self._reach(best, scale).any():
+        if fall > _HUGE_FALL * max(abs(first.f), 1) and self._reach(best).any():
             is_opposed = np.any(best.c > np.minimum(first.c, 0)) or best.c_eq.size
             if fall > _OVERFLOW or not is_opposed:
                 return Status.UNBOUNDED, None
         for point in points:
-            if point.f > best.f or (reach := self._reach(point, scale)).max() <= _FAR:
+            if point.f > best.f or (reach := self._reach(point)).max() <= _FAR:
                 continue
             is_rounding = point.maxcv <= 1e-9 * np.abs(point.x).max()
-            if is_rounding and self._reach(best, scale).max() > _WELL_UNDER_WAY:
+            if is_rounding and self._reach(best).max() > _WELL_UNDER_WAY:
                 return self._by_trend(point, int(np.argmax(reach)))
         return None
 
-    def _reach(self, point: Point, scale: Array) -> Array:
-        """How far each variable has gone towards a side with no bound.
-
-        A tiny scale may rest on a start that only stood for 0, so none counts as less than 1.
-        """
+    def _reach(self, point: Point) -> Array:
+        """In first scales: how far each variable has gone towards a side with no bound."""
         assert self._first is not None
         move = point.x - self._first.x
         is_open = np.isinf(np.where(move > 0, self._space.upper, self._space.lower))
         with np.errstate(over="ignore"):
-            return np.where(is_open, np.abs(move) / np.maximum(scale, 1.0), 0.0)
+            return np.where(is_open, np.abs(move) / self._scale, 0.0)
 
     def _by_trend(self, point: Point, column: int) -> tuple[Status, str | None]:
         assert self._first is not None

@@ -15,6 +15,7 @@ from ..._problems.problem import Problem
 from ..._values.arrays import Array, Indices, real_array
 from ..._values.coordinates import suggestion
 from ..._values.legend import Legend, shortened
+from .estimate import Estimate
 from .result import REASONS
 from .status import Status
 from .summary import tabulated
@@ -53,7 +54,8 @@ class Front:
     """The feasible points that were evaluated and that no other beats in every objective.
 
     They are ordered from the best in the first objective to the worst. If no point is feasible,
-    they are the five least violating ones.
+    they are the five least violating ones. With `noisy=True` they are the points that the run has
+    repeated, and are judged by their estimated values.
 
     Attributes:
         rows: Their rows in the history.
@@ -69,6 +71,8 @@ class Front:
     nfev: int
     history: History
     _problem: NamedProblem | None
+    _estimates: list[Estimate] | None = None
+    _reason: str | None = None
 
     def __reduce__(self) -> tuple["partial[Front]", tuple[()]]:
         fields = {one.alias: getattr(self, one.name) for one in attrs.fields(type(self))}
@@ -86,11 +90,25 @@ class Front:
     @property
     def fun(self) -> Array:
         """The objectives in the user's signs, with a row for each point."""
-        return self.history.objectives[self.rows]
+        return self._minimised * self._legend.signs
+
+    @property
+    def standard_error(self) -> Array | None:
+        """With `noisy=True`, that of each entry of `fun`, which is then a mean of fresh values."""
+        return (
+            np.array([one.standard_errors for one in self._estimates]) if self._estimates else None
+        )
+
+    @property
+    def confidence(self) -> Array | None:
+        """With `noisy=True`, the chance that the true constraints hold at each point."""
+        return np.array([one.confidence for one in self._estimates]) if self._estimates else None
 
     @property
     def maxcv(self) -> Array:
         """The largest constraint violation at each point."""
+        if self._estimates:
+            return np.array([one.violations.max(initial=0.0) for one in self._estimates])
         return self.history.maxcv[self.rows]
 
     @property
@@ -114,8 +132,10 @@ class Front:
         reason = (
             "No new point is left to try."
             if self.status is Status.CONVERGED
-            else REASONS[self.status]
+            else self._reason or REASONS[self.status]
         )
+        if self._estimates == [] and len(self):
+            reason += " The run ended before it repeated a point, so these may be lucky values."
         if not len(self):
             first = next(iter(self.history.failures.values()), None)
             lack = (
@@ -124,13 +144,25 @@ class Front:
                 else "Nothing was evaluated."
             )
             return f"{reason} {lack}"
+        if not self.feasible and self._estimates:
+            return f"{reason} The noise leaves it open whether any of these points is feasible."
         if not self.feasible:
             return f"{reason} No feasible point was found; these are the least violating ones."
         return reason
 
     def to_pandas(self) -> "pd.DataFrame":
-        """The front's rows of the history's table. It needs the `pandas` extra."""
-        return self.history.to_pandas().iloc[self.rows]
+        """The front's rows of the history's table. It needs the `pandas` extra.
+
+        With `noisy=True` a row is a point's first evaluation, and the columns mean0, mean1, ...,
+        standard_error0, ... and confidence follow.
+        """
+        table = self.history.to_pandas().iloc[self.rows]
+        if (errors := self.standard_error) is None:
+            return table
+        pairs = ("mean", self.fun), ("standard_error", errors)
+        columns = {f"{name}{i}": one for name, values in pairs for i, one in enumerate(values.T)}
+        more = table[[]].assign(**columns, confidence=self.confidence)
+        return table.join(more, rsuffix="_")
 
     def hypervolume(self, reference: ArrayLike | None = None) -> float:
         """The volume between the front and a point that is worse in every objective.
@@ -142,7 +174,7 @@ class Front:
             import moocore
         except ImportError as error:
             raise ImportError("hypervolume needs moocore: pip install 'fepsa[front]'") from error
-        signs, values = np.array(self._legend.signs), self.history._minimised[self.rows]
+        signs, values = np.array(self._legend.signs), self._minimised
         if reference is not None and real_array(reference, "reference").shape != signs.shape:
             raise ValueError(f"expected a reference of {signs.size} numbers, got {reference!r}")
         if not self.feasible:
@@ -167,7 +199,7 @@ class Front:
         )
         if not self.feasible:
             raise ValueError("the front has no feasible point to pick")
-        signs, values = self._legend.signs, self.history._minimised[self.rows]
+        signs, values = self._legend.signs, self._minimised
         is_allowed = np.ones(len(self), dtype=bool)
         for i, cap in limits.items():
             if not (is_within := is_allowed & (values[:, i] <= signs[i] * cap)).any():
@@ -176,10 +208,11 @@ class Front:
                     f"the nearest has {signs[i] * values[is_allowed, i].min():.7g}"
                 )
             is_allowed = is_within
-        row = int(self.rows[np.argmin(np.where(is_allowed, values[:, column], np.inf))])
+        best = np.argmin(np.where(is_allowed, values[:, column], np.inf))
+        row = int(self.rows[best])
         return Pick(
             x=self.history.x[row].copy(),
-            fun=self.history.objectives[row],
+            fun=self.fun[best],
             variables=self.history._variables_at(row),
             outputs=self.history._outputs_at(row),
             problem=self._problem and CappedProblem(self._problem, column, limits),
@@ -200,6 +233,12 @@ class Front:
                 "nfev": f"{self.nfev} ({failed} failed)" if failed else str(self.nfev),
             }
         )
+
+    @property
+    def _minimised(self) -> Array:
+        if self._estimates:
+            return np.array([one.values[: len(self.objectives)] for one in self._estimates])
+        return self.history._minimised[self.rows]
 
     @property
     def _legend(self) -> Legend:

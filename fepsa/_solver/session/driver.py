@@ -12,7 +12,7 @@ from ..._problems.posed import Posed
 from ..._values.arrays import Array
 from ..._values.errors import FepsaError
 from ..._values.outputs import Outputs
-from ..monitors.review import FAR_PROBE
+from ..monitors.probes import FAR_PROBE
 from ..results.front import Front
 from ..results.result import Result
 from ..results.status import Status
@@ -122,7 +122,7 @@ def _evaluate(
     is_far = np.array([run._ledger.pending.get(x.tobytes()) == FAR_PROBE for x in xs])
     if not is_far.all():
         evaluator.evaluate(xs[~is_far], report, deadline)
-    size = run._state.batch_size
+    size = run._batch_size
     calls = [xs[is_far][start : start + size] for start in range(0, int(is_far.sum()), size)]
     for rows in calls:
         try:

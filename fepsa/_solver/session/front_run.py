@@ -2,13 +2,12 @@
 
 from typing import Any
 
+import numpy as np
+
 from ..._problems.named.problem import NamedProblem
-from ..._values.point import Point
-from ..descent.intake import Asking
+from ..results.archive import best_estimates
 from ..results.front import Front
-from ..results.status import Status
-from ..strategies.aims import FrontLoop
-from .progress import Standing
+from ..strategies.aims import Aims
 from .session import Session
 
 
@@ -34,30 +33,26 @@ class FrontRun(Session):
     def result(self) -> Front:
         """The front so far. It can be taken at any time."""
         ledger, status = self._books()
-        archive, problem = self._loop.archive.updated(ledger.history), self._posed.problem
+        history, repeats, problem = ledger.history, self._repeats, self._posed.problem
         assert isinstance(problem, NamedProblem)
+        archive = self._aims.archive.updated(history)
+        rows, feasible = archive.best_rows(history), bool(archive.rows.size)
+        if estimates := best_estimates(repeats.estimates(history) if repeats else []):
+            rows, feasible = np.array([one.row for one in estimates]), estimates[0].is_feasible
         return Front(
-            rows=archive.best_rows(ledger.history),
-            feasible=bool(archive.rows.size),
+            rows=rows,
+            feasible=feasible,
             status=status,
             nfev=ledger.answered,
-            history=ledger.history._snapshot(),
+            history=history._snapshot(),
             problem=problem,
+            estimates=estimates if repeats and not repeats.is_exact else None,
+            reason=self._reason,
         )
 
-    def _evolve(self) -> Asking[Status]:
-        assert self._posed.judge is not None
-        self._loop = FrontLoop(
-            self._parts, self._state, self._ledger, self._posed.judge, self._after_generation
-        )
-        return self._loop.evolve(self._starts)
+    def _choose_strategy(self, *, explore: bool) -> Aims:
+        self._aims = Aims(self._context, self._space, self._starts, explore=explore)
+        return self._aims
 
-    def _review(self, points: list[Point]) -> None:
-        """A front has no target to reach."""
-
-    def _standing(self) -> Standing:
-        ledger = self._ledger
-        count = self._loop.archive.updated(ledger.history).rows.size
-        return Standing(
-            ledger.answered, ledger.failures, ledger.best, self._state.step, f"front={count}"
-        )
+    def _headline(self) -> str:
+        return f"front={self._aims.archive.updated(self._ledger.history).rows.size}"

@@ -8,88 +8,25 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._evaluation.ledger import Ledger
 from ..._values.arrays import Array
 from ..._values.outputs import Failure, Returned
-from ..._values.point import Point, violations
-from ..descent.checked import checked_aggregate
-from ..descent.intake import Asking
-from ..monitors.unbounded import Runaway
 from ..results.result import Result
 from ..results.status import Status
-from ..strategies.basins import share_a_basin
-from ..strategies.repeats import CONFIDENCE, Refinement
-from ..strategies.restarts import Loop
-from .progress import Standing
+from ..strategies.restarts import Restarts
 from .session import Session
 
 
 class Optimization(Session):
-    def _evolve(self) -> Asking[Status]:
-        loop = Loop(self._parts, self._state, self._ledger, self._after_generation)
-        self._calibration = loop.calibration
-        self._runaway = Runaway(self._state.history, self._space)
-        explore, target = self._options.get("explore", False), self._options.get("target")
-        descents = loop.evolve(self._starts, explore=explore)
-        self._refinement = None
-        if self._is_noisy:
-            target = None if target is None else self._sign * target
-            self._refinement = Refinement(
-                self._state, self._ledger, self._max_evals, target, self._after_generation
-            )
-            descents = self._refinement.evolve(descents, explore=explore)
-        self._review([])
-        return descents
-
     def result(self) -> Result:
         """The result so far. It can be taken at any time."""
         ledger, status = self._books()
-        result, refinement = self._plain_result(ledger, status), self._refinement
-        if refinement is None:
-            return result
-        if refinement.is_exact:
-            return attrs.evolve(
-                result, standard_error=0.0, confidence=float(result.feasible), is_noisy=False
-            )
-        if (estimate := refinement.estimate(ledger.history)) is None:
-            return attrs.evolve(result, success=False, is_noisy=False, is_lucky=True)
-        f, c, c_eq = np.split(estimate.values, [1, 1 + ledger.history.c.shape[1]])
-        feasible, first = estimate.confidence >= CONFIDENCE, ledger.history.find(estimate.x)
-        assert first is not None
-        maxcv = float(violations(c, c_eq).max(initial=0.0))
-        h = (
-            0.0
-            if feasible
-            else max(
-                float(checked_aggregate(self._parts.aggregator, violations(c, c_eq)[None])[0]),
-                5e-324,
-            )
-        )
-        point = attrs.evolve(
-            first, f=float(f[0]), h=h, c=c, c_eq=c_eq, maxcv=maxcv, feasible=feasible
-        )
-        is_over = status is Status.MAX_EVALS and refinement.is_settled
-        return attrs.evolve(
-            result,
-            x=estimate.x.copy(),
-            fun=self._sign * point.f,
-            maxcv=maxcv,
-            feasible=feasible,
-            success=feasible and (is_over or status is Status.TARGET),
-            best_feasible=point if feasible else None,
-            best_infeasible=None if feasible else point,
-            space=self._state.space,
-            standard_error=estimate.standard_error,
-            confidence=estimate.confidence,
-            is_noisy=False,
-        )
-
-    def _plain_result(self, ledger: Ledger, status: Status) -> Result:
-        state, history, best = self._state, ledger.history, ledger.best
-        feasible = best is not None and best.feasible
-        y_star, has_converged = state.population.best_infeasible, self._has_converged(best)
-        x = (state.start if best is None else best.x).copy()
-        return Result(
+        history, best, descent = ledger.history, ledger.best, self._strategy.descent
+        feasible, review = best is not None and best.feasible, self._restarts.review
+        y_star = descent.view.population.best_infeasible if descent else None
+        may_succeed = self._status not in (Status.UNBOUNDED, Status.INTERRUPTED)
+        has_converged = may_succeed and best is not None and self._restarts.has_converged_at(best)
+        x = (self._starts[0] if best is None else best.x).copy()
+        result = Result(
             x=x,
             fun=math.nan if best is None else self._sign * float(history.f[best.index]),
             maxcv=math.inf if best is None else best.maxcv,
@@ -98,50 +35,64 @@ class Optimization(Session):
             status=status,
             nfev=ledger.answered,
             nit=len(history.generations),
-            step=state.step,
+            step=self._step,
             best_feasible=best if feasible else None,
             best_infeasible=y_star if feasible or y_star is None else best,
             history=history._snapshot(),
-            space=state.space._pinned(state.choices, x) if state.choices.size else state.space,
+            space=(descent.whole if descent else self._space)._pinned(self._context.choices, x),
             aggregator=self._parts.aggregator,
-            feasibility_tol=state.feasibility_tol,
+            feasibility_tol=ledger.tolerances.largest,
             problem=self._posed.given,
-            flat_variables=state.findings.flat_variables if has_converged else (),
-            reason=state.findings.reason,
-            is_noisy=state.findings.is_noisy,
-            is_at_edge=has_converged and state.findings.is_at_edge,
+            flat_variables=review.findings.flat if has_converged else (),
+            reason=self._reason,
+            is_noisy=review.findings.is_noisy and not self._repeats,
+            is_at_edge=has_converged and review.is_at_edge,
+        )
+        if (repeats := self._repeats) is None:
+            return result
+        if repeats.is_exact:
+            return attrs.evolve(result, standard_error=0.0, confidence=float(feasible))
+        if not (estimates := repeats.estimates(history)):
+            return attrs.evolve(result, success=False, is_lucky=True)
+        estimate, is_spent = estimates[0], status is Status.MAX_EVALS
+        h = (
+            max(float(ledger.aggregate(estimate.violations[None])[0]), 5e-324)
+            if estimate.violations.size
+            else 0.0
+        )
+        f, c, c_eq = np.split(estimate.values, [1, 1 + history.c.shape[1]])
+        point = attrs.evolve(
+            history[estimate.row],
+            f=float(f[0]),
+            h=0.0 if estimate.is_feasible else h,
+            c=c,
+            c_eq=c_eq,
+            maxcv=float(estimate.violations.max(initial=0.0)),
+            feasible=estimate.is_feasible,
+        )
+        return attrs.evolve(
+            result,
+            x=point.x.copy(),
+            fun=self._sign * point.f,
+            maxcv=point.maxcv,
+            feasible=point.feasible,
+            success=point.feasible
+            and (status is Status.TARGET or (is_spent and repeats.is_settled)),
+            best_feasible=point if point.feasible else None,
+            best_infeasible=None if point.feasible else point,
+            space=result.space._pinned(self._context.choices, point.x),
+            standard_error=float(estimate.standard_errors[0]),
+            confidence=estimate.confidence,
         )
 
-    @property
-    def _sign(self) -> float:
-        return self._posed.judge.goal.signs[0] if self._posed.judge else 1.0
+    def _choose_strategy(self, *, explore: bool) -> Restarts:
+        self._restarts = Restarts(self._context, self._space, self._starts, explore=explore)
+        return self._restarts
 
-    def _standing(self) -> Standing:
-        ledger, judge, best = self._ledger, self._posed.judge, self._ledger.best
+    def _headline(self) -> str:
+        judge, best = self._posed.judge, self._ledger.best
         name = judge.legend.objectives[0] if judge and self._posed.has_names else "f"
-        value = "-" if best is None else f"{self._sign * best.f:.7g}"
-        return Standing(ledger.answered, ledger.failures, best, self._state.step, f"{name}={value}")
-
-    def _review(self, points: list[Point]) -> None:
-        best, target = self._ledger.best, self._options.get("target")
-        if best is None or not best.feasible:
-            return
-        is_trusted = self._refinement is None or self._refinement.is_exact
-        if target is not None and is_trusted and best.f <= self._sign * target:
-            if not self._ledger.tolerances.may_yet_refuse(best):
-                self._stop(Status.TARGET)
-        elif verdict := self._runaway.verdict(points, best, self._calibration.first_scale):
-            self._stop(*verdict)
-
-    def _has_converged(self, best: Point | None) -> bool:
-        """Whether the best point is where a descent converged."""
-        state = self._state
-        return (
-            best is not None
-            and self._status not in (Status.UNBOUNDED, Status.INTERRUPTED)
-            # Only the best basin is sure to have been followed to the smallest step.
-            and any(share_a_basin(state.space, best, end) for end in state.basins.feasible[:1])
-        )
+        return f"{name}={'-' if best is None else f'{self._sign * best.f:.7g}'}"
 
 
 class Run(Optimization):

@@ -10,7 +10,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._components.view import RunState
 from ..._evaluation.history import History
 from ..._evaluation.journal.records import Entry
 from ..._evaluation.ledger import Ledger, Request
@@ -21,11 +20,12 @@ from ..._values.errors import ProblemError
 from ..._values.keys import point_of, points_of, unused_key
 from ..._values.options import check_integer
 from ..._values.outputs import Outputs
-from ..._values.point import Point
 from ..composition import Composition
 from ..descent.checked import checked_aggregate
-from ..descent.intake import Asking
+from ..descent.context import Context
 from ..results.status import Status
+from ..strategies.repeats import Repeats
+from ..strategies.strategy import Strategy
 from .known import read_known
 from .progress import Standing
 from .replay import Replay
@@ -41,7 +41,7 @@ _FRUITLESS_TURNS = 50
 
 
 class Session(ABC):
-    """A subclass gives the generator that wants points, and makes the result."""
+    """A subclass chooses the strategy that wants points, and makes the result."""
 
     def __init__(
         self, parts: Composition, posed: Posed, x0: StartLike | None, options: StartOptions
@@ -51,7 +51,8 @@ class Session(ABC):
         self._queue: list[Request] = []
         self._awaited: list[Request] = []
         self._came_up_empty = False
-        self._status = Status.RUNNING
+        self._status, self._batch_size = Status.RUNNING, 1
+        self._reason: str | None = None
         self._is_noisy = bool(options.get("noisy"))
         path = options.get("journal")
         self._replay = None if path is None else Replay(path, options.get("seed"))
@@ -62,7 +63,7 @@ class Session(ABC):
             raise
         self._max_evals = options.get("max_evals") or _EVALS_PER_VARIABLE * (self._n + 1)
         self._deadline = time.monotonic() + (options.get("max_time") or math.inf)
-        self._requests = self._evolve()
+        self._begin()
 
     def _prepare(self, x0: StartLike | None) -> None:
         parts, posed, replay, judge = self._parts, self._posed, self._replay, self._posed.judge
@@ -83,26 +84,39 @@ class Session(ABC):
             for x in starts:
                 x[:] = within_limits(x, space, posed.limits, rng, was_given=bool(x0))
         self._starts = starts
-        self._state = RunState(
-            space=space,
-            history=history,
+        self._context = Context(
+            parts=parts,
+            ledger=self._ledger,
             rng=rng,
-            feasibility_tol=tolerances.largest,
-            start=starts[0],
-            formulas=lambda: judge.formulas if judge else None,
             limits=posed.limits,
             choices=judge.variables.choices if judge else np.empty(0, np.intp),
+            formulas=lambda: judge.formulas if judge else None,
+            batch_size=lambda: self._batch_size,
+            on_generation=self._call_back,
+            stop=self._stop,
         )
 
-    @abstractmethod
-    def _evolve(self) -> Asking[Status]: ...
+    def _begin(self) -> None:
+        self._strategy = self._choose_strategy(explore=bool(self._options.get("explore")))
+        self._repeats: Repeats | None = None
+        if self._is_noisy:  # one descent has nothing to add once it stalls
+            is_single = self._posed.objectives == 1 and not self._options.get("explore")
+            self._strategy = self._repeats = Repeats(
+                self._context,
+                self._strategy,
+                self._max_evals,
+                self._target,
+                ends_at_stall=is_single,
+            )
+        self._requests = self._strategy.evolve()
+        self._check_target()
 
     @abstractmethod
-    def _review(self, points: list[Point]) -> None:
-        """Look at points that have just entered the history."""
+    def _choose_strategy(self, *, explore: bool) -> Strategy: ...
 
     @abstractmethod
-    def _standing(self) -> Standing: ...
+    def _headline(self) -> str:
+        """What a progress bar says of the objectives."""
 
     @abstractmethod
     def result(self) -> Any: ...
@@ -122,6 +136,22 @@ class Session(ABC):
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    @property
+    def _sign(self) -> float:
+        return self._posed.judge.goal.signs[0] if self._posed.judge else 1.0
+
+    @property
+    def _target(self) -> float | None:
+        return None if (target := self._options.get("target")) is None else self._sign * target
+
+    @property
+    def _step(self) -> float:
+        return math.nan if (descent := self._strategy.descent) is None else descent.step
+
+    def _standing(self) -> Standing:
+        ledger = self._ledger
+        return Standing(ledger.answered, ledger.failures, ledger.best, self._step, self._headline())
 
     def _pending(self) -> Array:
         return points_of(self._ledger.untold(), self._n)
@@ -146,7 +176,7 @@ class Session(ABC):
 
     def _take(self, count: int | None, *, batch_size: int) -> Array:
         """Hand out up to `count` points or, with None, all that the loop wants next."""
-        self._state.batch_size = batch_size
+        self._batch_size = batch_size
         keys = self._dequeue(count)
         while keys and self._replay is not None:
             self._recall(self._replay.read_until(keys))
@@ -247,10 +277,12 @@ class Session(ABC):
 
     def _turn(self) -> list[Request]:
         try:
-            return next(self._requests)
+            while not (wanted := next(self._requests)) and self._status is Status.RUNNING:
+                pass
+            return wanted if self._status is Status.RUNNING else []
         except StopIteration as end:
             if end.value is Status.ALL_FAILED and self._ledger.is_waiting:
-                self._requests = self._evolve()  # untold is not failed, so it begins again
+                self._begin()  # untold is not failed, so it begins again
                 return list(map(Request._make, self._ledger.pending.items()))
             self._stop(end.value)
             return []
@@ -259,25 +291,30 @@ class Session(ABC):
             raise
 
     def _commit(self) -> None:
-        if points := self._ledger.commit():
-            self._review(points)
+        if self._ledger.commit():
+            self._check_target()
 
-    def _after_generation(self) -> Status | None:
-        _log.debug("step %.3g, best %s", self._state.step, self._ledger.best)
+    def _check_target(self) -> None:
+        best, target = self._ledger.best, self._target
+        if target is None or best is None or (self._repeats and not self._repeats.is_exact):
+            return
+        if best.feasible and best.f <= target and not self._ledger.tolerances.may_yet_refuse(best):
+            self._stop(Status.TARGET)
+
+    def _call_back(self) -> None:
+        _log.debug("step %.3g, best %s", self._step, self._ledger.best)
         if (callback := self._options.get("callback")) is not None:
             try:
                 answer = callback(self.result())
             except StopIteration:
                 answer = True
             if answer is True or answer is np.True_:
-                return Status.CALLBACK
-        return None
+                self._stop(Status.CALLBACK)
 
     def _is_late(self) -> bool:
         return self._ledger.asked > 0 and time.monotonic() >= self._deadline
 
     def _stop(self, status: Status, reason: str | None = None) -> None:
         if self._status is Status.RUNNING:
-            self._state.findings.reason = reason or self._state.findings.reason
-            self._status = status
+            self._status, self._reason = status, reason
             _log.info("stopped (%s) after %d evaluations", status, self._ledger.answered)

@@ -5,23 +5,18 @@ the other variables tuned again, as in the extended poll of Audet and Dennis (20
 """
 
 from collections import defaultdict
+from collections.abc import Iterable
 
-import attrs
 import numpy as np
-from scipy.optimize import nnls
 
 from ..._components.nearby import estimate_gradients, values_of
-from ..._components.view import Findings, RunState
-from ..._evaluation.ledger import Ledger, Request
+from ..._components.view import RunView
+from ..._evaluation.ledger import Request
+from ..._numerics.prices import prices_of
 from ..._values.arrays import Array
 from ..._values.point import Point, rank
-from ..._values.population import Population
-from ..._values.space import Space
-from ..composition import Composition
-from ..descent.evolution import Evolution
-from ..descent.intake import Asking
-
-NEIGHBOUR = "neighbour"
+from ..descent.context import Asking
+from ..descent.descent import Descent
 
 _SETTLED = 0.03
 """In scales: after so short a move, the options matter more than the last digits."""
@@ -39,65 +34,42 @@ _ACTIVE = 0.05
 """In scales: a constraint this near has a price."""
 
 
-def switches(state: RunState, whole: Space, x: Array, columns: list[int]) -> list[Array]:
-    """x with each other option, in the `whole` space, of each of these choices in turn."""
-    found = []
-    for column in columns:
-        for option in range(int(whole.upper[column]) + 1):
-            if option != x[column]:
-                found.append(switched := x.copy())
-                switched[column] = option
-                if state.limits is not None:
-                    space = state.space._pinned(state.choices, switched)
-                    switched[:] = state.limits.restored(switched, space, space.project)
-    return found
+class Options:
+    """It sets trials with other options against one leading descent. Without a choice it is idle.
 
+    Attributes:
+        leader: The descent on the best options so far.
+    """
 
-class Neighbours:
-    def __init__(self, parts: Composition, evolution: Evolution, ledger: Ledger) -> None:
-        self._parts, self._evolution, self._ledger = parts, evolution, ledger
-        self._state, self._view = evolution.state, evolution.view
-        self._columns, self._whole = evolution.state.choices, evolution.state.space
-        self._first_row = 0
+    def __init__(self, leader: Descent) -> None:
+        self.leader, self._columns = leader, leader.context.choices
         self._checked: Point | None = None
         self._tuned: dict[bytes, list[Array]] = defaultdict(list)
 
-    def redrawn(self, starts: Array) -> Array:
-        """The starts of a later descent, with options drawn at random."""
-        if not self._columns.size:
-            return starts
-        starts = starts.copy()
-        starts[:, self._columns] = self._state.rng.integers(
-            self._whole.upper[self._columns].astype(int) + 1
-        )
-        return starts
-
-    def begin(self, first_row: int) -> Asking[None]:
-        """Take the best options at the start of a descent, whose points begin at `first_row`."""
-        self._first_row, self._checked = first_row, None
-        if self._columns.size:
+    def descend(self) -> Asking[None]:
+        """Take the best options at the start, and lead the descent until it has converged."""
+        self._follow_best()
+        for column in self._columns:
+            x = self.leader.view.best.x if self.leader.is_alive else self.leader.start
+            yield from self._switch(x, [column])
             self._follow_best()
-            x = self._view.best.x if self._state.population.members else self._state.start
-            for column in self._columns:
-                yield from self._evaluate(switches(self._state, self._whole, x, [column]))
-                x = self._view.best.x if self._follow_best() else x
+        while self.leader.is_alive:
+            self._follow_best()
+            has_switched = self._is_due() and (yield from self.try_neighbours())
+            if not has_switched and not (yield from self.leader.advance()):
+                return
 
-    def update(self) -> Asking[bool]:
-        """Try the neighbours if that is due, and say whether the descent took other options."""
-        if not self._columns.size:
-            return False
-        if self._follow_best() or not self._is_due():
-            return False
-        best = self._checked = self._view.best
-        if self._state.contractions:  # a short move alone does not show that it is tuned
+    def try_neighbours(self) -> Asking[bool]:
+        """Say whether one of them took the lead."""
+        view = self.leader.view
+        best = self._checked = view.best
+        if view.contractions:  # a short move alone does not show that it is tuned
             self._tuned[self._options(best.x)].append(best.x)
-        points = yield from self._evaluate(
-            switches(self._state, self._whole, best.x, self._columns.tolist())
-        )
-        if self._follow_best():
-            return True
-        points.sort(key=_Prices(self._evolution))
-        for point in map(self._best_like, points[: _MOST_TUNED * bool(self._view.n)]):
+        points = yield from self._switch(best.x, self._columns)
+        if not points or self._follow_best():
+            return bool(points)
+        points.sort(key=_Promise(view))
+        for point in map(self._best_like, points[: _MOST_TUNED * bool(view.n)]):
             places = self._tuned[self._options(point.x)]
             if not any(self._is_near(point.x, place) for place in places):
                 end = yield from self._tune(point, best)
@@ -107,74 +79,78 @@ class Neighbours:
         return False
 
     def _is_due(self) -> bool:
-        state, best, last = self._state, self._view.best, self._checked
-        has_same_options = last is not None and self._options(best.x) == self._options(last.x)
-        if last is not None and has_same_options and self._is_near(best.x, last.x):
+        view, last = self.leader.view, self._checked
+        if not self._columns.size:
             return False
-        move = np.inf if state.last_move is None else np.abs(state.last_move).max()
-        return bool(state.contractions or not self._view.n or (best.feasible and move < _SETTLED))
+        has_same_options = last is not None and self._options(view.best.x) == self._options(last.x)
+        if last is not None and has_same_options and self._is_near(view.best.x, last.x):
+            return False
+        move = np.inf if view.last_move is None else np.abs(view.last_move).max()
+        return bool(view.contractions or not view.n or (view.best.feasible and move < _SETTLED))
 
     def _best_like(self, point: Point) -> Point:
-        """The descent's best point with these options, so that tuning goes on where it left off."""
-        history, columns = self._state.history, self._columns
-        is_like = (history.x[self._first_row :, columns] == point.x[columns]).all(axis=1)
-        rows = self._first_row + np.flatnonzero(is_like)
+        """The leader's best point with these options, so that tuning goes on where it left off."""
+        history, columns, first = self.leader.history, self._columns, self.leader.intake.first_row
+        rows = first + np.flatnonzero((history.x[first:, columns] == point.x[columns]).all(axis=1))
         return min([point, *(history[row] for row in rows.tolist())], key=rank)
 
-    def _tune(self, start: Point, leader: Point) -> Asking[Array]:
+    def _tune(self, start: Point, lead: Point) -> Asking[Array]:
         """Descend from a neighbour until it leads or cannot catch up, and return where it ended."""
-        outer = self._state
-        state = attrs.evolve(
-            outer, basins=Population._of([leader]), findings=Findings(), inherited=outer.memory
-        )
-        evolution = Evolution(self._parts, state, self._ledger)
-        yield from evolution.initialise(start.x[None])
-        slight = 0
-        while state.population.members and slight < 2 and rank(evolution.view.best) >= rank(leader):
-            state.batch_size = outer.batch_size
-            before = evolution.view.best
-            if not (yield from evolution.rough_generation()):
+        trial = self.leader.branch(start.x, as_trial=True)
+        yield from trial.open()
+        view, slight = trial.view, 0
+        while trial.is_alive and max(slight, view.contractions) < 2:
+            before = view.best
+            # Where a patient search has found nothing, a poll costs a trial more than it finds.
+            may_poll = not trial.has_patient_search
+            if rank(before) < rank(lead) or not (yield from trial.advance(may_poll=may_poll)):
                 break
-            if before.feasible and (best := evolution.view.best) is not before:
-                slight = slight + 1 if before.f - best.f < _SLIGHT * (best.f - leader.f) else 0
-        return evolution.view.best.x if state.population.members else start.x
+            if before.feasible and (best := view.best) is not before:
+                slight = slight + 1 if before.f - best.f < _SLIGHT * (best.f - lead.f) else 0
+        return trial.view.best.x if trial.is_alive else start.x
 
     def _follow_best(self) -> bool:
-        """If the descent's best point has other options, take those and begin anew."""
-        state, history, rows = self._state, self._state.history, slice(self._first_row, None)
-        if not np.isfinite(history.h[rows]).any():
+        """If the best point since the leader began has other options, lead on from there."""
+        if not self._columns.size:
             return False
-        best = history[self._first_row + int(np.lexsort((history.f[rows], history.h[rows]))[0])]
-        members = state.population.members
-        if members and rank(best) >= rank(members[0]):
+        leader, history, first = self.leader, self.leader.history, self.leader.intake.first_row
+        leader.intake.admit()
+        if not np.isfinite(history.h[first:]).any():
             return False
-        is_switch = self._options(best.x) != self._options(state.space.lower)
-        state.space = state.space._pinned(self._columns, best.x)
-        self._evolution.intake.repopulate(range(self._first_row, len(history)))
-        if is_switch:
-            state.start, state.inherited = best.x, state.memory
-            self._evolution.begin()
+        best = history[first + int(np.lexsort((history.f[first:], history.h[first:]))[0])]
+        is_better = all(rank(best) < rank(one) for one in leader.view.population.incumbents)
+        if is_switch := is_better and self._options(best.x) != self._options(leader.start):
+            self.leader = leader.branch(best.x, as_trial=False)
+            self.leader.intake.admit()
         return is_switch
 
-    def _evaluate(self, xs: list[Array]) -> Asking[list[Point]]:
-        """One that is untold is asked for until it is told, or the run would end without it."""
-        while wanted := [x for x in xs if self._view.allows(x) and not self._view.history.find(x)]:
-            requests = Request.each(np.array(wanted), NEIGHBOUR)
-            yield from self._evolution.intake.evaluate(requests, repeat_pending=True)
-        return [point for x in xs if (point := self._view.history.find(x)) and point.h < np.inf]
+    def _switch(self, x: Array, columns: Iterable[int]) -> Asking[list[Point]]:
+        """Evaluate x with each other option of each of these choices in turn."""
+        view, limits, xs = self.leader.view, self.leader.context.limits, []
+        for column in columns:
+            for option in np.setdiff1d(np.arange(self.leader.whole.upper[column] + 1), x[column]):
+                xs.append(switched := x.copy())
+                switched[column] = option
+                if limits is not None:
+                    space = view.space._pinned(self._columns, switched)
+                    switched[:] = limits.restored(switched, space, space.project)
+        # One that is untold is asked for until it is told, or the run would end without it.
+        while wanted := [x for x in xs if view.allows(x) and not view.history.find(x)]:
+            requests = Request.each(wanted, "neighbour")
+            yield from self.leader.intake.evaluate(requests, repeat_pending=True)
+        return [point for x in xs if (point := view.history.find(x)) and point.h < np.inf]
 
     def _options(self, x: Array) -> bytes:
         return x[self._columns].tobytes()
 
     def _is_near(self, x: Array, other: Array) -> bool:
-        return bool(np.all(np.abs(self._state.space.to_scaled(x - other)) <= _ELSEWHERE))
+        return bool(np.all(np.abs(self.leader.space.to_scaled(x - other)) <= _ELSEWHERE))
 
 
-class _Prices:
+class _Promise:
     """Guesses what a neighbour's f will be once it is tuned: its Lagrangian, and a penalty."""
 
-    def __init__(self, evolution: Evolution) -> None:
-        view = evolution.view
+    def __init__(self, view: RunView) -> None:
         values = np.nan_to_num(values_of(view.best))
         self._multipliers = self._penalties = np.zeros(values.size - 1)
         if not view.n or values.size == 1:
@@ -183,9 +159,7 @@ class _Prices:
         slopes = np.linalg.norm(gradients[1:], axis=1) + 1e-300
         is_equality = np.arange(slopes.size) >= view.best.c.size
         is_active = (values[1:] > -_ACTIVE * slopes) | is_equality
-        normals = gradients[1:] / slopes[:, None] * is_active[:, None]
-        both = nnls(np.vstack([normals, -normals * is_equality[:, None]]).T, -gradients[0])[0]
-        self._multipliers = (both[: slopes.size] - both[slopes.size :]) / slopes
+        self._multipliers = prices_of(gradients[0], gradients[1:], is_active, is_equality)
         with np.errstate(over="ignore"):
             self._penalties = ~is_active * np.minimum(np.linalg.norm(gradients[0]) / slopes, 1e100)
 

@@ -1,114 +1,105 @@
-"""The one loop: descents, each a series of generations, with what must be settled between those.
+"""One descent or, with `explore`, one after another from starts that the basins breed."""
 
-It is a generator that yields the points it wants and reads their results from the history.
-"""
+import numpy as np
 
-from collections.abc import Callable
-
-from ..._components.ceilings import ceilings_of
-from ..._components.view import RunState
-from ..._evaluation.ledger import Ledger, Request
 from ..._values.arrays import Array
-from ..composition import Composition
-from ..descent.evolution import Evolution
-from ..descent.intake import Asking
-from ..monitors.calibration import Calibration
+from ..._values.point import Point
+from ..._values.population import Population
+from ..._values.space import Space
+from ..descent.context import Asking, Context
+from ..descent.descent import Descent
+from ..monitors.review import ReviewMonitor
+from ..monitors.unbounded import RunawayMonitor
 from ..results.status import Status
-from .basins import step_factor, with_basin
-from .options import Neighbours
+from .options import Options
+from .strategy import Strategy, calibration
 
 _IDLE_DESCENTS = 50
 """So many descents in a row with no new point have exhausted a finite grid."""
 
-_LAST_STEPS = 8
-"""The review comes once the step is within this factor of the smallest, ahead of the last poll."""
+_SAME_BASIN = 1e-2
+"""Descents that end within this scaled distance have found the same basin."""
+
+_MOST_BASINS = 32
+
+_FACTOR_PER_GAP, _LEAST_FACTOR = 0.5, 0.05
+"""A start two scales from every basin takes the whole first step, and none takes less than 5%."""
 
 
-class Loop:
-    def __init__(
-        self,
-        parts: Composition,
-        state: RunState,
-        ledger: Ledger,
-        after_generation: Callable[[], Status | None],
-    ) -> None:
-        self._parts, self._state, self._ledger = parts, state, ledger
-        self._after_generation = after_generation
-        self._descent = 0
-        self._evolution = evolution = Evolution(parts, state, ledger)
-        self._view, self._components = evolution.view, evolution.components
-        self._neighbours = Neighbours(parts, evolution, ledger)
-        self.calibration = Calibration(parts, state, ledger, evolution.intake)
+class Restarts(Strategy):
+    """It owns the basins: the distinct points at which its descents converged."""
 
-    def evolve(self, starts: Array, *, explore: bool) -> Asking[Status]:
-        """One descent or, with `explore`, one after another from starts that the basins breed."""
-        state, idle, factor = self._state, 0, 1.0
+    def __init__(self, context: Context, space: Space, starts: Array, *, explore: bool) -> None:
+        self._context, self._space, self._starts, self._explore = context, space, starts, explore
+        self._options: Options | None = None
+        self._basins, self.review = Population(), ReviewMonitor()
+
+    @property
+    def descent(self) -> Descent | None:
+        return self._options.leader if self._options else None
+
+    def has_converged_at(self, point: Point) -> bool:
+        """Only the best basin is sure to have been followed to the smallest step."""
+        descent = self.descent
+        return descent is not None and any(
+            _share_a_basin(descent.space, point, end) for end in self._basins.feasible[:1]
+        )
+
+    def evolve(self) -> Asking[Status]:
+        context, space, starts, idle, factor = self._context, self._space, self._starts, 0, 1.0
+        monitors = [RunawayMonitor(), *calibration(context.parts)]
+        monitors += [self.review] if context.parts.look_further else []
         while True:
-            spent = self._ledger.asked
-            status = yield from self._descend(starts, factor)
-            if status is Status.CONVERGED:
-                state.basins = with_basin(state.space, state.basins, self._view.best)
-            elif status is not Status.ALL_FAILED or not state.basins.members:
-                return status
-            idle = idle + 1 if self._ledger.asked == spent else 0
-            if not explore or idle == _IDLE_DESCENTS or not (self._view.n or state.choices.size):
+            spent = context.ledger.asked
+            descent = Descent(
+                context,
+                space,
+                starts[0],
+                monitors=monitors,
+                basins=self._basins,
+                first_row=None if self._options else 0,
+            )
+            self._options = Options(descent)
+            yield from descent.open(starts[1:], step_factor=factor)
+            yield from self._options.descend()
+            descent = self._options.leader
+            if descent.is_alive:
+                self._basins = with_basin(descent, descent.basins)
+            elif not self._basins.members:
+                return Status.ALL_FAILED
+            idle = idle + 1 if context.ledger.asked == spent else 0
+            if not self._explore or idle == _IDLE_DESCENTS or not space.free.size:
                 return Status.CONVERGED
-            if self._view.n:
-                explorer = self._parts.explorer
-                if len(brood := self._components.opening(explorer)):
-                    yield from self._evolution.intake.evaluate(Request.each(brood, "brood"))
-                if not len(starts := self._components.proposal(explorer)):
-                    return Status.CONVERGED
-                factor = step_factor(state.space, state.basins, starts[0]) if len(brood) else 1.0
-            starts = self._neighbours.redrawn(starts)
-            self._descent += 1
-
-    def _descend(self, starts: Array, factor: float) -> Asking[Status]:
-        state, calibration, evolution = self._state, self.calibration, self._evolution
-        first_row = len(state.history) if self._descent else 0
-        state.inherited = {}
-        yield from evolution.initialise(starts, factor)
-        yield from self._neighbours.begin(first_row)
-        if not state.population.members:
-            return Status.ALL_FAILED
-        last_step = state.step
-        while True:
-            if (yield from self._neighbours.update()):
-                continue
-            if not self._view.n:
+            space = descent.whole
+            starts, factor = yield from next_starts(descent, self._basins)
+            if not len(starts):
                 return Status.CONVERGED
-            if (yield from calibration.update(first_row, self._takes_long_turns)):
-                self._begin_anew()
-            if state.step < _LAST_STEPS * state.min_step and calibration.is_review_due:
-                best = self._view.best
-                if (yield from calibration.review()):
-                    self._begin_anew()
-                elif self._view.best is not best and state.step < state.min_step:
-                    state.step = last_step  # the last poll must be about the point that is returned
-            if state.step < state.min_step:
-                return Status.CONVERGED
-            last_step = state.step
-            if (status := (yield from self._generation())) is not None:
-                return status
 
-    def _begin_anew(self) -> None:
-        """The components forget what they have learnt, but a made-up value stays made up."""
-        ceilings = ceilings_of(self._view).values
-        self._evolution.begin()
-        ceilings_of(self._view).values = ceilings
 
-    def _takes_long_turns(self) -> bool:
-        """Whether a search could waste more on a wrong scale than measuring the scales costs."""
-        return any(self._components.patience(one) > self._view.n for one in self._parts.searches)
+def next_starts(descent: Descent, basins: Population) -> Asking[tuple[Array, float]]:
+    """The explorer's starts, with options drawn at random, and the factor on their first step."""
+    context, starts, factor = descent.context, descent.start[None], 1.0
+    if descent.view.n:
+        starts, has_brood = yield from descent.breed(basins)
+        if has_brood and len(starts):  # a short step, lest it be drawn into a known basin
+            ends = np.array([point.x for point in basins.members])
+            gap = np.abs(descent.space.to_scaled(ends - starts[0])).max(axis=1).min()
+            factor = float(np.clip(_FACTOR_PER_GAP * gap, _LEAST_FACTOR, 1))
+    if (columns := context.choices).size:
+        starts = starts.copy()
+        starts[:, columns] = context.rng.integers(descent.whole.upper[columns].astype(int) + 1)
+    return starts, factor
 
-    def _generation(self) -> Asking[Status | None]:
-        state, components = self._state, self._components
-        record = yield from self._evolution.generation(self._descent)
-        state.history._generations._append(record)
-        state.min_step = components.smallest_step()
-        if (status := self._after_generation()) is not None:
-            return status
-        if state.step >= state.min_step and (reason := components.reason_to_stop()) is not None:
-            state.findings.reason = reason
-            return Status.STOPPED
-        return None
+
+def with_basin(descent: Descent, basins: Population) -> Population:
+    """The basins once this descent has ended: the best point of each, best first."""
+    end = descent.view.population.members[0]
+    same = [point for point in basins.members if _share_a_basin(descent.space, point, end)]
+    others = [point for point in basins.members if point not in same]
+    best_here = Population._of([*same, end]).members[0]
+    return Population._of(Population._of([*others, best_here]).members[:_MOST_BASINS])
+
+
+def _share_a_basin(space: Space, one: Point, other: Point) -> bool:
+    is_near = np.all(np.abs(space.to_scaled(one.x - other.x)) <= _SAME_BASIN)
+    return bool(is_near and not np.delete(one.x != other.x, space.free).any())

@@ -7,12 +7,13 @@ import math
 
 import numpy as np
 
-from ..._components.ceilings import is_made_up
 from ..._components.nearby import axis_steps, values_of
 from ..._components.view import RunView
 from ..._numerics.probe_lengths import Probe, ProbeLength, Yardstick
 from ..._values.arrays import Array
 from ..._values.point import Point
+
+PROBE, FAR_PROBE = "probe", "far probe"
 
 _MOST_PROBES = 7
 
@@ -64,7 +65,7 @@ class Scaling:
 
     def next_probes(self) -> Array:
         """Judge the probes that are told, and return those that they call for."""
-        values = values_of(self._view.history[self.base.index])
+        values = self._outputs(self.base)
         told = {i: found for i in self._asked if (found := self._told(i, values)) is not None}
         informative = [probes for probes in told.values() if probes]
         yardstick = Yardstick(np.nan_to_num(values), informative) if informative else None
@@ -132,6 +133,12 @@ class Scaling:
         size, space = abs(self.base.x[column]), self._space
         return bool(_LARGE_START < size < 2 * space.scale[column] and not space.granularity[column])
 
+    def _outputs(self, point: Point) -> Array:
+        """Every objective and constraint, with NaN for what is not known."""
+        values = self._view.history._values(point.index)
+        values[: self._view.history._minimised.shape[1]] += 0.0 if point.failure is None else np.nan
+        return np.where(np.isfinite(values), values, np.nan)
+
     def _length(self, column: int, number: int) -> float:
         return float(abs(self._asked[column][number] - self.base.x[column]))
 
@@ -148,9 +155,9 @@ class Scaling:
                 continue
             if (point := self._view.history.find(self._point(column, value))) is None:
                 return None
-            if is_made_up(self._view, values_of(point)):
+            if self._view.is_made_up(values_of(point)):
                 continue
-            move, changes = value - self.base.x[column], values_of(point) - values
+            move, changes = value - self.base.x[column], self._outputs(point) - values
             if move and (point.failure is None or np.any(changes[np.isfinite(changes)])):
                 probes.append(Probe(move, np.nan_to_num(changes)))
         return probes

@@ -1,0 +1,269 @@
+"""The generations of one descent: the paper's Figure 1, with searches ahead of the mutations."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from ..._components.view import Memory, RunView
+from ..._evaluation.generations import Generation, Outcome
+from ..._evaluation.history import History
+from ..._evaluation.ledger import Request
+from ..._values.arrays import Array, read_only
+from ..._values.outputs import NO_VALUES
+from ..._values.point import Point
+from ..._values.population import Population
+from ..._values.space import Space
+from ..results.status import Status
+from .checked import CheckedComponents
+from .context import Asking, Context
+from .intake import Intake
+from .lens import Lens, LensedHistory
+from .poll import Poll
+
+_RECOVERY_TRIES = 50
+"""Per variable: how many points are tried around a failed start."""
+
+
+class Monitor(ABC):
+    """Learns one thing of the problem between generations. It may serve many descents."""
+
+    @abstractmethod
+    def update(self, descent: "Descent") -> Asking[bool]:
+        """Look before a generation, and say whether the step and the components begin anew."""
+
+
+class Descent:
+    """It minimises one f from one start, and may begin on any history.
+
+    Its methods are generators that yield the points they want. A strategy may drop one at any
+    yield, and take the descent up again later. `RunView` says what most attributes mean.
+
+    Args:
+        space: Its bounds and scales. Each choice is held at the option of the start.
+        lens: Gives its f and c, if they are not the history's own.
+        first_row: From which row on evaluations may join its population; by default from now on.
+        parent: The descent from whose components' memory its own may learn.
+        leader: The descent that it tries to beat, which goes on speaking for the run.
+
+    Attributes:
+        whole: The run's own bounds, with the latest scales.
+    """
+
+    def __init__(
+        self,
+        context: Context,
+        space: Space,
+        start: Array,
+        *,
+        monitors: Sequence[Monitor] = (),
+        basins: Population | None = None,
+        lens: Lens | None = None,
+        first_row: int | None = None,
+        parent: "Descent | None" = None,
+        leader: "Descent | None" = None,
+    ) -> None:
+        ledger = context.ledger
+        self.context, self.monitors, self.lens, self._leader = context, monitors, lens, leader
+        self.history: History = ledger.history if lens is None else LensedHistory(ledger, lens)
+        self.formulas = context.formulas if lens is None else lambda: lens.formulas
+        self.whole: Space = (
+            space if parent is None else attrs.evolve(parent.whole, scale=space.scale)
+        )
+        self.space, self.start = space._pinned(context.choices, start), read_only(start)
+        self.basins, self.previous = basins or Population(), Population()
+        self.ceilings = NO_VALUES
+        self.inherited: Memory = {} if parent is None else parent.memory or parent.inherited
+        self.number = (
+            ledger.history.generations[-1].descent + 1 if ledger.history.generations else 0
+        )
+        self.step = self.min_step = self._last_step = math.nan
+        self.generations, self.is_brief = 0, leader is not None or lens is not None
+        self._turn: int = 0
+        self.view = view = RunView(self)
+        self.components = CheckedComponents(context.parts, view)
+        first_row = len(ledger.history) if first_row is None else first_row
+        self.intake = Intake(view, self.components, ledger, first_row)
+        self.begin()
+        if parent is not None and self.is_brief:  # or it might never reach the last search
+            self._turn = parent._turn + 1
+
+    def branch(self, start: Array, *, as_trial: bool) -> "Descent":
+        """A descent on the same aim from elsewhere: a trial beside this one, or its successor."""
+        branch = Descent(
+            self.context,
+            self.space,
+            start,
+            monitors=() if as_trial else self.monitors,
+            basins=Population._of([self.view.best]) if as_trial else self.basins,
+            lens=self.lens,
+            first_row=None if as_trial else self.intake.first_row,
+            parent=self,
+            leader=self if as_trial else None,
+        )
+        branch.ceilings, branch.number = self.ceilings, self.number
+        return branch
+
+    @property
+    def is_alive(self) -> bool:
+        """Whether it has a point to go on from."""
+        return self.intake.best is not None
+
+    @property
+    def has_patient_search(self) -> bool:
+        """Whether some search takes turns longer than a poll, as a method in its own right does."""
+        components = self.components
+        return any(components.patience(search) > self.view.n for _, search in components.searches)
+
+    def begin(self) -> None:
+        """Forget the step and all that the components have learnt, but keep the population."""
+        self.last_move: Array | None = None
+        self.improved_by_mutation = self.found_by_search = False
+        self.contractions = 0
+        self._turn = 0
+        self.memory: Memory = {}
+        self.poll = Poll(self.context, self.view, self.components, self.intake)
+        self.step = self.components.initial_step()
+        self.min_step = self.components.smallest_step()
+
+    def open(self, others: Array = NO_VALUES, *, step_factor: float = 1.0) -> Asking[None]:
+        """Evaluate the start, with any others that make up the first population."""
+        self.step = self._last_step = max(step_factor * self.step, self.min_step)
+        requests = Request.each([self.start, *others], "start")
+        if self.view.n:
+            self.context.parts.pattern.check(self.view)
+            for name, search in self.components.searches:
+                requests += Request.each(self.components.opening(search), name)
+        yield from self.intake.evaluate(requests)
+        yield from self._recover()
+
+    def advance(self, *, may_poll: bool = True) -> Asking[bool]:
+        """Let the monitors look, and make one generation. Once it has converged, return False.
+
+        Without `may_poll` it also returns False where the searches find nothing.
+        """
+        if not self.view.n or not self.is_alive:
+            return False
+        for monitor in self.monitors:
+            if (yield from monitor.update(self)):
+                self.begin()
+        if self.step < self.min_step:
+            return False
+        self.previous, former, self._last_step = self.intake.population, self.view.best, self.step
+        if not (has_found := (yield from self._search())) and not may_poll:
+            return False
+        record = yield from self._conclude(former, mutated=not has_found)
+        self.generations += 1
+        self.min_step = self.components.smallest_step()
+        if self._leader is None:
+            self.history._generations._append(record)
+        yield from self.report()
+        return True
+
+    def report(self) -> Asking[None]:
+        """Let the callback and the stopping rule see the run. Either may end it here."""
+        if self._leader is None:
+            self.context.on_generation()
+        speaker = self._leader or self
+        is_over = speaker.step < speaker.min_step and not speaker.is_brief
+        if speaker.is_alive and not is_over and (reason := speaker.components.reason_to_stop()):
+            self.context.stop(Status.STOPPED, reason)
+        yield []  # a session that has stopped does not come back
+
+    def breed(self, basins: Population) -> Asking[tuple[Array, bool]]:
+        """The explorer's starts for the next descent, and whether it evaluated a brood for them."""
+        explorer, self.basins = self.context.parts.explorer, basins
+        brood = self.components.opening(explorer)
+        yield from self.intake.evaluate(Request.each(brood, "brood"))
+        return self.components.proposal(explorer), bool(len(brood))
+
+    def rescale(self, scales: Array) -> bool:
+        """Take about these scales for the free variables, and say whether any has changed."""
+        old, new = self.space, self.space._rescaled(scales)
+        if np.array_equal(old.scale, new.scale):
+            return False
+        self.space, self.whole = new, attrs.evolve(self.whole, scale=new.scale)
+        self.inherited = {}
+        self.history._generations._rescale((old.scale / new.scale)[old.free])
+        return True
+
+    def rejudge(self) -> None:
+        """Judge its points again, since the tolerances have changed."""
+        self.intake.choose_anew()
+        self.basins = Population._of(self.history[point.index] for point in self.basins.members)
+
+    def start_at_best(self) -> None:
+        self.start = self.view.best.x
+
+    def distrust(self, ceilings: Array) -> None:
+        """Take (f, c, |c_eq|) above these heights for made up."""
+        self.ceilings = ceilings
+
+    def poll_again(self) -> None:
+        """Go back to the last step, so that the last poll is about the point that is returned."""
+        self.step = self._last_step
+
+    def _conclude(self, former: Point, *, mutated: bool) -> Asking[Generation]:
+        """The mutations, if they are needed, and the update of the step."""
+        components, poll, intake = self.components, self.poll, self.intake
+        if mutated:
+            yield from poll.mutate()
+
+        if not mutated or components.has_improved():
+            outcome, best = Outcome.IMPROVED, self.view.best
+            if best is not former:
+                self.last_move = read_only(self.space.to_scaled(best.x - former.x))
+                self.contractions, self.found_by_search = 0, not mutated
+            self.improved_by_mutation = mutated and best is not former
+            poll.conclude(outcome)
+            self.step = components.expanded_step()
+        elif poll.allows_contraction():
+            outcome, self.step = Outcome.CONTRACTED, components.contracted_step()
+            self.contractions += 1
+        else:
+            outcome = Outcome.UNDECIDED
+        optimal = poll.conclude(outcome)
+
+        x_star, y_star = intake.population.best_feasible, intake.population.best_infeasible
+        return Generation(
+            self._last_step,
+            poll.directions if mutated else None,
+            outcome,
+            None if x_star is None else x_star.index,
+            None if y_star is None else y_star.index,
+            tuple(point.index for point in optimal),
+            len(self.history),
+            self.number,
+        )
+
+    def _search(self) -> Asking[bool]:
+        """Say whether a search improved on the population. The one that did keeps the turn."""
+        components, searches = self.components, self.components.searches
+        for _ in searches:
+            (name, search), spent = searches[self._turn % len(searches)], 0
+            while spent < components.patience(search):
+                points = components.proposal(search)
+                asked = yield from self.intake.evaluate(Request.each(points, name))
+                if components.has_improved():
+                    return True
+                if not asked:
+                    break
+                spent += asked
+            self._turn += 1
+        return False
+
+    def _recover(self) -> Asking[None]:
+        """While every point has failed, scatter more around the start, near and far."""
+        view, space, n = self.view, self.space, self.view.n
+        lower, upper = space.to_scaled(space.lower), space.to_scaled(space.upper)
+        centre, tries = space.to_scaled(self.start), 0
+        while n and not self.is_alive and tries < _RECOVERY_TRIES * (n + 1):
+            octaves = min(2 + tries / (n + 1), 8)
+            reach = self.step * 2 ** view.rng.uniform(-1, octaves, (view.batch_size, 1))
+            z = view.rng.uniform(
+                np.maximum(lower, centre - reach), np.minimum(upper, centre + reach)
+            )
+            yield from self.intake.evaluate(Request.each(view.snap(space.from_scaled(z)), "start"))
+            tries += view.batch_size

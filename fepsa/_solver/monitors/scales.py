@@ -1,0 +1,67 @@
+"""Keeps each variable's scale true to the problem."""
+
+import numpy as np
+
+from ..._components.nearby import values_of
+from ..._evaluation.ledger import Request
+from ..._values.arrays import Array
+from ..descent.context import Asking
+from ..descent.descent import Descent, Monitor
+from .probes import FAR_PROBE, PROBE, Scaling
+
+_OUTGROWN = 256.0
+"""Once a variable has moved this many scales, no scale may be less than its variable's move."""
+
+_WORTH_A_RESTART = 32.0
+"""Once a descent is under way, a scale is corrected only if it is wrong by this factor."""
+
+
+class ScaleMonitor(Monitor):
+    """It measures the scales at once if that is urgent, and otherwise when the step first fails."""
+
+    def __init__(self, *, is_urgent: bool = False) -> None:
+        self._is_urgent, self._has_met_jump = is_urgent, False
+        self._scaling: Scaling | None = None
+        self._first: tuple[float, Array] | None = None
+
+    def update(self, descent: Descent) -> Asking[bool]:
+        view, scaling, space = descent.view, self._scaling, descent.space
+        step, guess = self._first = self._first or (view.step, space.scale[space.free])
+        if descent.ceilings.size and not self._has_met_jump:
+            self._has_met_jump = True
+            if scaling:  # it may rest on values that were made up
+                self._scaling, is_new = None, descent.rescale(guess)
+                return (yield from self._measure(descent, step, corrects_minor=True)) or is_new
+        # A patient search could waste more on a wrong scale than measuring costs.
+        is_due = not scaling and (
+            self._is_urgent or view.contractions or descent.has_patient_search
+        )
+        if is_due or (scaling and not scaling.is_finished):
+            is_fresh = not view.history.generations
+            return (yield from self._measure(descent, step, corrects_minor=is_fresh))
+        travel = np.abs(view.best.x - view.start)[space.free]
+        if scaling:  # a probe that overshot may be the only feasible point so far
+            travel = np.minimum(travel, scaling.travel_to(view.best.x))
+        if np.any(travel > _OUTGROWN * space.scale[space.free]):
+            return descent.rescale(np.maximum(travel, space.scale[space.free]))
+        return False
+
+    def _measure(self, descent: Descent, step: float, *, corrects_minor: bool) -> Asking[bool]:
+        view = descent.view
+        if self._scaling is None:
+            start = view.history.find(view.start)
+            if start is None or start.failure is not None or view.is_made_up(values_of(start)):
+                start = view.best
+            self._scaling = Scaling(view, start, step)
+            yield from descent.intake.evaluate(Request.each(self._scaling.first_probes, PROBE))
+        while True:
+            with np.errstate(all="ignore"):
+                probes = self._scaling.next_probes()
+            if not len(probes):
+                old, new = view.space.scale[view.space.free], self._scaling.scales()
+                is_minor = np.abs(np.log(new / old)) < np.log(_WORTH_A_RESTART)
+                return descent.rescale(np.where(is_minor & (not corrects_minor), old, new))
+            is_far = np.abs(view.space.to_scaled(probes - self._scaling.base.x)).max(axis=1) > step
+            yield from descent.intake.evaluate(
+                Request.each(probes[~is_far], PROBE) + Request.each(probes[is_far], FAR_PROBE)
+            )

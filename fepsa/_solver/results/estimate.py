@@ -1,0 +1,124 @@
+"""What the samples in a box about one point say of the true outputs."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtr
+
+from ..._evaluation.history import History
+from ..._numerics.response_surface import ResponseSurface
+from ..._values.arrays import Array, Indices, Mask
+from ..._values.point import violations
+
+_CONFIDENCE = 0.95
+"""A point is feasible if its inequalities hold with this chance."""
+
+_POOLED = 1.6
+"""In half-widths: the samples this near are fitted."""
+
+_MOST_SAMPLES = 3000
+
+_EQUALITY_ERRORS = 3.0
+"""A noisy equality holds if its estimate is within so many standard errors of 0."""
+
+_FEWEST_REPEATS = 3
+"""With fewer fresh values at the point, its objective is read from the surface."""
+
+
+class Box(NamedTuple):
+    """A point, each variable's half-width (0 if it is held), and the row at which it was chosen."""
+
+    x: Array
+    widths: Array
+    chosen_at: int
+
+    @property
+    def moving(self) -> Indices:
+        return np.flatnonzero(self.widths)
+
+    def offsets(self, xs: Array) -> Array:
+        return np.asarray((xs - self.x)[..., self.moving] / self.widths[self.moving])
+
+
+class Estimate(NamedTuple):
+    """The true (objectives, c, c_eq) at the point of a row, and the chance that it is feasible."""
+
+    row: int
+    values: Array
+    standard_errors: Array
+    violations: Array
+    confidence: float
+
+    @property
+    def is_feasible(self) -> bool:
+        return self.confidence >= _CONFIDENCE
+
+
+class Neighbourhood:
+    """The samples in and about a box, and the surface through them.
+
+    Attributes:
+        noise: The standard deviation of each output between repeats.
+        errors: The same or, where that is larger, what the surface leaves unexplained.
+        errors_at_centre: The standard error of the surface there; 0 for an output without noise.
+    """
+
+    def __init__(self, history: History, box: Box) -> None:
+        self._history, self.box = history, box
+        values = history._values(slice(None))
+        has_values = np.isfinite(values).all(axis=1)
+        self._rows = rows = np.flatnonzero(self._is_pooled(history.x) & has_values)[-_MOST_SAMPLES:]
+        self.surface = ResponseSurface(box.offsets(history.x[rows]), values[rows])
+        self.noise, self.freedom = _pure_error(history.x[rows], values[rows])
+        if self.freedom < _FEWEST_REPEATS:
+            self.noise, self.freedom = _pure_error(history.x[has_values], values[has_values])
+        self.errors = np.maximum(self.noise, self.surface.misfit * (self.surface.freedom > 2))
+        self.errors_at_centre = self._fitted(box.x[None])[1][0]
+        counts = history._minimised.shape[1], history.c.shape[1], history.c_eq.shape[1]
+        self.is_inequality, self.is_equality = np.repeat(np.arange(3), counts) == [[1], [2]]
+
+    def smoothed(self, xs: Array, measured: Array, margin: float) -> Array:
+        """These rows with their noisy outputs as fitted, and so many errors on each inequality."""
+        values = np.where(np.isfinite(measured), measured, np.nan)
+        is_pooled = self._is_pooled(xs) & ~np.isnan(values).any(axis=1)
+        fitted, errors = self._fitted(xs[is_pooled])
+        fitted += margin * errors * self.is_inequality
+        values[is_pooled] = np.where(self.noise > 0, fitted, measured[is_pooled])
+        return values
+
+    def estimate(self) -> Estimate:
+        history, box, k = self._history, self.box, self._history._minimised.shape[1]
+        rows = self._rows[(history.x[self._rows] == box.x).all(axis=1)]
+        row = history._row_of(box.x.tobytes())
+        assert row is not None
+        values = self.smoothed(box.x[None], history._values(row)[None], 0.0)[0]
+        errors = self.errors_at_centre.copy()
+        # Values that came after the point was chosen had no part in choosing it, so they are fair.
+        if len(fresh := history._minimised[rows[rows >= box.chosen_at]]) >= _FEWEST_REPEATS:
+            values[:k], errors[:k] = fresh.mean(axis=0), self.noise[:k] / len(fresh) ** 0.5
+        room = history.tolerances - np.where(self.is_equality, np.abs(values), values)[k:]
+        with np.errstate(all="ignore"):
+            chances = stdtr(max(self.freedom, 1), room / errors[k:])
+        is_sure = self.is_equality[k:] | (errors[k:] == 0)
+        chances = np.where(is_sure, room >= -_EQUALITY_ERRORS * errors[k:], chances)
+        excess = violations(values[self.is_inequality], values[self.is_equality])
+        return Estimate(row, values, errors[:k], excess, float(chances.prod()))
+
+    def _is_pooled(self, xs: Array) -> Mask:
+        return np.asarray((np.abs(xs - self.box.x) <= _POOLED * self.box.widths).all(axis=1))
+
+    def _fitted(self, xs: Array) -> tuple[Array, Array]:
+        values, errors = self.surface.at(self.box.offsets(xs))
+        return values, errors * self.errors * (self.noise > 0)
+
+
+def _pure_error(xs: Array, values: Array) -> tuple[Array, int]:
+    """The standard deviation between repeats, pooled over points, and its degrees of freedom."""
+    _, firsts, groups = np.unique(xs, axis=0, return_index=True, return_inverse=True)
+    changes, sums = values - values[firsts[groups]], np.zeros((firsts.size, values.shape[1]))
+    np.add.at(sums, groups, changes)
+    deviations, freedom = (
+        changes - (sums / np.bincount(groups)[:, None])[groups],
+        len(xs) - firsts.size,
+    )
+    return np.sqrt((deviations**2).sum(axis=0) / max(freedom, 1)), freedom
