@@ -7,28 +7,50 @@ theme:
   highlightjs: false
 
 nav:
-  - Getting started: index.md
-  - Using it:
-      - Posing a simulation: named.md
-      - Problems: problems.md
-      - SymPy formulas: formulas.md
-      - Real simulations: simulations.md
-      - Noise: noise.md
-      - Several objectives: fronts.md
-      - The journal: journal.md
-      - Programs in NOMAD's form: commands.md
-      - Results and pictures: results.md
-      - Checking stationarity: stationarity.md
-      - Coming from other solvers: migrating.md
-  - How it works:
-      - The algorithm: algorithm.md
-      - The built-in searches: searches.md
-      - The paper reproduced: paper.md
-      - Benchmarks: benchmarks.md
-  - Building on it:
-      - Extending: extending.md
-      - API reference: api.md
-      - Architecture: architecture.md
+  - index.md
+  - Tutorials:
+      - tutorials/optimise-a-simulation.md
+      - tutorials/write-a-search.md
+      - tutorials/check-a-limit-point.md
+  - How-to guides:
+      - how-to/minimise-a-function.md
+      - how-to/run-a-program.md
+      - how-to/handle-failures.md
+      - how-to/handle-noise.md
+      - how-to/run-in-parallel.md
+      - how-to/resume-a-run.md
+      - how-to/ask-and-tell.md
+      - how-to/find-a-front.md
+      - how-to/read-a-result.md
+      - how-to/check-stationarity.md
+      - how-to/replace-a-component.md
+      - how-to/switch-from-another-solver.md
+  - Explanation:
+      - explanation/algorithm.md
+      - explanation/searches.md
+      - explanation/scales-and-tolerances.md
+      - explanation/stationarity.md
+      - explanation/paper.md
+      - benchmarks.md
+      - architecture.md
+  - Reference:
+      - api.md
+      - reference/api-problems.md
+      - reference/api-solving.md
+      - reference/api-results.md
+      - reference/api-components.md
+      - reference/api-checks.md
+      - reference/glossary.md
+      - reference/formulas.md
+      - reference/programs.md
+      - reference/journal.md
+
+hooks:
+  - docs/build_hooks.py
+
+exclude_docs: |
+  build_hooks.py
+  __pycache__/
 
 validation:
   omitted_files: warn
@@ -51,9 +73,11 @@ plugins:
           options:
             docstring_style: google
             docstring_section_style: list
+            extensions: [docs/build_hooks.py:PublicSurface]
             filters: ["!^_"]
-            heading_level: 2
+            heading_level: 3
             members_order: source
+            merge_init_into_class: true
             show_root_heading: true
             show_root_full_path: false
             show_signature_annotations: true

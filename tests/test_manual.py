@@ -8,8 +8,11 @@ from pathlib import Path
 
 import pytest
 
+from .test_public_names import exported
+
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
+README, FIRST_PAGE = ROOT / "README.md", DOCS / "index.md"
 BLOCK = re.compile(r"^( *)```python\b[^\n]*\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
 PROMISED_OUTPUT = re.compile(r"^ *print\(.*\)  # (.*)$", re.MULTILINE)
 
@@ -39,10 +42,16 @@ def run_python(*arguments, cwd, stdin=""):
     return done.stdout
 
 
-PAGES = [page for page in (ROOT / "README.md", *sorted(DOCS.rglob("*.md"))) if code_of(page)]
+def test_the_first_page_has_the_readmes_examples():
+    """So running the README runs them too."""
+    first, readme = (code_of(page).splitlines() for page in (FIRST_PAGE, README))
+    assert list(filter(None, first)) == list(filter(None, readme))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+PAGES = [one for one in (README, *sorted(DOCS.rglob("*.md"))) if code_of(one) and one != FIRST_PAGE]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_a_page_runs(page, tmp_path):
     code = code_of(page)
     program = RUN_STANDARD_INPUT.format(name=str(page))
@@ -55,16 +64,30 @@ def test_a_page_runs(page, tmp_path):
 
 
 def test_subclasses_and_scripts_written_by_users_pass_strict_mypy(tmp_path):
-    page = tmp_path / "extending.py"
-    page.write_text(code_of(DOCS / "extending.md"), encoding="utf-8")
+    pages = {
+        tmp_path / "components.py": DOCS / "how-to" / "replace-a-component.md",
+        tmp_path / "search.py": DOCS / "tutorials" / "write-a-search.md",
+    }
+    for script, page in pages.items():
+        script.write_text(code_of(page), encoding="utf-8")
     users = ROOT / "tests" / "components" / "user_components.py", ROOT / "tests" / "typed_user.py"
     typed = "orthomads", "generating_set", "tournament", "stalled", "surrogates", "calibration"
     examples = (DOCS / "examples" / f"{name}.py" for name in (*typed, "amplifier"))
-    run_python("-m", "mypy", "--strict", page, *users, *examples, cwd=ROOT)
+    run_python("-m", "mypy", "--strict", *pages, *users, *examples, cwd=ROOT)
+
+
+def linked_from(page):
+    links = re.findall(r"\]\(([\w./-]+)[)#]", page.read_text(encoding="utf-8"))
+    return {page.parent / link for link in links}
 
 
 def test_the_readmes_links_lead_to_files_and_to_every_page():
-    readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    linked = {ROOT / link for link in re.findall(r"\]\((docs/[^)#]+)", readme)}
+    linked = linked_from(README)
     assert not [path for path in linked if not path.is_file()]
-    assert set(DOCS.glob("*.md")) <= linked
+    api_pages = linked_from(DOCS / "api.md") & set(DOCS.glob("reference/api-*.md"))
+    assert set(DOCS.rglob("*.md")) <= linked | api_pages
+
+
+def test_the_reference_has_every_public_name_once():
+    text = "".join(page.read_text(encoding="utf-8") for page in DOCS.rglob("*.md"))
+    assert sorted(re.findall(r"^::: (\S+)", text, re.MULTILINE)) == sorted(exported())
