@@ -18,7 +18,7 @@ from ._components.steps import GeometricStep, StepPolicy
 from ._components.stopping import StoppingRule
 from ._components.surrogates import Surrogate
 from ._evaluation.evaluator import evaluate_one
-from ._problems.differentiable import DifferentiableProblem, gradient_rows, violation_slopes
+from ._problems.differentiable import violation_slopes
 from ._problems.function import FunctionProblem
 from ._problems.problem import Problem, check_is_problem
 from ._solver.descent.checked import checked_aggregate
@@ -57,8 +57,7 @@ def check_problem(problem: Problem, x0: ArrayLike | None = None, *, max_evals: i
             raise ProblemError(f"every evaluation failed; the first because {history.failures[0]}")
         if problem.vectorized:
             _check_rows(problem, history.x)
-        if isinstance(problem, DifferentiableProblem):
-            _check_gradients(problem, result)
+        _check_gradients(problem, result)
     except ProblemError as error:
         raise ProblemError(f"{name}: {error}") from error
 
@@ -331,12 +330,13 @@ def _agree(one: Outputs, other: Outputs) -> bool:
     return values.shape == others.shape and np.allclose(values, others, rtol=1e-9, atol=1e-12)
 
 
-def _check_gradients(problem: DifferentiableProblem, result: Result) -> None:
+def _check_gradients(problem: Problem, result: Result) -> None:
     space, point = result.space, result.history.find(result.x)
     if point is None or point.failure is not None:
         return
     x, m, m_eq = point.x, point.c.size, point.c_eq.size
-    rows = gradient_rows(problem, x, m, m_eq)
+    if (rows := problem._gradient_rows(x, m, m_eq)) is None:
+        return
     names = ["f", *(f"c[{i}]" for i in range(m)), *(f"c_eq[{i}]" for i in range(m_eq))]
     for i in space.free[space.granularity[space.free] == 0]:
         shift = _DIFFERENCE * space.scale[i] * (np.arange(x.size) == i)

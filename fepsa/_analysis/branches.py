@@ -1,6 +1,5 @@
 """The verdict at a kink: whether the point is a KKT point for every choice of active pieces."""
 
-import sys
 from typing import NamedTuple
 
 import attrs
@@ -32,15 +31,12 @@ class AtKinks(NamedTuple):
 
 
 def study_kinks(site: Site, step: float, tolerances: CheckTolerances) -> AtKinks | None:
-    """None unless the problem is a `SymbolicProblem`, with pieces that tie where it matters."""
-    if "sympy" not in sys.modules or not site.moving.size:  # then there is no such problem
+    """None unless the problem is in SymPy, with pieces that tie where it matters."""
+    if site.symbolic is None or not site.moving.size:
         return None
-    from .._problems.symbolic import SymbolicProblem
-    from .kinks import Lifting
+    from .kinks import Lifting  # it loads SymPy
 
-    if not isinstance(site.problem, SymbolicProblem):
-        return None
-    if not (lifting := Lifting(site.problem)).pieces:
+    if not (lifting := Lifting(site.symbolic)).pieces:
         return None
     lifted, n = lifting.site(site), site.moving.size
     own = np.r_[: site.m, lifted.m : lifted.m + site.m_eq]

@@ -7,7 +7,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._problems.differentiable import DifferentiableProblem, gradient_rows
 from .._values.arrays import Array, Mask
 from .differences import CONSTANT, DEGREE, EPSILON, AxisEstimate, Line
 from .site import Site
@@ -49,7 +48,7 @@ class Derivatives:
         self.higher = np.zeros((DEGREE - 1, rows, n))
         self._hessians: dict[int, Array] = {}
         self._columns: list[list[AxisEstimate]] = []
-        given = self._given(site.position)
+        given = site.gradients_at(site.position)
         self.estimated = given is None
         gradients = self._from_values() if given is None else self._from_gradients(given)
         self.smooth: Mask = np.asarray(np.isfinite(gradients).all(axis=1))
@@ -115,7 +114,7 @@ class Derivatives:
 
             def sample(x: float, axis: int = axis) -> Array | None:
                 with contextlib.suppress(Exception):  # a trial step may be absurdly long
-                    return np.ravel(np.asarray(self._given(self._along(axis, x))))
+                    return np.ravel(np.asarray(self.site.gradients_at(self._along(axis, x))))
                 return None
 
             line = self._line(sample, axis, given.ravel())
@@ -167,9 +166,3 @@ class Derivatives:
         position = self.site.position.copy()
         position[axis] = x
         return position
-
-    def _given(self, position: Array) -> Array | None:
-        site = self.site
-        if not isinstance(site.problem, DifferentiableProblem):
-            return None
-        return gradient_rows(site.problem, site.point(position), site.m, site.m_eq)[:, site.moving]

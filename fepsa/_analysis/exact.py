@@ -12,7 +12,6 @@ from scipy.optimize import nnls
 from sympy.core.evalf import PrecisionExhausted
 from sympy.polys.matrices import DomainMatrix
 
-from .._problems.symbolic import SymbolicProblem
 from .._values.arrays import Mask
 from .._values.errors import ProblemError
 from .active_set import ActiveSet
@@ -23,9 +22,9 @@ class ExactPoint:
     """A point of a `SymbolicProblem`, and directions, as exact numbers."""
 
     def __init__(self, site: Site, x: Any, directions: Any) -> None:
-        problem = site.problem
-        if not isinstance(problem, SymbolicProblem):
-            raise TypeError(f"exact=True needs a SymbolicProblem, got a {type(problem).__name__}")
+        if (problem := site.symbolic) is None:
+            kind = type(site.posed.given).__name__
+            raise TypeError(f"exact=True needs a SymbolicProblem, got a {kind}")
         for expression in (problem.objective, *problem.inequalities, *problem.equalities):
             if expression.has(sympy.Float):
                 raise ProblemError(

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import sympy
 
+from .._problems.posed import Posed
 from .._problems.symbolic import SymbolicProblem
 from .._values.arrays import Array, Indices, Mask
 from .site import Site
@@ -64,7 +65,7 @@ class Lifting:
 
         scale: Array = np.append(np.ones(original.x.size), swept(_NEAR * original.scale) / _NEAR)
         scale[original.moving] = original.scale
-        site = Site(smooth, x, np.where(scale > 0, scale, 1.0), None, ())
+        site = Site(Posed(smooth, x), x, np.where(scale > 0, scale, 1.0), None, ())
         site.rounding[original.moving.size :] += swept(original.rounding)
         return site
 

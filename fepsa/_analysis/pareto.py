@@ -10,8 +10,10 @@ from typing import Any
 import attrs
 import numpy as np
 
+from .._evaluation.evaluator import evaluate_one
 from .._problems.named.derived import CappedProblem
-from .._problems.named.problem import NamedProblem, Simulation
+from .._problems.named.problem import Simulation
+from .._problems.posed import Posed
 from .._problems.problem import Problem
 from .._values.arrays import Array
 from .._values.errors import ProblemError
@@ -21,27 +23,30 @@ from .report import StationarityReport
 class _Remembering(Simulation):
     """The checks of the objectives ask for the same points."""
 
-    def __init__(self, simulation: Simulation) -> None:
-        self._simulation, self.vectorized = simulation, simulation.vectorized
+    def __init__(self, simulation: Problem) -> None:
+        self.function, self.vectorized = simulation, simulation.vectorized
         self.seen: dict[bytes, Any] = {}
-
-    @property
-    def user_code(self) -> object:
-        return self._simulation.user_code
 
     def evaluate(self, x: Array) -> Any:
         if (key := x.tobytes()) not in self.seen:
-            self.seen[key] = self._simulation.evaluate(x)
+            self.seen[key] = self.function.evaluate(x)
         return self.seen[key]
 
 
 def check_pareto(
-    problem: NamedProblem, x: Array, check: Callable[[Problem], StationarityReport]
+    posed: Posed, x: Array, check: Callable[[Problem], StationarityReport]
 ) -> StationarityReport:
-    simulation, signs = _Remembering(problem._simulation), problem._goal.signs
+    assert posed.judge is not None
+    problem, simulation, signs = (
+        posed.problem,
+        _Remembering(posed.simulation),
+        posed.judge.goal.signs,
+    )
     values = []
     for i in range(len(signs)):
-        if (there := CappedProblem(problem, i, {}, simulation)._judged(x)).failure is not None:
+        if (
+            there := evaluate_one(CappedProblem(problem, i, {}, simulation), x)
+        ).failure is not None:
             raise ProblemError(f"cannot check {x}, where evaluation fails: {there.failure}")
         values.append(signs[i] * there.f)
     reports = []

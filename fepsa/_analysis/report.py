@@ -5,8 +5,7 @@ from typing import Literal, NamedTuple
 
 import attrs
 
-from .._problems.named.problem import NamedProblem
-from .._problems.problem import Problem
+from .._problems.posed import Posed
 from .._values.arrays import Array
 
 _MOST_LISTED = 6
@@ -20,14 +19,15 @@ class Terms(NamedTuple):
     has_several_objectives: bool = False
 
 
-def terms_of(problem: Problem, x: Array) -> Terms:
-    if not isinstance(problem, NamedProblem) or (variables := problem._variables).is_numbered:
+def terms_of(posed: Posed, x: Array) -> Terms:
+    if posed.judge is None or not posed.has_names:
         return Terms(f"x = {_vector(x)}")
+    variables, goal = posed.judge.variables, posed.judge.goal
     values = (
         f"{name} = {value:.5g}" if isinstance(value, float) else f"{name} = {value}"
         for name, value in variables.labels(x).items()
     )
-    label, sign = problem._goal.objectives[0].label, problem._goal.signs[0]
+    label, sign = goal.objectives[0].label, goal.signs[0]
     axes = _listed(map(variables.axis, range(x.size)))
     note = f"Here f is {label if sign > 0 else f'-({label})'}, and vectors are in ({axes})."
     return Terms(f"({_listed(values)})", note)

@@ -5,10 +5,9 @@ import copy
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._evaluation.evaluator import Catch, evaluate_one, failed_by
+from .._evaluation.evaluator import Catch, evaluate_one
 from .._evaluation.history import History
-from .._problems.goals.judge import Judge
-from .._problems.named.problem import NamedProblem
+from .._problems.posed import Posed
 from .._problems.problem import Problem
 from .._values.arrays import Array, real_array
 from .._values.bounds import read_bounds
@@ -30,15 +29,17 @@ class Site:
     Vectors have an entry for each moving variable, except `x`. A row of values is (f, c, c_eq).
 
     Attributes:
+        symbolic: The problem in SymPy, if it can be written so.
         scale: The given scale or a guess. Searches start from it, and no verdict rests on a guess.
         rounding: How far each variable may be off by rounding alone.
     """
 
     def __init__(
-        self, problem: Problem, x: ArrayLike, scale: ScaleLike, known: History | None, catch: Catch
+        self, posed: Posed, x: ArrayLike, scale: ScaleLike, known: History | None, catch: Catch
     ) -> None:
-        self.problem, self._known, self._catch = problem, known, catch
-        self.x, space = _place(problem, x, scale)
+        self.posed, self._known, self._catch = posed, known, catch
+        self.x, space = _place(posed.problem, x, scale)
+        self.symbolic = posed.problem._as_symbolic(self.x)
         self.stepped = space.free[space.granularity[space.free] > 0]
         self.moving = np.setdiff1d(space.free, self.stepped)
         self.lower, self.upper = space.lower[self.moving], space.upper[self.moving]
@@ -63,17 +64,14 @@ class Site:
     def name(self, row: int) -> str:
         if row == 0:
             return "f"
-        if isinstance(problem := self.problem, NamedProblem) and not problem._variables.is_numbered:
-            judge = Judge(problem._variables, problem._goal)
-            judge(self.x, self._centre)
+        if (judge := self.posed.judge) and self.posed.has_names:
+            judge(self.x, self._centre)  # which counts the limits, if a run evaluated the centre
             return judge.legend.limits[row - 1]
         return f"c[{row - 1}]" if row <= self.m else f"c_eq[{row - 1 - self.m}]"
 
     def axis(self, column: int) -> str:
         """The name of a coordinate."""
-        if isinstance(self.problem, NamedProblem):
-            return self.problem._variables.axis(column)
-        return f"x[{column}]"
+        return judge.variables.axis(column) if (judge := self.posed.judge) else f"x[{column}]"
 
     def spread(self, vectors: Array) -> Array:
         """An entry for every variable, with 0 for those that are held."""
@@ -111,6 +109,11 @@ class Site:
             )
         return np.concatenate([[outputs.f], outputs.c, outputs.c_eq])
 
+    def gradients_at(self, position: Array) -> Array | None:
+        """The problem's own gradients, if it has any."""
+        rows = self.posed.problem._gradient_rows(self.point(position), self.m, self.m_eq)
+        return None if rows is None else rows[:, self.moving]
+
     def raise_uncaught(self, position: Array | None = None) -> None:
         """Raise what the problem raised at a position, or anywhere, outside `catch`.
 
@@ -140,12 +143,11 @@ class Site:
         return self._seen[key]
 
     def _evaluate(self, x: Array) -> Outputs:
-        if not isinstance(self.problem, NamedProblem):
-            return evaluate_one(self.problem, x, self._catch)
-        try:
-            return self.problem._judged(x)
-        except self._catch as error:
-            return failed_by(error)
+        posed = self.posed
+        if posed.limits and (refusal := posed.limits.refusal(x)):
+            return refusal
+        simulated = evaluate_one(posed.simulation, x, self._catch)
+        return posed.judge(x, simulated) if posed.judge else simulated
 
 
 def _place(problem: Problem, given: ArrayLike, scale: ScaleLike) -> tuple[Array, Space]:

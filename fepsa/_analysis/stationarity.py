@@ -1,6 +1,7 @@
 """`check_stationarity`: reads its arguments, and hands them to a study."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, Literal, TypeAlias, overload
 
 import numpy as np
@@ -9,8 +10,7 @@ from scipy.optimize import OptimizeResult
 
 from .._components.aggregators import ConstraintAggregator, SquaredL2
 from .._evaluation.evaluator import read_catch
-from .._problems.named.problem import NamedProblem
-from .._problems.posed import Posed, StartLike, count_objectives
+from .._problems.posed import Posed, StartLike
 from .._problems.problem import Problem
 from .._solver.results.result import Result
 from .._solver.results.status import Status
@@ -126,41 +126,33 @@ def check_stationarity(
     if scale is None:
         scale = "auto" if run is None else run.space.scale
     caught = read_catch(catch)
-    point_or_run: Any = x
-    if run is None and (isinstance(problem, NamedProblem) or count_objectives(problem) > 1):
-        posed = Posed(problem, point_or_run)
-        if isinstance(x, Mapping):
-            assert posed.judge is not None
-            point_or_run = posed.judge.variables.encode(x, "the point")
-        if isinstance(posed.problem, NamedProblem) and posed.objectives > 1:
-            if directions is not None or exact:
-                raise TypeError("directions and exact are for one objective")
-            options: dict[str, Any] = {"tol": tol, "active_tol": active_tol, "catch": catch}
-            options |= {
-                "difference_step": difference_step,
-                "scale": scale,
-                "aggregator": aggregator,
-            }
-            at = np.atleast_1d(real_array(point_or_run, "the point"))
-            return check_pareto(
-                posed.problem, at, lambda one: check_stationarity(one, at, **options)
-            )
+    at: Any = x if run is None else run.x
+    posed = Posed(problem, at)
+    if posed.judge is not None and isinstance(x, Mapping):
+        at = posed.judge.variables.encode(x, "the point")
+    if run is None and posed.objectives > 1:
+        if directions is not None or exact:
+            raise TypeError("directions and exact are for one objective")
+        at = np.atleast_1d(real_array(at, "the point"))
+        check = partial(check_stationarity, x=at, aggregator=aggregator, scale=scale, catch=catch)
+        check = partial(check, tol=tol, active_tol=active_tol, difference_step=difference_step)
+        return check_pareto(posed, at, check)
 
     # Lengths and trial steps meet 0 and infinity by design, and each use handles them.
     with np.errstate(all="ignore"):
         pattern = refinement = point = travel = exactly = None
         if isinstance(x, Result):
             point = _incumbent(x, incumbent)
-            site = Site(problem, point.x, scale, x.history, caught)
+            site = Site(posed, point.x, scale, x.history, caught)
             refinement = theorem.refinement(x, point, site, active_tol)
             travel = None if is_given else _travel(x, point, site)
         else:
-            site = Site(problem, point_or_run, scale, None, caught)
+            site = Site(posed, at, scale, None, caught)
             pattern = None if directions is None else _read_pattern(directions, site)
         if exact:
             from .exact import ExactPoint
 
-            exactly = ExactPoint(site, point_or_run, directions)
+            exactly = ExactPoint(site, at, directions)
         of_constants = np.zeros(site.values.size - 1) if run is None else run.history.tolerances
         given = site.scale if is_given else None
         tolerances = CheckTolerances(tol, active_tol, of_constants, given, travel)

@@ -126,7 +126,7 @@ class Study:
             warnings=(*self._reasons(), *self._warnings(poll, point, dependent)),
             names=tuple(map(site.name, range(1, site.values.size))),
             axes=tuple(map(site.axis, range(site.x.size))),
-            terms=terms_of(site.problem, site.x),
+            terms=terms_of(site.posed, site.x),
             h_has_kink=theorem.has_kink(aggregator, binding)
             or bool(at_bound.size and not is_feasible),
             by_pieces=self._kinks is not None,

@@ -58,11 +58,31 @@ class DifferentiableProblem(Problem):
         slopes = violation_slopes(aggregator, violations(c, c_eq))
         if slopes is None:
             raise ComponentError._of(aggregator, "has no derivative, so h has no known gradient")
-        rows = gradient_rows(self, point, c.size, c_eq.size)[1:]
+        rows = self._gradient_rows(point, c.size, c_eq.size)[1:]
         values = np.concatenate([c, c_eq])
         counts = (slopes != 0) & np.concatenate([c >= 0, np.full(c_eq.size, True)])
         signs = np.where((values == 0) & rows.any(axis=1), np.nan, np.sign(values))
         return np.asarray((slopes * signs)[counts] @ rows[counts])
+
+    def _gradient_rows(self, x: Array, m: int, m_eq: int) -> Array:
+        returned = self.gradients(x.copy())
+        parts = returned if isinstance(returned, tuple) else (returned,)
+        if not 1 <= len(parts) <= 3:
+            raise ProblemError(
+                "expected grad f, (grad f, grad c) or (grad f, grad c, grad c_eq) from gradients, "
+                f"got {describe(returned)}"
+            )
+        rows = []
+        wanted = {"grad f": 1, "grad c": m, "grad c_eq": m_eq}
+        for (name, count), part in zip(wanted.items(), (*parts, None, None), strict=False):
+            array = real_array([] if part is None else part, name)
+            shape = (count, x.size)
+            if np.atleast_2d(array).shape != shape and (count or array.size):
+                expected = x.shape if name == "grad f" else shape
+                came = "none" if part is None else f"shape {array.shape}"
+                raise ProblemError(f"expected shape {expected} for {name}, got {came}")
+            rows.append(array.reshape(shape))
+        return np.vstack(rows)
 
 
 def violation_slopes(aggregator: Aggregator, excess: Array) -> Array | None:
@@ -76,25 +96,3 @@ def violation_slopes(aggregator: Aggregator, excess: Array) -> Array | None:
             aggregator, f"must return shape (1, {excess.size}) from derivative, got {slopes.shape}"
         )
     return np.asarray(slopes[0])
-
-
-def gradient_rows(problem: DifferentiableProblem, x: Array, m: int, m_eq: int) -> Array:
-    """The gradients of f, of m inequalities and of m_eq equalities, as the rows of one array."""
-    returned = problem.gradients(x.copy())
-    parts = returned if isinstance(returned, tuple) else (returned,)
-    if not 1 <= len(parts) <= 3:
-        raise ProblemError(
-            "expected grad f, (grad f, grad c) or (grad f, grad c, grad c_eq) from gradients, "
-            f"got {describe(returned)}"
-        )
-    rows = []
-    wanted = {"grad f": 1, "grad c": m, "grad c_eq": m_eq}
-    for (name, count), part in zip(wanted.items(), (*parts, None, None), strict=False):
-        array = real_array([] if part is None else part, name)
-        shape = (count, x.size)
-        if np.atleast_2d(array).shape != shape and (count or array.size):
-            expected = x.shape if name == "grad f" else shape
-            came = "none" if part is None else f"shape {array.shape}"
-            raise ProblemError(f"expected shape {expected} for {name}, got {came}")
-        rows.append(array.reshape(shape))
-    return np.vstack(rows)

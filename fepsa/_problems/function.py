@@ -1,6 +1,7 @@
 """A problem made from one function that gives every output."""
 
 from collections.abc import Callable
+from typing import Any
 
 import attrs
 from numpy.typing import ArrayLike
@@ -9,7 +10,9 @@ from .._values.arrays import Array
 from .._values.bounds import BoundsLike, read_bounds, rereadable
 from .._values.options import integer
 from .._values.outputs import Returned
-from .problem import Problem
+from .journal_names import journal_name_of
+from .named.several import with_objectives
+from .problem import Posing, Problem
 
 
 @attrs.frozen(eq=False)
@@ -33,3 +36,9 @@ class FunctionProblem(Problem):
 
     def evaluate(self, x: Array) -> Returned:
         return self.function(x)
+
+    def _as_posed(self, x0: Any) -> Posing:
+        return with_objectives(self, self.objectives, x0)
+
+    def _journal_name(self) -> tuple[str, int | None]:
+        return journal_name_of(self.function)

@@ -7,32 +7,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._values.arrays import Array, describe, real_array
-from .._values.bounds import read_bounds, read_x0
 from .._values.errors import ProblemError
 from .._values.grid import ON_GRID
-from .._values.outputs import Outputs, read_outputs
+from .._values.outputs import Outputs
 from .._values.space import Space
-from .command.problem import CommandProblem
-from .function import FunctionProblem
-from .goals.judge import Judge
-from .goals.known import KnownLimits
-from .named.problem import NamedProblem
-from .named.several import SeveralObjectives
+from .goals.formulas import Formulas
 from .problem import Problem, check_is_problem
 
 StartLike: TypeAlias = ArrayLike | Mapping[str, Any] | Iterable[Mapping[str, Any]]
 
 
-def count_objectives(problem: Problem) -> int:
-    if isinstance(problem, NamedProblem):
-        return len(problem._goal.objectives)
-    if isinstance(problem, CommandProblem):
-        return problem.outputs.count("OBJ")
-    return problem.objectives if isinstance(problem, FunctionProblem) else 1
-
-
 class Posed:
-    """Without formulas there is no judge, and the simulation is the problem itself.
+    """A plain function has no judge, and is its own simulation.
 
     Attributes:
         given: The user's problem.
@@ -43,28 +29,16 @@ class Posed:
 
     def __init__(self, problem: Problem, x0: StartLike | None) -> None:
         check_is_problem(problem)
-        self.given, self.objectives = problem, count_objectives(problem)
-        if self.objectives > 1 and not isinstance(problem, NamedProblem):
-            given: Any = x0
-            n = (
-                None
-                if x0 is None
-                else len(x0)
-                if isinstance(x0, Mapping)
-                else read_x0(given, problem.bounds).shape[1]
-            )
-            problem = SeveralObjectives(
-                problem, self.objectives, read_bounds(problem.bounds, n)[0].size
-            )
-        self.problem = self.simulation = problem
-        self.judge: Judge | None = None
-        self.limits: KnownLimits | None = None
-        if isinstance(problem, NamedProblem):
-            self.simulation, self.judge = (
-                problem._simulation,
-                Judge(problem._variables, problem._goal),
-            )
-            self.limits = KnownLimits(problem._variables, problem._goal) or None
+        self.given = problem
+        self.problem, self.simulation, self._read_told, self.judge, self.limits = problem._as_posed(
+            x0
+        )
+        self.objectives = len(self.judge.goal.objectives) if self.judge else 1
+
+    @property
+    def formulas(self) -> Formulas | None:
+        """What components get as `view.formulas`."""
+        return self.judge.formulas if self.judge else None
 
     @property
     def has_names(self) -> bool:
@@ -117,9 +91,7 @@ class Posed:
         return allowed
 
     def read_outputs(self, returned: object) -> Outputs:
-        if isinstance(self.problem, NamedProblem):
-            return self.problem._simulation.read(returned)
-        return read_outputs(returned)
+        return self._read_told(returned)
 
     def as_asked(self, xs: Array) -> Any:
         """Points as the user knows them."""

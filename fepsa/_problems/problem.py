@@ -1,13 +1,27 @@
 """The interface of a problem."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
 from .._values.arrays import Array
 from .._values.bounds import BoundsLike
 from .._values.options import check_instance
-from .._values.outputs import Returned
+from .._values.outputs import Outputs, Returned, read_outputs
+from .goals.judge import Judge
+from .goals.known import KnownLimits
+
+
+class Posing(NamedTuple):
+    """What a problem says of itself. `Posed` explains the parts."""
+
+    problem: "Problem"
+    simulation: "Problem"
+    read_told: Callable[[object], Outputs] = read_outputs
+    judge: Judge | None = None
+    limits: KnownLimits | None = None
 
 
 class Problem(ABC):
@@ -37,6 +51,22 @@ class Problem(ABC):
         any output makes the evaluation a failed one. A vectorised problem gets x of shape (k, n),
         and returns f of shape (k,) and constraints of shape (k, m); its `Failure` fails all k.
         """
+
+    def _as_posed(self, x0: Any) -> Posing:
+        """The start may be all that tells how many variables there are."""
+        return Posing(self, self)
+
+    def _journal_name(self) -> tuple[str, int | None]:
+        """Its name, and how many constraints it was given, where that can be seen."""
+        return type(self).__name__, None
+
+    def _gradient_rows(self, x: Array, m: int, m_eq: int) -> Array | None:
+        """The gradients of f, of m inequalities and of m_eq equalities, if it knows them."""
+        return None
+
+    def _as_symbolic(self, x: Array) -> Any:
+        """A `SymbolicProblem` that is the same as this one around x, or None."""
+        return None
 
 
 def check_is_problem(problem: object) -> None:

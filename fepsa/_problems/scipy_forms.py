@@ -12,6 +12,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 from .._values.arrays import Array, Indices, Mask, describe, real_array
 from .._values.errors import ProblemError
 from .._values.outputs import NO_VALUES, Failure, Returned, read_number, read_vector
+from .journal_names import journal_name_of
 from .problem import Problem
 
 ConstraintLike: TypeAlias = "Mapping[str, Any] | LinearConstraint | NonlinearConstraint"
@@ -129,6 +130,9 @@ class ScipyFunctions:
         if isinstance(rest := _evaluate_all(self.soft, x), Failure):
             return Failure(rest.reason, c=hard)
         return f, np.concatenate([hard, first[1], rest[1]]), np.concatenate([first[2], rest[2]])
+
+    def _journal_name(self) -> tuple[str, int]:
+        return journal_name_of(partial(self.objective, *self.args))[0], len(self.hard + self.soft)
 
 
 def _read_objective(returned: object) -> float:

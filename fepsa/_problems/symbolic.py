@@ -17,6 +17,7 @@ from .._values.errors import ProblemError
 from .differentiable import DifferentiableProblem
 from .expressions import Compiled, gradient, has_branches, jumps, probes_around
 from .formulas.closed_forms import written_out
+from .journal_names import digest
 
 
 class SymbolicProblem(DifferentiableProblem):
@@ -101,6 +102,13 @@ class SymbolicProblem(DifferentiableProblem):
             f"SymbolicProblem({self.objective}, [{', '.join(constraints)}], "
             f"variables={list(self.variables)}, bounds={self.bounds})"
         )
+
+    def _journal_name(self) -> tuple[str, int]:
+        formulas = self.variables, self.objective, self.inequalities, self.equalities
+        return digest("formulas", *formulas), len(self.inequalities + self.equalities)
+
+    def _as_symbolic(self, x: Array) -> "SymbolicProblem":
+        return self
 
     @functools.cached_property
     def _reals(self) -> tuple[Any, ...]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import get_args
+from typing import Any, get_args
 
 import attrs
 import numpy as np
@@ -12,7 +12,9 @@ from ..._values.arrays import Array, real_array
 from ..._values.bounds import BoundsLike, read_bounds, rereadable
 from ..._values.excerpts import abridged
 from ..._values.outputs import Failure, Returned
-from ..problem import Problem
+from ..journal_names import digest
+from ..named.several import with_objectives
+from ..problem import Posing, Problem
 from .files import POINT_FILE, PathLike
 from .launcher import Launcher
 from .output import decode, read_result, read_types
@@ -109,6 +111,13 @@ class CommandProblem(Problem):
             if finished.stdout is not None:
                 expected += f", got {excerpt(decode(finished.stdout))}"
             return Failure(self._launcher.reason([str(error), expected], finished, folder))
+
+    def _as_posed(self, x0: Any) -> Posing:
+        return with_objectives(self, self.outputs.count("OBJ"), x0)
+
+    def _journal_name(self) -> tuple[str, None]:
+        words = [Path(word).name for word in self.command]  # its folder may move
+        return digest(words[0], words, self.outputs), None
 
 
 def _as_line(x: Array) -> str:

@@ -11,6 +11,7 @@ from ..._values.arrays import describe
 from ..._values.coordinates import name_of, suggestion
 from ..._values.errors import ProblemError
 from ..._values.outputs import Failure
+from ..journal_names import digest
 from .files import PathLike
 from .launcher import Launcher
 from .output import decode
@@ -147,10 +148,10 @@ class Program:
                 used.add(one.name)
         return used
 
-    def _identity(self) -> tuple[str, object, object]:
-        """A name, and what decides the outputs. Its folder may move."""
+    def _journal_name(self) -> tuple[str, None]:
+        """From what decides the outputs. Its folder may move."""
         program, *words = (Path(word).name for word in self._launcher.command)
-        return program, words, list(self._templates.values())
+        return digest(program, words, list(self._templates.values())), None
 
 
 def _listed(paths: PathLike | Iterable[PathLike]) -> list[PathLike]:

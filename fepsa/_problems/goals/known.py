@@ -7,6 +7,7 @@ from scipy.optimize import nnls
 
 from ..._values.arrays import Array, Mask
 from ..._values.coordinates import Variables
+from ..._values.outputs import Outputs
 from ..._values.space import Space
 from .formulas import expansion_of
 from .goal import Goal, evaluated
@@ -51,6 +52,12 @@ class KnownLimits:
                 if not abs(jet.value[0]) <= _ON_SURFACE * np.nansum(np.abs(jet.slope)):
                     return function.label
         return None
+
+    def refusal(self, x: Array) -> Outputs | None:
+        """What stands for the evaluation of a point that violates a limit."""
+        if (limit := self.broken(x)) is None:
+            return None
+        return Outputs(np.nan, self.c(x), failure=f"not simulated, since {limit} is violated")
 
     def restored(self, x: Array, space: Space, rounded: Callable[[Array], Array]) -> Array:
         """A point near x that keeps the limits, or x itself if it does or if none is found.

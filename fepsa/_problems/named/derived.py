@@ -1,6 +1,7 @@
 """Another goal on the simulation of a named problem."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from ..goals.goal import Goal
 from ..goals.scalar import capped
@@ -8,16 +9,17 @@ from .problem import NamedProblem, Simulation
 
 
 class CappedProblem(NamedProblem):
-    """One of a problem's objectives, with caps on others."""
+    """One objective, with caps on others, of a problem that has several, as `Posed` gives it."""
 
     def __init__(
         self,
-        problem: NamedProblem,
+        problem: Any,
         objective: int,
         caps: Mapping[int, float],
         simulation: Simulation | None = None,
     ) -> None:
-        self._problem, self._objective, self._caps = problem, objective, dict(caps)
+        self._problem: NamedProblem = problem
+        self._objective, self._caps = objective, dict(caps)
         self._variables, self._simulation = problem._variables, simulation or problem._simulation
         self.bounds = problem.bounds
         self.integrality, self.granularity = problem.integrality, problem.granularity

@@ -14,16 +14,15 @@ from ..._values.outputs import Failure, Outputs, Returned
 from ..goals.goal import Goal
 from ..goals.judge import Judge
 from ..goals.known import KnownLimits
-from ..problem import Problem
+from ..journal_names import journal_name_of
+from ..problem import Posing, Problem
 
 
 class Simulation(Problem):
     """The half that costs time. It alone goes to workers."""
 
-    @property
-    @abstractmethod
-    def user_code(self) -> object:
-        """The function or problem that it calls, by whose name a journal knows it."""
+    function: Any
+    """The function or problem that it calls, by whose name a journal knows it."""
 
     @abstractmethod
     def evaluate(self, x: Array) -> Any:
@@ -32,6 +31,9 @@ class Simulation(Problem):
     def read(self, returned: object) -> Outputs:
         """Read what is told of one evaluation."""
         return read_raw(returned)
+
+    def _journal_name(self) -> tuple[str, None]:
+        return journal_name_of(self.function)[0], None
 
 
 class NamedProblem(Problem):
@@ -44,20 +46,22 @@ class NamedProblem(Problem):
 
     def evaluate(self, x: Array) -> Returned:
         """Simulate at x, which is in the solver's coordinates, and return (f, c, c_eq)."""
-        judged = self._judged(real_array(x, "x"))
-        if judged.failure is not None:
-            return Failure(judged.failure, c=judged.c)
-        return judged.f if judged.objectives is None else judged.objectives, judged.c, judged.c_eq
+        point, simulation = real_array(x, "x"), self._simulation
+        if (outputs := KnownLimits(self._variables, self._goal).refusal(point)) is None:
+            if simulation.vectorized:
+                simulated = simulation.evaluate(point[None].copy())[0]
+            else:
+                simulated = simulation.evaluate(point.copy())
+            outputs = Judge(self._variables, self._goal)(point, simulated)
+        if outputs.failure is not None:
+            return Failure(outputs.failure, c=outputs.c)
+        f = outputs.f if outputs.objectives is None else outputs.objectives
+        return f, outputs.c, outputs.c_eq
 
-    def _judged(self, x: Array) -> Outputs:
-        goal, simulation = self._goal, self._simulation
-        if (limit := (known := KnownLimits(self._variables, goal)).broken(x)) is not None:
-            return Outputs(
-                math.nan, known.c(x), failure=f"not simulated, since {limit} is violated"
-            )
-        if simulation.vectorized:
-            return Judge(self._variables, goal)(x, simulation.evaluate(x[None].copy())[0])
-        return Judge(self._variables, goal)(x, simulation.evaluate(x.copy()))
+    def _as_posed(self, x0: Any) -> Posing:
+        variables, goal, simulation = self._variables, self._goal, self._simulation
+        limits = KnownLimits(variables, goal) or None
+        return Posing(self, simulation, simulation.read, Judge(variables, goal), limits)
 
 
 def read_raw(returned: object) -> Outputs:

@@ -2,12 +2,14 @@
 
 import functools
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
 from ..._values.arrays import Array, read_only
+from ..._values.bounds import read_bounds, read_x0
 from ..._values.coordinates import Variables
 from ..._values.errors import ProblemError
 from ..._values.outputs import (
@@ -21,7 +23,7 @@ from ..._values.outputs import (
 )
 from ..goals.goal import Function, Goal, Reading
 from ..goals.nodes import Output
-from ..problem import Problem
+from ..problem import Posing, Problem
 from .problem import NamedProblem, Simulation
 
 
@@ -29,16 +31,12 @@ from .problem import NamedProblem, Simulation
 class VectorCall(Simulation):
     """Its outputs are f0, f1, ..., c and c_eq."""
 
-    problem: Problem
+    function: Problem
     count: int
     vectorized: bool
 
-    @property
-    def user_code(self) -> object:
-        return self.problem
-
     def evaluate(self, x: Array) -> Any:
-        returned = self.problem.evaluate(x)
+        returned = self.function.evaluate(x)
         if not self.vectorized:
             return self.read(returned)
         if isinstance(returned, Failure):
@@ -83,3 +81,13 @@ class SeveralObjectives(NamedProblem):
             f"{k} objectives",
             shows_outputs=False,
         )
+
+
+def with_objectives(problem: Problem, count: int, x0: Any) -> Posing:
+    """Poses a problem whose f holds so many objectives."""
+    if count == 1:
+        return Posing(problem, problem)
+    n = None
+    if x0 is not None:
+        n = len(x0) if isinstance(x0, Mapping) else read_x0(x0, problem.bounds).shape[1]
+    return SeveralObjectives(problem, count, read_bounds(problem.bounds, n)[0].size)._as_posed(x0)

@@ -32,10 +32,6 @@ class NamedCall(Simulation):
     function: Callable[..., object]
     variables: Variables
 
-    @property
-    def user_code(self) -> object:
-        return self.function
-
     def evaluate(self, x: Array) -> Any:
         return read_raw(self.function(**self.variables.decode(x)))
 

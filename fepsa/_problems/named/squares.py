@@ -26,14 +26,10 @@ _HARD, _SOFT, _EQUAL = range(3)
 class ResidualCall(Simulation):
     """Gives the residuals, and each constraint's own values, before its limits are applied."""
 
-    functions: ScipyFunctions
-
-    @property
-    def user_code(self) -> object:
-        return functools.partial(self.functions.objective, *self.functions.args)
+    function: ScipyFunctions
 
     def evaluate(self, x: Array) -> Any:
-        functions, hard = self.functions, NO_VALUES
+        functions, hard = self.function, NO_VALUES
         raw: dict[str, Array] = {}
         for constraint in functions.hard:
             if isinstance(values := constraint.values(x), Failure):

@@ -61,7 +61,7 @@ class Replay:
 
     def claim(self, posed: Posed, space: Space, tolerances: Tolerances) -> None:
         """Begin a new journal for this problem, or check that an old one is this problem's."""
-        ours, self._tolerances = Fingerprint.of(posed.problem, space), tolerances
+        ours, self._tolerances = Fingerprint.of(posed, space), tolerances
         entries, self._judge = self._contents.entries, posed.judge
         if (judge := posed.judge) is not None:
             goal = judge.goal

@@ -89,7 +89,7 @@ class Session(ABC):
             rng=rng,
             feasibility_tol=tolerances.largest,
             start=starts[0],
-            formulas=lambda: judge.formulas if judge else None,
+            formulas=lambda: posed.formulas,
             limits=posed.limits,
             choices=judge.variables.choices if judge else np.empty(0, np.intp),
         )
