@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import sympy
 
+from .._problems.formulas.closed_forms import KINKS
 from .._problems.posed import Posed
 from .._problems.symbolic import SymbolicProblem
 from .._values.arrays import Array, Indices, Mask
 from .site import Site
 
-_KINKS = (sympy.Abs, sympy.Max, sympy.Min)
 _OPAQUE = (sympy.Piecewise, sympy.Integral, sympy.Sum, sympy.Product)
 """A kink inside one of these is not a function of the variables alone, or not everywhere."""
 
@@ -75,14 +75,14 @@ class Lifting:
         return np.array([bool(kinks & own) for own in self._kinks_of])
 
     def _lifted(self, node: Any) -> Any:
-        if not node.has(*_KINKS):
+        if not node.has(*KINKS):
             return node
         if isinstance(node, sympy.Sum):
             node = node.doit()
         if isinstance(node, _OPAQUE):
             return node
         parts = [self._lifted(part) for part in node.args]
-        if not isinstance(node, _KINKS):
+        if not isinstance(node, KINKS):
             return node.func(*parts)
         self._kinks_of[-1].add(node)
         if node not in self._variables:

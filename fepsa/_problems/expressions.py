@@ -1,5 +1,6 @@
 """SymPy expressions as real functions: their derivatives, and their values as arrays."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -32,15 +33,20 @@ class Compiled:
                 table[row, column] = precise_value(self._expressions[column], point)
         return table
 
+    @functools.cached_property
+    def partials(self) -> list[list[Any]]:
+        """A row of derivatives for each expression, which are right away from kinks and jumps."""
+        rows = (partials(expression, {}) for expression in self._expressions)
+        return [[row.get(variable, sympy.S.Zero) for variable in self._variables] for row in rows]
+
+    @functools.cached_property
+    def slopes(self) -> "Compiled":
+        """Those rows, one after another."""
+        return Compiled([partial for row in self.partials for partial in row], self._variables)
+
 
 def has_branches(expression: Any) -> bool:
     return bool(expression.has(*STEPS, *BRANCHES, sympy.arg, sympy.acot, sympy.SingularityFunction))
-
-
-def gradient(expression: Any, variables: Sequence[Any]) -> list[Any]:
-    """The partial derivatives, which are right away from kinks and jumps."""
-    slopes = partials(expression, {})
-    return [slopes.get(variable, sympy.S.Zero) for variable in variables]
 
 
 def probes_around(x: Array) -> Array:

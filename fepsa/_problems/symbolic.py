@@ -1,23 +1,23 @@
 """A problem written in SymPy."""
 
-import contextlib
 import functools
-import numbers
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import sympy
 from numpy.typing import ArrayLike
-from sympy.core.function import AppliedUndef
 
 from .._values.arrays import Array, describe, real_array
 from .._values.bounds import BoundsLike, read_bounds
 from .._values.errors import ProblemError
 from .differentiable import DifferentiableProblem
-from .expressions import Compiled, gradient, has_branches, jumps, probes_around
+from .expressions import Compiled, has_branches, jumps, probes_around
 from .formulas.closed_forms import written_out
 from .journal_names import digest
+from .reading import listed, read_formula, read_relations, refusing_depth
+
+_IF_TOO_DEEP = "write it as a Python function"
 
 
 class SymbolicProblem(DifferentiableProblem):
@@ -57,10 +57,14 @@ class SymbolicProblem(DifferentiableProblem):
         granularity: ArrayLike | None = None,
     ) -> None:
         self.variables = _read_variables(variables)
-        with _refusing_depth():
-            known = frozenset(self.variables)
-            f = _read_expression(objective, "the objective", known)
-            c, c_eq = _read_constraints(constraints, known)
+        with refusing_depth(_IF_TOO_DEEP):
+            known, f = frozenset(self.variables), read_formula(objective, "the objective")
+            _check_symbols(f, "the objective", known)
+            c: list[Any] = []
+            c_eq: list[Any] = []
+            for one in read_relations(constraints, "constraints"):
+                _check_symbols(one.formula, one.what, known)
+                (c_eq if one.is_equality else c).append(one.formula)
             self._given = (f, *c, *c_eq)
             self._values(np.empty((0, len(known))))  # so that what has no value is refused here
         self.objective = _done(f)
@@ -81,8 +85,8 @@ class SymbolicProblem(DifferentiableProblem):
         """Return (grad f, grad c, grad c_eq) at one point, with NaN on a kink or a jump."""
         point = self._read_points(x, (1,))
         probes = probes_around(point) if any(self._branched) else point[None]
-        with _refusing_depth():
-            table = self._slopes(probes).reshape(len(probes), -1, len(self.variables))
+        with refusing_depth(_IF_TOO_DEEP):
+            table = self._values.slopes(probes).reshape(len(probes), -1, len(self.variables))
         rows = table[0]
         if any(self._branched):
             broken = jumps(table) | jumps(self._values(probes)[..., None])
@@ -92,7 +96,7 @@ class SymbolicProblem(DifferentiableProblem):
 
     def __getstate__(self) -> dict[str, Any]:
         # Compiled formulas cannot be pickled, and are made again when they are needed.
-        derived = {"_values", "_slopes", "_outputs", "_partials"}
+        derived = {"_values", "_outputs"}
         return {name: value for name, value in vars(self).items() if name not in derived}
 
     def __repr__(self) -> str:
@@ -126,20 +130,12 @@ class SymbolicProblem(DifferentiableProblem):
         return [_renamed(output, reals) for output in self._given]
 
     @functools.cached_property
-    def _partials(self) -> list[list[Any]]:
-        return [gradient(output, self._reals) for output in self._outputs]
-
-    @functools.cached_property
     def _branched(self) -> list[bool]:
         return [has_branches(output) for output in self._outputs]
 
     @functools.cached_property
     def _values(self) -> Compiled:
         return Compiled(self._outputs, self._reals)
-
-    @functools.cached_property
-    def _slopes(self) -> Compiled:
-        return Compiled([partial for row in self._partials for partial in row], self._reals)
 
     def _exactly_at(self, x: Sequence[Any]) -> tuple[list[Any], list[list[Any]]]:
         """The values and gradients of f and each constraint, as SymPy numbers."""
@@ -149,7 +145,7 @@ class SymbolicProblem(DifferentiableProblem):
             return expression.doit().subs(point)
 
         values = [at_point(output) for output in self._outputs]
-        return values, [[at_point(partial) for partial in row] for row in self._partials]
+        return values, [[at_point(partial) for partial in row] for row in self._values.partials]
 
     def _read_points(self, x: ArrayLike, dimensions: tuple[int, ...]) -> Array:
         points, n = real_array(x, "x"), len(self.variables)
@@ -161,9 +157,7 @@ class SymbolicProblem(DifferentiableProblem):
 def _read_variables(variables: Any) -> tuple[Any, ...]:
     if isinstance(variables, set | frozenset):
         raise ProblemError("expected the variables in a list, since a set has no order")
-    is_many = isinstance(variables, Iterable | sympy.MatrixBase) and not isinstance(variables, str)
-    symbols = tuple(variables) if is_many else (variables,)
-    if not symbols:
+    if not (symbols := tuple(listed(variables))):
         raise ProblemError("expected at least one variable, got none")
     seen = set()
     for symbol in symbols:
@@ -179,54 +173,13 @@ def _read_variables(variables: Any) -> tuple[Any, ...]:
     return symbols
 
 
-def _read_constraints(
-    constraints: Any, variables: frozenset[Any]
-) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
-    is_many = isinstance(constraints, Iterable | sympy.MatrixBase)
-    listed = constraints if is_many and not isinstance(constraints, str | bytes) else [constraints]
-    inequalities, equalities = [], []
-    for position, constraint in enumerate(listed):
-        what = f"constraints[{position}]"
-        if isinstance(constraint, bool | np.bool_ | sympy.logic.boolalg.BooleanAtom):
-            raise ProblemError(
-                f"{what} is already {constraint}. Write sympy.Eq(a, b) for a == b, and leave "
-                "out a relation that SymPy can decide from the symbols' assumptions"
-            )
-        if isinstance(constraint, sympy.Eq):
-            equalities.append(_read_expression(constraint.lhs - constraint.rhs, what, variables))
-            continue
-        if isinstance(constraint, sympy.Le | sympy.Lt | sympy.Ge | sympy.Gt):
-            constraint = constraint.lts - constraint.gts
-        elif isinstance(constraint, sympy.Basic) and not isinstance(constraint, sympy.Expr):
-            raise ProblemError(
-                f"expected one relation (<=, >=, <, >, Eq) or an expression for {what}, "
-                f"got {constraint}"
-            )
-        inequalities.append(_read_expression(constraint, what, variables))
-    return tuple(inequalities), tuple(equalities)
-
-
-def _read_expression(value: Any, what: str, variables: frozenset[Any]) -> Any:
-    if isinstance(value, str | bytes):
-        raise ProblemError(
-            f"expected a SymPy expression for {what}, got the text {describe(value)}; "
-            "text is never evaluated, so build the expression from symbols"
-        )
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        value = sympy.sympify(value, strict=True)
-    if not isinstance(value, sympy.Expr) or value.is_Matrix:
-        raise ProblemError(f"expected a scalar SymPy expression for {what}, got {describe(value)}")
+def _check_symbols(value: Any, what: str, variables: frozenset[Any]) -> None:
     if strangers := sorted(map(str, _symbols_of(value) - variables)):
         is_namesake = set(strangers) & set(map(str, variables))
         hint = "; a symbol with other assumptions is another symbol" if is_namesake else ""
         raise ProblemError(
             f"{what} has symbols that are not variables: {', '.join(strangers)}{hint}"
         )
-    for call in value.atoms(AppliedUndef):
-        raise ProblemError(f"{what} calls {call.func}, which is not defined")
-    if value.has(sympy.I, sympy.zoo):
-        raise ProblemError(f"expected a real expression for {what}, got {value}")
-    return value
 
 
 def _symbols_of(expression: Any) -> set[Any]:
@@ -259,13 +212,3 @@ def _done(expression: Any) -> Any:
         return expression.doit()
     except Exception:  # SymPy's algorithms give up with errors of many kinds
         return expression
-
-
-@contextlib.contextmanager
-def _refusing_depth() -> Iterator[None]:
-    try:
-        yield
-    except RecursionError:
-        raise ProblemError(
-            "a formula is nested too deeply for SymPy; write it as a Python function"
-        ) from None

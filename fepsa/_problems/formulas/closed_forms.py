@@ -7,7 +7,8 @@ import sympy
 
 BINDERS = (sympy.Integral, sympy.Sum, sympy.Product)
 STEPS = (sympy.sign, sympy.Heaviside, sympy.floor, sympy.ceiling)
-BRANCHES = (sympy.Abs, sympy.Max, sympy.Min, sympy.Piecewise, sympy.Mod, sympy.frac, sympy.atan2)
+KINKS = (sympy.Abs, sympy.Max, sympy.Min)
+BRANCHES = (*KINKS, sympy.Piecewise, sympy.Mod, sympy.frac, sympy.atan2)
 
 MOST_TERMS = 20_000
 """A longer sum or product is taken from its closed form, since SymPy builds terms slowly."""

@@ -14,7 +14,7 @@ from ..._values.coordinates import Variables
 from ..._values.errors import ProblemError
 from ..._values.variables import Choice
 from ..expressions import Compiled
-from ..formulas.closed_forms import BINDERS, written_out
+from ..formulas.closed_forms import BINDERS, KINKS, written_out
 from ..formulas.slopes import partials
 from .goal import Reading
 from .jets import Jet, chain
@@ -23,7 +23,6 @@ from .nodes import Affine, Constant, Coordinate, Inputs, Largest, Node, Output, 
 _Scope: TypeAlias = Mapping[Any, Array]
 """Within a sum: the value of each index in each term."""
 
-_KINKS = (sympy.Max, sympy.Min, sympy.Abs)
 _MOST_PIECES = 64
 """A sum of kinks within a maximum is multiplied out into at most this many smooth pieces."""
 
@@ -32,8 +31,7 @@ class Smooth(Node):
     """A formula applied to each entry of its parts or, with `terms`, the sum of so many."""
 
     def __init__(self, formula: Any, parts: dict[Any, Node], terms: int | None = None) -> None:
-        self._formula, self._terms = formula, terms
-        self._symbols, self._parts = list(parts), list(parts.values())
+        self._symbols, self._parts, self._terms = list(parts), list(parts.values()), terms
         self._values = Compiled([formula], self._symbols)
 
     def __call__(self, inputs: Inputs) -> Jet:
@@ -47,21 +45,12 @@ class Smooth(Node):
         if not inputs.k:
             value = value if self._terms is None else value.sum(keepdims=True)
             return Jet(value, np.empty((value.size, 0)))
-        firsts = list(_where_finite(self._firsts, points, len(jets)))
+        firsts = list(_where_finite(self._values.slopes, points, len(jets)))
         seconds = []
         if inputs.hessians and (pairs := self._seconds[0]):
             table = _where_finite(self._seconds[1], points, len(pairs))
             seconds = [(a, b, row) for (a, b), row in zip(pairs, table, strict=True)]
         return chain(value, jets, firsts, seconds, total=self._terms is not None)
-
-    @functools.cached_property
-    def _slopes(self) -> list[Any]:
-        slopes = partials(self._formula, {})
-        return [slopes.get(symbol, sympy.S.Zero) for symbol in self._symbols]
-
-    @functools.cached_property
-    def _firsts(self) -> Compiled:
-        return Compiled(self._slopes, self._symbols)
 
     @functools.cached_property
     def _seconds(self) -> tuple[list[tuple[int, int]], Compiled]:
@@ -70,7 +59,7 @@ class Smooth(Node):
         position = {symbol: i for i, symbol in enumerate(self._symbols)}
         entries = {
             (a, position[symbol]): second
-            for a, slope in enumerate(self._slopes)
+            for a, slope in enumerate(self._values.partials[0])
             for symbol, second in partials(slope, shared).items()
             if position[symbol] >= a and second != 0
         }
@@ -104,7 +93,7 @@ class Compiler:
             return Constant(scope[formula]) if formula in scope else self._named(formula.name)
         if isinstance(formula, sympy.Min):
             return negated(self._largest(pieces_of(-1, formula), scope))
-        if isinstance(formula, _KINKS):
+        if isinstance(formula, KINKS):
             return self._largest(pieces_of(1, formula), scope)
         if isinstance(formula, sympy.Sum) and not scope and (indices := _indices(formula)):
             return self._smooth(formula.function, indices, len(next(iter(indices.values()))))
@@ -159,7 +148,7 @@ def _is_part(node: Any) -> bool:
     """Whether it has a node of its own, and enters a smooth formula as a symbol."""
     if isinstance(node, BINDERS):
         return bool(node.has(sympy.Indexed))
-    return bool(node.is_Symbol) or isinstance(node, (sympy.Indexed, sympy.Idx, *_KINKS))
+    return bool(node.is_Symbol) or isinstance(node, (sympy.Indexed, sympy.Idx, *KINKS))
 
 
 def _parts_of(node: Any) -> Iterator[Any]:
@@ -178,13 +167,13 @@ def pieces_of(sign: int, node: Any) -> list[tuple[int, Any]]:
         return [piece for argument in node.args for piece in pieces_of(sign, argument)]
     if isinstance(node, sympy.Abs) and sign > 0:
         return pieces_of(1, node.args[0]) + pieces_of(-1, node.args[0])
-    if node.is_Add and node.has(*_KINKS):
+    if node.is_Add and node.has(*KINKS):
         choices = [pieces_of(sign, term) for term in node.args]
         if math.prod(map(len, choices)) <= _MOST_PIECES:
             sums = itertools.product(*choices)
             return [(1, sympy.Add(*(side * term for side, term in terms))) for terms in sums]
     factor, rest = node.as_coeff_Mul()
-    if factor != 1 and isinstance(rest, _KINKS):
+    if factor != 1 and isinstance(rest, KINKS):
         inner = pieces_of(sign if factor > 0 else -sign, rest)
         return [(side, abs(factor) * piece) for side, piece in inner]
     return [(sign, node)]

@@ -1,15 +1,12 @@
 """A simulation posed by names and formulas."""
 
 import functools
-import numbers
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 from zlib import crc32
 
 import attrs
-import numpy as np
 import sympy
-from sympy.core.function import AppliedUndef
 
 from ..._values.arrays import Array, describe
 from ..._values.coordinates import Variables
@@ -20,6 +17,7 @@ from ..._values.variables import Choice, Integer, Levels, Real
 from ..goals.from_sympy import Compiler, pieces_of
 from ..goals.goal import Function, Goal
 from ..goals.nodes import negated
+from ..reading import listed, read_formula, read_relations, refusing_depth
 from .problem import NamedProblem, Simulation, read_raw
 from .signature import check_parameters
 
@@ -78,18 +76,13 @@ class SimulationProblem(NamedProblem):
         self._objectives = [*_read_objectives(minimize, 1.0), *_read_objectives(maximize, -1.0)]
         if not self._objectives:
             raise ProblemError("give an objective, as minimize= or maximize=")
-        is_many = isinstance(subject_to, Iterable) and not isinstance(subject_to, str)
-        self._limits = list(subject_to) if is_many else [subject_to]
+        self._limits = listed(subject_to)
         check_parameters(simulate, list(self.variables), self._goal.needs)
 
     @functools.cached_property
     def _goal(self) -> Goal:
-        try:
+        with refusing_depth("let the simulation return it"):
             return read_goal(self._variables, self._objectives, self._limits)
-        except RecursionError:
-            raise ProblemError(
-                "a formula is nested too deeply for SymPy; let the simulation return it"
-            ) from None
 
     def __getstate__(self) -> dict[str, Any]:
         # Compiled formulas cannot be pickled, and are made again when they are needed.
@@ -123,9 +116,9 @@ def read_goal(
     f = tuple(compiled(formula, formula, sign) for formula, sign in objectives)
     inequalities: list[Function] = []
     equalities: list[Function] = []
-    for position, limit in enumerate(limits):
-        written, formula = _read_limit(limit, f"subject_to[{position}]")
-        if isinstance(limit, sympy.Eq):
+    for _, given, formula, is_equality in read_relations(limits, "subject_to"):
+        written = given if isinstance(given, sympy.Rel) else _as_relation(formula)
+        if is_equality:
             equalities.append(compiled(written, formula))
         elif len(pieces := pieces_of(1, formula)) == 1:
             inequalities.append(compiled(written, formula))
@@ -142,10 +135,10 @@ def read_goal(
 
 def _read_objectives(given: Any, sign: float) -> list[tuple[Any, float]]:
     """Text is a name, whatever it holds: it is never parsed."""
-    listed = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    each = given if isinstance(given, list | tuple) else [] if given is None else [given]
     return [
-        (sympy.Symbol(one) if isinstance(one, str) else _checked(one, "the objective"), sign)
-        for one in listed
+        (sympy.Symbol(one) if isinstance(one, str) else read_formula(one, "the objective"), sign)
+        for one in each
     ]
 
 
@@ -155,42 +148,3 @@ def _as_relation(formula: Any) -> Any:
     if rest.could_extract_minus_sign():
         return sympy.Ge(-rest, constant, evaluate=False)
     return sympy.Le(rest, -constant, evaluate=False)
-
-
-def _read_limit(limit: Any, what: str) -> tuple[Any, Any]:
-    """It as a relation, and the formula that must be 0 or less, or 0."""
-    if isinstance(limit, bool | np.bool_ | sympy.logic.boolalg.BooleanAtom):
-        raise ProblemError(
-            f"{what} is already {limit}. Write sympy.Eq(a, b) for a == b, and leave out a "
-            "relation that SymPy can decide from the symbols' assumptions"
-        )
-    if isinstance(limit, sympy.Eq):
-        return limit, _checked(limit.lhs - limit.rhs, what)
-    if isinstance(limit, sympy.Le | sympy.Lt | sympy.Ge | sympy.Gt):
-        return limit, _checked(limit.lts - limit.gts, what)
-    formula = _checked(limit, what)
-    return _as_relation(formula), formula
-
-
-def _checked(formula: Any, what: str) -> Any:
-    if isinstance(formula, str | bytes):
-        raise ProblemError(
-            f"expected a SymPy formula for {what}, got the text {describe(formula)}; "
-            "text is never evaluated, so build the formula from sympy.symbols"
-        )
-    if isinstance(formula, numbers.Real) and not isinstance(formula, bool):
-        formula = sympy.sympify(formula, strict=True)
-    if isinstance(formula, sympy.IndexedBase):
-        formula = formula.label
-    if not isinstance(formula, sympy.Expr) or formula.is_Matrix:
-        raise ProblemError(
-            f"expected one SymPy expression or relation (<=, >=, <, >, Eq) for {what}, "
-            f"got {describe(formula)}"
-        )
-    if formula.has(sympy.MatrixSymbol):
-        raise ProblemError(f"{what} has a MatrixSymbol; read an array through sympy.IndexedBase")
-    for call in formula.atoms(AppliedUndef):
-        raise ProblemError(f"{what} calls {call.func}, which is not defined")
-    if formula.has(sympy.I, sympy.zoo, sympy.nan):
-        raise ProblemError(f"expected a real expression for {what}, got {formula}")
-    return formula
