@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -76,3 +77,21 @@ def test_a_built_in_component_uses_only_what_a_subclass_can(path):
     assert not foreign
     imported = list(imported_names(path, ".".join(path.parent.relative_to(PACKAGE.parent).parts)))
     assert not [name for name in imported if name.rpartition(".")[2].startswith(("_", "RunState"))]
+
+
+def test_no_imports_form_a_cycle_and_no_class_name_is_defined_twice():
+    """An import counts wherever it stands: in a function too, or under `TYPE_CHECKING`."""
+    paths = {
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path
+        for path in PACKAGE.rglob("*.py")
+    }
+    imports, homes = {}, {}
+    for module, path in paths.items():
+        names = set(imported_names(path, module.rpartition(".")[0]))
+        imports[module] = (names | {name.rpartition(".")[0] for name in names}) & paths.keys()
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ClassDef):
+                homes.setdefault(node.name, []).append(module)
+    assert imports["fepsa._minimize"] >= {"fepsa._solver.solver"}
+    assert len(list(TopologicalSorter(imports).static_order())) == len(paths)  # or CycleError
+    assert not {name: modules for name, modules in homes.items() if modules[1:]}

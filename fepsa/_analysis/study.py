@@ -56,7 +56,7 @@ class Study:
             self._binding = exactly.active_set(self._binding)
         self._verdict = self._decide(step)
 
-    def poll_of_run(self, refinement: theorem.Refinement) -> PolledPattern:
+    def poll_of_run(self, refinement: theorem.LastPolls) -> PolledPattern:
         polled, associated = refinement
         return PolledPattern(
             polled, True, associated, self._worst(associated)

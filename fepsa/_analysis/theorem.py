@@ -20,14 +20,14 @@ _CONTRACTIONS = 3
 """So many of the last contractions stand for the refining subsequence."""
 
 
-class Refinement(NamedTuple):
+class LastPolls(NamedTuple):
     """The directions polled about a limit point, and D', in the problem's coordinates."""
 
     polled: Array
     associated: Array
 
 
-def refinement(result: Result, point: Point, site: Site, longest: float) -> Refinement | None:
+def refinement(result: Result, point: Point, site: Site, longest: float) -> LastPolls | None:
     """What the last contractions about the point tried, if any had so short a step."""
     space, history = result.space, result.history
     polled: dict[bytes, Array] = {}
@@ -55,7 +55,7 @@ def refinement(result: Result, point: Point, site: Site, longest: float) -> Refi
                     associated[direction.tobytes()] = direction
     if not found:
         return None
-    return Refinement(
+    return LastPolls(
         *(np.array(list(rows.values())).reshape(-1, point.x.size) for rows in (polled, associated))
     )
 

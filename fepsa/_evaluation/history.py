@@ -18,6 +18,7 @@ from .._values.outputs import Outputs
 from .._values.point import Point, violations
 from .generations import Generation, Generations
 from .row_index import RowIndex
+from .table import named_columns, table_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -139,9 +140,12 @@ class History:
         failure, which is missing where the evaluation succeeded. Named variables and outputs
         take the place of x0, x1, ..., and f has the user's sign.
         """
-        from .table import table_of
-
-        return table_of(self)
+        legend, f = self._legend, self.objectives
+        inputs = named_columns(legend, self.variables, self.outputs) if legend else {"x": self.x}
+        numbers = {name: getattr(self, name) for name in ("c", "c_eq", "h", "maxcv", "feasible")}
+        numbers = {"f": f[:, 0] if f.shape[1] == 1 else f, **numbers}
+        failures = list(map(self.failures.get, range(len(self))))
+        return table_of(inputs, numbers, {"origin": self.origin, "failure": failures})
 
     def __len__(self) -> int:
         return self._length

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
@@ -10,49 +10,43 @@ import numpy as np
 
 from .._problems.goals.judge import Judge
 from .._problems.named.problem import read_output
-from .._values.arrays import Array
 from .._values.coordinates import suggestion
 from .._values.errors import ProblemError
+from .._values.legend import Legend
 from .._values.outputs import Outputs
 from .earlier import Earlier
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from .history import History
-
 _OWN_COLUMN = re.compile(r"(f\d*|c\d+|c_eq\d+|h|maxcv|feasible|origin|failure|evaluation)_*")
 
 
-def table_of(history: "History") -> "pd.DataFrame":
+def table_of(
+    inputs: Mapping[str, Any], numbers: Mapping[str, Any], texts: Mapping[str, Any]
+) -> "pd.DataFrame":
+    """These columns in order. A matrix gives one for each of its own, such as c0 and c1."""
     try:
         import pandas as pd
     except ImportError as error:
         raise ImportError("to_pandas needs pandas: pip install 'fepsa[pandas]'") from error
 
-    def numbered(name: str, values: Array) -> dict[str, Array]:
-        return {f"{name}{i}": column for i, column in enumerate(values.T)}
+    strings: dict[str, Any] = {name: pd.array(texts[name], dtype="string") for name in texts}
+    columns: dict[str, Any] = {}
+    for name, values in (*inputs.items(), *numbers.items(), *strings.items()):
+        is_matrix = isinstance(values, np.ndarray) and values.ndim == 2
+        for suffix, column in enumerate(values.T) if is_matrix else [("", values)]:
+            columns[_unused(f"{name}{suffix}", columns)] = column
+    return pd.DataFrame(columns, copy=True).rename_axis("evaluation")
 
-    legend, rows, objectives = history._legend, range(len(history)), history.objectives
-    columns: dict[str, Any] = numbered("x", history.x) if legend is None else {}
-    if legend is not None:
-        variables, outputs = history.variables, history.outputs if legend.shows_outputs else []
-        columns = {name: [row[name] for row in variables] for name in legend.variables.kinds}
-        for name in dict.fromkeys(name for row in outputs for name in row):
-            columns[_unused(name, columns)] = [row.get(name, math.nan) for row in outputs]
-    own = {
-        **({"f": objectives[:, 0]} if objectives.shape[1] == 1 else numbered("f", objectives)),
-        **numbered("c", history.c),
-        **numbered("c_eq", history.c_eq),
-        "h": history.h,
-        "maxcv": history.maxcv,
-        "feasible": history.feasible,
-        "origin": pd.array(history.origin, dtype="string"),
-        "failure": pd.array(list(map(history.failures.get, rows)), dtype="string"),
-    }
-    for name, column in own.items():
-        columns[_unused(name, columns)] = column
-    return pd.DataFrame(columns, index=pd.RangeIndex(len(rows), name="evaluation"), copy=True)
+
+def named_columns(
+    legend: Legend, variables: Sequence[Mapping[str, Any]], outputs: Sequence[Mapping[str, Any]]
+) -> dict[str, Any]:
+    columns = {name: [row[name] for row in variables] for name in legend.variables.kinds}
+    for name in dict.fromkeys(name for row in outputs if legend.shows_outputs for name in row):
+        columns[_unused(name, columns)] = [row.get(name, math.nan) for row in outputs]
+    return columns
 
 
 def _unused(name: str, taken: Mapping[str, object]) -> str:
