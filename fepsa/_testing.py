@@ -1,10 +1,9 @@
 """The checks of `fepsa.testing`, apart so that what they import does not show there."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ._components.acceptance import Acceptance
 from ._components.aggregators import ConstraintAggregator
@@ -17,31 +16,31 @@ from ._components.selection import Selection
 from ._components.steps import GeometricStep, StepPolicy
 from ._components.stopping import StoppingRule
 from ._components.surrogates import Surrogate
-from ._evaluation.evaluator import evaluate_one
+from ._evaluation.evaluator import Job, evaluate_one
 from ._problems.differentiable import violation_slopes
 from ._problems.function import FunctionProblem
+from ._problems.posed import Posed, StartLike
 from ._problems.problem import Problem, check_is_problem
 from ._solver.descent.checked import checked_aggregate
 from ._solver.results.result import Result
-from ._solver.session.run import Run
 from ._solver.solver import Solver
 from ._values.arrays import Array
 from ._values.errors import ComponentError, ProblemError
 from ._values.options import check_instance, check_integer
-from ._values.outputs import Failure, Outputs, Returned, read_batch
-from ._values.point import Point
+from ._values.outputs import Failure, Outputs, Returned
 
 _EVALS_PER_VARIABLE = 15
 _DIFFERENCE = 1e-6
 _STENCIL = np.arange(3.0)[:, None]
 
 
-def check_problem(problem: Problem, x0: ArrayLike | None = None, *, max_evals: int = 10) -> None:
+def check_problem(problem: Problem, x0: StartLike | None = None, *, max_evals: int = 10) -> None:
     """Check the bounds, the grid, and what `evaluate` returns in a short run.
 
     Args:
-        problem: The problem. If it is vectorised, it is also called at the run's points together.
-            If it has gradients, they are compared with differences, at two calls a variable.
+        problem: The problem, with one objective or several. If it is vectorised, it is also called
+            at the run's points together. If it has gradients, they are compared with
+            differences, at two calls a variable.
         x0: A start; it may be left out when the bounds are finite.
         max_evals: The length of the run.
 
@@ -49,17 +48,18 @@ def check_problem(problem: Problem, x0: ArrayLike | None = None, *, max_evals: i
         ProblemError: If the problem breaks a rule, or if no evaluation succeeds.
     """
     check_is_problem(problem)
-    name = type(problem).__name__
     try:
-        result = Solver(searches=()).solve(problem, x0, max_evals=max_evals, seed=0)
-        history = result.history
+        posed, solver = Posed(problem, x0), Solver(searches=())
+        solve = solver.solve if posed.objectives == 1 else solver.solve_front
+        history = (result := solve(problem, x0, max_evals=max_evals, seed=0)).history
         if len(history.failures) == len(history):
             raise ProblemError(f"every evaluation failed; the first because {history.failures[0]}")
-        if problem.vectorized:
-            _check_rows(problem, history.x)
-        _check_gradients(problem, result)
+        if posed.simulation.vectorized:
+            _check_rows(posed, history.x)
+        if isinstance(result, Result):
+            _check_gradients(problem, result)
     except ProblemError as error:
-        raise ProblemError(f"{name}: {error}") from error
+        raise ProblemError(f"{type(problem).__name__}: {error}") from error
 
 
 def check_aggregator(aggregator: ConstraintAggregator, *, constraints: int = 3) -> None:
@@ -164,13 +164,13 @@ def check_stopping_rule(rule: StoppingRule) -> None:
 
 
 def check_surrogate(
-    surrogate: Surrogate, *, problem: Problem | None = None, x0: ArrayLike | None = None
+    surrogate: Surrogate, *, problem: Problem | None = None, x0: StartLike | None = None
 ) -> None:
     """Check that every model is a function that gives a row of numbers for each offset.
 
     Args:
         surrogate: The surrogate.
-        problem: The only problem to try it on, if it is made for one.
+        problem: The only problem to try it on, of any kind, if it is made for one.
         x0: The start for that problem.
 
     Raises:
@@ -185,14 +185,14 @@ def check_search(
     search: Search,
     *,
     problem: Problem | None = None,
-    x0: ArrayLike | None = None,
+    x0: StartLike | None = None,
     explorer: bool = False,
 ) -> None:
     """Check that the proposals are finite points, and that the patience is a positive integer.
 
     Args:
         search: The search.
-        problem: The only problem to try it on, if it is made for one.
+        problem: The only problem to try it on, of any kind, if it is made for one.
         x0: The start for that problem.
         explorer: Try it as `Solver`'s explorer, and not among its searches.
 
@@ -238,10 +238,10 @@ def check_guide(guide: Guide, *, objectives: int = 2) -> None:
 class _Trial(NamedTuple):
     name: str
     problem: Problem
-    x0: ArrayLike | None
+    x0: StartLike | None
 
 
-def _trials_or(problem: Problem | None, x0: ArrayLike | None) -> list[_Trial]:
+def _trials_or(problem: Problem | None, x0: StartLike | None) -> list[_Trial]:
     if problem is None and x0 is not None:
         raise TypeError("x0 is the start for `problem`, which is missing")
     return list(_trials(2)) if problem is None else [_Trial("the given problem", problem, x0)]
@@ -277,19 +277,17 @@ def _trials(n: int) -> Iterator[_Trial]:
 
 def _try(component: object, solver: Solver, trial: _Trial, *, explore: bool = False) -> None:
     """The solver checks each return. Repeating the run checks what one run cannot show."""
-    size = len(solver.start(trial.problem, trial.x0).result().x)
-
-    def begin(seed: int) -> Run:
-        budget = _EVALS_PER_VARIABLE * (size + 1)
-        return solver.start(trial.problem, trial.x0, max_evals=budget, seed=seed, explore=explore)
-
-    first, again, other = begin(0), begin(0), begin(1)
+    posed = Posed(trial.problem, trial.x0)
+    start: Any = solver.start if posed.objectives == 1 else solver.start_front
+    size = start(trial.problem, trial.x0).result().history.x.shape[1]
+    options = {"max_evals": _EVALS_PER_VARIABLE * (size + 1), "explore": explore}
+    first, again, other = (start(trial.problem, trial.x0, seed=s, **options) for s in (0, 0, 1))
     try:
         while not first.done:
-            _advance(first, trial.problem, 1)
+            _advance(first, posed, 1)
         while not again.done:
-            _advance(again, trial.problem, 1)
-            _advance(other, trial.problem, 3)
+            _advance(again, posed, 1)
+            _advance(other, posed, 3)
     except Exception as error:
         error.add_note(f"{type(component).__name__} was being checked on {trial.name}.")
         raise
@@ -301,26 +299,30 @@ def _try(component: object, solver: Solver, trial: _Trial, *, explore: bool = Fa
         )
 
 
-def _advance(run: Run, problem: Problem, count: int) -> None:
-    for x in run.ask(count):
-        f, c, c_eq, failure, *_ = evaluate_one(problem, x)
-        run.tell(x, (f, c, c_eq) if failure is None else Failure(failure, c=c))
+def _advance(run: Any, posed: Posed, count: int) -> None:
+    for asked in run.ask(count):
+        x = posed.judge.variables.encode(asked, "x") if posed.judge and posed.has_names else asked
+        run.tell(asked, evaluate_one(posed.simulation, x))
 
 
-def _check_rows(problem: Problem, xs: Array) -> None:
-    together, again = (read_batch(problem.evaluate(xs.copy()), len(xs)) for _ in range(2))
-    if not all(map(_agree, together, again)):  # noise leaves nothing to compare
+def _check_rows(posed: Posed, xs: Array) -> None:
+    def evaluated(rows: Array) -> list[Outputs]:
+        simulated = Job(posed.simulation, ())(rows)
+        return list(map(posed.judge, rows, simulated)) if posed.judge else simulated
+
+    together = evaluated(xs)
+    if not all(map(_agree, together, evaluated(xs))):  # noise leaves nothing to compare
         return
     for x, outputs in zip(xs, together, strict=True):
-        if not _agree(outputs, evaluate_one(problem, x)):
+        if not _agree(outputs, *evaluated(x[None])):
             raise ProblemError(
                 f"expected each row's outputs from that row alone, but those at {x} change "
                 "with the other rows"
             )
 
 
-def _row(one: Outputs | Point) -> Array:
-    return np.concatenate([[one.f], one.c, one.c_eq])
+def _row(one: Outputs) -> Array:
+    return np.concatenate([[one.f] if one.objectives is None else one.objectives, one.c, one.c_eq])
 
 
 def _agree(one: Outputs, other: Outputs) -> bool:
@@ -345,7 +347,7 @@ def _check_gradients(problem: Problem, result: Result) -> None:
         nearby = [evaluate_one(problem, y) for y in x + _STENCIL[1:] * shift]
         if any(outputs.failure is not None for outputs in nearby):
             continue
-        values = np.array([_row(point), *map(_row, nearby)])
+        values = np.array([np.r_[point.f, point.c, point.c_eq], *map(_row, nearby)])
         for name, column, slope in zip(names, values.T, rows[:, i], strict=True):
             if _contradicts(column, slope * shift[i]):
                 raise ProblemError(

@@ -91,7 +91,7 @@ class Posed:
         return allowed
 
     def read_outputs(self, returned: object) -> Outputs:
-        return self._read_told(returned)
+        return returned if isinstance(returned, Outputs) else self._read_told(returned)
 
     def as_asked(self, xs: Array) -> Any:
         """Points as the user knows them."""
