@@ -29,16 +29,15 @@ class Posed:
 
     def __init__(self, problem: Problem, x0: StartLike | None) -> None:
         check_is_problem(problem)
-        self.given = problem
-        self.problem, self.simulation, self._read_told, self.judge, self.limits = problem._as_posed(
-            x0
-        )
+        self.given, self._posing = problem, (posing := problem._as_posed(x0))
+        self.problem, self.simulation = posing.problem, posing.simulation
+        self.judge, self.limits = posing.judge, posing.limits
         self.objectives = len(self.judge.goal.objectives) if self.judge else 1
 
     @property
     def formulas(self) -> Formulas | None:
         """What components get as `view.formulas`."""
-        return self.judge.formulas if self.judge else None
+        return self.judge.formulas if self.judge else self._posing.formulas
 
     @property
     def has_names(self) -> bool:
@@ -91,7 +90,7 @@ class Posed:
         return allowed
 
     def read_outputs(self, returned: object) -> Outputs:
-        return returned if isinstance(returned, Outputs) else self._read_told(returned)
+        return returned if isinstance(returned, Outputs) else self._posing.read_told(returned)
 
     def as_asked(self, xs: Array) -> Any:
         """Points as the user knows them."""

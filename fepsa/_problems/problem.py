@@ -10,6 +10,7 @@ from .._values.arrays import Array
 from .._values.bounds import BoundsLike
 from .._values.options import check_instance
 from .._values.outputs import Outputs, Returned, read_outputs
+from .goals.formulas import Formulas
 from .goals.judge import Judge
 from .goals.known import KnownLimits
 
@@ -22,6 +23,7 @@ class Posing(NamedTuple):
     read_told: Callable[[object], Outputs] = read_outputs
     judge: Judge | None = None
     limits: KnownLimits | None = None
+    formulas: Formulas | None = None
 
 
 class Problem(ABC):

@@ -14,7 +14,10 @@ from .._values.errors import ProblemError
 from .differentiable import DifferentiableProblem
 from .expressions import Compiled, has_branches, jumps, probes_around
 from .formulas.closed_forms import written_out
+from .goals.formulas import Formulas
+from .goals.from_sympy import in_pieces
 from .journal_names import digest
+from .problem import Posing
 from .reading import listed, read_formula, read_relations, refusing_depth
 
 _IF_TOO_DEEP = "write it as a Python function"
@@ -96,7 +99,7 @@ class SymbolicProblem(DifferentiableProblem):
 
     def __getstate__(self) -> dict[str, Any]:
         # Compiled formulas cannot be pickled, and are made again when they are needed.
-        derived = {"_values", "_outputs"}
+        derived = {"_values", "_outputs", "_in_pieces"}
         return {name: value for name, value in vars(self).items() if name not in derived}
 
     def __repr__(self) -> str:
@@ -106,6 +109,10 @@ class SymbolicProblem(DifferentiableProblem):
             f"SymbolicProblem({self.objective}, [{', '.join(constraints)}], "
             f"variables={list(self.variables)}, bounds={self.bounds})"
         )
+
+    def _as_posed(self, x0: Any) -> Posing:
+        is_as_written = type(self).evaluate is SymbolicProblem.evaluate  # a subclass may add to it
+        return Posing(self, self, formulas=self._in_pieces if is_as_written else None)
 
     def _journal_name(self) -> tuple[str, int]:
         formulas = self.variables, self.objective, self.inequalities, self.equalities
@@ -136,6 +143,10 @@ class SymbolicProblem(DifferentiableProblem):
     @functools.cached_property
     def _values(self) -> Compiled:
         return Compiled(self._outputs, self._reals)
+
+    @functools.cached_property
+    def _in_pieces(self) -> Formulas | None:
+        return in_pieces(self._outputs, len(self.inequalities), len(self.variables))
 
     def _exactly_at(self, x: Sequence[Any]) -> tuple[list[Any], list[list[Any]]]:
         """The values and gradients of f and each constraint, as SymPy numbers."""

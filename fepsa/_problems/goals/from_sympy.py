@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import sympy
+from sympy.functions.elementary.piecewise import ExprCondPair
 
 from ..._values.arrays import Array, Indices
 from ..._values.coordinates import Variables
@@ -15,8 +16,10 @@ from ..._values.errors import ProblemError
 from ..._values.variables import Choice
 from ..expressions import Compiled
 from ..formulas.closed_forms import BINDERS, KINKS, written_out
+from ..formulas.operations import OPERATIONS
 from ..formulas.slopes import partials
-from .goal import Reading
+from .formulas import Formulas
+from .goal import Function, Goal, Reading
 from .jets import Jet, chain
 from .nodes import Affine, Constant, Coordinate, Inputs, Largest, Node, Output, aligned, negated
 
@@ -25,6 +28,12 @@ _Scope: TypeAlias = Mapping[Any, Array]
 
 _MOST_PIECES = 64
 """A sum of kinks within a maximum is multiplied out into at most this many smooth pieces."""
+
+_EXPANDABLE = {*OPERATIONS, ExprCondPair} - {sympy.floor, sympy.ceiling}
+"""Other functions may have no second derivative in SymPy, and a staircase's slope misleads."""
+
+_DEEPEST = 16
+"""Each Abs within another doubles the nodes, and deep formulas have very long derivatives."""
 
 
 class Smooth(Node):
@@ -142,6 +151,25 @@ class Compiler:
             self._positions[key] = len(self.readings)
             self.readings.append(reading)
         return Output(self._positions[key])
+
+
+def in_pieces(outputs: list[Any], m: int, n: int) -> Formulas | None:
+    """f, m inequalities and equalities in x0, x1, ..., if that serves better than a fit to them.
+
+    It does at a kink, but not at one in an equality, whose other pieces an `Expansion` lacks.
+    """
+    is_kinked = [output.has(*KINKS) for output in outputs]
+    if not any(is_kinked) or any(is_kinked[1 + m :]) or not all(map(_is_expandable, outputs)):
+        return None
+    compiler = Compiler(variables := Variables.numbered(n))
+    f, *c = (Function("a formula", compiler.compile(one), is_known=True) for one in outputs)
+    goal = Goal((f,), (1.0,), tuple(c[:m]), tuple(c[m:]), readings=(), identity="")
+    return Formulas(variables, goal, [], [1] * len(outputs))
+
+
+def _is_expandable(node: Any, depth: int = 0) -> bool:
+    is_plain = type(node) in _EXPANDABLE and depth < _DEEPEST
+    return not node.args or (is_plain and all(_is_expandable(u, depth + 1) for u in node.args))
 
 
 def _is_part(node: Any) -> bool:
