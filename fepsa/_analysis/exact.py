@@ -3,6 +3,7 @@
 import itertools
 import math
 import numbers
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -12,19 +13,25 @@ from scipy.optimize import nnls
 from sympy.core.evalf import PrecisionExhausted
 from sympy.polys.matrices import DomainMatrix
 
-from .._values.arrays import Mask
+from .._values.arrays import Array, Mask
+from .._values.coordinates import Variables, name_of
 from .._values.errors import ProblemError
+from .._values.variables import Real
 from .active_set import ActiveSet
 from .site import Site
 
 
 class ExactPoint:
-    """A point of a `SymbolicProblem`, and directions, as exact numbers."""
+    """A point of a problem in SymPy, and directions, as exact numbers."""
 
     def __init__(self, site: Site, x: Any, directions: Any) -> None:
         if (problem := site.symbolic) is None:
-            kind = type(site.posed.given).__name__
-            raise TypeError(f"exact=True needs a SymbolicProblem, got a {kind}")
+            raise TypeError(
+                "exact=True needs a SymbolicProblem, or formulas that read no output, "
+                f"got a {type(site.posed.given).__name__}"
+            )
+        if judge := site.posed.judge:
+            x = list(_coordinates(judge.variables, x, site.x))
         for expression in (problem.objective, *problem.inequalities, *problem.equalities):
             if expression.has(sympy.Float):
                 raise ProblemError(
@@ -108,6 +115,18 @@ class ExactPoint:
 
     def _moving(self, row: list[Any]) -> list[Any]:
         return [row[i] for i in self._site.moving]
+
+
+def _coordinates(variables: Variables, given: Any, x: Array) -> Iterator[Any]:
+    """A real variable's is its exact value as given, and any other's is a whole number."""
+    pairs = (
+        given.items() if isinstance(given, Mapping) else zip(variables.kinds, given, strict=True)
+    )
+    values = {name_of(key): value for key, value in pairs}
+    for (name, kind), z in zip(variables.kinds.items(), x.tolist(), strict=True):
+        if isinstance(kind, Real) and kind._is_logarithmic:
+            raise ProblemError(f"exact=True cannot take the logarithmic variable {name!r}")
+        yield values[name] if isinstance(kind, Real) else z
 
 
 def _read_numbers(given: Any, what: str) -> list[Any]:

@@ -65,7 +65,7 @@ class Site:
         if row == 0:
             return "f"
         if (judge := self.posed.judge) and self.posed.has_names:
-            judge(self.x, self._centre)  # which counts the limits, if a run evaluated the centre
+            judge(self.x, self._centre._replace(raw=self._centre.raw or {}))  # to count the limits
             return judge.legend.limits[row - 1]
         return f"c[{row - 1}]" if row <= self.m else f"c_eq[{row - 1 - self.m}]"
 
@@ -111,8 +111,17 @@ class Site:
 
     def gradients_at(self, position: Array) -> Array | None:
         """The problem's own gradients, if it has any."""
-        rows = self.posed.problem._gradient_rows(self.point(position), self.m, self.m_eq)
+        problem = self.symbolic or self.posed.problem
+        rows = problem._gradient_rows(self.point(position), self.m, self.m_eq)
         return None if rows is None else rows[:, self.moving]
+
+    def run_failed_within(self, share: float) -> bool:
+        """Whether a simulation of the run failed so near, where formulas stand in for it here."""
+        if self._known is None or not (self.posed.judge and self.symbolic):
+            return False
+        xs, limits = self._known.x[list(self._known.failures)], self.posed.limits
+        near = xs[(np.abs(xs - self.x) <= self.spread(share * self.scale)).all(axis=1)]
+        return any(not (limits and limits.broken(x)) for x in near)
 
     def raise_uncaught(self, position: Array | None = None) -> None:
         """Raise what the problem raised at a position, or anywhere, outside `catch`.
@@ -135,7 +144,6 @@ class Site:
                     self._known._outputs_at(point.index),
                 )
             else:
-                self._evaluated.append(x)
                 try:
                     self._seen[key] = self._evaluate(x)
                 except Exception as error:
@@ -144,7 +152,12 @@ class Site:
 
     def _evaluate(self, x: Array) -> Outputs:
         posed = self.posed
-        if posed.limits and (refusal := posed.limits.refusal(x)):
+        refusal = posed.limits.refusal(x) if posed.limits else None
+        # A goal of the variables alone is simulated only at the centre, which must not fail.
+        if posed.judge and self.symbolic and (self._seen or refusal):
+            return evaluate_one(self.symbolic, x)
+        self._evaluated.append(x)
+        if refusal:
             return refusal
         simulated = evaluate_one(posed.simulation, x, self._catch)
         return posed.judge(x, simulated) if posed.judge else simulated

@@ -79,9 +79,10 @@ def check_stationarity(
 ) -> StationarityReport:
     """Find out whether a point satisfies the paper's Theorem 1, and whether it is a KKT point.
 
-    A `DifferentiableProblem` gives its own gradients, and those of any other are estimated by
-    finite differences inside the bounds. Fixed and integer variables are held as they are. No
-    verdict depends on the unit or the origin of a variable or of an output.
+    A `DifferentiableProblem` gives its own gradients, and so does a `SimulationProblem` whose
+    formulas read no output. Those of any other are estimated by finite differences inside the
+    bounds. Fixed and integer variables are held as they are. No verdict depends on the unit or the
+    origin of a variable or of an output.
 
     Args:
         problem: The problem, or a run's result alone, which knows its problem.
@@ -101,7 +102,8 @@ def check_stationarity(
         scale: The length scale of each variable: the size of a change that matters. By default
             it is measured, from the problem's curvature and from how far the run went.
         exact: Decide the active set, the spanning test, D' and the polar condition in exact
-            arithmetic. It needs a `SymbolicProblem`, a bare point, and no floats.
+            arithmetic. It needs a bare point, no floats, and a `SymbolicProblem` or a
+            `SimulationProblem` with no output in its formulas and no logarithmic variable.
         catch: Exception classes that count as a failed evaluation.
 
     Returns:
@@ -129,7 +131,7 @@ def check_stationarity(
     at: Any = x if run is None else run.x
     posed = Posed(problem, at)
     if posed.judge is not None and isinstance(x, Mapping):
-        at = posed.judge.variables.encode(x, "the point")
+        at = posed.judge.variables.encode(_in_floats(x) if exact else x, "the point")
     if run is None and posed.objectives > 1:
         if directions is not None or exact:
             raise TypeError("directions and exact are for one objective")
@@ -152,7 +154,7 @@ def check_stationarity(
         if exact:
             from .exact import ExactPoint
 
-            exactly = ExactPoint(site, at, directions)
+            exactly = ExactPoint(site, x, directions)
         of_constants = np.zeros(site.values.size - 1) if run is None else run.history.tolerances
         given = site.scale if is_given else None
         tolerances = CheckTolerances(tol, active_tol, of_constants, given, travel)
@@ -162,6 +164,10 @@ def check_stationarity(
         elif pattern is not None:
             poll = study.poll_of(pattern)
         return study.report(poll, point, aggregator)
+
+
+def _in_floats(point: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: float(v) if getattr(v, "is_number", False) else v for name, v in point.items()}
 
 
 def _travel(result: Result, point: Point, site: Site) -> Travel:

@@ -207,7 +207,8 @@ class Study:
                 yield f"{text}, so the verdict comes from the gradients of the active pieces."
             else:
                 yield f"{text}, so nothing that needs a gradient is claimed."
-        if derivatives.is_obstructed or derivatives.blind.any():
+        is_obstructed = derivatives.is_obstructed or derivatives.blind.any()
+        if is_obstructed or site.run_failed_within(self._tolerances.tol):
             yield "Some evaluations near the point failed; a hidden constraint may be active."
         if verdict.is_kkt is False and (exacting := site.moving[self._scales == 0]).size:
             yield (

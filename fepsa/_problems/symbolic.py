@@ -134,7 +134,7 @@ class SymbolicProblem(DifferentiableProblem):
     @functools.cached_property
     def _outputs(self) -> list[Any]:
         reals = dict(zip(self.variables, self._reals, strict=True))
-        return [_renamed(output, reals) for output in self._given]
+        return [renamed(output, reals) for output in self._given]
 
     @functools.cached_property
     def _branched(self) -> list[bool]:
@@ -202,7 +202,7 @@ def _symbols_of(expression: Any) -> set[Any]:
     return set(entries) | (set(expression.xreplace(entries).free_symbols) - set(entries.values()))
 
 
-def _renamed(node: Any, reals: dict[Any, Any]) -> Any:
+def renamed(node: Any, reals: dict[Any, Any]) -> Any:
     """The formula in the stand-ins, with nothing left to do that can be done exactly."""
 
     def rename(part: Any) -> Any:

@@ -47,11 +47,13 @@ class Function:
     Attributes:
         label: As the user wrote it.
         is_known: Whether it reads no output.
+        formula: What the node computes, if it was written in SymPy.
     """
 
     label: str
     node: Node
     is_known: bool = False
+    formula: Any = None
 
     def __call__(self, inputs: Inputs) -> Jet:
         try:

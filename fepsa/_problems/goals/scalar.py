@@ -12,18 +12,20 @@ from .nodes import Affine, Largest
 
 def capped(goal: Goal, objective: int, caps: Mapping[int, float]) -> Goal:
     """One objective, with others as the last inequalities. Caps are in the user's signs."""
-    limits = tuple(
-        Function(
-            f"{goal.objectives[i].label} {'<=' if goal.signs[i] > 0 else '>='} {cap:.7g}",
-            Affine((goal.objectives[i].node,), (1.0,), -goal.signs[i] * cap),
+
+    def limit(i: int, cap: float) -> Function:
+        one, sign = goal.objectives[i], goal.signs[i]
+        return Function(
+            f"{one.label} {'<=' if sign > 0 else '>='} {cap:.7g}",
+            Affine((one.node,), (1.0,), -sign * cap),
+            formula=None if one.formula is None else one.formula - sign * cap,
         )
-        for i, cap in caps.items()
-    )
+
     return attrs.evolve(
         goal,
         objectives=(goal.objectives[objective],),
         signs=(goal.signs[objective],),
-        inequalities=goal.inequalities + limits,
+        inequalities=goal.inequalities + tuple(map(limit, caps, caps.values())),
         identity=f"{goal.identity}, {objective} under {dict(caps)}",
     )
 

@@ -63,6 +63,13 @@ class NamedProblem(Problem):
         limits = KnownLimits(variables, goal) or None
         return Posing(self, simulation, simulation.read, Judge(variables, goal), limits)
 
+    def _as_symbolic(self, x: Array) -> Any:
+        if (goal := self._goal).readings:
+            return None
+        from .in_sympy import symbolic_form  # it loads SymPy
+
+        return symbolic_form(self._variables, goal, x)
+
 
 def read_raw(returned: object) -> Outputs:
     """Read what a simulation returns: its outputs by name, or a `Failure`."""

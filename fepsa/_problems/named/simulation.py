@@ -111,7 +111,8 @@ def read_goal(
         reads, node = compiler.reads, compiler.compile(formula)
         texts.append(text := sympy.sstr(written, full_prec=False, order="none"))
         label = shortened(str(written) if len(text) < _SORTED_UP_TO else text)
-        return Function(label, node if sign > 0 else negated(node), compiler.reads == reads)
+        node, formula = (node, formula) if sign > 0 else (negated(node), -formula)
+        return Function(label, node, compiler.reads == reads, formula)
 
     f = tuple(compiled(formula, formula, sign) for formula, sign in objectives)
     inequalities: list[Function] = []

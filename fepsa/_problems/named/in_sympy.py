@@ -1,0 +1,29 @@
+"""A goal that reads no output, as a problem in SymPy over the solver's coordinates."""
+
+from typing import Any
+
+import sympy
+
+from ..._values.arrays import Array
+from ..._values.coordinates import Variables
+from ..._values.variables import Choice, Levels
+from ..goals.goal import Function, Goal
+from ..symbolic import SymbolicProblem, renamed
+
+
+def symbolic_form(variables: Variables, goal: Goal, x: Array) -> SymbolicProblem:
+    """A level or an option is held as it is at x, since no formula leads to the next."""
+    coordinates = sympy.symbols(f"x:{x.size}", real=True)
+
+    def value(name: str) -> Any:
+        kind, i = variables.kinds[name], list(variables.kinds).index(name)
+        if isinstance(kind, Levels | Choice):
+            return sympy.sympify(kind._decode(x[i]) * 1, strict=True)  # True counts as 1
+        return 10 ** coordinates[i] if getattr(kind, "_is_logarithmic", False) else coordinates[i]
+
+    def written(one: Function) -> Any:
+        return renamed(one.formula, {s: value(s.name) for s in one.formula.free_symbols})
+
+    constraints = [written(one) for one in goal.inequalities]
+    constraints += [sympy.Eq(written(one), 0, evaluate=False) for one in goal.equalities]
+    return SymbolicProblem(written(goal.objectives[0]), constraints, variables=coordinates)
