@@ -43,7 +43,7 @@ def minimize(
         solver: The solver; `Solver()` by default.
         **options: See `RunOptions`.
     """
-    solver, bounds = _read_solver(solver), rereadable(bounds)
+    solver, bounds = read_solver(solver), rereadable(bounds)
     problem = FunctionProblem(
         ScipyFunctions.read(fun, args, constraints, _count_variables(x0, bounds)),
         bounds=bounds,
@@ -71,14 +71,14 @@ def least_squares(
     those of `minimize`. `result.fun` is the plain sum of squares, which is twice SciPy's `cost`,
     and `result.outputs["residuals"]` has the residuals at `result.x`.
     """
-    solver, bounds = _read_solver(solver), rereadable(bounds)
+    solver, bounds = read_solver(solver), rereadable(bounds)
     n = _count_variables(x0, bounds)
     functions = ScipyFunctions.read(residuals, args, constraints, n)
     problem = LeastSquaresProblem(functions, n, bounds, integrality, granularity)
     return solver.solve(problem, x0, **options)
 
 
-def _read_solver(solver: Solver | None) -> Solver:
+def read_solver(solver: Solver | None) -> Solver:
     solver = Solver() if solver is None else solver
     check_instance("solver", solver, Solver)
     return solver

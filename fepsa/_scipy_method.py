@@ -11,14 +11,14 @@ import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from ._components.steps import GeometricStep
-from ._minimize import minimize
+from ._minimize import minimize, read_solver
 from ._problems.scipy_forms import ConstraintsLike
 from ._solver.results.result import Result
 from ._solver.results.status import Status
 from ._solver.session.run_options import RunOptions
 from ._solver.solver import Solver
 from ._values.bounds import BoundsLike, read_bounds, read_x0, rereadable
-from ._values.options import check_instance, check_real
+from ._values.options import check_real
 
 _SUCCESS, _MAXITER, _INFEASIBLE, _STOPPED = 0, 2, 4, 99
 _CODES = {
@@ -222,8 +222,7 @@ def _with_tolerance(solver: Solver | None, tol: float | None) -> Solver | None:
     if tol is None:
         return solver
     check_real("tol", tol, 0, strict=False)
-    solver = Solver() if solver is None else solver
-    check_instance("solver", solver, Solver)
+    solver = read_solver(solver)
     if not isinstance(policy := solver.step_policy, GeometricStep):
         raise TypeError(
             f"tol sets the min_step of a GeometricStep, but the solver has {type(policy).__name__}"

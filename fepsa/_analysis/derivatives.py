@@ -11,8 +11,8 @@ from .._values.arrays import Array, Mask
 from .differences import CONSTANT, DEGREE, EPSILON, AxisEstimate, Line
 from .site import Site
 
-_ROUNDING = 16 * EPSILON
-"""The relative error taken for a value or a gradient that the problem computes."""
+ROUNDING = 16 * EPSILON
+"""The relative error of a value or a gradient from the problem, and of a sum beside its terms."""
 
 _ABOVE_NOISE = 30
 """A misfit this many times the noise, or the rounding, is a feature of the function."""
@@ -126,7 +126,7 @@ class Derivatives:
                     self.higher[:, row, axis] = found[:-1]
         self._hessians = dict(enumerate((hessians + hessians.transpose(0, 2, 1)) / 2))
         self.steepness = np.where(np.isfinite(given), np.abs(given), 0.0)
-        self.errors = _ROUNDING * self.steepness
+        self.errors = ROUNDING * self.steepness
         return given
 
     def _mixed_differences(self, row: int) -> Array:
@@ -147,7 +147,7 @@ class Derivatives:
                 values = site.values_at(position)
                 corners.append(np.nan if values is None else values[row])
             change = (corners[0] - corners[1]) - (corners[2] - corners[3])
-            if abs(change) > _ROUNDING * np.abs(corners).max():
+            if abs(change) > ROUNDING * np.abs(corners).max():
                 entry = change / (ahead[i] - behind[i]) / (ahead[j] - behind[j])
                 hessian[i, j] = hessian[j, i] = entry
         return hessian

@@ -9,11 +9,7 @@ from .._values.arrays import Array
 from .._values.cones import unit_rows
 from . import kkt
 from .active_set import ActiveSet
-from .derivatives import Derivatives, lengths
-from .differences import EPSILON
-
-_ROUNDING = 16 * EPSILON
-"""The relative error allowed in a sum, beside its largest terms."""
+from .derivatives import ROUNDING, Derivatives, lengths
 
 _LEAST_ERROR = 1e-60
 """An equation of exact zeros is given this error, so that it has a finite weight."""
@@ -65,7 +61,7 @@ def newton_step(
     terms += np.abs(hessian).sum(axis=1)
     size = np.max(terms, initial=0.0) or 1.0
     uncertain = np.abs(weights) @ (errors / divisors[:, None]) * units
-    slack = (uncertain + _ROUNDING * terms) / size + _LEAST_ERROR
+    slack = (uncertain + ROUNDING * terms) / size + _LEAST_ERROR
 
     # The active constraints, and then the bounds, each divided by the length of its gradient.
     rows = np.flatnonzero(binding.active & binding.gradients.any(axis=1))
@@ -75,7 +71,7 @@ def newton_step(
     values = np.concatenate(
         [site.values[1 + rows] / steepness, below[binding.at_lower], above[binding.at_upper]]
     )
-    blur = np.abs(normals) @ (site.rounding / units + _ROUNDING * allowed) + _LEAST_ERROR
+    blur = np.abs(normals) @ (site.rounding / units + ROUNDING * allowed) + _LEAST_ERROR
     blur[: rows.size] += (4 * derivatives.noise + errors @ (allowed * units))[1 + rows] / steepness
     is_equality = np.append(binding.is_equality[rows], np.zeros(len(walls), dtype=bool))
     needed = np.append(estimate[rows] != 0, np.ones(len(walls), dtype=bool))

@@ -8,9 +8,8 @@ from numpy.typing import ArrayLike
 
 from .._values.arrays import Array, describe, real_array
 from .._values.errors import ComponentError, ProblemError
-from .._values.outputs import read_batch, read_outputs
 from .._values.point import violations
-from .problem import Problem
+from .problem import Problem, outputs_at
 
 Gradients: TypeAlias = (
     ArrayLike
@@ -47,11 +46,7 @@ class DifferentiableProblem(Problem):
         Returns:
             grad h. It is NaN where the chain rule does not give one, as for `L1` on the boundary.
         """
-        point = real_array(x, "x")
-        if self.vectorized:
-            outputs = read_batch(self.evaluate(point[None].copy()), 1)[0]
-        else:
-            outputs = read_outputs(self.evaluate(point.copy()))
+        outputs = outputs_at(self, point := real_array(x, "x"))
         if outputs.failure is not None:
             raise ProblemError(f"h has no gradient where the evaluation fails: {outputs.failure}")
         c, c_eq = outputs.c, outputs.c_eq

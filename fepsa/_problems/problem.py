@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._values.arrays import Array
 from .._values.bounds import BoundsLike
 from .._values.options import check_instance
-from .._values.outputs import Outputs, Returned, read_outputs
+from .._values.outputs import Outputs, Returned, read_batch, read_outputs
 from .goals.formulas import Formulas
 from .goals.judge import Judge
 from .goals.known import KnownLimits
@@ -69,6 +69,12 @@ class Problem(ABC):
     def _as_symbolic(self, x: Array) -> Any:
         """A `SymbolicProblem` that is the same as this one around x, or None."""
         return None
+
+
+def outputs_at(problem: Problem, x: Array) -> Outputs:
+    if problem.vectorized:
+        return read_batch(problem.evaluate(x[None].copy()), 1)[0]
+    return read_outputs(problem.evaluate(x.copy()))
 
 
 def check_is_problem(problem: object) -> None:

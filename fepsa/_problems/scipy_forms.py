@@ -17,7 +17,6 @@ from .problem import Problem
 
 ConstraintLike: TypeAlias = "Mapping[str, Any] | LinearConstraint | NonlinearConstraint"
 ConstraintsLike: TypeAlias = "ConstraintLike | Iterable[ConstraintLike] | None"
-_Parts: TypeAlias = tuple[Array, Array, Array]
 
 HARD_IS_VIOLATED = "a constraint with keep_feasible=True is violated"
 _SOLVE = "fepsa.Solver().solve"
@@ -56,7 +55,7 @@ class Constraint:
             )
         return values
 
-    def parts(self, values: Array) -> _Parts:
+    def parts(self, values: Array) -> tuple[Array, Array, Array]:
         """Its hard inequalities, other inequalities and equalities, in fepsa's signs."""
         hard, soft, equal = (
             signs * values[rows] - signs * limits for rows, signs, limits in self.sides(values.size)
@@ -117,19 +116,31 @@ class ScipyFunctions:
             tuple(one for one in read if not one.hard.any()),
         )
 
-    def __call__(self, x: Array) -> Returned:
-        if isinstance(first := _evaluate_all(self.hard, x), Failure):
-            return Failure(first.reason)
-        hard = first[0]
+    def values(self, x: Array, read: Callable[[object], Any]) -> list[Any] | Failure:
+        """What `read` makes of the objective's return, and then each constraint's own values."""
+        values, hard = [], NO_VALUES
+        for constraint in self.hard:
+            if isinstance(found := constraint.values(x), Failure):
+                return Failure(found.reason)
+            values.append(found)
+            hard = np.concatenate([hard, constraint.parts(found)[0]])
         if not np.all(hard <= 0):
             return Failure(HARD_IS_VIOLATED, c=hard)
-        f = self.objective(x.copy(), *self.args)
-        if isinstance(f, Failure):
-            return Failure(f.reason, c=hard)
-        f = _read_objective(f)
-        if isinstance(rest := _evaluate_all(self.soft, x), Failure):
-            return Failure(rest.reason, c=hard)
-        return f, np.concatenate([hard, first[1], rest[1]]), np.concatenate([first[2], rest[2]])
+        if isinstance(returned := self.objective(x.copy(), *self.args), Failure):
+            return Failure(returned.reason, c=hard)
+        values.insert(0, read(returned))
+        for constraint in self.soft:
+            if isinstance(found := constraint.values(x), Failure):
+                return Failure(found.reason, c=hard)
+            values.append(found)
+        return values
+
+    def __call__(self, x: Array) -> Returned:
+        if isinstance(values := self.values(x, _read_objective), Failure):
+            return values
+        parts = map(Constraint.parts, self.hard + self.soft, values[1:])
+        hard, soft, equal = zip((NO_VALUES,) * 3, *parts, strict=True)
+        return values[0], np.concatenate(hard + soft), np.concatenate(equal)
 
     def _journal_name(self) -> tuple[str, int]:
         return journal_name_of(partial(self.objective, *self.args))[0], len(self.hard + self.soft)
@@ -144,17 +155,6 @@ def _read_objective(returned: object) -> float:
         raise ProblemError(
             f"{error}; if that is (f, c), give fepsa.FunctionProblem(fun) to {_SOLVE}"
         ) from None
-
-
-def _evaluate_all(constraints: Iterable[Constraint], x: Array) -> _Parts | Failure:
-    """The parts of the constraints joined, or the first failure."""
-    parts = [(NO_VALUES, NO_VALUES, NO_VALUES)]
-    for constraint in constraints:
-        if isinstance(values := constraint.values(x), Failure):
-            return values
-        parts.append(constraint.parts(values))
-    hard, soft, equal = map(np.concatenate, zip(*parts, strict=True))
-    return hard, soft, equal
 
 
 def _read_constraint(given: Any, name: str, n: int) -> Constraint:

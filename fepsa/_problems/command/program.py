@@ -11,6 +11,7 @@ from ..._values.arrays import describe
 from ..._values.coordinates import name_of, suggestion
 from ..._values.errors import ProblemError
 from ..._values.outputs import Failure
+from ..goals.judge import missing_output
 from ..journal_names import digest
 from .files import PathLike
 from .launcher import Launcher
@@ -130,10 +131,7 @@ class Program:
                 f"no template or argument holds {{{{{name}}}}}"
             )
         for name in (name for name in outputs if name not in self._readers):
-            raise ProblemError(
-                f"the formulas need {name!r}, which is neither a variable nor an output; "
-                + suggestion(name, [*self._readers, *variables], "outputs and variables")
-            )
+            raise missing_output(name, [*self._readers, *variables])
 
     def _check_placeholders(self, variables: Sequence[str]) -> set[str]:
         used = set()

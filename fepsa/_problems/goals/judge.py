@@ -1,8 +1,6 @@
 """Turns what was simulated into f, c and c_eq."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -34,7 +32,7 @@ class Judge:
         if (raw := simulated.raw) is None:
             return simulated
         for name in (name for name in self.goal.needs if name not in raw):
-            raise ProblemError(self._missing(name, raw))
+            raise missing_output(name, [*raw, *self.variables.kinds])
         taken = [reading.take(raw) for reading in self.goal.readings]
         if flaw := self._first_flaw(taken):
             return Outputs(math.nan, failure=flaw, raw=raw)
@@ -92,8 +90,9 @@ class Judge:
                     f"to {values.size}"
                 )
 
-    def _missing(self, name: str, raw: Mapping[str, Any]) -> str:
-        return (
-            f"the formulas need {name!r}, which is neither a variable nor an output; "
-            + suggestion(name, [*raw, *self.variables.kinds], "outputs and variables")
-        )
+
+def missing_output(name: str, known: list[str]) -> ProblemError:
+    hint = suggestion(name, known, "outputs and variables")
+    return ProblemError(
+        f"the formulas need {name!r}, which is neither a variable nor an output; {hint}"
+    )

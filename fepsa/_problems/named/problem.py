@@ -15,7 +15,7 @@ from ..goals.goal import Goal
 from ..goals.judge import Judge
 from ..goals.known import KnownLimits
 from ..journal_names import journal_name_of
-from ..problem import Posing, Problem
+from ..problem import Posing, Problem, outputs_at
 
 
 class Simulation(Problem):
@@ -46,13 +46,9 @@ class NamedProblem(Problem):
 
     def evaluate(self, x: Array) -> Returned:
         """Simulate at x, which is in the solver's coordinates, and return (f, c, c_eq)."""
-        point, simulation = real_array(x, "x"), self._simulation
-        if (outputs := KnownLimits(self._variables, self._goal).refusal(point)) is None:
-            if simulation.vectorized:
-                simulated = simulation.evaluate(point[None].copy())[0]
-            else:
-                simulated = simulation.evaluate(point.copy())
-            outputs = Judge(self._variables, self._goal)(point, simulated)
+        point, variables, goal = real_array(x, "x"), self._variables, self._goal
+        outputs = KnownLimits(variables, goal).refusal(point)
+        outputs = outputs or Judge(variables, goal)(point, outputs_at(self._simulation, point))
         if outputs.failure is not None:
             return Failure(outputs.failure, c=outputs.c)
         f = outputs.f if outputs.objectives is None else outputs.objectives

@@ -6,17 +6,16 @@ from typing import Any
 from zlib import crc32
 
 import attrs
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._values.arrays import Array, read_only
 from ..._values.bounds import BoundsLike
 from ..._values.coordinates import Variables
-from ..._values.outputs import NO_VALUES, Failure, Outputs, read_vector
+from ..._values.outputs import Failure, Outputs, read_outputs, read_vector
 from ..goals.goal import Function, Goal, Reading
 from ..goals.jets import Jet, chain
 from ..goals.nodes import Inputs, Node, Output, SumOfSquares
-from ..scipy_forms import HARD_IS_VIOLATED, Constraint, ScipyFunctions
+from ..scipy_forms import Constraint, ScipyFunctions
 from .problem import NamedProblem, Simulation
 
 _HARD, _SOFT, _EQUAL = range(3)
@@ -29,23 +28,11 @@ class ResidualCall(Simulation):
     function: ScipyFunctions
 
     def evaluate(self, x: Array) -> Any:
-        functions, hard = self.function, NO_VALUES
-        raw: dict[str, Array] = {}
-        for constraint in functions.hard:
-            if isinstance(values := constraint.values(x), Failure):
-                return Outputs.failed(values.reason)
-            raw[constraint.name] = read_only(values)
-            hard = np.concatenate([hard, constraint.parts(values)[_HARD]])
-        if not np.all(hard <= 0):
-            return Outputs(math.nan, hard, failure=HARD_IS_VIOLATED)
-        if isinstance(returned := functions.objective(x.copy(), *functions.args), Failure):
-            return Outputs(math.nan, hard, failure=returned.reason)
-        raw = {"residuals": read_only(read_vector(returned, "the residuals")), **raw}
-        for constraint in functions.soft:
-            if isinstance(values := constraint.values(x), Failure):
-                return Outputs(math.nan, hard, failure=values.reason)
-            raw[constraint.name] = read_only(values)
-        return Outputs(math.nan, raw=raw)
+        values = self.function.values(x, lambda returned: read_vector(returned, "the residuals"))
+        if isinstance(values, Failure):
+            return read_outputs(values)
+        names = ["residuals", *(one.name for one in self.function.hard + self.function.soft)]
+        return Outputs(math.nan, raw=dict(zip(names, map(read_only, values), strict=True)))
 
 
 @attrs.frozen(eq=False)
