@@ -16,7 +16,7 @@ from .goals.known import KnownLimits
 
 
 class Posing(NamedTuple):
-    """What a problem says of itself. `Posed` explains the parts."""
+    """What a problem says of itself to `Posed`. `formulas` are for one that has no judge."""
 
     problem: "Problem"
     simulation: "Problem"

@@ -28,7 +28,7 @@ class SymbolicProblem(DifferentiableProblem):
 
     Every variable is taken as real. A formula has the value that SymPy gives it, or NaN where that
     is not real; one that SymPy cannot evaluate is refused. The problem can be pickled, and so sent
-    to worker processes.
+    to worker processes. The model search steps by the pieces of its `Max`, `Min` and `Abs`.
 
     Args:
         objective: The expression to minimise.
