@@ -7,13 +7,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._problems.differentiable import DifferentiableProblem, gradient_rows
 from .._values.arrays import Array, Mask
 from .differences import CONSTANT, DEGREE, EPSILON, AxisEstimate, Line
 from .site import Site
 
-_ROUNDING = 16 * EPSILON
-"""The relative error taken for a value or a gradient that the problem computes."""
+ROUNDING = 16 * EPSILON
+"""The relative error of a value or a gradient from the problem, and of a sum beside its terms."""
 
 _ABOVE_NOISE = 30
 """A misfit this many times the noise, or the rounding, is a feature of the function."""
@@ -49,7 +48,7 @@ class Derivatives:
         self.higher = np.zeros((DEGREE - 1, rows, n))
         self._hessians: dict[int, Array] = {}
         self._columns: list[list[AxisEstimate]] = []
-        given = self._given(site.position)
+        given = site.gradients_at(site.position)
         self.estimated = given is None
         gradients = self._from_values() if given is None else self._from_gradients(given)
         self.smooth: Mask = np.asarray(np.isfinite(gradients).all(axis=1))
@@ -115,7 +114,7 @@ class Derivatives:
 
             def sample(x: float, axis: int = axis) -> Array | None:
                 with contextlib.suppress(Exception):  # a trial step may be absurdly long
-                    return np.ravel(np.asarray(self._given(self._along(axis, x))))
+                    return np.ravel(np.asarray(self.site.gradients_at(self._along(axis, x))))
                 return None
 
             line = self._line(sample, axis, given.ravel())
@@ -127,7 +126,7 @@ class Derivatives:
                     self.higher[:, row, axis] = found[:-1]
         self._hessians = dict(enumerate((hessians + hessians.transpose(0, 2, 1)) / 2))
         self.steepness = np.where(np.isfinite(given), np.abs(given), 0.0)
-        self.errors = _ROUNDING * self.steepness
+        self.errors = ROUNDING * self.steepness
         return given
 
     def _mixed_differences(self, row: int) -> Array:
@@ -148,7 +147,7 @@ class Derivatives:
                 values = site.values_at(position)
                 corners.append(np.nan if values is None else values[row])
             change = (corners[0] - corners[1]) - (corners[2] - corners[3])
-            if abs(change) > _ROUNDING * np.abs(corners).max():
+            if abs(change) > ROUNDING * np.abs(corners).max():
                 entry = change / (ahead[i] - behind[i]) / (ahead[j] - behind[j])
                 hessian[i, j] = hessian[j, i] = entry
         return hessian
@@ -167,9 +166,3 @@ class Derivatives:
         position = self.site.position.copy()
         position[axis] = x
         return position
-
-    def _given(self, position: Array) -> Array | None:
-        site = self.site
-        if not isinstance(site.problem, DifferentiableProblem):
-            return None
-        return gradient_rows(site.problem, site.point(position), site.m, site.m_eq)[:, site.moving]

@@ -56,7 +56,7 @@ class Study:
             self._binding = exactly.active_set(self._binding)
         self._verdict = self._decide(step)
 
-    def poll_of_run(self, refinement: theorem.Refinement) -> PolledPattern:
+    def poll_of_run(self, refinement: theorem.LastPolls) -> PolledPattern:
         polled, associated = refinement
         return PolledPattern(
             polled, True, associated, self._worst(associated)
@@ -126,7 +126,7 @@ class Study:
             warnings=(*self._reasons(), *self._warnings(poll, point, dependent)),
             names=tuple(map(site.name, range(1, site.values.size))),
             axes=tuple(map(site.axis, range(site.x.size))),
-            terms=terms_of(site.problem, site.x),
+            terms=terms_of(site.posed, site.x),
             h_has_kink=theorem.has_kink(aggregator, binding)
             or bool(at_bound.size and not is_feasible),
             by_pieces=self._kinks is not None,
@@ -207,7 +207,8 @@ class Study:
                 yield f"{text}, so the verdict comes from the gradients of the active pieces."
             else:
                 yield f"{text}, so nothing that needs a gradient is claimed."
-        if derivatives.is_obstructed or derivatives.blind.any():
+        is_obstructed = derivatives.is_obstructed or derivatives.blind.any()
+        if is_obstructed or site.run_failed_within(self._tolerances.tol):
             yield "Some evaluations near the point failed; a hidden constraint may be active."
         if verdict.is_kkt is False and (exacting := site.moving[self._scales == 0]).size:
             yield (

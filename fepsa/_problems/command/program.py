@@ -11,6 +11,8 @@ from ..._values.arrays import describe
 from ..._values.coordinates import name_of, suggestion
 from ..._values.errors import ProblemError
 from ..._values.outputs import Failure
+from ..goals.judge import missing_output
+from ..journal_names import digest
 from .files import PathLike
 from .launcher import Launcher
 from .output import decode
@@ -129,10 +131,7 @@ class Program:
                 f"no template or argument holds {{{{{name}}}}}"
             )
         for name in (name for name in outputs if name not in self._readers):
-            raise ProblemError(
-                f"the formulas need {name!r}, which is neither a variable nor an output; "
-                + suggestion(name, [*self._readers, *variables], "outputs and variables")
-            )
+            raise missing_output(name, [*self._readers, *variables])
 
     def _check_placeholders(self, variables: Sequence[str]) -> set[str]:
         used = set()
@@ -147,10 +146,10 @@ class Program:
                 used.add(one.name)
         return used
 
-    def _identity(self) -> tuple[str, object, object]:
-        """A name, and what decides the outputs. Its folder may move."""
+    def _journal_name(self) -> tuple[str, None]:
+        """From what decides the outputs. Its folder may move."""
         program, *words = (Path(word).name for word in self._launcher.command)
-        return program, words, list(self._templates.values())
+        return digest(program, words, list(self._templates.values())), None
 
 
 def _listed(paths: PathLike | Iterable[PathLike]) -> list[PathLike]:

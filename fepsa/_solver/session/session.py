@@ -90,7 +90,7 @@ class Session(ABC):
             rng=rng,
             limits=posed.limits,
             choices=judge.variables.choices if judge else np.empty(0, np.intp),
-            formulas=lambda: judge.formulas if judge else None,
+            formulas=lambda: posed.formulas,
             batch_size=lambda: self._batch_size,
             on_generation=self._call_back,
             stop=self._stop,
