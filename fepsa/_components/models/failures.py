@@ -20,6 +20,9 @@ Proposing: TypeAlias = Generator[Array, None, _T]
 _RETRIES = (0.99, 0.9)
 """A failed step is retried at these shares of its length before the failure counts as a region."""
 
+_NUDGE, _MOST_NUDGES = 0.99, 3
+"""A retry that succeeds shows that failures may be scattered, and earns one more at this share."""
+
 _LEAST_STAND_IN = 1e4
 """Nobody returns a smaller number to mark a failure."""
 
@@ -45,7 +48,7 @@ class Failures:
         self._view, history = view, view.history
         self.edges = Edges(view)
         self.switches: Indices = yes_or_no_outputs(recent_samples(view), history.c.shape[1])
-        self._stand_in = _stand_in(history.f)
+        self._stand_in, self._nudges = _stand_in(history.f), 0
         self._margins = np.zeros(1 + history.c.shape[1] + history.c_eq.shape[1])
 
     @property
@@ -100,7 +103,7 @@ class Failures:
     def retry(self, trial: Trial, centre: Point) -> Proposing[Trial]:
         """Shorten a step that failed and ask again, in case the failure was a scattered one."""
         view = self._view
-        for share in _RETRIES:
+        for share in _RETRIES + (_NUDGE,) * self._nudges:
             point = view.history.find(trial.x)
             if point is None or self.has_values(point) or self.edges.constraints:
                 break
@@ -108,6 +111,8 @@ class Failures:
                 break
             yield x[None]
             trial = trial.shortened(x, share)
+            if self.success_at(x):
+                self._nudges = min(self._nudges + 1, _MOST_NUDGES)
         return trial
 
     def note_success(self) -> None:
