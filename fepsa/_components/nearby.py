@@ -1,14 +1,18 @@
 """The recent evaluations as arrays, from which components learn."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
+from .._numerics.response_surface import pure_error
 from .._values.arrays import Array, Indices, Mask
 from .._values.point import Point
 from .view import RunView
+
+_REPEATS = 20
+"""So many of the last repeats show the noise."""
 
 
 class Samples(NamedTuple):
@@ -37,6 +41,19 @@ def recent_samples(view: RunView) -> Samples:
     values[np.isinf(values)] = np.nan
     values[view.is_made_up(values)] = np.nan
     return Samples(view.space.to_scaled(history.x[recent]), values, rows)
+
+
+def noise_between_repeats(view: RunView, values: Callable[[int], Array]) -> Array | None:
+    """The standard deviation of a row's values, if repeats within the bounds show any."""
+    history, space = view.history, view.space
+    xs = history.x[history.repeated]
+    rows = np.flatnonzero(history.repeated)[((xs >= space.lower) & (xs <= space.upper)).all(axis=1)]
+    firsts = {point.index for row in rows[-_REPEATS:] if (point := history.find(history.x[row]))}
+    kept = [row for row in (*firsts, *rows[-_REPEATS:]) if history[row].failure is None]
+    if not kept:
+        return None
+    noise = pure_error(history.x[kept], np.array(list(map(values, kept))))[0]
+    return noise if noise.any() else None
 
 
 def steps_inside_bounds(view: RunView, x: Array, step: float, directions: Array) -> Array:

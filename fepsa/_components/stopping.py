@@ -12,5 +12,6 @@ class StoppingRule(ABC):
     def reason(self, view: RunView) -> str | None:
         """Return a sentence that says why the run should stop now, or None to go on.
 
-        It is asked after each generation.
+        It is asked after each generation but the one that converges, in every kind of run. While
+        another option of a `Choice` is on trial, the view is that of the leading descent.
         """

@@ -128,7 +128,8 @@ class RunView:
     def formulas(self) -> Formulas | None:
         """How (f, c, c_eq) follow from `history.outputs`, once an evaluation has succeeded.
 
-        Only a `SimulationProblem`, `least_squares` and the descents of a front have formulas.
+        A `SimulationProblem`, `least_squares`, a `SymbolicProblem` with kinks and the aims of a
+        front have formulas. The smoothed values of a noisy run have none.
         """
         return self._descent.formulas()
 
@@ -251,7 +252,8 @@ class RunView:
     def memory(self, owner: object, kind: Callable[[], _Memory]) -> _Memory:
         """A component's own state for this descent: `view.memory(self, MyState)`.
 
-        The first call makes it as `kind()`, and later calls return that object.
+        The first call makes it as `kind()`, and later calls return that object. It is made anew
+        when the solver revises the scales or the tolerances, or finds made-up values.
         """
         key = (id(owner), getattr(kind, "__code__", kind))  # a lambda is new at each call
         if key not in self._descent.memory:
@@ -273,7 +275,7 @@ class RunView:
         return limits is None or limits.broken(np.asarray(x, dtype=float)) is None
 
     def snap(self, x: ArrayLike) -> Array:
-        """The point that is evaluated when a search proposes x, or each row of x.
+        """The point that is evaluated in place of x, or of each row of x.
 
         It is inside the bounds, on the variables' grid, and on the lattice of D. If x violates a
         limit on the variables alone, it is a point nearby that does not, where one can be found.

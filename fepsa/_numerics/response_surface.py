@@ -95,3 +95,15 @@ class ResponseSurface:
 
     def _terms(self, offsets: Array) -> Array:
         return np.column_stack([offsets[:, list(power)].prod(axis=1) for power in self._powers])
+
+
+def pure_error(xs: Array, values: Array) -> tuple[Array, int]:
+    """The standard deviation between repeats, pooled over points, and its degrees of freedom."""
+    _, firsts, groups = np.unique(xs, axis=0, return_index=True, return_inverse=True)
+    changes, sums = values - values[firsts[groups]], np.zeros((firsts.size, values.shape[1]))
+    np.add.at(sums, groups, changes)
+    deviations, freedom = (
+        changes - (sums / np.bincount(groups)[:, None])[groups],
+        len(xs) - firsts.size,
+    )
+    return np.sqrt((deviations**2).sum(axis=0) / max(freedom, 1)), freedom

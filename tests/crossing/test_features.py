@@ -64,7 +64,8 @@ def check_front(design, front):
 
 
 @pytest.mark.parametrize("features", CROSSINGS, ids=" + ".join)
-def test_the_promises_hold(features, tmp_path, seed=0):
+@pytest.mark.parametrize("seed", [0])
+def test_the_promises_hold(features, tmp_path, seed):
     design = Design(features, seed)
     result, known = design.run(tmp_path)
     check_points(design)

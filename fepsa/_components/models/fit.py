@@ -53,7 +53,9 @@ def fit_model(
     The functions in `flat` say only yes or no, and get no slope.
     """
     fitter, formulas = _Fitter(view, surrogate, samples, region, noisy), view.formulas
-    is_composite = formulas is not None and region.centre.failure is None
+    # Formulas of the variables alone leave nothing to model, so they would skip a surrogate.
+    is_composite = formulas is not None and (formulas.size > 0 or surrogate == _BUILT_IN)
+    is_composite &= region.centre.failure is None
     model = fitter.through(formulas, scales, flat) if formulas and is_composite else None
     return model or fitter.directly(scales, multipliers)
 
@@ -73,7 +75,7 @@ class _Fitter:
 
     def directly(self, scales: Scales, multipliers: Array | None) -> Model:
         """A function that is not known at the centre gets a flat model."""
-        region, samples = self._region, self._samples
+        region, samples, formulas = self._region, self._samples, self._view.formulas
         values, last = values_of(region.centre), scales.hessians_in(region)
         k, n = last.shape[:2]
         at_centre = np.where(np.isnan(values), 0.0, values)
@@ -84,7 +86,7 @@ class _Fitter:
                 continue
             is_whole = columns.size == k  # a hard constraint may be known alone
             fit = self._fit(
-                self._surrogate if is_whole and self._view.formulas is None else _BUILT_IN,
+                self._surrogate if is_whole and not (formulas and formulas.size) else _BUILT_IN,
                 rows,
                 np.vstack([values, samples.values[rows]])[:, columns],
                 last[columns],

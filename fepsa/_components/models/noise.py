@@ -5,7 +5,8 @@ from scipy.spatial import KDTree
 
 from ..._numerics.rounding import rounding_of
 from ..._values.arrays import Array
-from ..nearby import Samples, values_of
+from ..nearby import Samples, noise_between_repeats, values_of
+from ..view import RunView
 from .failures import Failures, Proposing
 from .region import Region
 from .stencil import stencil_length, stencil_steps
@@ -27,11 +28,13 @@ class Noise:
         level: The size of each output's noise, or None while the outputs look exact.
     """
 
-    def __init__(self, n: int) -> None:
-        self.level: Array | None = None
-        self._patience = 4 * (n + 1)
+    def __init__(self, view: RunView) -> None:
+        self.level = noise_between_repeats(view, lambda row: values_of(view.history[row]))
+        self._patience = 4 * (view.n + 1)
         self._drowned_steps = 0.0
         self._measured_at = 0.0
+        if self.level is not None and abs(view.best.f) > 100 * self.level[0]:
+            self._measured_at = abs(view.best.f)
 
     @property
     def drowns_progress(self) -> bool:

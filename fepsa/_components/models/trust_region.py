@@ -72,7 +72,7 @@ class TrustRegion:
         centre = view.history[centre.index]  # with every output that is known of by now
         outputs = values_of(centre).size
         self.scales, self.failures = Scales(view.n, outputs), Failures(view)
-        self.noise, self.kinks = Noise(view.n), KinkWatch(view, outputs)
+        self.noise, self.kinks = Noise(view), KinkWatch(view, outputs)
         self.merit = Merit(view, outputs, centre.c.size)
         self.region = Region(coordinates, centre, radius, self.scales.shape)
         self.floor, self.inferior_steps = view.min_step, 0

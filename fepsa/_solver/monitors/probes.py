@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ..._components.nearby import axis_steps, values_of
+from ..._components.nearby import axis_steps, noise_between_repeats, values_of
 from ..._components.view import RunView
 from ..._numerics.probe_lengths import Probe, ProbeLength, Yardstick
 from ..._values.arrays import Array
@@ -34,6 +34,9 @@ _OUTVOTED = 16.0
 _NARROW = 64.0
 """A success and a failure within this factor in length need no probe between them."""
 
+_BEYOND_NOISE = 5.0
+"""In standard deviations of the noise, known only roughly: a change that counts."""
+
 _RESOLUTION = 2.0**-44
 """Relative to the variable's value: the shortest probe, which keeps a few digits."""
 
@@ -52,6 +55,8 @@ class Scaling:
         pairs = zip(view.space.free.tolist(), self.first_probes, strict=False)
         self._asked = {column: [float(x[column])] for column, x in pairs}
         self._lengths: dict[int, float] = {}
+        noise = noise_between_repeats(view, view.history._values)
+        self._unseen = 0.0 if noise is None else _BEYOND_NOISE * noise
 
     @property
     def is_finished(self) -> bool:
@@ -158,6 +163,7 @@ class Scaling:
             if self._view.is_made_up(values_of(point)):
                 continue
             move, changes = value - self.base.x[column], self._outputs(point) - values
+            changes[np.abs(changes) <= self._unseen] = 0.0
             if move and (point.failure is None or np.any(changes[np.isfinite(changes)])):
                 probes.append(Probe(move, np.nan_to_num(changes)))
         return probes

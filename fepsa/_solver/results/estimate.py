@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import stdtr
 
 from ..._evaluation.history import History
-from ..._numerics.response_surface import ResponseSurface
+from ..._numerics.response_surface import ResponseSurface, pure_error
 from ..._values.arrays import Array, Indices, Mask
 from ..._values.point import violations
 
@@ -69,9 +69,9 @@ class Neighbourhood:
         has_values = np.isfinite(values).all(axis=1)
         self._rows = rows = np.flatnonzero(self._is_pooled(history.x) & has_values)[-_MOST_SAMPLES:]
         self.surface = ResponseSurface(box.offsets(history.x[rows]), values[rows])
-        self.noise, self.freedom = _pure_error(history.x[rows], values[rows])
+        self.noise, self.freedom = pure_error(history.x[rows], values[rows])
         if self.freedom < _FEWEST_REPEATS:
-            self.noise, self.freedom = _pure_error(history.x[has_values], values[has_values])
+            self.noise, self.freedom = pure_error(history.x[has_values], values[has_values])
         self.errors = np.maximum(self.noise, self.surface.misfit * (self.surface.freedom > 2))
         self.errors_at_centre = self._fitted(box.x[None])[1][0]
         counts = history._minimised.shape[1], history.c.shape[1], history.c_eq.shape[1]
@@ -110,15 +110,3 @@ class Neighbourhood:
     def _fitted(self, xs: Array) -> tuple[Array, Array]:
         values, errors = self.surface.at(self.box.offsets(xs))
         return values, errors * self.errors * (self.noise > 0)
-
-
-def _pure_error(xs: Array, values: Array) -> tuple[Array, int]:
-    """The standard deviation between repeats, pooled over points, and its degrees of freedom."""
-    _, firsts, groups = np.unique(xs, axis=0, return_index=True, return_inverse=True)
-    changes, sums = values - values[firsts[groups]], np.zeros((firsts.size, values.shape[1]))
-    np.add.at(sums, groups, changes)
-    deviations, freedom = (
-        changes - (sums / np.bincount(groups)[:, None])[groups],
-        len(xs) - firsts.size,
-    )
-    return np.sqrt((deviations**2).sum(axis=0) / max(freedom, 1)), freedom

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from ..._evaluation.history import History
 from ..._problems.named.derived import CappedProblem
-from ..._problems.named.problem import NamedProblem
 from ..._problems.problem import Problem
 from ..._values.arrays import Array, Indices, real_array
 from ..._values.coordinates import suggestion
@@ -70,7 +69,7 @@ class Front:
     status: Status
     nfev: int
     history: History
-    _problem: NamedProblem | None
+    _problem: Problem | None
     _estimates: list[Estimate] | None = None
     _reason: str | None = None
 

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from ..._problems.named.problem import NamedProblem
 from ..results.archive import best_estimates
 from ..results.front import Front
 from ..strategies.aims import Aims
@@ -34,7 +33,6 @@ class FrontRun(Session):
         """The front so far. It can be taken at any time."""
         ledger, status = self._books()
         history, repeats, problem = ledger.history, self._repeats, self._posed.problem
-        assert isinstance(problem, NamedProblem)
         archive = self._aims.archive.updated(history)
         rows, feasible = archive.best_rows(history), bool(archive.rows.size)
         if estimates := best_estimates(repeats.estimates(history) if repeats else []):

@@ -9,7 +9,7 @@ from ..descent.descent import Descent
 from ..results.archive import Archive
 from ..results.estimate import Estimate
 from ..results.status import Status
-from .rounds import Rounds
+from .rounds import Rounds, sample
 from .strategy import Strategy
 
 _FIRST_SHARE, _LAST_SHARE = 0.5, 0.08
@@ -59,7 +59,11 @@ class Repeats(Strategy):
     def evolve(self) -> Asking[Status]:
         ledger, inner, status = self._context.ledger, self._inner.evolve(), None
         try:
-            while not self._has_answer() or ledger.is_waiting or not self._is_inner_over():
+            while not self._has_answer():
+                yield next(inner)
+            if ledger.best and not ledger.history.repeated.any():  # so that all can see the noise
+                yield from sample(self._context, np.tile(ledger.best.x, (_FIRST_REPEATS, 1)))
+            while ledger.is_waiting or not self._is_inner_over():
                 yield next(inner)
         except StopIteration as stop:
             if (status := stop.value) is not Status.CONVERGED or not self._has_answer():

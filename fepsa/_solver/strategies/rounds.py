@@ -8,7 +8,7 @@ from ..._evaluation.ledger import Request
 from ..._numerics.prices import prices_of
 from ..._values.arrays import Array, Mask
 from ..._values.keys import unused_key
-from ..descent.context import Asking
+from ..descent.context import Asking, Context
 from ..descent.descent import Descent
 from ..descent.lens import Lens
 from ..results.estimate import Box, Estimate, Neighbourhood
@@ -37,6 +37,16 @@ _RESIZING = (0.3, 1.6)
 """The least and the largest factor on a half-width in one round, whose estimates are rough."""
 
 
+def sample(context: Context, xs: Array) -> Asking[None]:
+    """Evaluate each point once more, and wait for all."""
+    ledger, wanted = context.ledger, dict[bytes, str]()
+    for x in xs:
+        key = unused_key(x, lambda key: key in wanted or key in ledger.pending or ledger.knows(key))
+        wanted[key] = "mutation" if key == x.tobytes() else "refinement"
+    while requests := [Request(*one) for one in wanted.items() if not ledger.knows(one[0])]:
+        yield requests
+
+
 class Rounds:
     """A round samples a box about the answer, fits a surface, and descends on that within the box.
 
@@ -48,12 +58,16 @@ class Rounds:
     """
 
     def __init__(self, descent: Descent, x: Array, gaps: Array, target: float | None) -> None:
-        self.descent, self.is_settled, self._gaps, self._target = descent, False, gaps, target
+        self.is_settled, self._gaps, self._target = False, gaps, target
         self._context, self._history = descent.context, descent.context.ledger.history
         self._space = space = descent.whole._pinned(descent.context.choices, x)
         widths = np.maximum(_FIRST_WIDTH * space.scale, space.granularity)
         self._boxes = [Box(x, np.where(space.lower < space.upper, widths, 0.0), len(self._history))]
-        self._origin = self._history._values(self._history._row_of(x.tobytes()))[: gaps.size]
+        row = self._history._row_of(x.tobytes())
+        assert row is not None
+        self._origin = self._history._minimised[row]
+        self.descent = Descent(self._context, space, x, parent=descent)
+        self.descent.intake.admit([row])
 
     def estimate(self, history: History) -> Estimate:
         return Neighbourhood(history, self._boxes[-1]).estimate()
@@ -70,7 +84,7 @@ class Rounds:
         return bound <= self._target and found.is_feasible
 
     def repeat(self, count: int) -> Asking[None]:
-        yield from self._sample(np.tile(self._boxes[-1].x, (count, 1)))
+        yield from sample(self._context, np.tile(self._boxes[-1].x, (count, 1)))
         yield from self.descent.report()
 
     def refine(self, end: int) -> Asking[None]:
@@ -79,7 +93,7 @@ class Rounds:
         pairs, most = n + 1, max(n + 1, (end - ledger.asked) // (2 * _ROUNDS))
         while (left := end - ledger.asked) > 2 and (box := self._boxes[-1]).moving.size:
             failures, spent = ledger.failures, ledger.asked
-            yield from self._sample(self._mutants(box, min(pairs, left // 3)))
+            yield from sample(self._context, self._mutants(box, min(pairs, left // 3)))
             pairs = min(most, int(1.2 * pairs) + 1)
             if self.has_reached_target():
                 return
@@ -94,24 +108,15 @@ class Rounds:
         """The centre again, and mirrored pairs along the pattern's directions, across the box."""
         view, rng = self.descent.view, self._context.rng
         directions = view.directions()
+        signs = np.sign(directions[np.arange(len(directions)), np.abs(directions).argmax(axis=1)])
+        directions = np.unique(directions * signs[:, None] + 0.0, axis=0)  # each line once
         u = np.zeros((pairs, box.x.size))
         u[:, view.space.free] = directions[np.resize(rng.permutation(len(directions)), pairs)]
         u *= rng.uniform(0.6, 1, (pairs, 1)) / (np.abs(u).max(axis=1, keepdims=True) + 1e-300)
         xs = self._space.project(box.x + np.vstack([u, -u]) * box.widths)
         if (limits := self._context.limits) is not None:
             xs = np.array([limits.restored(x, self._space, self._space.project) for x in xs])
-        return np.vstack([box.x, xs])
-
-    def _sample(self, xs: Array) -> Asking[None]:
-        """Evaluate each once more, and wait for all."""
-        ledger, wanted = self._context.ledger, dict[bytes, str]()
-        for x in filter(self.descent.view.allows, xs):
-            key = unused_key(
-                x, lambda key: key in wanted or key in ledger.pending or ledger.knows(key)
-            )
-            wanted[key] = "mutation" if key == x.tobytes() else "refinement"
-        while requests := [Request(*one) for one in wanted.items() if not ledger.knows(one[0])]:
-            yield requests
+        return np.vstack([box.x, *filter(view.allows, xs)])
 
     def _descend(
         self, near: Neighbourhood, prices: Array, patience: int, most: int
