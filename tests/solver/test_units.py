@@ -141,3 +141,14 @@ def test_an_effect_that_levels_off_does_not_stretch_the_scale():
     result = fepsa.least_squares(residuals, [1, 1], seed=0)
     assert result.x == pytest.approx([500, 0.4], rel=1e-4)
     assert result.space.scale[1] < 100
+
+
+def test_a_run_that_goes_on_from_known_points_does_not_measure_the_scales_again():
+    units = np.array([1e-7, 1.0, 1e5])
+    problem = fepsa.FunctionProblem(lambda x: np.sum((np.cumsum(x / units) - 2) ** 2))
+    first = fepsa.Solver().solve(problem, np.zeros(3), max_evals=25, seed=0)
+    later = fepsa.Solver().solve(problem, first.x, known=first.history, seed=1)
+    assert "probe" in first.history.origin
+    assert "probe" not in later.history.origin[:35]
+    assert later.space.scale.tolist() == first.space.scale.tolist()
+    assert later.fun == pytest.approx(0, abs=1e-9)

@@ -1,4 +1,4 @@
-"""The journal's records, as docs/reference/journal.md states them. Every release must read each version."""
+"""The journal's records, as docs/reference/journal.md states them. Each version stays readable."""
 
 import math
 from collections.abc import Iterable, Mapping

@@ -3,6 +3,7 @@
 The first probes are also the model search's first points, so a good guess costs nothing.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -16,6 +17,9 @@ from ..._values.point import Point
 PROBE, FAR_PROBE = "probe", "far probe"
 
 _MOST_PROBES = 7
+
+_EARLY = 50
+"""A run begins to probe within so many evaluations."""
 
 _BLIND_LEAPS = (2.0**5, 2.0**10)
 """How much longer the next probes are after one that changed nothing. Then the guess stands."""
@@ -46,14 +50,17 @@ class Scaling:
 
     Attributes:
         base: The point that the probes start from.
-        first_probes: One along each axis, and as many more as fill the last batch.
+        first_probes: One along each axis that has none yet, and as many more as fill the last batch.
     """
 
     def __init__(self, view: RunView, base: Point, step: float) -> None:
         self.base, self._view, self._space, self._step = base, view, view.space, step
-        self.first_probes = axis_steps(view, base.x, step, view.n + -(view.n + 1) % view.batch_size)
-        pairs = zip(view.space.free.tolist(), self.first_probes, strict=False)
-        self._asked = {column: [float(x[column])] for column, x in pairs}
+        probes = axis_steps(view, base.x, step, view.n + -(view.n + 1) % view.batch_size)
+        free, earlier = view.space.free.tolist(), _earlier_probes(view, base)
+        firsts = {i: float(x[i]) for i, x in zip(free, probes, strict=False)}
+        self._guesses = {i: abs(value - float(base.x[i])) for i, value in firsts.items()}
+        self._asked = {i: earlier.get(i, [value]) for i, value in firsts.items()}
+        self.first_probes = [x for x in probes if np.argmax(x != base.x) not in earlier]
         self._lengths: dict[int, float] = {}
         noise = noise_between_repeats(view, view.history._values)
         self._unseen = 0.0 if noise is None else _BEYOND_NOISE * noise
@@ -93,8 +100,8 @@ class Scaling:
         """For each free variable, its guess as corrected by what is known."""
         scales = self._space.scale.copy()
         for column, length in self._lengths.items():
-            if first := self._length(column, 0):
-                scales[column] *= length / first
+            if guess := self._guesses[column]:
+                scales[column] *= length / guess
         return scales[self._space.free]
 
     def _choose(self, column: int, probes: list[Probe], yardstick: Yardstick | None) -> ProbeLength:
@@ -107,7 +114,6 @@ class Scaling:
             return ProbeLength(
                 max(probes[-1].length * _BLIND_LEAPS[len(probes) - 1], self._step), False
             )
-        first = self._length(column, 0)
         start, first = float(self.base.x[column]), self._length(column, 0)
         room = start - float(self._space.lower[column]) or float(self._space.scale[column])
         own = self._step * min(abs(start), room)
@@ -183,6 +189,27 @@ class Scaling:
                 if side not in asked and len(asked) < _MOST_PROBES:
                     return side
         return None
+
+
+def probed_before(view: RunView) -> Point | None:
+    """The point from which an earlier run in this history began to probe, if it shows one."""
+    told = itertools.takewhile(lambda origin: origin == "told", view.history.origin[:_EARLY])
+    points = (view.history[row] for row, _ in enumerate(told))
+    return next((one for one in points if not one.failure and _earlier_probes(view, one)), None)
+
+
+def _earlier_probes(view: RunView, base: Point) -> dict[int, list[float]]:
+    """The values along each axis in the first unbroken series of told points on the base's axes."""
+    history, found = view.history, dict[int, list[float]]()
+    for x, origin in zip(
+        history.x[base.index + 1 :], history.origin[base.index + 1 :], strict=True
+    ):
+        moved = np.flatnonzero(x != base.x).tolist()
+        if origin == "told" and len(moved) == 1 and moved[0] in view.space.free:
+            found.setdefault(moved[0], []).append(float(x[moved[0]]))
+        elif found or origin != "told":
+            break
+    return found
 
 
 def _checked(probes: list[Probe], choice: ProbeLength) -> ProbeLength:

@@ -7,7 +7,7 @@ from ..._evaluation.ledger import Request
 from ..._values.arrays import Array
 from ..descent.context import Asking
 from ..descent.descent import Descent, Monitor
-from .probes import FAR_PROBE, PROBE, Scaling
+from .probes import FAR_PROBE, PROBE, Scaling, probed_before
 
 _OUTGROWN = 256.0
 """Once a variable has moved this many scales, no scale may be less than its variable's move."""
@@ -49,7 +49,7 @@ class ScaleMonitor(Monitor):
     def _measure(self, descent: Descent, step: float, *, corrects_minor: bool) -> Asking[bool]:
         view = descent.view
         if self._scaling is None:
-            start = view.history.find(view.start)
+            start = probed_before(view) or view.history.find(view.start)
             if start is None or start.failure is not None or view.is_made_up(values_of(start)):
                 start = view.best
             self._scaling = Scaling(view, start, step)
