@@ -43,6 +43,7 @@ def test_the_manuals_pictures_are_drawn(name, figures, tmp_path):
         ("generating_set", "step"),
         ("tournament", "parent"),
         ("stalled", "rule"),
+        ("epsilon_filter", "strict"),
     ],
 )
 def test_a_variant_beats_the_plainer_solver(name, plainer, figures):

@@ -50,7 +50,7 @@ class Scaling:
 
     Attributes:
         base: The point that the probes start from.
-        first_probes: One along each axis that has none yet, and as many more as fill the last batch.
+        first_probes: One along each axis that has none yet, and more to fill the last batch.
     """
 
     def __init__(self, view: RunView, base: Point, step: float) -> None:

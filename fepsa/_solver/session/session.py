@@ -99,15 +99,9 @@ class Session(ABC):
     def _begin(self) -> None:
         self._strategy = self._choose_strategy(explore=bool(self._options.get("explore")))
         self._repeats: Repeats | None = None
-        if self._is_noisy:  # one descent has nothing to add once it stalls
-            is_single = self._posed.objectives == 1 and not self._options.get("explore")
-            self._strategy = self._repeats = Repeats(
-                self._context,
-                self._strategy,
-                self._max_evals,
-                self._target,
-                ends_at_stall=is_single,
-            )
+        if self._is_noisy:
+            self._repeats = Repeats(self._context, self._strategy, self._max_evals, self._target)
+            self._strategy = self._repeats
         self._requests = self._strategy.evolve()
         self._check_target()
 

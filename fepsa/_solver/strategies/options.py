@@ -39,11 +39,13 @@ class Options:
 
     Attributes:
         leader: The descent on the best options so far.
+        has_stalled: Whether its step has contracted, and the neighbours were tried since.
     """
 
     def __init__(self, leader: Descent) -> None:
         self.leader, self._columns = leader, leader.context.choices
         self._checked: Point | None = None
+        self.has_stalled = False
         self._tuned: dict[bytes, list[Array]] = defaultdict(list)
 
     def descend(self) -> Asking[None]:
@@ -56,6 +58,7 @@ class Options:
         while self.leader.is_alive:
             self._follow_best()
             has_switched = self._is_due() and (yield from self.try_neighbours())
+            self.has_stalled = bool(self.leader.contractions)
             if not has_switched and not (yield from self.leader.advance()):
                 return
 

@@ -30,16 +30,10 @@ class Repeats(Strategy):
     """
 
     def __init__(
-        self,
-        context: Context,
-        inner: Strategy,
-        budget: int,
-        target: float | None,
-        *,
-        ends_at_stall: bool,
+        self, context: Context, inner: Strategy, budget: int, target: float | None
     ) -> None:
         self._context, self._inner, self._budget = context, inner, budget
-        self._target, self._ends_at_stall = target, ends_at_stall
+        self._target = target
         self._answers: list[Rounds] = []
         self.is_exact = False
 
@@ -91,10 +85,8 @@ class Repeats(Strategy):
         return best is not None and best.failure is None
 
     def _is_inner_over(self) -> bool:
-        """Once the searches and a poll have failed, a descent would only follow the noise."""
-        descent = self._inner.descent
-        is_stalled = self._ends_at_stall and descent is not None and descent.contractions > 0
-        return is_stalled or self._context.ledger.asked >= _FIRST_SHARE * self._budget
+        is_spent = self._context.ledger.asked >= _FIRST_SHARE * self._budget
+        return is_spent or self._inner.has_stalled
 
     def _best_points(self) -> tuple[Array, Array]:
         """As many as the budget can make sure of, far apart, and their gap in each objective."""

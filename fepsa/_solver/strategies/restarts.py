@@ -38,6 +38,10 @@ class Restarts(Strategy):
     def descent(self) -> Descent | None:
         return self._options.leader if self._options else None
 
+    @property
+    def has_stalled(self) -> bool:
+        return self._options is not None and self._options.has_stalled and not self._explore
+
     def has_converged_at(self, point: Point) -> bool:
         """Only the best basin is sure to have been followed to the smallest step."""
         descent = self.descent

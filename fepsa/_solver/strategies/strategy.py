@@ -24,6 +24,11 @@ class Strategy(ABC):
     def descent(self) -> Descent | None:
         """The descent that speaks for it now."""
 
+    @property
+    def has_stalled(self) -> bool:
+        """Whether it has only shorter steps left to try, which noise would drown."""
+        return False
+
 
 def calibration(parts: Composition, *, is_urgent: bool = False) -> list[Monitor]:
     """The monitors of made-up values, scales and tolerances, as far as the solver wants them."""
