@@ -53,6 +53,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from . import plots as plots
     from . import testing as testing
+    from ._problems.goals.reductions import largest, mean, smallest, total
     from ._problems.named.simulation import SimulationProblem
     from ._problems.symbolic import SymbolicProblem
 else:
@@ -65,6 +66,8 @@ else:
             return import_module("._problems.symbolic", __name__).SymbolicProblem
         if name == "SimulationProblem":
             return import_module("._problems.named.simulation", __name__).SimulationProblem
+        if name in ("largest", "smallest", "total", "mean"):
+            return getattr(import_module("._problems.goals.reductions", __name__), name)
         if name in ("plots", "testing"):
             return import_module(f".{name}", __name__)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
@@ -141,11 +144,15 @@ __all__ = [
     "SymbolicProblem",
     "WidestGap",
     "check_stationarity",
+    "largest",
     "least_squares",
     "load_history",
+    "mean",
     "minimize",
     "partial_front",
     "partial_result",
     "scipy_method",
+    "smallest",
+    "total",
     "unreachable_direction",
 ]

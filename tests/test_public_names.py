@@ -21,7 +21,7 @@ fepsa.AdaptivePattern(directions?) < PatternSet : directions
 fepsa.Aim(*, reference, widths, enough?, patience, reach?, start?) : enough, patience, reach,
     reference, start, widths
 fepsa.BasinBreeding() < Search
-fepsa.Choice(options) : options
+fepsa.Choice(options, *, shape?, when?) : options, shape, when
 fepsa.CommandProblem(command, outputs?, *, bounds?, integrality?, granularity?, files?, keep_in?,
     result_line?, max_output?) < Problem : command, files, keep_in, max_output, outputs,
     result_line
@@ -54,12 +54,12 @@ fepsa.History : __getitem__, __iter__, __len__, c, c_eq, f, failures, feasible, 
     generations, h, maxcv, objectives, origin, outputs, repeated, to_pandas(), tolerances,
     variables, x
 fepsa.IncumbentsFirst() < Selection
-fepsa.Integer(lower?, upper?) : lower, upper
+fepsa.Integer(lower?, upper?, *, shape?, when?) : lower, shape, upper, when
 fepsa.JournalError < FepsaError, Exception
 fepsa.JsonField(key, *, file?) : file, key
 fepsa.KinkSearch() < Search
 fepsa.LenientFilter(*, mu_feasible?, mu_infeasible?, feasible_dominates?) < ParetoFilter, Filter
-fepsa.Levels(values) : values
+fepsa.Levels(values, *, shape?, when?) : labels, shape, values, when
 fepsa.Match(pattern, *, file?, which?) : file, pattern, which
 fepsa.ModelSearch(*, surrogate?) < Search : surrogate
 fepsa.NamedRun(parts, posed, x0, options) : __enter__, __exit__, ask(count?), close(), done,
@@ -77,7 +77,7 @@ fepsa.Program(command, *, outputs, templates?, files?, keep_in?, max_output?)
 fepsa.QuadraticModel(*, values, gradients, hessians, covariance?) : covariance, gradients,
     hessians, values
 fepsa.QuadraticSurrogate() < Surrogate
-fepsa.Real(lower?, upper?, *, log?, step?) : log, lower, step, upper
+fepsa.Real(lower?, upper?, *, shape?, when?, log?, step?) : log, lower, shape, step, upper, when
 fepsa.Result : aggregator, best_feasible, best_infeasible, confidence, feasibility_tol, feasible,
     flat_variables, fun, history, maxcv, message, nfev, nit, outputs, problem, space,
     standard_error, status, step, success, variables, x
@@ -96,7 +96,7 @@ fepsa.Sample : coupling, hessians, multipliers, noisy, offsets, to_points, value
 fepsa.Search() : opening(view), patience(view), abstract propose(view)
 fepsa.Selection() : abstract parents(view)
 fepsa.SimpleDecrease() < Acceptance
-fepsa.SimulationProblem(simulate, *, variables, minimize?, maximize?, subject_to?) < Problem
+fepsa.SimulationProblem(simulate, *, variables, minimize?, maximize?, subject_to?, constants?, allowed?) < Problem
 fepsa.Solver(*, aggregator?, pattern?, step_policy?, filter?, searches?, explorer?, offspring?,
     opportunistic?, initial_population?, scale?, feasibility_tol?, acceptance?, selection?,
     stopping?, look_further?, guide?) : acceptance, aggregator, algorithm_a(pattern, *,
@@ -127,15 +127,19 @@ fepsa.SymbolicProblem(objective, constraints?, *, variables, bounds?, integralit
 fepsa.WidestGap() < Guide
 fepsa.check_stationarity(problem, x?, *, directions?, incumbent?, aggregator?, tol?, active_tol?,
     difference_step?, scale?, exact?, catch?)
+fepsa.largest(array)
 fepsa.least_squares(residuals, x0?, *, args?, bounds?, constraints?, integrality?, granularity?,
     solver?, **options)
 fepsa.load_history(path)
+fepsa.mean(array)
 fepsa.minimize(fun, x0?, *, args?, bounds?, constraints?, integrality?, granularity?, solver?,
     **options)
 fepsa.partial_front(error)
 fepsa.partial_result(error)
 fepsa.scipy_method(fun, x0, args?, *, jac?, hess?, hessp?, bounds?, constraints?, callback?, tol?,
     maxfev?, maxiter?, disp?, solver?, **options)
+fepsa.smallest(array)
+fepsa.total(array)
 fepsa.unreachable_direction(directions)
 fepsa.plots.convergence(result, quantity?, *, ax?)
 fepsa.plots.filter_plane(result, *, ax?)

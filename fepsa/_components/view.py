@@ -282,8 +282,11 @@ class RunView:
         """
         points = self._rounded(np.asarray(x, dtype=float))
         if (limits := self._descent.context.limits) is not None:
+            best = self._descent.intake.best
             for point in np.atleast_2d(points):
-                point[:] = limits.restored(point, self.space, self._rounded)
+                point[:] = limits.restored(
+                    point, self.space, self._rounded, best.x if best else self.start
+                )
         return points
 
     def _rounded(self, point: Array) -> Array:

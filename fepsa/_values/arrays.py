@@ -1,7 +1,8 @@
 """Array types, and the one conversion of a user's numbers to an array."""
 
 import reprlib
-from typing import TypeAlias, TypeVar
+from contextlib import suppress
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,3 +44,11 @@ def real_array(value: object, what: str) -> Array:
     except (TypeError, ValueError, OverflowError):
         flaw = ""
     raise ProblemError(f"expected real numbers for {what}, got {describe(value)}{flaw}")
+
+
+def number_array(value: object, what: str) -> NDArray[Any]:
+    """As `real_array`, but truth values and complex numbers stay what they are."""
+    with suppress(TypeError, ValueError, OverflowError):
+        if (kind := (array := np.array(value)).dtype.kind) in "bc" and not np.ma.is_masked(value):
+            return array if kind == "b" else array.astype(complex)
+    return real_array(value, what)

@@ -1,16 +1,23 @@
 """Converts between named values and the vector x on which the solver works."""
 
+import functools
+import itertools
 import math
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from difflib import get_close_matches
-from typing import Any
+from graphlib import CycleError, TopologicalSorter
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
-from .arrays import Array, Indices, describe
+from .arrays import Array, Indices, Mask, describe
 from .errors import ProblemError
-from .variables import Choice, Label, Real, Variable, label_of
+from .kind import Variable
+from .variables import Choice, Label, Real, label_of
+
+_ENTRY = re.compile(r"\[(\d+(?:,\d+)*)\]$")
 
 
 def suggestion(name: object, known: Iterable[str], what: str) -> str:
@@ -22,12 +29,28 @@ def suggestion(name: object, known: Iterable[str], what: str) -> str:
     return f"{hint} {what} are {', '.join(names[:20]) or 'none'}{', ...' * (len(names) > 20)}"
 
 
+class Condition(NamedTuple):
+    """The variable in `columns` applies only while the choice in `choice` has one of `options`."""
+
+    columns: Indices
+    choice: int
+    options: frozenset[float]
+
+
 @attrs.frozen(eq=False)
 class Variables:
-    """A problem's variables by name, in the order of x."""
+    """A problem's variables by name, in the order of x.
+
+    Attributes:
+        kinds: One for each coordinate. The entries of an array w are called w[0], w[1], ...
+        declared: The variables as the user gave them, if they were given.
+        conditions: Each stands after those on its own choice.
+    """
 
     kinds: dict[str, Variable]
     is_numbered: bool = False
+    declared: dict[str, Variable] = attrs.Factory(lambda self: self.kinds, takes_self=True)
+    conditions: tuple[Condition, ...] = ()
 
     @classmethod
     def read(cls, given: object) -> "Variables":
@@ -36,6 +59,7 @@ class Variables:
                 'expected the variables in a dict, such as {"width": fepsa.Real(0, 1)}, '
                 f"got {describe(given)}"
             )
+        declared: dict[str, Variable] = {}
         kinds: dict[str, Variable] = {}
         for key, kind in given.items():
             if not isinstance(name := name_of(key), str) or not name:
@@ -45,8 +69,28 @@ class Variables:
                     f"expected Real, Integer, Levels or Choice for the variable {name!r}, "
                     f"got {describe(kind)}"
                 )
-            kinds[name] = kind
-        return cls(kinds)
+            entries = dict(zip(_entry_names(name, kind.shape), kind._entries(), strict=True))
+            for taken in {name, *entries} & {*kinds, *declared}:
+                raise ProblemError(f"two variables are both called {taken!r}")
+            declared[name] = kind
+            kinds |= entries
+        plain = cls(kinds, declared=declared)
+        return attrs.evolve(plain, conditions=tuple(_read_conditions(plain)))
+
+    @classmethod
+    def called(cls, names: Iterable[str]) -> "Variables":
+        """Of which only the names of the entries are known, as they are from a journal."""
+        kinds: dict[str, Variable] = dict.fromkeys(names, Real())
+        declared: dict[str, Variable] = {}
+        for stem, group in itertools.groupby(kinds, lambda name: _ENTRY.sub("", name)):
+            entries, shape = list(group), None
+            if last := _ENTRY.search(entries[-1]):
+                shape = tuple(int(i) + 1 for i in last[1].split(","))
+            if shape and math.prod(shape) == len(entries) and _entry_names(stem, shape) == entries:
+                declared[stem] = Real(shape=shape)
+            else:
+                declared |= dict.fromkeys(entries, Real())
+        return cls(kinds, declared=declared)
 
     @classmethod
     def numbered(cls, n: int) -> "Variables":
@@ -72,47 +116,177 @@ class Variables:
         name, kind = list(self.kinds.items())[column]
         return f"x[{column}]" if self.is_numbered else kind._axis.format(name)
 
+    @functools.cached_property
+    def columns(self) -> dict[str, Indices]:
+        """Where each of the declared variables stands in x, as an array of its shape."""
+        shapes = {name: kind.shape for name, kind in self.declared.items()}
+        ends = itertools.pairwise(itertools.accumulate(map(math.prod, shapes.values()), initial=0))
+        pairs = zip(shapes.items(), ends, strict=True)
+        return {name: np.arange(*span).reshape(shape) for (name, shape), span in pairs}
+
+    def idle(self, x: Array) -> Mask:
+        """Which coordinates belong to variables that do not apply under the options of x."""
+        is_idle = np.zeros(x.size, bool)
+        for columns, choice, options in self.conditions:
+            if is_idle[choice] or round(x[choice]) not in options:
+                is_idle[columns] = True
+        return is_idle
+
+    def canonical(self, x: Array) -> Array:
+        """The one point that stands for all that differ from x in what does not apply."""
+        return np.where(self.idle(x), self._resting, x) if self.conditions else x
+
+    @functools.cached_property
+    def _resting(self) -> Array:
+        """Where a variable waits until it applies: in the middle, or at 0 or its only bound."""
+        return np.array(
+            [
+                kind._middle()
+                if all(map(math.isfinite, kind._range))
+                else kind._nearest(float(np.clip(0.0, *kind._range)))
+                for kind in self.kinds.values()
+            ]
+        )
+
+    def _entries_at(self, x: Array) -> dict[str, Any]:
+        rows = zip(self.kinds.items(), x.tolist(), self.idle(x).tolist(), strict=True)
+        return {name: None if is_idle else kind._decode(z) for (name, kind), z, is_idle in rows}
+
     def decode(self, x: Array) -> dict[str, Any]:
-        pairs = zip(self.kinds.items(), x.tolist(), strict=True)
-        return {name: kind._decode(z) for (name, kind), z in pairs}
+        """The values as the simulation gets them."""
+        return self.grouped(self._entries_at(x))
 
     def labels(self, x: Array) -> dict[str, Label]:
-        """The values as a journal or a table holds them."""
-        return {name: label_of(value) for name, value in self.decode(x).items()}
+        """The value of each entry as a journal or a table holds it."""
+        return {name: label_of(value) for name, value in self._entries_at(x).items()}
+
+    def grouped(self, entries: Mapping[str, Any]) -> dict[str, Any]:
+        """From a value for each entry, in the order of x, one for each declared variable."""
+        values = iter(entries.values())
+        return {
+            name: _array(list(itertools.islice(values, math.prod(kind.shape))), kind.shape)
+            if kind.shape
+            else next(values)
+            for name, kind in self.declared.items()
+        }
+
+    def flattened(self, values: Mapping[Any, object], what: str) -> dict[str, Any]:
+        """The inverse of `grouped`. One value stands for all entries, and other names are kept."""
+        entries: dict[str, Any] = {}
+        for key, value in values.items():
+            if (kind := self.declared.get(name := name_of(key))) is None or not kind.shape:
+                entries[name] = value
+                continue
+            names = _entry_names(name, kind.shape)
+            if (each := _leaves(value, kind.shape)) is None:
+                raise ProblemError(
+                    f"in {what}, {name} = {describe(value)} does not have the shape {kind.shape}"
+                )
+            entries = dict(zip(names, each, strict=True)) | entries  # a single entry prevails
+        return entries
 
     def numbers(self, x: Array) -> Array:
-        """Three rows: each variable's value in a formula, and its two derivatives by x."""
+        """Three rows: each entry's value in a formula, and its two derivatives by x.
+
+        What does not apply counts as 0.
+        """
         pairs = zip(self.kinds.values(), x.tolist(), strict=True)
-        return np.array([kind._number(z) for kind, z in pairs]).T
+        rows = np.array([kind._number(z) for kind, z in pairs]).T
+        return np.where(self.idle(x), 0.0, rows) if self.conditions else rows
 
     def encode(self, values: Mapping[Any, object], what: str, *, fill: bool = False) -> Array:
         """The point with these values. With `fill`, those that are left out are mid-range."""
-        given = {name_of(key): value for key, value in values.items()}
+        given = self.flattened(values, what)
         for name in (name for name in given if name not in self.kinds):
             raise ProblemError(
                 f"{what} names {name!r}, which is not a variable; "
-                + suggestion(name, self.kinds, "variables")
+                + suggestion(name, self.declared, "variables")
             )
-        x = []
-        for name, kind in self.kinds.items():
-            if name in given:
-                try:
-                    x.append(kind._encode(given[name]))
-                except ProblemError as flaw:
-                    raise ProblemError(
-                        f"in {what}, {name} = {_shown(given[name])} {flaw}"
-                    ) from None
-            elif fill and all(map(math.isfinite, kind._range)):
-                x.append(kind._middle())
-            else:
+        x, flaws = self.located(given)
+        for name, flaw in flaws.items():
+            kind = self.kinds[name]
+            if name in given and not (fill and kind.when and given[name] is None):
+                raise ProblemError(f"in {what}, {name} = {_shown(given[name])} {flaw}")
+            if not (fill and all(map(math.isfinite, kind._range))):
                 reason = ", which has no middle since it lacks a bound" if fill else ""
                 raise ProblemError(f"{what} needs a value for {name!r}{reason}")
-        return np.asarray(np.array(x) + 0.0)
+        return x
+
+    def located(self, entries: Mapping[str, Any]) -> tuple[Array, dict[str, str]]:
+        """The point, and what is wrong with each entry that applies. Those are left mid-range."""
+        x, flaws = self._resting.copy(), {}
+        for column, (name, kind) in enumerate(self.kinds.items()):
+            try:
+                if name not in entries:
+                    raise ProblemError("is missing")
+                x[column] = kind._encode(entries[name])
+            except ProblemError as flaw:
+                flaws[name] = str(flaw)
+        for name in itertools.compress(self.kinds, self.idle(x)):
+            flaws.pop(name, None)
+        return np.asarray(self.canonical(x) + 0.0), flaws
+
+
+def _entry_names(name: str, shape: tuple[int, ...]) -> list[str]:
+    return [f"{name}[{','.join(map(str, i))}]" for i in np.ndindex(shape)] if shape else [name]
+
+
+def _array(values: list[Any], shape: tuple[int, ...]) -> Any:
+    """Of numbers where it can be, and otherwise of the user's own objects."""
+    if all(value is None for value in values):
+        return None
+    if all(isinstance(value, int | float) for value in values):
+        return np.reshape(values, shape)
+    return np.fromiter(values, object).reshape(shape)
+
+
+def _leaves(value: Any, shape: tuple[int, ...]) -> list[Any] | None:
+    """The entries of nested lists, or None if they have another shape."""
+    is_single = isinstance(value, str | Mapping) or not np.iterable(value)
+    if not shape or is_single:
+        return [value] * math.prod(shape)
+    rows = [_leaves(row, shape[1:]) if np.iterable(row) or not shape[1:] else None for row in value]
+    if len(rows) != shape[0] or None in rows:
+        return None
+    return [leaf for row in rows for leaf in row or ()]
+
+
+def _read_conditions(variables: Variables) -> Iterator[Condition]:
+    declared, columns = variables.declared, variables.columns
+    needs = {name: list(map(name_of, kind.when)) for name, kind in declared.items()}
+    try:
+        order = [name for name in TopologicalSorter(needs).static_order() if name in declared]
+    except CycleError as cycle:
+        raise ProblemError(f"the conditions go in a circle: {', '.join(cycle.args[1])}") from None
+    choices = [
+        name for name, kind in declared.items() if isinstance(kind, Choice) and not kind.shape
+    ]
+    for name in order:
+        for other, given in zip(needs[name], declared[name].when.values(), strict=True):
+            if other not in choices:
+                raise ProblemError(
+                    f"{name!r} has a condition on {other!r}, which is not a single Choice; "
+                    + suggestion(other, choices, "choices")
+                )
+            choice, positions = declared[other], set()
+            assert isinstance(choice, Choice)
+            is_many = isinstance(given, list | tuple | set | frozenset | range)
+            is_many &= label_of(given) not in map(label_of, choice.options)
+            for option in given if is_many else [given]:
+                try:
+                    positions.add(choice._encode(option))
+                except ProblemError as flaw:
+                    raise ProblemError(
+                        f"in the condition of {name!r}, {other} = {_shown(option)} {flaw}"
+                    ) from None
+            if not positions:
+                raise ProblemError(f"the condition of {name!r} lists no option of {other!r}")
+            yield Condition(columns[name].ravel(), int(columns[other]), frozenset(positions))
 
 
 def name_of(key: Any) -> Any:
-    """A SymPy symbol stands for its name."""
-    return key.name if getattr(key, "is_Symbol", False) else key
+    """A SymPy symbol, indexed or not, stands for its name."""
+    return key.name.replace(", ", ",") if getattr(key, "is_symbol", False) else key
 
 
 def _shown(value: object) -> str:

@@ -17,6 +17,7 @@ class Legend:
         objectives: The formula of each objective, whose value is its sign times what is minimised.
         shows_outputs: Whether the outputs are the user's own, and not just f and c again.
         limits: The formula of each inequality and then each equality, once they are counted.
+        bounds: The size of the constant term in each of those.
     """
 
     variables: Variables
@@ -24,6 +25,7 @@ class Legend:
     signs: tuple[float, ...]
     shows_outputs: bool = True
     limits: list[str] = attrs.Factory(list)
+    bounds: list[float] = attrs.Factory(list)
 
     def __deepcopy__(self, memo: object) -> "Legend":
         return self  # the options of a choice are the user's own objects

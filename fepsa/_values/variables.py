@@ -1,17 +1,18 @@
 """The kinds of named variable, and the coordinate by which the solver knows each."""
 
+import functools
 import math
 import numbers
-from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
 
-from .arrays import describe
+from .arrays import Array, describe
 from .errors import ProblemError
-from .grid import ON_GRID, Grid
+from .grid import ON_GRID
+from .kind import Ranged, Variable, finite, is_number, read_bound
 
 Label: TypeAlias = str | float | bool | None
 
@@ -21,48 +22,8 @@ _TYPED_DIGITS = 13
 _LARGEST_EXPONENT = 300.0
 
 
-class Variable(ABC):
-    """A value that it cannot take gets a `ProblemError` whose text follows "name = value"."""
-
-    @property
-    def _axis(self) -> str:
-        """What its coordinate is called, with braces for its name."""
-        return "{}"
-
-    @property
-    @abstractmethod
-    def _range(self) -> tuple[float, float]:
-        """The bounds of its coordinate."""
-
-    @property
-    def _spacing(self) -> float:
-        """The grid step of its coordinate, or 0."""
-        return 1.0
-
-    @abstractmethod
-    def _encode(self, value: object) -> float: ...
-
-    @abstractmethod
-    def _decode(self, z: float) -> Any: ...
-
-    def _number(self, z: float) -> tuple[float, float, float]:
-        """Its value in a formula, also off the grid, and the first two derivatives by z."""
-        return z, 1.0, 0.0
-
-    def _middle(self) -> float:
-        lower, upper = self._range
-        return self._nearest(lower / 2 + upper / 2)
-
-    def _nearest(self, z: float) -> float:
-        if not self._spacing:
-            return z
-        grid = Grid.read(None, self._spacing, 1)
-        lower, upper = grid.tighten(*(np.array([end]) for end in self._range))
-        return float(np.clip(grid.round(np.array([z])), lower, upper)[0]) + 0.0
-
-
-@attrs.frozen
-class Real(Variable):
+@attrs.frozen(repr=False)
+class Real(Ranged):
     """A variable that takes any number between its bounds.
 
     Attributes:
@@ -71,21 +32,23 @@ class Real(Variable):
         log: Search by the logarithm, which suits a positive quantity that spans decades.
         step: Take only whole multiples of this. The search then goes along that grid, and `log`
             only puts the default start at the geometric mean of the bounds.
+        shape: Makes it an array of such values. Bounds that are arrays give the shape too.
+        when: The option, or list of options, of each `Choice` under which it applies, as in
+            `{"cooler": "water"}`. Under other options the simulation gets None.
     """
 
-    lower: float | None = None
-    upper: float | None = None
+    lower: Any = attrs.field(default=None, converter=read_bound)
+    upper: Any = attrs.field(default=None, converter=read_bound)
     log: bool = attrs.field(default=False, kw_only=True)
     step: float | None = attrs.field(default=None, kw_only=True)
 
-    def __attrs_post_init__(self) -> None:
-        lower, upper = _read_ends(self)
+    def _check(self) -> None:
+        lower, upper = self._ends()
         if self.log and (upper <= 0 or -math.inf < lower <= 0):
             raise ProblemError(f"a logarithmic variable needs bounds above 0, got {self}")
-        if self.step is not None:
-            if not (_is_number(self.step) and 0 < self.step < math.inf):
-                raise ProblemError(f"expected a step above 0, got {self}")
-            _check_has_grid_value(self)
+        if self.step is not None and not (is_number(self.step) and 0 < self.step < math.inf):
+            raise ProblemError(f"expected a step above 0, got {self}")
+        super()._check()
 
     @property
     def _is_logarithmic(self) -> bool:
@@ -97,7 +60,7 @@ class Real(Variable):
 
     @property
     def _range(self) -> tuple[float, float]:
-        lower, upper = _read_ends(self)
+        lower, upper = self._ends()
         if self._is_logarithmic:
             return math.log10(lower) if lower > 0 else lower, math.log10(upper)
         return max(lower, self._spacing) if self.log else lower, upper
@@ -107,22 +70,22 @@ class Real(Variable):
         return float(self.step or 0.0)
 
     def _encode(self, value: object) -> float:
-        number = _inside(self, value)
+        number = self._inside(value)
         if self.log and number <= 0:
             raise ProblemError("is not above 0, as a logarithmic variable must be")
         if self._is_logarithmic:
             return math.log10(number)
-        return _on_grid(self, number, f"is not a multiple of its step, {self.step}")
+        return self._on_grid(number, f"is not a multiple of its step, {self.step}")
 
     def _decode(self, z: float) -> float:
         if not self._is_logarithmic:
             return z
-        for end in _read_ends(self):
+        for end in self._ends():
             if 0 < end < math.inf and math.log10(end) == z:
                 return end
         value = math.pow(10.0, min(max(z, -_LARGEST_EXPONENT), _LARGEST_EXPONENT))
         typed = float(f"{value:.{_TYPED_DIGITS}g}")  # 2e-05, and not 2.0000000000000002e-05
-        lower, upper = _read_ends(self)
+        lower, upper = self._ends()
         return min(max(typed if math.log10(typed) == z else value, lower), upper)
 
     def _number(self, z: float) -> tuple[float, float, float]:
@@ -137,53 +100,80 @@ class Real(Variable):
         return super()._middle()
 
 
-@attrs.frozen
-class Integer(Variable):
+@attrs.frozen(repr=False)
+class Integer(Ranged):
     """A variable that takes whole numbers, and reaches the simulation as an `int`.
 
     Attributes:
         lower: The least value, or None for no bound.
         upper: The greatest value, or None for no bound.
+        shape: Makes it an array of such values. Bounds that are arrays give the shape too.
+        when: The option, or list of options, of each `Choice` under which it applies, as in
+            `{"cooler": "water"}`. Under other options the simulation gets None.
     """
 
-    lower: int | None = None
-    upper: int | None = None
-
-    def __attrs_post_init__(self) -> None:
-        _read_ends(self)
-        _check_has_grid_value(self)
+    lower: Any = attrs.field(default=None, converter=read_bound)
+    upper: Any = attrs.field(default=None, converter=read_bound)
 
     @property
     def _range(self) -> tuple[float, float]:
-        return _read_ends(self)
+        return self._ends()
 
     def _encode(self, value: object) -> float:
-        return _on_grid(self, _inside(self, value), "is not a whole number")
+        return self._on_grid(self._inside(value), "is not a whole number")
 
     def _decode(self, z: float) -> int:
         return round(z)
 
 
-def _read_levels(values: Iterable[float]) -> tuple[float, ...]:
-    listed = _listed(values, "Levels")
-    for value in listed:
-        if not (_is_number(value) and math.isfinite(value)):
+def _read_levels(values: Iterable[float] | Mapping[str, float]) -> dict[Any, float]:
+    """Each level's number, by what the simulation gets for it."""
+    keys = _listed(values, "Levels")
+    is_labelled = isinstance(values, Mapping) and all(isinstance(key, str) for key in keys)
+    numbers = (
+        _listed(values.values(), "Levels") if is_labelled and isinstance(values, Mapping) else keys
+    )
+    for number in numbers:
+        if not (is_number(number) and math.isfinite(number)):
             raise ProblemError(
-                f"expected finite numbers in Levels, got {describe(value)}; "
-                "Choice takes values of any kind"
+                f"expected finite numbers in Levels, got {describe(number)}; a dict from text to "
+                "numbers gives them labels, and Choice takes values of any kind"
             )
-    return tuple(sorted(set(listed)))
+    return dict(sorted(zip(keys, numbers, strict=True), key=lambda pair: pair[1]))
 
 
-@attrs.frozen
+@attrs.frozen(init=False, repr=False)
 class Levels(Variable):
     """A variable that takes numbers from a list, such as the sizes in a catalogue.
 
+    Given a dict from text to numbers, it passes the text to the simulation, and the number to the
+    formulas and the models.
+
     Attributes:
         values: The numbers, which are kept in rising order. The search steps between neighbours.
+        labels: The text for each of them, or none.
+        shape: Makes it an array of such values.
+        when: The option, or list of options, of each `Choice` under which it applies, as in
+            `{"cooler": "water"}`. Under other options the simulation gets None.
     """
 
-    values: tuple[float, ...] = attrs.field(converter=_read_levels)
+    values: tuple[float, ...]
+    labels: tuple[str, ...]
+
+    def __init__(
+        self,
+        values: Iterable[float] | Mapping[str, float],
+        *,
+        shape: int | Iterable[int] | None = None,
+        when: Mapping[Any, Any] | None = None,
+    ) -> None:
+        levels = _read_levels(values)
+        labels = tuple(key for key in levels if isinstance(key, str))
+        self.__attrs_init__(tuple(levels.values()), labels, shape=shape, when=when)
+
+    @property
+    def _has_numbers(self) -> bool:
+        return not self.labels
 
     @property
     def _axis(self) -> str:
@@ -194,19 +184,28 @@ class Levels(Variable):
         return 0.0, len(self.values) - 1.0
 
     def _encode(self, value: object) -> float:
-        number = _finite(value)
+        if isinstance(value, str) and self.labels:
+            if value not in self.labels:
+                raise ProblemError(f"is not one of its labels, {describe(list(self.labels))}")
+            return float(self.labels.index(value))
+        number = finite(value)
         position = int(np.argmin(np.abs(np.array(self.values, dtype=float) - number)))
         if not math.isclose(self.values[position], number, rel_tol=ON_GRID):
             raise ProblemError(f"is not one of its levels; the nearest is {self.values[position]}")
         return float(position)
 
-    def _decode(self, z: float) -> float:
-        return self.values[round(z)]
+    def _decode(self, z: float) -> float | str:
+        return (self.labels or self.values)[round(z)]
 
     def _number(self, z: float) -> tuple[float, float, float]:
-        values, positions = np.array(self.values, dtype=float), np.arange(len(self.values))
-        slope = np.interp(z, positions, np.gradient(values)) if values.size > 1 else 0.0
-        return float(np.interp(z, positions, values)), float(slope), 0.0
+        positions, values, slopes = self._curve
+        return float(np.interp(z, positions, values)), float(np.interp(z, positions, slopes)), 0.0
+
+    @functools.cached_property
+    def _curve(self) -> Array:
+        values = np.array(self.values, dtype=float)
+        slopes = np.gradient(values) if values.size > 1 else [0.0]
+        return np.array([np.arange(values.size), values, slopes])
 
 
 def _read_options(options: Iterable[object]) -> tuple[Any, ...]:
@@ -219,13 +218,16 @@ def _read_options(options: Iterable[object]) -> tuple[Any, ...]:
     return tuple(listed)
 
 
-@attrs.frozen
+@attrs.frozen(repr=False)
 class Choice(Variable):
     """A variable that takes one of several options, which have no order.
 
     Attributes:
         options: Any objects; the first is the default start. A journal knows one that is not
             text or a number by its `__name__`, or else by `str`.
+        shape: Makes it an array of such values.
+        when: The option, or list of options, of each `Choice` under which it applies, as in
+            `{"cooler": "water"}`. Under other options the simulation gets None.
     """
 
     options: tuple[Any, ...] = attrs.field(converter=_read_options)
@@ -239,7 +241,7 @@ class Choice(Variable):
         return 0.0, len(self.options) - 1.0
 
     @property
-    def _is_numeric(self) -> bool:
+    def _has_numbers(self) -> bool:
         return all(isinstance(option, numbers.Real) for option in self.options)
 
     def _encode(self, value: object) -> float:
@@ -252,7 +254,7 @@ class Choice(Variable):
         return self.options[round(z)]
 
     def _number(self, z: float) -> tuple[float, float, float]:
-        return float(self._decode(z)) if self._is_numeric else math.nan, 0.0, 0.0
+        return float(self._decode(z)) if self._has_numbers else math.nan, 0.0, 0.0
 
     def _middle(self) -> float:
         return 0.0
@@ -268,50 +270,9 @@ def label_of(value: object) -> Label:
     return str(getattr(value, "__name__", value))
 
 
-def _is_number(value: object) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
-
-
 def _listed(values: Iterable[Any], kind: str) -> list[Any]:
     if isinstance(values, str | bytes) or not isinstance(values, Iterable):
         raise ProblemError(f"expected a list for {kind}, got {describe(values)}")
     if not (listed := [v.item() if isinstance(v, np.generic) else v for v in values]):
         raise ProblemError(f"expected at least one value for {kind}, got none")
     return listed
-
-
-def _read_ends(variable: Real | Integer) -> tuple[float, float]:
-    if not all(end is None or _is_number(end) for end in (variable.lower, variable.upper)):
-        raise ProblemError(f"expected a number or None for each bound, got {variable}")
-    lower = -math.inf if variable.lower is None else float(variable.lower)
-    upper = math.inf if variable.upper is None else float(variable.upper)
-    if not lower <= upper or lower == math.inf or upper == -math.inf:
-        raise ProblemError(f"expected lower <= upper, got {variable}")
-    return lower, upper
-
-
-def _check_has_grid_value(variable: Variable) -> None:
-    try:
-        variable._nearest(0.0)
-    except ProblemError:
-        raise ProblemError(f"{variable} has no value on its grid between its bounds") from None
-
-
-def _finite(value: Any) -> float:
-    if not (_is_number(value) and math.isfinite(value)):
-        raise ProblemError("is not a finite number")
-    return float(value)
-
-
-def _inside(variable: Real | Integer, value: object) -> float:
-    lower, upper = _read_ends(variable)
-    if not lower <= (number := _finite(value)) <= upper:
-        raise ProblemError(f"is outside its range, {variable.lower} to {variable.upper}")
-    return number
-
-
-def _on_grid(variable: Variable, number: float, flaw: str) -> float:
-    nearest = variable._nearest(number)
-    if abs(nearest - number) > ON_GRID * variable._spacing + 4 * math.ulp(number):
-        raise ProblemError(flaw)
-    return nearest

@@ -111,6 +111,11 @@ class _Fitter:
         y = formulas.gather(
             outputs[row] for row in (region.centre.index, *self._samples.rows[rows])
         )
+        # An infinite margin is no failure, but has no model.
+        is_finite = np.asarray(np.isfinite(y).all(axis=1))
+        if not is_finite[0]:
+            return None
+        rows, y = rows[is_finite[1:]], y[is_finite]
         fit, basis = Fit(np.zeros(k), np.zeros((k, n)), np.zeros((0, n, n)), np.zeros((n, n))), None
         if k and not rows.size:
             return None

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import attrs
@@ -61,18 +62,27 @@ class Formulas:
     """
 
     def __init__(
-        self, variables: Variables, goal: Goal, sizes: Sequence[int], widths: Sequence[int]
+        self,
+        variables: Variables,
+        goal: Goal,
+        sizes: Sequence[int],
+        widths: Sequence[int],
     ) -> None:
-        """`sizes` has the length of each reading, and `widths` that of each function."""
+        """`sizes` has the length of each reading, and `widths` that of each function.
+
+        Of a reading that may be complex, y has the real parts and then the imaginary ones.
+        """
         self._variables, self._goal = variables, goal
         self._sizes, self._widths = list(sizes), list(widths)
-        ends = itertools.pairwise(itertools.accumulate(sizes, initial=0))
+        self._complexes = {i for i, one in enumerate(goal.readings) if one.may_be_complex}
+        lengths = (size * (1 + (i in self._complexes)) for i, size in enumerate(sizes))
+        ends = itertools.pairwise(itertools.accumulate(lengths, initial=0))
         self._slices = [slice(start, stop) for start, stop in ends]
 
     @property
     def size(self) -> int:
-        """The length of y."""
-        return sum(self._sizes)
+        """The length of y. A complex output has two entries for each number."""
+        return self._slices[-1].stop if self._slices else 0
 
     @property
     def inequalities(self) -> int:
@@ -94,18 +104,19 @@ class Formulas:
         rows = list(outputs)
         table = np.full((len(rows), self.size), np.nan)
         for row, named in zip(table, rows, strict=True):
-            for reading, part in zip(self._goal.readings, self._slices, strict=True):
-                try:
-                    row[part] = reading.take(named)
-                except (KeyError, ValueError):  # a failed evaluation's may have any form
-                    continue
+            for i, reading in enumerate(self._goal.readings):
+                with suppress(KeyError, ValueError):  # a failed evaluation's may have any form
+                    taken = reading.take(named)
+                    if i in self._complexes:
+                        row[self._slices[i]] = np.concatenate([taken.real, taken.imag])
+                    elif not np.iscomplexobj(taken):
+                        row[self._slices[i]] = taken
         table[np.isinf(table)] = np.nan
         return table
 
     def values(self, x: ArrayLike, y: ArrayLike) -> Array:
         """(f, c, c_eq) as one vector, with NaN where a formula has no value."""
-        flat = self._checked(y)
-        readings = [without_slopes(flat[part]) for part in self._slices]
+        readings = self._readings(without_slopes(self._checked(y)))
         jets = evaluated(self._goal.functions, self._variables, np.asarray(x, float), readings)
         return np.concatenate([jet.value for jet in jets])
 
@@ -135,12 +146,19 @@ class Formulas:
         point, moves, flat = np.asarray(x, float), np.asarray(dx, float), self._checked(y)
         curves = None if d2y is None or not hessians else np.asarray(d2y, float)
         outputs = Jet(flat, np.asarray(dy, float).reshape(flat.size, moves.shape[1]), curves)
-        readings = [outputs.take(part) for part in self._slices]
+        readings = self._readings(outputs)
         jets = evaluated(
             self._goal.functions, self._variables, point, readings, moves, hessians=hessians
         )
         with np.errstate(all="ignore"):
             return expansion_of(joined(jets), 1 + self.inequalities, hessians=hessians)
+
+    def _readings(self, outputs: Jet) -> list[Jet]:
+        def paired(halves: Array) -> Array:
+            return np.asarray(halves[: len(halves) // 2] + 1j * halves[len(halves) // 2 :])
+
+        jets = map(outputs.take, self._slices)
+        return [jet.mapped(paired) if i in self._complexes else jet for i, jet in enumerate(jets)]
 
     def _checked(self, y: ArrayLike) -> Array:
         if (flat := np.asarray(y, float)).shape != (self.size,):

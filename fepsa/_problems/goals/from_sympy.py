@@ -1,11 +1,12 @@
 """Compiles SymPy formulas over variables and outputs into nodes."""
 
-import functools
 import itertools
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any, TypeAlias
 
+import attrs
 import numpy as np
 import sympy
 from sympy.functions.elementary.piecewise import ExprCondPair
@@ -15,16 +16,32 @@ from ..._values.coordinates import Variables
 from ..._values.errors import ProblemError
 from ..._values.variables import Choice
 from ..expressions import Compiled
-from ..formulas.closed_forms import BINDERS, KINKS, written_out
+from ..formulas.closed_forms import BINDERS, KINKS, MOST_TERMS, written_out
 from ..formulas.operations import OPERATIONS
-from ..formulas.slopes import partials
 from .formulas import Formulas
 from .goal import Function, Goal, Reading
-from .jets import Jet, chain
-from .nodes import Affine, Constant, Coordinate, Inputs, Largest, Node, Output, aligned, negated
+from .nodes import (
+    Affine,
+    Constant,
+    Coordinate,
+    Largest,
+    LargestEntry,
+    Node,
+    OfComplex,
+    Output,
+    SumOfEntries,
+    negated,
+)
+from .reductions import Reduction, Size
+from .smooth import Smooth
 
 _Scope: TypeAlias = Mapping[Any, Array]
 """Within a sum: the value of each index in each term."""
+
+_OF_COMPLEX = (Size, sympy.re, sympy.im, sympy.arg, sympy.conjugate)
+
+_MOST_TERMS = 10**6
+"""Of a sum that is taken over all its terms at once, each of which has a row of slopes."""
 
 _MOST_PIECES = 64
 """A sum of kinks within a maximum is multiplied out into at most this many smooth pieces."""
@@ -36,79 +53,45 @@ _DEEPEST = 16
 """Each Abs within another doubles the nodes, and deep formulas have very long derivatives."""
 
 
-class Smooth(Node):
-    """A formula applied to each entry of its parts or, with `terms`, the sum of so many."""
-
-    def __init__(self, formula: Any, parts: dict[Any, Node], terms: int | None = None) -> None:
-        self._symbols, self._parts, self._terms = list(parts), list(parts.values()), terms
-        self._values = Compiled([formula], self._symbols)
-
-    def __call__(self, inputs: Inputs) -> Jet:
-        jets = aligned(self._parts, inputs)
-        if self._terms is not None:
-            if jets[0].size not in (1, self._terms):
-                raise ProblemError("a sum has a whole array in its terms; give that an index")
-            jets = [jet.spread(self._terms) for jet in jets]
-        points = np.column_stack([jet.value for jet in jets])
-        value = _where_finite(self._values, points, 1)[0]
-        if not inputs.k:
-            value = value if self._terms is None else value.sum(keepdims=True)
-            return Jet(value, np.empty((value.size, 0)))
-        firsts = list(_where_finite(self._values.slopes, points, len(jets)))
-        seconds = []
-        if inputs.hessians and (pairs := self._seconds[0]):
-            table = _where_finite(self._seconds[1], points, len(pairs))
-            seconds = [(a, b, row) for (a, b), row in zip(pairs, table, strict=True)]
-        return chain(value, jets, firsts, seconds, total=self._terms is not None)
-
-    @functools.cached_property
-    def _seconds(self) -> tuple[list[tuple[int, int]], Compiled]:
-        """The second derivatives that are not zero, by their pairs of parts."""
-        shared: dict[Any, dict[Any, Any]] = {}
-        position = {symbol: i for i, symbol in enumerate(self._symbols)}
-        entries = {
-            (a, position[symbol]): second
-            for a, slope in enumerate(self._values.partials[0])
-            for symbol, second in partials(slope, shared).items()
-            if position[symbol] >= a and second != 0
-        }
-        pairs = sorted(entries)
-        return pairs, Compiled([entries[pair] for pair in pairs], self._symbols)
-
-
-def _where_finite(function: Compiled, points: Array, width: int) -> Array:
-    """A row for each formula. SymPy would take long to find no value at each NaN."""
-    table, finite = np.full((len(points), width), np.nan), np.isfinite(points).all(axis=1)
-    table[finite] = function(points[finite])
-    return table.T
-
-
 class Compiler:
-    """A symbol that is not a variable's name is an output's. `readings` collects those."""
+    """A symbol that is no variable's or constant's name is an output's. `readings` collects those.
 
-    def __init__(self, variables: Variables) -> None:
-        self._kinds = variables.kinds
-        self._columns = {name: column for column, name in enumerate(variables.kinds)}
+    Attributes:
+        reads: How often any formula has named an output.
+        columns: The variables that formulas have named, since the caller last emptied it.
+        combined: The names that stand together as whole arrays, in each formula and reduction.
+    """
+
+    def __init__(self, variables: Variables, constants: Mapping[str, Array] | None = None) -> None:
+        self._variables, self._constants = variables, constants or {}
         self._positions: dict[object, int] = {}
+        self._wants_complex = False
         self.readings: list[Reading] = []
-        self.reads = 0
-        """How often any formula has named an output."""
+        self.reads, self.columns = 0, set[int]()
+        self.combined: list[set[str]] = [set()]
 
     def compile(self, formula: Any, scope: _Scope | None = None) -> Node:
         scope = scope or {}
-        if isinstance(formula, sympy.Indexed):
-            return self._entries(formula, scope)
-        if formula.is_Symbol:
-            return Constant(scope[formula]) if formula in scope else self._named(formula.name)
+        if formula in scope:
+            return Constant(scope[formula])
+        if isinstance(formula, sympy.Indexed) or _is_name(formula):
+            return self.named(formula, scope)
         if isinstance(formula, sympy.Min):
-            return negated(self._largest(pieces_of(-1, formula), scope))
+            return negated(Largest(self._pieces(-1, formula, scope)))
         if isinstance(formula, KINKS):
-            return self._largest(pieces_of(1, formula), scope)
+            return Largest(self._pieces(1, formula, scope))
+        if isinstance(formula, Reduction):
+            return self._reduced(formula, scope)
+        if isinstance(formula, _OF_COMPLEX):
+            return self._of_complex(formula, scope)
         if isinstance(formula, sympy.Sum) and not scope and (indices := _indices(formula)):
             return self._smooth(formula.function, indices, len(next(iter(indices.values()))))
-        if isinstance(formula, BINDERS) and formula.has(sympy.Indexed):
+        if isinstance(formula, BINDERS) and formula.has(sympy.Indexed, Reduction):
             if isinstance(written := written_out(formula), BINDERS):
-                raise ProblemError(f"the limits of {formula} must be whole numbers")
+                raise ProblemError(
+                    f"the limits of {formula} must be whole numbers, for at most {_MOST_TERMS:,} "
+                    f"terms in a single sum, and otherwise {MOST_TERMS:,}"
+                )
             return self.compile(written, scope)
         offset, terms = formula.as_coeff_add()
         pairs = [term.as_coeff_Mul() for term in terms if not term.is_Number]
@@ -118,39 +101,84 @@ class Compiler:
             return Affine(parts, tuple(float(factor) for factor, _ in pairs), float(offset))
         return self._smooth(formula, scope)
 
-    def _largest(self, pieces: list[tuple[int, Any]], scope: _Scope) -> Node:
-        nodes = [(sign, self.compile(piece, scope)) for sign, piece in pieces]
-        return Largest(tuple(node if sign > 0 else negated(node) for sign, node in nodes))
+    def _pieces(self, sign: int, formula: Any, scope: _Scope) -> tuple[Node, ...]:
+        nodes = [(side, self.compile(piece, scope)) for side, piece in pieces_of(sign, formula)]
+        return tuple(node if side > 0 else negated(node) for side, node in nodes)
+
+    def _reduced(self, reduction: Any, scope: _Scope) -> Node:
+        if scope and reduction.has(*scope):
+            raise ProblemError(
+                f"{reduction} has the index of a sum around it; use one or the other"
+            )
+        outer, sign, (part,) = self.combined, reduction.sign, reduction.args
+        self.combined = [set()]
+        if not sign:
+            node: Node = SumOfEntries(self.compile(part), reduction.word == "mean")
+        else:
+            node = LargestEntry(self._pieces(sign, part, {}))
+        self.combined = self.combined + outer
+        return negated(node) if sign < 0 else node
+
+    def _of_complex(self, formula: Any, scope: _Scope) -> Node:
+        before, is_size = self._wants_complex, isinstance(formula, Size)
+        self._wants_complex |= not is_size
+        part, self._wants_complex = self.compile(formula.args[0], scope), before
+        return OfComplex("size" if is_size else type(formula).__name__, part)
 
     def _smooth(self, formula: Any, scope: _Scope, terms: int | None = None) -> Node:
-        found = dict.fromkeys(_parts_of(formula))
-        symbols = {part: sympy.Symbol(f"_{i}", real=True) for i, part in enumerate(found)}
-        parts = {symbol: self.compile(part, scope) for part, symbol in symbols.items()}
-        parts = parts or {sympy.Symbol("_", real=True): Constant(np.zeros(1))}
-        return Smooth(formula.xreplace(symbols), parts, terms)
+        parts = {part: self.compile(part, scope) for part in dict.fromkeys(_parts_of(formula))}
+        return Smooth(formula, parts or {sympy.Dummy(): Constant(np.zeros(1))}, terms)
 
-    def _named(self, name: str) -> Node:
-        if (kind := self._kinds.get(name)) is None:
-            return self._output(Reading(name), name)
-        if isinstance(kind, Choice) and not kind._is_numeric:
+    def named(self, symbol: Any, scope: _Scope, truth: bool | None = None) -> Node:
+        """A variable, a constant or an output, whole or by index. `Reading` explains `truth`."""
+        index, base = None, symbol
+        if isinstance(symbol, sympy.Indexed):
+            whole = (_whole(i, scope, symbol) for i in symbol.indices)
+            index, base = tuple(np.broadcast_arrays(*whole)), symbol.base
+        if isinstance(base, sympy.NDimArray | sympy.MatrixBase):
+            return Constant(_at(_numbers_in(base), index, symbol))
+        name, declared = str(getattr(base, "label", base)), self._variables.declared
+        if index is None:
+            self.combined[-1].add(name)
+        if name in self._constants:
+            return Constant(_at(self._constants[name], index, symbol))
+        if name not in declared:
+            return self._output(Reading(name, index, truth=truth))
+        if isinstance(kind := declared[name], Choice) and not kind._has_numbers:
             raise ProblemError(
-                f"the options of {name!r} are not numbers, so no formula can use it; "
-                "let the simulation return what depends on it as an output"
+                f"the options of {name!r} are not numbers, so no formula can use it; give a rule "
+                "as allowed=, or let the simulation return what depends on it as an output"
             )
-        return Coordinate(self._columns[name])
+        if index is not None and not kind.shape:
+            raise ProblemError(f"the variable {name!r} is one value, so {symbol} has none")
+        columns = _at(self._variables.columns[name], index, symbol)
+        self.columns.update(columns.tolist())
+        return Coordinate(columns)
 
-    def _entries(self, entry: Any, scope: _Scope) -> Node:
-        if (name := str(entry.base.label)) in self._kinds:
-            raise ProblemError(f"the variable {name!r} is one value, so {entry} has none")
-        index = tuple(np.broadcast_arrays(*(_whole(i, scope, entry) for i in entry.indices)))
-        return self._output(Reading(name, index), (name, *(axis.tobytes() for axis in index)))
-
-    def _output(self, reading: Reading, key: object) -> Node:
+    def _output(self, reading: Reading) -> Node:
         self.reads += 1
-        if key not in self._positions:
-            self._positions[key] = len(self.readings)
+        key = reading.name, reading.truth, *(axis.tobytes() for axis in reading.index or ())
+        if (position := self._positions.setdefault(key, len(self.readings))) == len(self.readings):
             self.readings.append(reading)
-        return Output(self._positions[key])
+        if self._wants_complex:
+            self.readings[position] = attrs.evolve(reading, may_be_complex=True)
+        return Output(position)
+
+
+def _at(array: Any, index: tuple[Indices, ...] | None, symbol: Any) -> Any:
+    if index is None:
+        return array.ravel()
+    if len(index) == array.ndim:
+        with suppress(IndexError):
+            return array[index]
+    raise ProblemError(f"a formula reads {symbol}, but that array has the shape {array.shape}")
+
+
+def _numbers_in(array: Any) -> Array:
+    try:
+        return np.array(array.tolist(), dtype=float)
+    except TypeError:
+        raise ProblemError(f"expected real numbers in an indexed array, got {array}") from None
 
 
 def in_pieces(outputs: list[Any], m: int, n: int) -> Formulas | None:
@@ -175,8 +203,13 @@ def _is_expandable(node: Any, depth: int = 0) -> bool:
 def _is_part(node: Any) -> bool:
     """Whether it has a node of its own, and enters a smooth formula as a symbol."""
     if isinstance(node, BINDERS):
-        return bool(node.has(sympy.Indexed))
-    return bool(node.is_Symbol) or isinstance(node, (sympy.Indexed, sympy.Idx, *KINKS))
+        return bool(node.has(sympy.Indexed, Reduction))
+    kinds = (sympy.Indexed, sympy.Idx, Reduction, *_OF_COMPLEX, *KINKS)
+    return _is_name(node) or isinstance(node, kinds)
+
+
+def _is_name(node: Any) -> bool:
+    return isinstance(node, sympy.Symbol | sympy.IndexedBase)
 
 
 def _parts_of(node: Any) -> Iterator[Any]:
@@ -194,7 +227,8 @@ def pieces_of(sign: int, node: Any) -> list[tuple[int, Any]]:
     if isinstance(node, sympy.Max if sign > 0 else sympy.Min):
         return [piece for argument in node.args for piece in pieces_of(sign, argument)]
     if isinstance(node, sympy.Abs) and sign > 0:
-        return pieces_of(1, node.args[0]) + pieces_of(-1, node.args[0])
+        inner = node.args[0] if _opens(node.args[0]) else Size(node.args[0])
+        return pieces_of(1, inner) + pieces_of(-1, inner)
     if node.is_Add and node.has(*KINKS):
         choices = [pieces_of(sign, term) for term in node.args]
         if math.prod(map(len, choices)) <= _MOST_PIECES:
@@ -207,12 +241,19 @@ def pieces_of(sign: int, node: Any) -> list[tuple[int, Any]]:
     return [(sign, node)]
 
 
+def _opens(node: Any) -> bool:
+    """Whether `pieces_of` can take it apart."""
+    return any(isinstance(term.as_coeff_Mul()[1], KINKS) for term in sympy.Add.make_args(node))
+
+
 def _indices(total: Any) -> dict[Any, Array] | None:
     """Each index's value in each term, if the sum can be taken over all its terms at once."""
     ends = [limit[1:] for limit in total.limits]
     if total.function.has(*BINDERS) or not all(
         first.is_Integer and last.is_Integer and first <= last for first, last in ends
     ):
+        return None
+    if math.prod(int(last - first) + 1 for first, last in ends) > _MOST_TERMS:
         return None
     grids = np.meshgrid(*(np.arange(int(first), int(last) + 1.0) for first, last in ends))
     return {index: grid.ravel() for index, grid in zip(total.variables, grids, strict=True)}

@@ -1,6 +1,6 @@
 """A goal: an objective and limits, as formulas over variables and outputs."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -10,23 +10,34 @@ from ..._values.arrays import Array, Indices, describe
 from ..._values.coordinates import Variables
 from ..._values.errors import ProblemError
 from .jets import Jet
-from .nodes import Inputs, Node
+from .nodes import Inputs, Node, real
 
 
 @attrs.frozen(eq=False)
 class Reading:
-    """What a formula takes from one output: all of it, or the entries at `index`."""
+    """What a formula takes from one output: all of it, or the entries at `index`.
+
+    Attributes:
+        truth: Where the output stands alone as a limit, what it must be if it is true or false.
+            It is then read as 0 where it is that, and otherwise as 1.
+        may_be_complex: Whether the models need its imaginary part, even if it has none at first.
+    """
 
     name: str
     index: tuple[Indices, ...] | None = None
     may_be_empty: bool = False
+    truth: bool | None = None
+    may_be_complex: bool = False
 
     def take(self, outputs: Mapping[str, Any]) -> Array:
         if isinstance(value := outputs[self.name], str):
             raise ProblemError(
                 f"expected numbers for the output {self.name!r}, got the text {describe(value)}"
             )
-        array = np.asarray(value, dtype=float)
+        array = np.asarray(value)
+        if self.truth is not None and array.dtype == bool:
+            array = array != self.truth
+        array = array.astype(np.result_type(array, float), copy=False)
         if self.index is None:
             return array.ravel()
         try:
@@ -47,17 +58,27 @@ class Function:
     Attributes:
         label: As the user wrote it.
         is_known: Whether it reads no output.
-        formula: What the node computes, if it was written in SymPy.
+        formula: What the node computes, if it was written in SymPy, over single numbers.
+        columns: The variables that it reads.
+        is_analytic: Whether it has no kink, step or branch.
+        bound: The size of its constant term, beside which a margin is large or small.
+        is_strict: Whether the value 0 violates it.
+        whole: The label of the limit of which it is one smooth piece.
     """
 
     label: str
     node: Node
     is_known: bool = False
     formula: Any = None
+    columns: frozenset[int] = frozenset()
+    is_analytic: bool = False
+    bound: float = 0.0
+    is_strict: bool = False
+    whole: str | None = None
 
     def __call__(self, inputs: Inputs) -> Jet:
         try:
-            return self.node(inputs)
+            return real(self.node(inputs))
         except ProblemError as flaw:
             raise ProblemError(f"{self.label} has no value: {flaw}") from None
 
@@ -66,7 +87,11 @@ class Function:
 class Goal:
     """Each objective is minimised, and the user's is its sign times that. Known limits come first.
 
-    `identity` differs between goals that judge differently.
+    Attributes:
+        identity: It differs between goals that judge differently.
+        rule: The user's `allowed`.
+        shapes: Those of the variables and the constants.
+        combined: Groups of whole arrays that some formula combines entry by entry.
     """
 
     objectives: tuple[Function, ...]
@@ -76,6 +101,9 @@ class Goal:
     readings: tuple[Reading, ...]
     identity: str
     shows_outputs: bool = True
+    rule: Callable[..., object] | None = None
+    shapes: Mapping[str, tuple[int, ...]] = attrs.Factory(dict)
+    combined: tuple[frozenset[str], ...] = ()
 
     @property
     def functions(self) -> tuple[Function, ...]:
@@ -101,7 +129,7 @@ def evaluated(
     dx = np.empty((x.size, 0)) if dx is None else dx
     is_curved = hessians and second.any()
     curve = second[:, None, None] * dx[:, :, None] * dx[:, None, :] if is_curved else None
-    inputs = Inputs(Jet(value, first[:, None] * dx, curve), readings, hessians)
+    inputs = Inputs(Jet(value, first[:, None] * dx, curve), readings, hessians, variables.idle(x))
     with np.errstate(all="ignore"):  # what overflows or has no value is NaN or infinite
         return [function(inputs) for function in functions]
 

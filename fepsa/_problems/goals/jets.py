@@ -1,11 +1,17 @@
 """Forward differentiation to second order, which also carries the other pieces of each kink."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._values.arrays import Array, Indices
+
+_ALL_PIECES = 256
+"""Of a maximum over more entries than this, only some of the other entries are carried."""
+
+_PIECES_OF_EACH_SORT = 20
+"""Beyond one for each coordinate."""
 
 
 class InactivePieces(NamedTuple):
@@ -37,6 +43,11 @@ class Jet(NamedTuple):
         return Jet(
             self.value[rows], self.slope[rows], None if self.curve is None else self.curve[rows]
         )
+
+    def mapped(self, linear: Callable[[Array], Array]) -> "Jet":
+        """With a linear function applied to each entry. It is for complex jets, and drops kinks."""
+        curve = None if self.curve is None else linear(self.curve)
+        return Jet(linear(self.value), linear(self.slope), curve)
 
     def curves(self) -> Array:
         size, k = self.slope.shape
@@ -88,7 +99,7 @@ def chain(
     With `total` the entries are summed, and no curvature is formed for each of them.
     """
     size, k = value.size, parts[0].slope.shape[1]
-    slope = np.zeros((1 if total else size, k))
+    slope = np.zeros((1 if total else size, k), np.result_type(value, *(p.slope for p in parts)))
     curves, kinks = [], []
     for part, first in zip(parts, firsts, strict=True):
         slope += first @ part.slope if total else first[:, None] * part.slope
@@ -133,3 +144,40 @@ def largest(pieces: Sequence[Jet]) -> Jet:
                 InactivePieces(one.entry[kept] % size, one.kink[kept], one.weight[kept], rows)
             )
     return active._replace(kinks=tuple(kinks))
+
+
+def largest_entry(jet: Jet) -> Jet:
+    """The maximum of one jet's entries."""
+    winner, k = np.array([jet.value.argmax()]), jet.slope.shape[1]
+    active = jet.take(winner)
+    if not k:
+        return active
+    others = np.flatnonzero((np.arange(jet.size) != winner) & (jet.value > -np.inf))
+    if others.size > _ALL_PIECES:
+        others = others[_rivals(jet.value[others] - active.value, jet.slope[others] - active.slope)]
+    rest, first = jet.take(others), np.zeros(others.size, np.intp)
+    curve = None if rest.curve is None else rest.curve - active.curves()
+    gaps = Jet(rest.value - active.value, rest.slope - active.slope, curve)
+    kinks = [InactivePieces(first, first, np.ones(first.size), gaps)] if first.size else []
+    for one in jet.kinks:
+        if (kept := np.flatnonzero(one.entry == winner)).size:
+            rows = one.rows.take(kept)
+            kinks.append(InactivePieces(0 * kept, one.kink[kept], one.weight[kept], rows))
+    return active._replace(kinks=tuple(kinks))
+
+
+def _rivals(gaps: Array, slopes: Array) -> Indices:
+    """The entries that a step would lift to the top first.
+
+    Along a sampled curve those would all stand beside one peak, and say the same. So these are
+    the nearest peaks, and the nearest entry of each stretch.
+    """
+    count = slopes.shape[1] + _PIECES_OF_EACH_SORT
+    distances = -gaps / (np.sqrt(np.einsum("ij,ij->i", slopes, slopes)) + 1e-300)
+    padded = np.pad(gaps, 1, constant_values=-np.inf)
+    peaks = np.flatnonzero((gaps > padded[:-2]) & (gaps >= padded[2:]))
+    stretches = np.pad(distances, (0, -gaps.size % count), constant_values=np.inf)
+    nearest = stretches.reshape(count, -1).argmin(axis=1) + np.arange(count) * (
+        stretches.size // count
+    )
+    return np.union1d(peaks[np.argsort(distances[peaks])[:count]], nearest[nearest < gaps.size])

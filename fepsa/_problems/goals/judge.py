@@ -1,16 +1,20 @@
 """Turns what was simulated into f, c and c_eq."""
 
 import math
+from collections.abc import Callable, Mapping
+from typing import Any
 
+import attrs
 import numpy as np
 
-from ..._values.arrays import Array
+from ..._values.arrays import Array, Mask
 from ..._values.coordinates import Variables, suggestion
 from ..._values.errors import ProblemError
 from ..._values.legend import Legend
 from ..._values.outputs import NO_VALUES, Outputs
 from .formulas import Formulas
 from .goal import Goal, evaluated, without_slopes
+from .known import KnownLimits
 
 
 class Judge:
@@ -24,6 +28,7 @@ class Judge:
     def __init__(self, variables: Variables, goal: Goal) -> None:
         self.variables, self.goal = variables, goal
         self.formulas: Formulas | None = None
+        self._limits = KnownLimits(variables, goal)
         labels = tuple(one.label for one in goal.objectives)
         self.legend = Legend(variables, labels, goal.signs, goal.shows_outputs)
 
@@ -32,9 +37,9 @@ class Judge:
         if (raw := simulated.raw) is None:
             return simulated
         for name in (name for name in self.goal.needs if name not in raw):
-            raise missing_output(name, [*raw, *self.variables.kinds])
+            raise missing_output(name, [*raw, *self.goal.shapes])
         taken = [reading.take(raw) for reading in self.goal.readings]
-        if flaw := self._first_flaw(taken):
+        if flaw := self._first_flaw(taken, np.isnan):
             return Outputs(math.nan, failure=flaw, raw=raw)
         self._check_sizes(taken)
         jets = evaluated(self.goal.functions, self.variables, x, list(map(without_slopes, taken)))
@@ -43,16 +48,23 @@ class Judge:
             if value.size != 1:
                 raise ProblemError(
                     f"the objective {objective.label} has {value.size} values; make one of them "
-                    "with sympy.Sum or sympy.Max over the entries of a sympy.IndexedBase"
+                    "with fepsa.largest, smallest, total or mean, or with a sympy.Sum"
                 )
-        split = k + len(self.goal.inequalities)
-        c, c_eq = (np.concatenate([NO_VALUES, *part]) for part in (values[k:split], values[split:]))
         for function, value in zip(self.goal.functions, values, strict=True):
             if not np.isfinite(value).all():
-                flaw = f"the formula {function.label} has no finite value"
+                flaw = self._first_flaw(taken, np.isinf)
+                flaw = flaw or f"the formula {function.label} has no finite value"
                 return Outputs(math.nan, failure=flaw, raw=raw)
+        if self._limits:
+            if flaw := self._limits.forbidding(x):
+                return Outputs(math.nan, failure=f"{flaw} is violated", raw=raw)
+            exact = self._limits.values(x)
+            values = [exact.get(*pair) for pair in zip(self.goal.functions, values, strict=True)]
+        split = k + len(self.goal.inequalities)
+        c, c_eq = (np.concatenate([NO_VALUES, *part]) for part in (values[k:split], values[split:]))
         if self.formulas is None:
-            self._bind([one.size for one in taken], [value.size for value in values])
+            self._check_shapes(raw)
+            self._bind(taken, [value.size for value in values])
         several = np.concatenate(values[:k]) if k > 1 else None
         return Outputs(float(values[0][0]), c, c_eq, raw=raw, objectives=several)
 
@@ -63,22 +75,40 @@ class Judge:
         missing = {name: math.nan for name in self.goal.needs if name not in raw}
         return simulated._replace(raw={**raw, **missing}) if missing else simulated
 
-    def _bind(self, sizes: list[int], widths: list[int]) -> None:
-        self.formulas = Formulas(self.variables, self.goal, sizes, widths)
+    def _bind(self, taken: list[Array], widths: list[int]) -> None:
+        goal, sizes = self.goal, [one.size for one in taken]
+        is_split = not any(map(np.iscomplexobj, taken))  # abs(z) <= 1 has no sides if z is complex
+        readings = tuple(
+            attrs.evolve(one, may_be_complex=one.may_be_complex or np.iscomplexobj(values))
+            for one, values in zip(goal.readings, taken, strict=True)
+        )
+        self.formulas = Formulas(
+            self.variables, attrs.evolve(goal, readings=readings), sizes, widths
+        )
+        limits = list(zip(goal.functions, widths, strict=True))[len(goal.signs) :]
+        self.legend.bounds = [one.bound for one, width in limits for _ in range(width)]
         self.legend.limits = [
-            function.label if width == 1 else f"{function.label} [{i}]"
-            for function, width in list(zip(self.goal.functions, widths, strict=True))[
-                len(self.goal.signs) :
-            ]
+            (one.label if is_split else one.whole or one.label) + f" [{i}]" * (width > 1)
+            for one, width in limits
             for i in range(width)
         ]
 
-    def _first_flaw(self, taken: list[Array]) -> str | None:
+    def _first_flaw(self, taken: list[Array], is_flawed: Callable[[Array], Mask]) -> str | None:
         for reading, values in zip(self.goal.readings, taken, strict=True):
-            if not (finite := np.isfinite(values)).all():
-                verb = "is" if values.size == 1 else "holds"
-                return f"the output {reading.name} {verb} {values[~finite][0]}"
+            if (flawed := values[is_flawed(values)]).size:
+                return (
+                    f"the output {reading.name} {'holds' if values[1:].size else 'is'} {flawed[0]}"
+                )
         return None
+
+    def _check_shapes(self, raw: Mapping[str, Any]) -> None:
+        """The formulas see every array flat, and would pair the wrong entries of two shapes."""
+        known = self.goal.shapes
+        for names in self.goal.combined:
+            shapes = {name: known[name] if name in known else np.shape(raw[name]) for name in names}
+            if len({tuple(n for n in shape if n > 1) for shape in shapes.values()} - {()}) > 1:
+                each = ", ".join(f"{name} {shapes[name]}" for name in sorted(names))
+                raise ProblemError(f"a formula combines arrays of different shapes: {each}")
 
     def _check_sizes(self, taken: list[Array]) -> None:
         for position, (reading, values) in enumerate(zip(self.goal.readings, taken, strict=True)):

@@ -1,113 +1,252 @@
 """The limits on the variables alone, which are kept without running the simulation."""
 
-from collections.abc import Callable
+import functools
+import sys
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
-from scipy.optimize import nnls
 
-from ..._values.arrays import Array, Mask
+from ..._values.arrays import Array, Indices, Mask, describe
 from ..._values.coordinates import Variables
-from ..._values.outputs import Outputs
+from ..._values.errors import ProblemError
+from ..._values.grid import Grid
+from ..._values.outputs import NO_VALUES, Outputs
 from ..._values.space import Space
+from .designs import Designs, LinearLimits
 from .formulas import expansion_of
-from .goal import Goal, evaluated
-from .jets import joined
+from .goal import Function, Goal, evaluated
+from .jets import Jet, joined
+from .mending import newton, within_rule
+from .nodes import Inputs
 
-_MARGIN = 1e-11
-"""In scaled coordinates: how far inside to aim, so that rounding does not carry a point out."""
+RULE = "the rule in allowed"
+
+_ROUNDING = 8 * sys.float_info.epsilon
+"""A limit holds if a change of this share in each variable would make it hold."""
 
 _ON_SURFACE = 1e-11
-"""An equality holds if a move of this share of each variable's size would make it exact."""
+"""An equality holds if a move of this share of each real variable's size would make it exact."""
 
-_NEWTON_STEPS = 40
-_HALVINGS = 10
+_MOST_REMEMBERED = 1000
+
+_PROBES, _SCATTERED = 4, 32
+"""So many points show whether a limit is linear, and so many are drawn to get inside a rule."""
 
 
 class KnownLimits:
-    """An inequality holds exactly or not at all, and an equality to within rounding."""
+    """They hold to within rounding or not at all. Where there is room, a point is moved inside."""
 
     def __init__(self, variables: Variables, goal: Goal) -> None:
-        self._variables = variables
+        self.variables, self._rule = variables, goal.rule
         self._inequalities = [one for one in goal.inequalities if one.is_known]
         self._functions = self._inequalities + [one for one in goal.equalities if one.is_known]
-        widths = np.array([upper - lower for lower, upper in variables.bounds])
-        self._widths = np.where(np.isfinite(widths), widths, 0.0)
+        self._found: dict[tuple[object, ...], list[Array]] = {}
 
     def __bool__(self) -> bool:
-        return bool(self._functions)
+        return bool(self._functions or self._rule or self.variables.conditions)
 
-    def c(self, x: Array) -> Array:
-        jets = evaluated(self._inequalities, self._variables, x)
-        return np.array([jet.value[0] for jet in jets])
+    @functools.cached_property
+    def tied(self) -> Indices:
+        """The columns on which some limit depends."""
+        columns = {column for one in self._functions for column in one.columns}
+        for condition in reversed(self.variables.conditions):
+            if columns.intersection(condition.columns.tolist()):
+                columns.add(condition.choice)
+        return np.array(
+            range(len(self.variables.kinds)) if self._rule else sorted(columns), np.intp
+        )
+
+    def values(self, x: Array) -> dict[Function, Array]:
+        """Each limit's values, with 0 for those that are only a rounding error off it."""
+        jets = evaluated(self._functions, self.variables, x)
+        return {
+            one: self._without_rounding(one, jet.value, x)
+            for one, jet in zip(self._functions, jets, strict=True)
+        }
 
     def broken(self, x: Array) -> str | None:
         """The label of the first limit that x violates, if there is one."""
-        for function, value in zip(self._inequalities, self.c(x), strict=True):
-            if not value <= 0:
-                return function.label
-        if equalities := self._functions[len(self._inequalities) :]:
-            sizes = np.diag(np.maximum(np.abs(x), self._widths))
-            jets = evaluated(equalities, self._variables, x, dx=sizes)
-            for function, jet in zip(equalities, jets, strict=True):
-                if not abs(jet.value[0]) <= _ON_SURFACE * np.nansum(np.abs(jet.slope)):
-                    return function.label
-        return None
+        return self._broken_formula(x) or (None if self._keeps_rule(x) else RULE)
+
+    def forbidding(self, x: Array) -> str | None:
+        """As `broken`, for the limits whose violation no value shows."""
+        has_strict = any(one.is_strict for one in self._inequalities)
+        for one, values in self.values(x).items() if has_strict else ():
+            if one.is_strict and values.max() == 0:
+                return one.label
+        return None if self._keeps_rule(x) else RULE
+
+    def holds_exactly(self, x: Array) -> bool:
+        jets = evaluated(self._inequalities, self.variables, x)
+        return all((jet.value <= 0).all() for jet in jets) and self.broken(x) is None
 
     def refusal(self, x: Array) -> Outputs | None:
         """What stands for the evaluation of a point that violates a limit."""
-        if (limit := self.broken(x)) is None:
+        if (limit := self.broken(x) or self._needlessly_rounded(x)) is None:
             return None
-        return Outputs(np.nan, self.c(x), failure=f"not simulated, since {limit} is violated")
+        c = np.concatenate([NO_VALUES, *map(self.values(x).__getitem__, self._inequalities)])
+        return Outputs(np.nan, c, failure=f"not simulated, since {limit} is violated")
 
-    def restored(self, x: Array, space: Space, rounded: Callable[[Array], Array]) -> Array:
+    def restored(
+        self,
+        x: Array,
+        space: Space,
+        rounded: Callable[[Array], Array],
+        inside: Array | None = None,
+        *,
+        is_patient: bool = False,
+    ) -> Array:
         """A point near x that keeps the limits, or x itself if it does or if none is found.
 
-        Variables on a grid move only if the others cannot mend it alone.
+        Discrete variables move only if the others cannot mend it alone. `inside` is a point that
+        keeps them.
         """
-        if self.broken(x) is None:
-            return x
-        is_free, steps = space.lower < space.upper, space.granularity
-        is_real = is_free & (steps == 0)
-        starts = [x]
-        for start in starts:
-            if self.broken(found := rounded(self._newton(start, space, is_real))) is None:
-                return found
-            if start is x and (is_free & ~is_real).any():
-                relaxed = self._newton(x, space, is_free)
-                onwards = relaxed + 0.499 * steps * np.sign(relaxed - x)
-                starts += [space.project(relaxed), space.project(onwards)]
-        return x
+        x = self.variables.canonical(x)
+        if (found := self._mended(x, space, rounded, inside)) is not None:
+            return found
 
-    def _newton(self, x: Array, space: Space, movable: Mask) -> Array:
-        """Repeat the shortest step that meets the linearised limits."""
-        if not movable.any():
+        def nearest() -> list[Array]:
+            designs = self._designs(x, space, rounded, x if inside is None else inside)
+            found = designs.nearest(self._rounded_relaxations(x, space), is_patient=is_patient)
+            return [x if found is None else found]
+
+        return self._remembered(nearest, x, space, is_patient)[0]
+
+    def neighbours(self, x: Array, space: Space, columns: Iterable[int]) -> list[Array]:
+        """For each way that these discrete variables can change, the nearest allowed designs."""
+        is_free = (space.lower < space.upper) & ~self.variables.idle(x)
+        if not (free := [column for column in columns if is_free[column]]):
+            return []
+
+        def search() -> list[Array]:
+            designs = self._designs(x, space, space.project, x)
+            return designs.neighbours(free, lambda y: self._mended(y, space, space.project, None))
+
+        return self._remembered(search, x, space, tuple(free))
+
+    def _remembered(
+        self, search: Callable[[], list[Array]], x: Array, space: Space, question: object
+    ) -> list[Array]:
+        """On a grid the same question comes again at each shorter step."""
+        key = x.tobytes(), space.lower.tobytes(), space.upper.tobytes(), question
+        if key not in self._found:
+            if len(self._found) == _MOST_REMEMBERED:
+                del self._found[next(iter(self._found))]
+            self._found[key] = search()
+        return [one.copy() for one in self._found[key]]
+
+    def _designs(
+        self, x: Array, space: Space, rounded: Callable[[Array], Array], inside: Array
+    ) -> Designs:
+        def mended(y: Array) -> Array | None:
+            return self._mended(y, space, rounded, inside)
+
+        return Designs(self.variables, x, space, self.tied, self._linear, mended)
+
+    def _mended(
+        self, x: Array, space: Space, rounded: Callable[[Array], Array], inside: Array | None
+    ) -> Array | None:
+        """x, or a point that keeps the limits and differs from it in real variables alone."""
+        x, is_real = self.variables.canonical(x), np.zeros(x.size, bool)
+        is_real[self.tied] = ((space.lower < space.upper) & (space.granularity == 0))[self.tied]
+        if not (is_real := is_real & ~self.variables.idle(x)).any():
+            return x if self.broken(x) is None else None
+        if self.holds_exactly(x):
             return x
-        dx, previous, halvings = np.diag(space.scale)[:, movable], x, 0
-        for _ in range(_NEWTON_STEPS):
-            values, slopes, is_equality = self._linearised(x, dx)
-            if not (np.isfinite(values).all() and np.isfinite(slopes).all()):
-                if x is previous or (halvings := halvings + 1) > _HALVINGS:
-                    return previous
-                x = (x + previous) / 2  # the step left a formula's domain
+        y = newton(x, space, is_real, self._linearised) if self._functions else x
+        if self._broken_formula(y) is None and not self._keeps_rule(y):
+            anchors = _scattered(y, space) if inside is None else [inside]
+            anchors = (
+                newton(np.where(is_real, one, y), space, is_real, self._linearised)
+                for one in anchors
+            )
+            if (anchor := next((one for one in anchors if not self.broken(one)), None)) is None:
+                return None
+            y = within_rule(y, anchor, space, is_real, self._keeps_rule, self._linearised)
+        candidates = [np.where(is_real, rounded(y), y), y + 0.0]
+        exact = next(filter(self.holds_exactly, candidates), None)
+        near = (one for one in (x, *candidates) if self.broken(one) is None)
+        return next(near, None) if exact is None else exact
+
+    def _needlessly_rounded(self, x: Array) -> str | None:
+        """A limit that x keeps only to within rounding, though there is room inside."""
+        jets = evaluated(self._inequalities, self.variables, x)
+        for one, jet in zip(self._inequalities, jets, strict=True):
+            if (jet.value > 0).any():
+                lower, upper = np.array(self.variables.bounds).T
+                grid = Grid.read(None, self.variables.granularity, x.size)
+                space = Space._around(x, lower, upper, grid, "auto")
+                inside = self._mended(x, space, space.project, x)
+                return one.label if inside is not None and self.holds_exactly(inside) else None
+        return None
+
+    def _rounded_relaxations(self, x: Array, space: Space) -> Iterator[Array]:
+        if self._functions:
+            relaxed = newton(x, space, space.lower < space.upper, self._linearised)
+            yield space.project(relaxed)
+            yield space.project(relaxed + 0.499 * space.granularity * np.sign(relaxed - x))
+
+    def _keeps_rule(self, x: Array) -> bool:
+        if self._rule is None:
+            return True
+        if not isinstance(answer := self._rule(**self.variables.decode(x)), bool | np.bool_):
+            raise ProblemError(f"expected True or False from allowed, got {describe(answer)}")
+        return bool(answer)
+
+    def _broken_formula(self, x: Array) -> str | None:
+        for position, (one, values) in enumerate(self.values(x).items() if self._functions else ()):
+            sizes = values if position < len(self._inequalities) else np.abs(values)
+            if not (sizes < 0 if one.is_strict else sizes <= 0).all():
+                return one.label
+        return None
+
+    def _without_rounding(self, function: Function, values: Array, x: Array) -> Array:
+        is_equality = function not in self._inequalities
+        if not (
+            is_doubtful := values != 0 if is_equality or function.is_strict else values > 0
+        ).any():
+            return values
+        numbers, slopes, _ = self.variables.numbers(x)
+        errors = _ROUNDING * np.abs(np.nan_to_num(numbers))
+        if is_equality:
+            sizes = np.maximum(np.abs(x), self._widths) * np.equal(self.variables.granularity, 0)
+            errors += _ON_SURFACE * sizes * slopes
+        jet = self._by_values(function, numbers, np.diag(errors), x)
+        noise = np.nan_to_num(np.abs(jet.slope), posinf=0.0).sum(axis=1)
+        return np.where(is_doubtful & (np.abs(values) <= noise), 0.0, values)
+
+    @functools.cached_property
+    def _widths(self) -> Array:
+        return np.array(np.nan_to_num(np.ptp(self.variables.bounds, axis=1), posinf=0.0))
+
+    def _by_values(self, function: Function, numbers: Array, slopes: Array, x: Array) -> Jet:
+        with np.errstate(all="ignore"):
+            return function(Inputs(Jet(numbers, slopes), (), False, self.variables.idle(x)))
+
+    @functools.cached_property
+    def _linear(self) -> LinearLimits:
+        """An analytic function is linear if it has the same slopes at a few random points."""
+        kinds, n = list(self.variables.kinds.values()), len(self.variables.kinds)
+        probes, rows = np.random.default_rng(0).uniform(0.5, 2, (_PROBES, n)), []
+        probes[-1] = 0.0
+        for one in self._functions:
+            if not one.is_analytic or any(kinds[column].when for column in one.columns):
                 continue
-            if np.all(
-                np.where(is_equality, np.abs(values) * 1e3 - _MARGIN, values + _MARGIN / 2) <= 0
-            ):
-                break
-            room = [((bound - x) / space.scale)[movable] for bound in (space.lower, space.upper)]
-            if (step := _shortest_step(values, slopes, is_equality, *room)) is None:
-                break
-            previous, x = x, np.clip(x + dx @ step, space.lower, space.upper)
-            if np.abs(step).max() < _MARGIN * 1e-3:
-                break
-        return x
+            jets = [self._by_values(one, probe, np.eye(n), np.zeros(n)) for probe in probes]
+            last, kind = jets[-1], [one not in self._inequalities, one.is_strict]
+            if all(np.allclose(jet.slope, last.slope, 1e-13, 0) for jet in jets):
+                rows.append(
+                    np.column_stack([last.slope, last.value, np.tile(kind, (last.size, 1))])
+                )
+        table = np.vstack([np.empty((0, n + 3)), *rows])
+        return LinearLimits(table[:, :n], table[:, n], table[:, n + 1] > 0, table[:, n + 2] > 0)
 
     def _linearised(self, x: Array, dx: Array) -> tuple[Array, Array, Mask]:
         """A row for each smooth piece that can be moved, as a distance and a unit normal."""
-        jet, m = (
-            joined(evaluated(self._functions, self._variables, x, dx=dx)),
-            len(self._inequalities),
-        )
+        if not self._functions:
+            return NO_VALUES, np.empty((0, dx.shape[1])), np.empty(0, bool)
+        jets = evaluated(self._functions, self.variables, x, dx=dx)
+        jet, m = joined(jets), sum(one.size for one in jets[: len(self._inequalities)])
         with np.errstate(all="ignore"):
             pieces = expansion_of(jet, m, hessians=False).pieces
             values = np.concatenate([jet.value, jet.value[pieces.function] + pieces.values])
@@ -118,23 +257,8 @@ class KnownLimits:
             return (values / lengths)[kept], (slopes / lengths[:, None])[kept], is_equality[kept]
 
 
-def _shortest_step(
-    values: Array, slopes: Array, is_equality: Mask, below: Array, above: Array
-) -> Array | None:
-    """The least |s| that meets the rows and the bounds, from the dual problem, which is NNLS."""
-    aims = np.where(is_equality, values, values + _MARGIN)
-    size = np.where(is_equality, np.abs(aims), aims).max()
-    axes = np.eye(below.size)
-    normals = np.vstack([slopes, -slopes[is_equality], -axes, axes])
-    # An equality's two sides get a little room, or rounding could make them contradict.
-    excess = np.concatenate(
-        [aims / size, -aims[is_equality] / size - 1e-9, below / size, -above / size]
-    )
-    near = excess > -1e6  # what lies further off cannot bind, and would cost digits
-    rows = np.column_stack([-normals[near], excess[near]])
-    try:
-        weights, distance = nnls(rows.T, np.eye(below.size + 1)[-1], maxiter=30 * len(rows))
-    except RuntimeError:
-        return None
-    residual = weights @ rows
-    return None if distance < 1e-7 else np.asarray(size * residual[:-1] / distance**2)
+def _scattered(x: Array, space: Space) -> Iterable[Array]:
+    """Points ever further from x. They are the same each time, so that a run can be replayed."""
+    reach = np.geomspace(0.1, 3, _SCATTERED)[:, None] * space.scale
+    ends = np.maximum(x - reach, space.lower), np.minimum(x + reach, space.upper)
+    return list(np.random.default_rng(0).uniform(*ends))

@@ -1,23 +1,33 @@
 """The parts of a formula. Each gives a vector, of one entry unless it acts on an array."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from ..._values.arrays import Array
+from ..._values.arrays import Array, Indices, Mask
 from ..._values.errors import ProblemError
-from .jets import Jet, chain, largest
+from .jets import Jet, chain, joined, largest, largest_entry
+
+BOUNDLESS = -1 - 2.0**-40
+"""The value of a limit that holds by an infinite amount, or does not apply. It is finite, so that
+a history and a model can take it, and odd, so that a summary can tell it from a real one."""
+
+_IMAGINARY_ROUNDING = 1e-14
 
 
 class Inputs(NamedTuple):
-    """The variables' values, and what each of a goal's readings takes from the outputs."""
+    """The variables' values, and what each of a goal's readings takes from the outputs.
+
+    `idle` marks the variables that do not apply.
+    """
 
     variables: Jet
     readings: Sequence[Jet]
     hessians: bool
+    idle: Mask
 
     @property
     def k(self) -> int:
@@ -47,14 +57,14 @@ class Constant(Node):
         return Jet(self.values, np.zeros((self.values.size, inputs.k)))
 
 
-@attrs.frozen
+@attrs.frozen(eq=False)
 class Coordinate(Node):
-    """A variable's value."""
+    """The values of some variables."""
 
-    column: int
+    columns: Indices
 
     def __call__(self, inputs: Inputs) -> Jet:
-        return inputs.variables.take(slice(self.column, self.column + 1))
+        return inputs.variables.take(self.columns)
 
 
 @attrs.frozen
@@ -91,7 +101,89 @@ class Largest(Node):
     pieces: tuple[Node, ...]
 
     def __call__(self, inputs: Inputs) -> Jet:
-        return largest(aligned(self.pieces, inputs))
+        return largest(list(map(real, aligned(self.pieces, inputs))))
+
+
+@attrs.frozen
+class LargestEntry(Node):
+    """Of all the entries of all the pieces."""
+
+    pieces: tuple[Node, ...]
+
+    def __call__(self, inputs: Inputs) -> Jet:
+        return largest_entry(joined([real(piece(inputs)) for piece in self.pieces]))
+
+
+@attrs.frozen
+class SumOfEntries(Node):
+    part: Node
+    is_mean: bool
+
+    def __call__(self, inputs: Inputs) -> Jet:
+        jet = self.part(inputs)
+        weights = np.full(jet.size, 1 / jet.size if self.is_mean else 1.0)
+        return chain(jet.value * weights, [jet], [weights], total=True)
+
+
+@attrs.frozen
+class OfComplex(Node):
+    """re, im, arg or conjugate; or "size", which is a complex number's modulus, and a real one."""
+
+    name: str
+    part: Node
+
+    def __call__(self, inputs: Inputs) -> Jet:
+        jet = self.part(inputs)
+        if not np.iscomplexobj(jet.value) and self.name not in ("im", "arg"):
+            return jet
+        if self.name in _LINEAR:
+            return jet.mapped(_LINEAR[self.name])
+        x, y, r = jet.value.real, jet.value.imag, np.abs(jet.value)
+        divisor = np.where(r > 0, r, np.inf)
+        c, s = x / divisor, y / divisor
+        if self.name == "size":
+            value, firsts, seconds = r, [c, s], np.array([s * s, -c * s, c * c]) / divisor
+        else:
+            value, firsts = np.arctan2(y + 0.0, x), [-s / divisor, c / divisor]
+            seconds = np.array([2 * c * s, s * s - c * c, -2 * c * s]) / divisor**2
+        pairs = [(0, 0, seconds[0]), (0, 1, seconds[1]), (1, 1, seconds[2])] * inputs.hessians
+        return chain(value, [jet.mapped(np.real), jet.mapped(np.imag)], firsts, pairs)
+
+
+_LINEAR: dict[str, Callable[[Array], Array]] = {"re": np.real, "im": np.imag, "conjugate": np.conj}
+
+
+def real(jet: Jet) -> Jet:
+    if not np.iscomplexobj(jet.value):
+        return jet
+    if np.any(np.abs(jet.value.imag) > _IMAGINARY_ROUNDING * np.abs(jet.value)):
+        raise ProblemError(
+            "it needs a real number where it has a complex one; use abs, re, im or arg"
+        )
+    return jet.mapped(np.real)
+
+
+@attrs.frozen(eq=False)
+class Limit(Node):
+    """A limit holds where it is -inf, and if all that it reads are `columns` that do not apply."""
+
+    part: Node
+    met: float
+    columns: Indices
+
+    def __call__(self, inputs: Inputs) -> Jet:
+        jet = real(self.part(inputs))
+        is_met = jet.value == -np.inf if self.met else np.zeros(jet.size, bool)
+        if self.columns.size and inputs.idle[self.columns].all():
+            is_met[:] = True
+        if not is_met.any():
+            return jet
+        return Jet(
+            np.where(is_met, self.met, jet.value),
+            np.where(is_met[:, None], 0.0, jet.slope),
+            None if jet.curve is None else np.where(is_met[:, None, None], 0.0, jet.curve),
+            tuple(one._replace(weight=one.weight * ~is_met[one.entry]) for one in jet.kinks),
+        )
 
 
 @attrs.frozen

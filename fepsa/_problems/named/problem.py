@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._values.arrays import Array, describe, read_only, real_array
+from ..._values.arrays import Array, describe, number_array, read_only, real_array
 from ..._values.coordinates import Variables, name_of
 from ..._values.errors import ProblemError
 from ..._values.outputs import Failure, Outputs, Returned
@@ -46,7 +46,8 @@ class NamedProblem(Problem):
 
     def evaluate(self, x: Array) -> Returned:
         """Simulate at x, which is in the solver's coordinates, and return (f, c, c_eq)."""
-        point, variables, goal = real_array(x, "x"), self._variables, self._goal
+        variables, goal = self._variables, self._goal
+        point = variables.canonical(real_array(x, "x"))
         outputs = KnownLimits(variables, goal).refusal(point)
         outputs = outputs or Judge(variables, goal)(point, outputs_at(self._simulation, point))
         if outputs.failure is not None:
@@ -60,7 +61,7 @@ class NamedProblem(Problem):
         return Posing(self, simulation, simulation.read, Judge(variables, goal), limits)
 
     def _as_symbolic(self, x: Array) -> Any:
-        if (goal := self._goal).readings:
+        if (goal := self._goal).readings or any(one.formula is None for one in goal.functions):
             return None
         from .in_sympy import symbolic_form  # it loads SymPy
 
@@ -80,13 +81,16 @@ def read_raw(returned: object) -> Outputs:
     for key, value in returned.items():
         if not isinstance(name := name_of(key), str):
             raise ProblemError(f"expected text as the name of an output, got {describe(key)}")
-        raw[name] = read_output(name, value)
+        try:
+            raw[name] = read_output(name, value)
+        except ProblemError:  # it matters only if the goal reads it, and is refused then
+            raw[name] = describe(value)
     return Outputs(math.nan, raw=raw)
 
 
-def read_output(name: str, value: object) -> float | str | Array:
-    """A number, text or an array of its own. None, for a value that is missing, is NaN."""
+def read_output(name: str, value: object) -> Any:
+    """A number, a truth value, text or an array of its own. None, for a missing value, is NaN."""
     if isinstance(value, str):
         return str(value)
-    array = np.array(math.nan) if value is None else real_array(value, f"the output {name!r}")
-    return read_only(array) if array.ndim else float(array)
+    array = np.array(math.nan) if value is None else number_array(value, f"the output {name!r}")
+    return read_only(array) if array.ndim else array.item()

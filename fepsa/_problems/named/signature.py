@@ -1,34 +1,67 @@
 """Checks a problem's names against its simulation, before anything is run."""
 
+import functools
 import inspect
-from collections.abc import Callable, Sequence
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
 
 from ..._values.coordinates import suggestion
 from ..._values.errors import ProblemError
 
 
 def check_parameters(
-    simulate: Callable[..., object], variables: Sequence[str], outputs: Sequence[str]
+    simulate: Callable[..., object],
+    variables: Sequence[str],
+    outputs: Sequence[str],
+    what: str = "simulate",
 ) -> None:
     """A simulation that knows its own names, as a `Program` does, checks them itself."""
     if (check := getattr(simulate, "_check_names", None)) is not None:
         check(variables, outputs)
         return
-    try:
-        parameters = inspect.signature(simulate, follow_wrapped=False).parameters.values()
-    except (TypeError, ValueError):  # a compiled function may not say what it takes
+    if (parameters := _parameters(simulate)) is None:
         return
+    spellings = _spellings(simulate, variables)
+    variables = [spellings.get(name, name) for name in variables]
     keywords = [p.name for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
     if not any(p.kind is p.VAR_KEYWORD for p in parameters):
         for name in (name for name in variables if name not in keywords):
             raise ProblemError(
-                f"simulate is called with each variable as a keyword, but takes no {name!r}; "
+                f"{what} is called with each variable as a keyword, but takes no {name!r}; "
                 + suggestion(name, keywords, "parameters")
             )
     for p in parameters:
         is_required = p.default is p.empty and p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)
         if is_required and p.name not in variables:
             raise ProblemError(
-                f"simulate needs {p.name!r}, which is not a variable; "
+                f"{what} needs {p.name!r}, which is not a variable; "
                 + suggestion(p.name, variables, "variables")
             )
+
+
+def taking(function: Callable[..., object], names: Sequence[str]) -> Callable[..., object]:
+    """The function, so that it takes these names as keywords.
+
+    Python respells a parameter's name: the micro sign becomes the Greek letter, for one.
+    """
+    spellings = _spellings(function, names)
+    return functools.partial(_respelt, function, spellings) if spellings else function
+
+
+def _respelt(
+    function: Callable[..., object], spellings: Mapping[str, str], /, **values: object
+) -> object:
+    return function(**{spellings.get(name, name): value for name, value in values.items()})
+
+
+def _spellings(function: Callable[..., object], names: Sequence[str]) -> dict[str, str]:
+    unmatched = {p.name for p in _parameters(function) or ()} - set(names)
+    normal = {name: unicodedata.normalize("NFKC", name) for name in names}
+    return {name: normal[name] for name in names if normal[name] in unmatched}
+
+
+def _parameters(function: Callable[..., object]) -> list[inspect.Parameter] | None:
+    try:
+        return list(inspect.signature(function, follow_wrapped=False).parameters.values())
+    except (TypeError, ValueError):  # a compiled function may not say what it takes
+        return None

@@ -3,54 +3,54 @@
 import functools
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
-from zlib import crc32
 
 import attrs
-import sympy
 
 from ..._values.arrays import Array, describe
 from ..._values.coordinates import Variables
 from ..._values.errors import ProblemError
-from ..._values.legend import shortened
 from ..._values.outputs import Failure
 from ..._values.variables import Choice, Integer, Levels, Real
-from ..goals.from_sympy import Compiler, pieces_of
-from ..goals.goal import Function, Goal
-from ..goals.nodes import negated
-from ..reading import listed, read_formula, read_relations, refusing_depth
+from ..goals.goal import Goal
+from ..goals.statement import read_constants, read_goal, read_objectives
+from ..reading import listed, refusing_depth
 from .problem import NamedProblem, Simulation, read_raw
-from .signature import check_parameters
+from .signature import check_parameters, taking
 
-_SORTED_UP_TO = 1000
-"""SymPy takes long to sort the terms of a longer formula as `str` does."""
+_IF_TOO_DEEP = "let the simulation return it"
 
 
 @attrs.frozen(eq=False)
 class NamedCall(Simulation):
     function: Callable[..., object]
     variables: Variables
+    call: Callable[..., object]
 
     def evaluate(self, x: Array) -> Any:
-        return read_raw(self.function(**self.variables.decode(x)))
+        return read_raw(self.call(**self.variables.decode(x)))
 
 
 class SimulationProblem(NamedProblem):
     """A simulation with named variables and outputs, and a goal written in those names.
 
-    A symbol in a formula stands for the variable of its name or, if there is none, for the
-    output. An output that is an array is read through a `sympy.IndexedBase`; as a plain symbol
-    in a limit, it puts that limit on every entry. A limit on variables alone is never violated
-    by a point that is simulated.
+    A symbol in a formula stands for the variable or constant of its name or, if there is none,
+    for the output. A formula acts on each entry of an array, and `largest`, `smallest`, `total`
+    and `mean` make one number of them. A `sympy.IndexedBase` reads single entries. A limit on
+    variables alone is never violated by a point that is simulated.
 
     Args:
-        simulate: Takes each variable as a keyword. It returns a dict of numbers, arrays or text,
-            or a `Failure`.
+        simulate: Takes each variable as a keyword. It returns a dict of numbers, arrays, truth
+            values or text, or a `Failure`.
         variables: A `Real`, `Integer`, `Levels` or `Choice` for each name.
         minimize: The objective: a SymPy expression, or the name of an output or a variable.
             A list of them, for `Solver.solve_front`.
         maximize: The same, for what should be large. These come after those of `minimize`.
-        subject_to: The limits: relations (`<=`, `>=`, `<`, `>`, `sympy.Eq`), or bare expressions
-            that must be 0 or less. A strict relation is read as its closure.
+        subject_to: The limits: relations (`<=`, `>=`, `<`, `>`, `sympy.Eq`), perhaps joined by `&`;
+            outputs that must be true; or bare expressions that must be 0 or less. A strict
+            relation is read as its closure, unless it is on discrete variables alone.
+        constants: Numbers or arrays that the formulas name.
+        allowed: Takes each variable as a keyword, and returns whether that design may be
+            simulated. It must be quick, since it is called far more often than the simulation.
 
     Attributes:
         simulate: The simulation.
@@ -65,24 +65,36 @@ class SimulationProblem(NamedProblem):
         minimize: Any = None,
         maximize: Any = None,
         subject_to: Iterable[Any] = (),
+        constants: Mapping[str, Any] | None = None,
+        allowed: Callable[..., object] | None = None,
     ) -> None:
         if not callable(simulate):
             raise TypeError(f"simulate must be a function, got {describe(simulate)}")
+        if not (allowed is None or callable(allowed)):
+            raise TypeError(f"allowed must be a function, got {describe(allowed)}")
         self.simulate = simulate
         self._variables = Variables.read(variables)
-        self.variables: Mapping[str, Any] = dict(self._variables.kinds)
+        self.variables: Mapping[str, Any] = dict(self._variables.declared)
         self.bounds, self.granularity = self._variables.bounds, self._variables.granularity
-        self._simulation = NamedCall(simulate, self._variables)
-        self._objectives = [*_read_objectives(minimize, 1.0), *_read_objectives(maximize, -1.0)]
+        names = list(self.variables)
+        self._simulation = NamedCall(simulate, self._variables, taking(simulate, names))
+        self._constants = read_constants(constants, self._variables)
+        self._rule = None if allowed is None else taking(allowed, names)
+        with refusing_depth(_IF_TOO_DEEP):
+            self._objectives = [*read_objectives(minimize, 1.0), *read_objectives(maximize, -1.0)]
         if not self._objectives:
             raise ProblemError("give an objective, as minimize= or maximize=")
         self._limits = listed(subject_to)
-        check_parameters(simulate, list(self.variables), self._goal.needs)
+        check_parameters(simulate, names, self._goal.needs)
+        if allowed is not None:
+            check_parameters(allowed, names, [], "allowed")
 
     @functools.cached_property
     def _goal(self) -> Goal:
-        with refusing_depth("let the simulation return it"):
-            return read_goal(self._variables, self._objectives, self._limits)
+        with refusing_depth(_IF_TOO_DEEP):
+            return read_goal(
+                self._variables, self._objectives, self._limits, self._constants, self._rule
+            )
 
     def __getstate__(self) -> dict[str, Any]:
         # Compiled formulas cannot be pickled, and are made again when they are needed.
@@ -99,53 +111,3 @@ class SimulationProblem(NamedProblem):
             f"<SimulationProblem in {', '.join(self.variables)}: {', '.join(objectives)}"
             f"{' subject to ' * bool(limits)}{limits}>"
         )
-
-
-def read_goal(
-    variables: Variables, objectives: list[tuple[Any, float]], limits: Iterable[Any]
-) -> Goal:
-    signs = tuple(sign for _, sign in objectives)
-    compiler, texts = Compiler(variables), [str(signs)]
-
-    def compiled(written: Any, formula: Any, sign: float = 1.0) -> Function:
-        reads, node = compiler.reads, compiler.compile(formula)
-        texts.append(text := sympy.sstr(written, full_prec=False, order="none"))
-        label = shortened(str(written) if len(text) < _SORTED_UP_TO else text)
-        node, formula = (node, formula) if sign > 0 else (negated(node), -formula)
-        return Function(label, node, compiler.reads == reads, formula)
-
-    f = tuple(compiled(formula, formula, sign) for formula, sign in objectives)
-    inequalities: list[Function] = []
-    equalities: list[Function] = []
-    for _, given, formula, is_equality in read_relations(limits, "subject_to"):
-        written = given if isinstance(given, sympy.Rel) else _as_relation(formula)
-        if is_equality:
-            equalities.append(compiled(written, formula))
-        elif len(pieces := pieces_of(1, formula)) == 1:
-            inequalities.append(compiled(written, formula))
-        else:  # a maximum is below 0 if each of its pieces is, and those are smooth
-            for piece in (side * piece for side, piece in pieces):
-                if not (piece.is_number and piece <= 0):
-                    inequalities.append(compiled(_as_relation(piece), piece))
-    c, c_eq = (
-        sorted(part, key=lambda one: not one.is_known) for part in (inequalities, equalities)
-    )
-    identity = f"{crc32(ascii(texts).encode()):08x}"
-    return Goal(f, signs, tuple(c), tuple(c_eq), tuple(compiler.readings), identity)
-
-
-def _read_objectives(given: Any, sign: float) -> list[tuple[Any, float]]:
-    """Text is a name, whatever it holds: it is never parsed."""
-    each = given if isinstance(given, list | tuple) else [] if given is None else [given]
-    return [
-        (sympy.Symbol(one) if isinstance(one, str) else read_formula(one, "the objective"), sign)
-        for one in each
-    ]
-
-
-def _as_relation(formula: Any) -> Any:
-    """formula <= 0 as people write it: gain >= 74, and not 74 - gain <= 0."""
-    constant, rest = formula.as_coeff_Add()
-    if rest.could_extract_minus_sign():
-        return sympy.Ge(-rest, constant, evaluate=False)
-    return sympy.Le(rest, -constant, evaluate=False)

@@ -9,7 +9,8 @@ import numpy as np
 from ..._evaluation.ledger import Ledger, Request
 from ..._problems.goals.formulas import Formulas
 from ..._problems.goals.known import KnownLimits
-from ..._values.arrays import Indices
+from ..._values.arrays import Array, Indices
+from ..._values.space import Space
 from ..composition import Composition
 from ..results.status import Status
 
@@ -37,3 +38,8 @@ class Context:
     batch_size: Callable[[], int]
     on_generation: Callable[[], None]
     stop: Callable[[Status, str | None], None]
+
+    def held(self, space: Space, x: Array) -> Space:
+        """The space with the options of x fixed, and the variables that do not apply under them."""
+        idle = np.flatnonzero(self.limits.variables.idle(x)) if self.limits else self.choices
+        return space._pinned(np.union1d(self.choices, idle), x)

@@ -72,10 +72,12 @@ class Descent:
         self.whole: Space = (
             space if parent is None else attrs.evolve(parent.whole, scale=space.scale)
         )
-        self.space, self.start = space._pinned(context.choices, start), read_only(start)
+        self.space, self.start = context.held(space, start), read_only(start)
         self.basins, self.previous = basins or Population(), Population()
         self.ceilings = NO_VALUES
-        self.inherited: Memory = {} if parent is None else parent.memory or parent.inherited
+        self.inherited: Memory = {}
+        if parent is not None and np.array_equal(parent.space.free, self.space.free):
+            self.inherited = parent.memory or parent.inherited
         self.number = (
             ledger.history.generations[-1].descent + 1 if ledger.history.generations else 0
         )
@@ -94,7 +96,7 @@ class Descent:
         """A descent on the same aim from elsewhere: a trial beside this one, or its successor."""
         branch = Descent(
             self.context,
-            self.space,
+            self.whole,
             start,
             monitors=() if as_trial else self.monitors,
             basins=Population._of([self.view.best]) if as_trial else self.basins,

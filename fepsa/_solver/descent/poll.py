@@ -1,5 +1,7 @@
 """A generation's mutations, and whether they allow the step to contract."""
 
+import numpy as np
+
 from ..._components.view import RunView
 from ..._evaluation.generations import Outcome
 from ..._evaluation.ledger import Request
@@ -18,7 +20,7 @@ class Poll:
     def __init__(
         self, context: Context, view: RunView, components: CheckedComponents, intake: Intake
     ) -> None:
-        self._parts, self._ledger = context.parts, context.ledger
+        self._parts, self._ledger, self._limits = context.parts, context.ledger, context.limits
         self._view, self._components, self._intake = view, components, intake
         self.locally_optimal: tuple[Point, ...] = ()
         self._record: MutationRecord | None = None
@@ -36,6 +38,21 @@ class Poll:
         return optimal
 
     def mutate(self) -> Asking[None]:
+        yield from self._mutate()
+        if (limits := self._limits) is None:
+            return
+        # Where a limit bars a step on the grid, the nearest designs beyond it stand for that step.
+        view = self._view
+        for centre in filter(self._current_record().is_exhausted, self._centres()):
+            stepped = np.intersect1d(np.flatnonzero(view.space.granularity), limits.tied)
+            xs = limits.neighbours(centre.x, view.space, stepped)
+            while not self._components.has_improved() and (
+                untried := [x for x in xs if not view.history.find(x)]
+            ):
+                requests = Request.each(untried[: view.batch_size], "mutation")
+                yield from self._intake.evaluate(requests, repeat_pending=True)
+
+    def _mutate(self) -> Asking[None]:
         view, record = self._view, self._current_record()
         self._at_start = view.population
         record.settle(self._ledger.pending, view.population.members)
@@ -74,7 +91,7 @@ class Poll:
     def _evaluate(self, record: MutationRecord, mutations: list[Mutation]) -> Asking[None]:
         view, children = self._view, record.hand_out(mutations, self._ledger.pending)
         for child in children:
-            if not view.allows(child):
+            if self._limits is not None and not self._limits.holds_exactly(child):
                 child[:] = view.snap(child)
         yield from self._intake.evaluate(Request.each(children, "mutation"), repeat_pending=True)
         record.settle(self._ledger.pending, view.population.members + self._at_start.incumbents)

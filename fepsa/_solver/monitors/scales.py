@@ -23,8 +23,11 @@ class ScaleMonitor(Monitor):
         self._is_urgent, self._has_met_jump = is_urgent, False
         self._scaling: Scaling | None = None
         self._first: tuple[float, Array] | None = None
+        self._free = np.empty(0, np.intp)
 
     def update(self, descent: Descent) -> Asking[bool]:
+        if not np.array_equal(self._free, descent.space.free):  # other variables apply now
+            self._free, self._scaling, self._first = descent.space.free, None, None
         view, scaling, space = descent.view, self._scaling, descent.space
         step, guess = self._first = self._first or (view.step, space.scale[space.free])
         if descent.ceilings.size and not self._has_met_jump:

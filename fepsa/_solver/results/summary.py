@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 
 from ..._evaluation.history import History
+from ..._problems.goals.nodes import BOUNDLESS
 from ..._values.arrays import Array
+from ..._values.legend import Legend
 from ..._values.point import Point
 from ..._values.variables import label_of
 
 _WIDTH = 88
 _MOST_LINES = 20
+_LONGEST_DESIGN = 60
 
 _BINDING = 1e-5
 """A limit binds if it holds by less than this share of its usual value at the start."""
@@ -48,41 +51,49 @@ def named_rows(history: History, x: Array, fun: float, point: Point | None) -> d
     rows = {
         "fun": f"{fun:.10g} ({legend.objectives[0]}, {sense})",
         "x": "",
-        "variables": _lines(_assignments(legend.variables.decode(x))),
+        "variables": _lines(_assignments(legend.variables.decode(x), _LONGEST_DESIGN)),
     }
     if point is not None:
-        rows["outputs"] = _lines(_assignments(history._outputs_at(point.index)))
+        rows["outputs"] = _lines(_assignments(history._outputs_at(point.index), 0))
         if point.failure is None:
-            rows["limits"] = _lines(_limits(history, point, legend.limits))
+            rows["limits"] = _lines(_limits(history, point, legend))
     return rows
 
 
-def _assignments(values: Mapping[str, Any]) -> Iterable[str]:
-    for name, value in values.items():
-        if isinstance(value, np.ndarray):
-            yield f"{name} = an array of shape {value.shape}"
-        else:
-            yield (
-                f"{name} = {value:.7g}"
-                if isinstance(value, float)
-                else f"{name} = {label_of(value)}"
-            )
+def _assignments(values: Mapping[str, Any], longest: int) -> Iterable[str]:
+    return (f"{name} = {_shown(value, longest)}" for name, value in values.items())
 
 
-def _limits(history: History, point: Point, labels: list[str]) -> list[str]:
-    """Those that are violated come first, then those that bind."""
+def _shown(value: Any, longest: int) -> str:
+    if not isinstance(value, np.ndarray):
+        return f"{value:.7g}" if isinstance(value, float | complex) else str(label_of(value))
+    if value.size > longest:
+        return f"an array of shape {value.shape}"
+    return f"[{', '.join(_shown(entry, longest) for entry in value)}]"
+
+
+def _limits(history: History, point: Point, legend: Legend) -> list[str]:
+    """Those that are violated come first, then those that bind, then the others by tightness."""
     every = np.abs(np.hstack([history.c, history.c_eq]))
     sizes = np.median(every[np.isfinite(every).all(axis=1)][: point.x.size + 1], axis=0)
+    spreads = np.ptp(np.hstack([history.c, history.c_eq])[np.isfinite(every).all(axis=1)], axis=0)
     values, lines = np.concatenate([point.c, np.abs(point.c_eq)]), []
-    for label, value, size, tolerance in zip(
-        labels, values, sizes, history.tolerances, strict=True
+    for label, value, size, spread, tolerance in zip(
+        legend.limits,
+        values,
+        sizes,
+        np.maximum(spreads, legend.bounds),
+        history.tolerances,
+        strict=True,
     ):
         if value > tolerance:
-            lines.append((0, f"{label} is violated by {value:.4g}"))
+            lines.append((-np.inf, f"{label} is violated by {value:.4g}"))
+        elif value == BOUNDLESS:
+            lines.append((np.inf, f"{label} holds"))
         elif -value <= max(_BINDING * size, tolerance):
-            lines.append((1, f"{label} binds"))
-        else:
-            lines.append((2, f"{label} holds by {-value:.4g}"))
+            lines.append((-1.0, f"{label} binds"))
+        else:  # the margin as a share of the limit, or of what the run has seen it vary by
+            lines.append((value / (value - spread), f"{label} holds by {-value:.4g}"))
     return [line for _, line in sorted(lines, key=lambda pair: pair[0])]
 
 

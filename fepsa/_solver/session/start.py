@@ -82,10 +82,12 @@ def within_limits(
 ) -> Array:
     """The start or, if that violates a limit on the variables alone, a point near it."""
     if (broken := limits.broken(x)) is None:
-        return x
+        return limits.variables.canonical(x)
     for attempt in range(_MENDING_TRIES):
         move = space.scale * rng.standard_normal(x.size) * attempt / 10
-        found = limits.restored(space.project(x + move), space, space.project)
+        found = limits.restored(
+            space.project(x + move), space, space.project, is_patient=not attempt
+        )
         if limits.broken(found) is None:
             if was_given:
                 warn_user(

@@ -59,7 +59,15 @@ class Options:
             self._follow_best()
             has_switched = self._is_due() and (yield from self.try_neighbours())
             self.has_stalled = bool(self.leader.contractions)
-            if not has_switched and not (yield from self.leader.advance()):
+            if has_switched or (yield from self.leader.advance()):
+                continue
+            # No success is claimed before the neighbours of the very point have been tried.
+            best, basins = self.leader.view.best, self.leader.basins.members
+            if self._columns.size and all(rank(best) < rank(basin) for basin in basins):
+                limits, stepped = self.leader.context.limits, self.leader.whole.granularity > 0
+                tied = limits.tied[stepped[limits.tied]] if limits else self._columns
+                yield from self._switch(best.x, np.union1d(self._columns, tied))
+            if not self._follow_best():
                 return
 
     def try_neighbours(self) -> Asking[bool]:
@@ -129,16 +137,9 @@ class Options:
 
     def _switch(self, x: Array, columns: Iterable[int]) -> Asking[list[Point]]:
         """Evaluate x with each other option of each of these choices in turn."""
-        view, limits, xs = self.leader.view, self.leader.context.limits, []
-        for column in columns:
-            for option in np.setdiff1d(np.arange(self.leader.whole.upper[column] + 1), x[column]):
-                xs.append(switched := x.copy())
-                switched[column] = option
-                if limits is not None:
-                    space = view.space._pinned(self._columns, switched)
-                    switched[:] = limits.restored(switched, space, space.project)
+        view, xs = self.leader.view, _switched(self.leader, x, columns)
         # One that is untold is asked for until it is told, or the run would end without it.
-        while wanted := [x for x in xs if view.allows(x) and not view.history.find(x)]:
+        while wanted := [x for x in xs if not view.history.find(x)]:
             requests = Request.each(wanted, "neighbour")
             yield from self.leader.intake.evaluate(requests, repeat_pending=True)
         return [point for x in xs if (point := view.history.find(x)) and point.h < np.inf]
@@ -148,6 +149,34 @@ class Options:
 
     def _is_near(self, x: Array, other: Array) -> bool:
         return bool(np.all(np.abs(self.leader.space.to_scaled(x - other)) <= _ELSEWHERE))
+
+
+def _switched(descent: Descent, x: Array, columns: Iterable[int]) -> list[Array]:
+    """The nearest designs that are allowed, for each other option of each of these choices."""
+    if (limits := descent.context.limits) is not None:
+        return limits.neighbours(x, descent.whole, columns)
+    return [
+        np.where(np.arange(x.size) == column, option, x)
+        for column in columns
+        for option in np.setdiff1d(np.arange(descent.whole.upper[column] + 1), x[column])
+    ]
+
+
+def with_other_options(descent: Descent, starts: Array) -> Array:
+    """The starts with options drawn at random, as far as the limits on the variables allow."""
+    context, space = descent.context, descent.whole
+    if not (columns := context.choices).size:
+        return starts
+    drawn = starts.copy()
+    drawn[:, columns] = context.rng.integers(space.upper[columns].astype(int) + 1)
+    if (limits := context.limits) is not None:
+        for x, start in zip(drawn, starts, strict=True):
+            tries = (
+                limits.restored(x, one, space.project) for one in (context.held(space, x), space)
+            )
+            x[:] = next((one for one in tries if limits.broken(one) is None), start)
+        drawn = drawn[(drawn[:, columns] == drawn[:1, columns]).all(axis=1)]
+    return drawn
 
 
 class _Promise:

@@ -11,7 +11,7 @@ from ..descent.descent import Descent
 from ..monitors.review import ReviewMonitor
 from ..monitors.unbounded import RunawayMonitor
 from ..results.status import Status
-from .options import Options
+from .options import Options, with_other_options
 from .strategy import Strategy, calibration
 
 _IDLE_DESCENTS = 50
@@ -82,17 +82,14 @@ class Restarts(Strategy):
 
 def next_starts(descent: Descent, basins: Population) -> Asking[tuple[Array, float]]:
     """The explorer's starts, with options drawn at random, and the factor on their first step."""
-    context, starts, factor = descent.context, descent.start[None], 1.0
+    starts, factor = descent.start[None], 1.0
     if descent.view.n:
         starts, has_brood = yield from descent.breed(basins)
         if has_brood and len(starts):  # a short step, lest it be drawn into a known basin
             ends = np.array([point.x for point in basins.members])
             gap = np.abs(descent.space.to_scaled(ends - starts[0])).max(axis=1).min()
             factor = float(np.clip(_FACTOR_PER_GAP * gap, _LEAST_FACTOR, 1))
-    if (columns := context.choices).size:
-        starts = starts.copy()
-        starts[:, columns] = context.rng.integers(descent.whole.upper[columns].astype(int) + 1)
-    return starts, factor
+    return with_other_options(descent, starts), factor
 
 
 def with_basin(descent: Descent, basins: Population) -> Population:

@@ -60,7 +60,7 @@ class Rounds:
     def __init__(self, descent: Descent, x: Array, gaps: Array, target: float | None) -> None:
         self.is_settled, self._gaps, self._target = False, gaps, target
         self._context, self._history = descent.context, descent.context.ledger.history
-        self._space = space = descent.whole._pinned(descent.context.choices, x)
+        self._space = space = descent.context.held(descent.whole, x)
         widths = np.maximum(_FIRST_WIDTH * space.scale, space.granularity)
         self._boxes = [Box(x, np.where(space.lower < space.upper, widths, 0.0), len(self._history))]
         row = self._history._row_of(x.tobytes())

@@ -1,0 +1,270 @@
+"""Finds the nearest designs that the limits allow, however many discrete variables must change.
+
+The distance between two designs is the number of steps on the grids, and another option of a
+choice is one step. Designs are listed shell by shell, so that any rule can be asked and no tie is
+missed. Where the shells grow too large, an integer program over the linear limits reaches further.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from ..._values.arrays import Array, Indices, Mask
+from ..._values.coordinates import Variables
+from ..._values.space import Space
+from ..._values.variables import Choice, Levels
+
+Mending: TypeAlias = Callable[[Array], Array | None]
+"""Gives the design with its real variables set so that it is allowed, if they can be."""
+
+_MOST_LISTED = 50_000
+"""The designs in one shell about one move, as the manual states it."""
+
+_QUICKLY_LISTED = 300
+"""After a larger shell the integer program is asked, which may show that no design is allowed."""
+
+_MOST_ASKED, _FEW_ASKED = 5000, 100
+"""How many designs that keep the linear limits are put to the others: for the neighbours of a
+design or for a start, and to mend a proposal."""
+
+_SLACK, _STRICT = 1e-9, 1e-5
+"""As shares of a linear limit's terms: what rounding may add to it, and by how much the integer
+program, whose own tolerance is 1e-6, must keep a strict one."""
+
+_MOST_NODES = 2000
+"""Of the integer program. A limit on its time would make runs differ."""
+
+
+class LinearLimits(NamedTuple):
+    """slopes @ values + offsets <= 0 or == 0."""
+
+    slopes: Array
+    offsets: Array
+    is_equality: Mask
+    is_strict: Mask
+
+
+class Designs:
+    """The designs about x, as rows of whole steps from it. Only `tied` columns help a move."""
+
+    def __init__(
+        self,
+        variables: Variables,
+        x: Array,
+        space: Space,
+        tied: Indices,
+        linear: LinearLimits,
+        mended: Mending,
+    ) -> None:
+        self._variables, self._x, self._space = variables, x, space
+        self._linear, self._mended, self._steps = linear, mended, space.granularity
+        self._kinds = list(variables.kinds.values())
+        self._is_choice = np.array([isinstance(kind, Choice) for kind in self._kinds])
+        self._tied = tied[(space.lower < space.upper)[tied]]
+        with np.errstate(all="ignore"):
+            ends = np.round((np.array([space.lower, space.upper]) - x) / self._steps)
+        self._least, self._most = np.where(self._steps > 0, ends, 0.0)
+        self._answers: dict[bytes, Array | None] = {}
+        self._has_overflowed = False
+
+    def nearest(self, guesses: Iterable[Array], *, is_patient: bool) -> Array | None:
+        """An allowed design near x: one of the guesses, or else the nearest to the last."""
+        if not self._steps[self._tied].any():
+            return None
+        shell = np.zeros((1, self._x.size))
+        for guess in guesses:
+            if found := self._allowed(shell := self._moves_to(guess)):
+                return found[0]
+        most, is_solved = _MOST_ASKED if is_patient else _FEW_ASKED, not self._linear.offsets.size
+        around = Designs(
+            self._variables,
+            self._point(shell[0]),
+            self._space,
+            self._tied,
+            self._linear,
+            self._mended,
+        )
+        shell = 0 * shell
+        while len(shell) and len(around._answers) < most:
+            if found := around._allowed(shell := around._grown(shell), most, is_one_enough=True):
+                return found[0]
+            if not is_solved and around._is_beyond_listing(shell, most):
+                if (solution := self._solution(None)) is None:
+                    return None
+                if found := self._allowed(solution):
+                    return found[0]
+                is_solved = True
+        return next((x for row in self._leaps(most) for x in self._allowed(row[None])), None)
+
+    def neighbours(self, columns: list[int], thorough: Mending) -> list[Array]:
+        """For each move (up, down or to an option), the nearest allowed designs that make it."""
+        found: list[Array] = []
+        barred: list[Array] = []
+        for move in self._moves(columns):
+            if self._may_hold(move[None])[0] and (x := thorough(self._point(move))) is not None:
+                found.append(x)
+            else:
+                barred.append(move)
+        for number, move in enumerate(barred):
+            share = (_MOST_ASKED - len(self._answers)) // (len(barred) - number)
+            found += self._beyond(move, len(self._answers) + max(share, _FEW_ASKED))
+        return list({x.tobytes(): x for x in found}.values())
+
+    def _beyond(self, move: Array, most: int) -> list[Array]:
+        """The nearest allowed designs that make a move which is not allowed alone."""
+        shell, solution, is_solved = move[None], None, not self._linear.offsets.size
+        while len(shell) and len(self._answers) < most:
+            if near := self._allowed(shell := self._grown(shell), most):
+                return near
+            if not is_solved and self._is_beyond_listing(shell, most):
+                if (solution := self._solution(move)) is None:
+                    return []
+                is_solved = True
+        if solution is not None and (near := self._allowed(solution)):
+            return near
+        leaps = (row for row in self._leaps(_FEW_ASKED) if self._makes(row, move))
+        return next((xs for row in leaps if (xs := self._allowed(row[None]))), [])
+
+    def _is_beyond_listing(self, shell: Array, most: int) -> bool:
+        return self._has_overflowed or len(shell) > _QUICKLY_LISTED or len(self._answers) >= most
+
+    def _moves(self, columns: Iterable[int]) -> Iterator[Array]:
+        for column in columns:
+            least, most = self._least[column], self._most[column]
+            for count in np.arange(least, most + 1) if self._is_choice[column] else (1, -1):
+                if count and least <= count <= most:
+                    yield np.where(np.arange(self._x.size) == column, count, 0.0)
+
+    def _makes(self, row: Array, move: Array) -> bool:
+        column = int(np.flatnonzero(move)[0])
+        made = row[column] if self._is_choice[column] else np.sign(row[column])
+        return bool(made == move[column])
+
+    def _grown(self, shell: Array) -> Array:
+        """The designs one step further out, or none if they are too many."""
+        rows = [shell[:0]]
+        for move in self._moves(self._tied):
+            column = int(np.flatnonzero(move)[0])
+            now, count = shell[:, column], move[column]
+            is_onward = now == 0 if self._is_choice[column] else now * count >= 0
+            is_inside = (self._least[column] <= now + count) & (now + count <= self._most[column])
+            rows.append(shell[is_onward & is_inside] + move)
+            if sum(map(len, rows)) > _MOST_LISTED:
+                self._has_overflowed = True
+                return shell[:0]
+        grown = np.ascontiguousarray(np.vstack(rows))
+        return grown[np.unique(grown.view(f"V{8 * self._x.size}"), return_index=True)[1]]
+
+    def _leaps(self, count: int) -> Array:
+        """Designs drawn at all distances, nearest first, and the same each time."""
+        rng, n = np.random.default_rng(0), self._x.size
+        reach = np.ceil(
+            np.geomspace(1, 8 * self._space.scale / np.maximum(self._steps, 1e-30), count)
+        )
+        rows = np.round(
+            rng.uniform(
+                np.maximum(self._least - 0.49, -reach), np.minimum(self._most + 0.49, reach)
+            )
+        )
+        rows = rows * np.isin(np.arange(n), self._tied) + 0.0
+        return np.asarray(rows[np.argsort(np.abs(rows).sum(axis=1), kind="stable")])
+
+    def _point(self, row: Array) -> Array:
+        return self._space.project(self._x + row * self._steps)
+
+    def _moves_to(self, x: Array) -> Array:
+        return np.round((x - self._x) / np.where(self._steps > 0, self._steps, np.inf))[None] + 0.0
+
+    def _allowed(
+        self, shell: Array, most: float = np.inf, *, is_one_enough: bool = False
+    ) -> list[Array]:
+        found: list[Array] = []
+        for row in shell[self._may_hold(shell)]:
+            if (key := row.tobytes()) not in self._answers:
+                is_void = row[self._variables.idle(x := self._point(row))].any()
+                self._answers[key] = None if is_void else self._mended(x)
+            if (answer := self._answers[key]) is not None:
+                found.append(answer)
+            if is_one_enough if found else len(self._answers) >= most:
+                break
+        return found
+
+    def _numbers(self, column: int, zs: Array) -> Array:
+        distinct, positions = np.unique(zs, return_inverse=True)
+        kind = self._kinds[column]
+        return np.array([kind._number(z)[0] for z in distinct.tolist()])[positions]
+
+    def _real_range(self, column: int) -> Array:
+        return self._numbers(column, np.array([self._space.lower, self._space.upper])[:, column])
+
+    def _may_hold(self, shell: Array) -> Mask:
+        """Whether some values of the real variables could let each linear limit hold."""
+        linear, xs = self._linear, self._point(shell)
+        low = high = np.tile(linear.offsets, (len(shell), 1))
+        size = np.abs(low)
+        for column in np.flatnonzero(linear.slopes.any(axis=0)).tolist():
+            slopes = linear.slopes[:, column]
+            if self._steps[column]:
+                terms = np.outer(self._numbers(column, xs[:, column]), slopes)
+                low, high, size = low + terms, high + terms, size + np.abs(terms)
+            else:
+                with np.errstate(invalid="ignore", over="ignore"):
+                    ends = np.where(slopes, np.outer(self._real_range(column), slopes), 0.0)
+                low, high = low + ends.min(axis=0), high + ends.max(axis=0)
+        is_reached = ~linear.is_equality | (high >= -_SLACK * size)
+        return np.asarray(((low <= _SLACK * size) & is_reached).all(axis=1))
+
+    def _solution(self, move: Array | None) -> Array | None:
+        """The nearest design that makes the move and keeps the linear limits, or None if none does.
+
+        Each unknown stands for steps up or down a grid, for a change in a real variable, or for
+        one other level or option. It has no rows if the program ends undecided.
+        """
+        linear, n = self._linear, self._x.size
+        moved = -1 if move is None else int(np.flatnonzero(move)[0])
+        numbers = np.nan_to_num(self._variables.numbers(self._x)[0])
+        unknowns: list[tuple[int, float, float, float]] = []  # column, steps, change, greatest
+        for column in np.union1d(self._tied, [moved][: moved + 1]).astype(int).tolist():
+            least, most, step = self._least[column], self._most[column], self._steps[column]
+            if isinstance(self._kinds[column], Levels | Choice):
+                counts = np.setdiff1d(np.arange(least, most + 1), 0)
+                changes = np.nan_to_num(
+                    self._numbers(column, self._x[column] + counts) - numbers[column]
+                )
+                unknowns += [(column, *pair, 1) for pair in zip(counts, changes, strict=True)]
+            elif step:
+                unknowns += [(column, 1, step, most), (column, -1, -step, -least)]
+            else:
+                ends = self._real_range(column) - numbers[column]
+                unit = np.ptp(ends) if np.ptp(ends) < 1e100 else self._space.scale[column]
+                unknowns += [(column, 0, unit, ends[1] / unit), (column, 0, -unit, -ends[0] / unit)]
+        columns, counts, changes, greatest = np.array(unknowns).T
+        owners = columns.astype(int)
+        matrix, now = linear.slopes[:, owners] * changes, linear.slopes @ numbers + linear.offsets
+        sizes = np.where(matrix.any(axis=1), np.abs(matrix).max(axis=1), np.inf)
+        room = -now / sizes - _STRICT * (linear.is_strict & matrix.any(axis=1))
+        listed = [i for i in np.unique(owners) if isinstance(self._kinds[i], Levels | Choice)]
+        limits = [
+            LinearConstraint(
+                matrix / sizes[:, None], np.where(linear.is_equality, room, -np.inf), room
+            ),
+            LinearConstraint(np.equal.outer(np.array(listed), owners) * 1.0, 0, 1),
+        ]
+        if move is not None:
+            is_made = np.array(
+                [self._makes(count * np.abs(np.sign(move)), move) for count in counts]
+            )
+            greatest = np.where((owners == moved) & ~is_made, 0, greatest)
+            limits.append(LinearConstraint((owners == moved) * 1.0, 1, np.inf))
+        result = milp(
+            np.where(self._is_choice[owners], 1.0, np.abs(counts)),
+            constraints=limits,
+            integrality=(counts != 0) * 1,
+            bounds=Bounds(0, np.maximum(greatest, 0)),
+            options={"node_limit": _MOST_NODES, "presolve": False},  # HiGHS may print after it
+        )
+        if result.x is None:
+            return None if result.status == 2 else np.empty((0, n))
+        return np.array([np.bincount(owners, counts * np.round(result.x), n) + 0.0])

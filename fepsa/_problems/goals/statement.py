@@ -1,0 +1,227 @@
+"""Reads the objectives, limits and constants that a user states into a goal."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+from zlib import crc32
+
+import attrs
+import numpy as np
+import sympy
+
+from ..._values.arrays import Array, describe, number_array
+from ..._values.coordinates import Variables, name_of
+from ..._values.errors import ProblemError
+from ..._values.legend import shortened
+from ..expressions import has_branches
+from ..reading import conjuncts, read_formula, read_relation
+from .from_sympy import Compiler, pieces_of
+from .goal import Function, Goal
+from .nodes import BOUNDLESS, Constant, Limit, Node, negated
+from .reductions import Reduction, Size
+
+_SORTED_UP_TO = 1000
+"""SymPy takes long to sort the terms of a longer formula as `str` does."""
+
+_DEEPEST, _LARGEST = 200, 200_000
+"""Of one formula, as the manual states them: SymPy recurses, and walks every branch of a tree."""
+
+
+def read_objectives(given: Any, sign: float) -> list[tuple[Any, float]]:
+    """Text is a name, whatever it holds: it is never parsed."""
+    each = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    named = (sympy.Symbol(one) if isinstance(one, str) else one for one in each)
+    what = "the objective"
+    return [(read_formula(_sized(one, what), what, may_be_complex=True), sign) for one in named]
+
+
+def read_constants(given: Mapping[Any, Any] | None, variables: Variables) -> dict[str, Array]:
+    if not isinstance(given, Mapping | None):
+        raise ProblemError(f"expected the constants in a dict, got {describe(given)}")
+    constants = {}
+    for key, value in (given or {}).items():
+        if not isinstance(name := name_of(key), str):
+            raise ProblemError(f"expected text as the name of a constant, got {describe(key)}")
+        if name in variables.declared:
+            raise ProblemError(f"{name!r} is both a variable and a constant")
+        array = number_array(value, f"the constant {name!r}") * 1.0
+        if not array.size or np.isnan(array).any():
+            raise ProblemError(f"the constant {name!r} {'holds NaN' if array.size else 'is empty'}")
+        constants[name] = array
+    return constants
+
+
+def read_goal(
+    variables: Variables,
+    objectives: list[tuple[Any, float]],
+    limits: list[Any],
+    constants: Mapping[str, Array],
+    rule: Callable[..., object] | None,
+) -> Goal:
+    signs = tuple(sign for _, sign in objectives)
+    reader = _GoalReader(variables, constants)
+    f = tuple(reader.objective(formula, sign) for formula, sign in objectives)
+    each = [
+        pair for what, one in conjuncts(limits, "subject_to") for pair in reader.limits(one, what)
+    ]
+    each.sort(key=lambda pair: not pair[0].is_known)
+    texts = [str(signs), *reader.texts]
+    texts += [f"{name} {crc32(constants[name].tobytes())}" for name in sorted(constants)]
+    texts += [] if rule is None else [getattr(rule, "__qualname__", type(rule).__name__)]
+    arrays: dict[str, Any] = {**variables.declared, **constants}
+    return Goal(
+        f,
+        signs,
+        tuple(one for one, is_equality in each if not is_equality),
+        tuple(one for one, is_equality in each if is_equality),
+        tuple(reader.compiler.readings),
+        f"{crc32(ascii(texts).encode()):08x}",
+        rule=rule,
+        shapes={name: one.shape for name, one in arrays.items()},
+        combined=tuple(frozenset(names) for names in reader.compiler.combined if len(names) > 1),
+    )
+
+
+class _GoalReader:
+    def __init__(self, variables: Variables, constants: Mapping[str, Array]) -> None:
+        self.compiler, self.texts = Compiler(variables, constants), list[str]()
+        self._variables, self._kinds = variables, list(variables.kinds.values())
+        self._not_plain = {name for name, k in variables.declared.items() if k.shape or k.when}
+        self._not_plain |= set(constants)
+
+    def objective(self, formula: Any, sign: float) -> Function:
+        one = self._compiled(formula, formula)
+        if sign > 0:
+            return one
+        plain = None if one.formula is None else -one.formula
+        return attrs.evolve(one, node=negated(one.node), formula=plain)
+
+    def limits(self, given: Any, what: str) -> Iterator[tuple[Function, bool]]:
+        """The functions that stand for one limit, and whether each is an equality."""
+        _sized(given, what)
+        if flag := self._flag(given):
+            yield self._limit(given, *flag), False
+            return
+        if isinstance(given, sympy.Ne) and all(isinstance(u, sympy.Expr) for u in given.args):
+            one = self._limit(given, -sympy.Abs(given.lhs - given.rhs))
+            if not self._is_discrete(one):
+                raise ProblemError(f"{what} is {given}, but Ne is for discrete variables alone")
+            yield attrs.evolve(one, is_strict=True), False
+            return
+        _, _, formula, is_equality = read_relation(given, what, may_be_complex=True)
+        is_written = isinstance(given, sympy.Rel | sympy.Piecewise)
+        written = given if is_written else _as_relation(formula)
+        if (offset := formula.as_coeff_Add()[0]) is sympy.oo or (
+            is_equality and offset.is_infinite
+        ):
+            raise ProblemError(f"{what} is {written}, which never holds")
+        if is_equality:
+            yield self._limit(written, formula, met=0.0), True
+            return
+        if len(pieces := pieces_of(1, formula)) == 1 or offset.is_infinite:
+            each = [self._limit(written, formula)]
+        else:  # a maximum is below 0 if each of its pieces is, and those are smooth
+            whole, signed = _label(written), (side * piece for side, piece in pieces)
+            each = [
+                attrs.evolve(self._limit(_as_relation(_unsized(piece)), piece), whole=whole)
+                for piece in signed
+                if not (piece.is_number and piece <= 0)
+            ]
+        is_strict = isinstance(given, sympy.Lt | sympy.Gt)
+        for one in each:
+            yield attrs.evolve(one, is_strict=is_strict and self._is_discrete(one)), False
+
+    def _flag(self, given: Any) -> tuple[Any, bool] | None:
+        """The output that stands alone as a limit, and what it must be if it is true or false."""
+        truth = True
+        if isinstance(given, sympy.Not):
+            given, truth = given.args[0], False
+        elif isinstance(given, sympy.Eq) and given.rhs in (sympy.true, sympy.false):
+            given, truth = given.lhs, bool(given.rhs)
+        if not isinstance(given, sympy.Symbol | sympy.Indexed | sympy.IndexedBase):
+            return None
+        name = str(getattr(given, "base", given))
+        if (kind := self._variables.declared.get(name)) is None:
+            return None if name in self._not_plain else (given, truth)
+        if any(isinstance(option, bool) for option in getattr(kind, "options", ())):
+            raise ProblemError(f"the variable {name!r} is no limit; give a rule on it as allowed=")
+        return None
+
+    def _is_discrete(self, one: Function) -> bool:
+        return one.is_known and all(self._kinds[i]._spacing for i in one.columns)
+
+    def _limit(
+        self, written: Any, formula: Any, truth: bool | None = None, met: float = BOUNDLESS
+    ) -> Function:
+        one = self._compiled(written, formula, truth)
+        may_lapse = one.is_known and all(self._kinds[i].when for i in one.columns)
+        columns = np.array(sorted(one.columns) if may_lapse else [], np.intp)
+        return attrs.evolve(one, node=Limit(one.node, met, columns))
+
+    def _compiled(self, written: Any, formula: Any, truth: bool | None = None) -> Function:
+        compiler, reads = self.compiler, self.compiler.reads
+        compiler.columns = set()
+        compiler.combined.append(set())
+        node: Node
+        if formula.as_coeff_Add()[0] is -sympy.oo:
+            node, formula = Constant(np.array([-np.inf])), sympy.Float(BOUNDLESS)
+        else:
+            node = (
+                compiler.compile(formula) if truth is None else compiler.named(formula, {}, truth)
+            )
+        self.texts.append(_text(written))
+        names = {str(symbol) for symbol in formula.atoms(sympy.Symbol)}
+        is_plain = not (names & self._not_plain or formula.has(Reduction, sympy.I))
+        plain = _unsized(formula) if is_plain else None
+        has_extremes = any(one.sign for one in formula.atoms(Reduction))
+        return Function(
+            _label(written),
+            node,
+            compiler.reads == reads,
+            plain,
+            frozenset(compiler.columns),
+            is_analytic=not (has_extremes or has_branches(formula)),
+            bound=abs(float(formula.as_coeff_Add()[0])),
+        )
+
+
+def _text(written: Any) -> str:
+    return str(sympy.sstr(written, full_prec=False, order="none"))
+
+
+def _label(written: Any) -> str:
+    return shortened(str(written) if len(text := _text(written)) < _SORTED_UP_TO else text)
+
+
+def _unsized(formula: Any) -> Any:
+    return formula.xreplace({size: size.args[0] for size in formula.atoms(Size)})
+
+
+def _as_relation(formula: Any) -> Any:
+    """formula <= 0 as people write it: gain >= 74, and not 74 - gain <= 0."""
+    constant, rest = formula.as_coeff_Add()
+    if rest.could_extract_minus_sign():
+        return sympy.Ge(-rest, constant, evaluate=False)
+    return sympy.Le(rest, -constant, evaluate=False)
+
+
+def _sized(formula: Any, what: str) -> Any:
+    """Refuse a formula that is too large, without recursion and visiting a shared part once."""
+    measures: dict[int, tuple[int, int]] = {}
+    stack, alive = [formula] if isinstance(formula, sympy.Basic) else [], []
+    while stack:
+        parts = (node := stack[-1]).args
+        if unseen := [part for part in parts if id(part) not in measures]:
+            stack += unseen
+            alive += unseen  # so that no id is used again
+            continue
+        depths, sizes = zip((0, 0), *(measures[id(part)] for part in parts), strict=True)
+        depth, size = 1 + max(depths), 1 + sum(sizes) * (1 + isinstance(node, sympy.Abs))
+        if depth > _DEEPEST or size > _LARGEST:
+            flaw = (
+                f"is nested over {_DEEPEST} deep"
+                if depth > _DEEPEST
+                else f"has over {_LARGEST:,} parts"
+            )
+            raise ProblemError(f"{what} {flaw}; use arrays, or let the simulation return it")
+        measures[id(stack.pop())] = depth, size
+    return formula
