@@ -92,3 +92,20 @@ def test_all_together():
 def test_the_kit_names_its_own_argument_when_it_is_no_search():
     with pytest.raises(TypeError, match=r"^search must be a Search"):
         fepsa.testing.check_search(fepsa.AdaptivePattern())
+
+
+def test_the_solver_keeps_to_a_filters_own_ranking():
+    seen = []
+
+    class Tolerant(fepsa.ParetoFilter):
+        def rank_key(self, view, point):
+            return max(point.h, view.step), point.f
+
+    class Watcher(fepsa.StoppingRule):
+        def reason(self, view):
+            seen.append((view.best, view.population.best_feasible))
+
+    result = solve(filter=Tolerant(), stopping=Watcher())
+    assert any(not best.feasible and best.f < x_star.f for best, x_star in seen)
+    assert result.fun == result.history.f[result.history.feasible].min()
+    assert fepsa.testing.check_filter(Tolerant()) is None

@@ -208,3 +208,18 @@ def test_a_verdict_on_named_objectives_follows_their_senses():
     )
     verdicts = [fepsa.check_stationarity(problem, {"a": one}).is_kkt for one in (0.5, 2)]
     assert verdicts == [True, False]
+
+
+def test_explore_finds_the_front_of_a_distant_basin():
+    def two_valleys(x):
+        height = min(0.3 + np.sum((x[1:] - 0.15) ** 2), 2 * np.sum((x[1:] - 0.85) ** 2))
+        return [x[0] + height, 1 - x[0] + height]
+
+    def lowest(**options):
+        fronts = (
+            front_of(two_valleys, [0.5, 0.1, 0.1], max_evals=90, seed=s, **options)
+            for s in range(4)
+        )
+        return np.array([front.fun.sum(axis=1).min() for front in fronts])
+
+    assert np.sum(lowest(explore=True) < 1.05) >= 3 > np.sum(lowest() < 1.05)

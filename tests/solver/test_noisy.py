@@ -71,3 +71,54 @@ def test_an_exact_function_is_solved_exactly_all_the_same():
 def test_without_the_option_the_result_names_it():
     assert "noisy=True" in solve(0, noisy=False, max_evals=1000).message
     assert "noisy" not in fepsa.minimize(sphere, [1, 2], seed=0).message
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_noise_does_not_pass_for_a_tiny_scale_of_a_large_variable(seed):
+    rng = np.random.default_rng(seed)
+
+    def loss(x):
+        return (x[0] / 1e5 - 1.62) ** 2 + (x[1] - 0.3) ** 2 + 0.001 * rng.standard_normal()
+
+    bounds = [(1e5, 2e5), (0, 1)]
+    result = fepsa.minimize(loss, [1.4e5, 0.5], bounds=bounds, noisy=True, max_evals=80, seed=seed)
+    assert result.x[0] == pytest.approx(1.62e5, rel=0.02)
+
+
+def test_a_noisy_front_has_fair_values_and_keeps_its_limit():
+    errors, margins = [], []
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+
+        def true(x):
+            return np.array([x[0], x[1], 1 - x[0] * x[1]])
+
+        def measure(x, rng=rng):
+            *f, c = true(x) + SIGMA * rng.standard_normal(3)
+            return f, [c]
+
+        problem = fepsa.FunctionProblem(measure, bounds=[(0.5, 2)] * 2, objectives=2)
+        front = fepsa.Solver().solve_front(problem, [2, 2], noisy=True, max_evals=240, seed=seed)
+        values = np.array([true(x) for x in front.x])
+        errors += list((front.fun - values[:, :2]) / front.standard_error)
+        margins += list(values[:, 2])
+        assert front.feasible
+        assert len(front) >= 5
+        assert np.ptp(front.x[:, 0]) > 1
+        assert front.confidence.min() >= 0.95
+        assert front.to_pandas()["fun1"].tolist() == front.fun[:, 1].tolist()
+        assert front.pick(0).fun.tolist() == front.fun[0].tolist()
+    assert abs(np.mean(errors)) < 0.35  # the luckiest values would be two or three errors too low
+    assert 0.55 < np.mean(np.abs(errors) < 1) < 0.8
+    assert np.mean(np.array(margins) > 0) <= 0.05
+    assert np.median(margins) > -3 * SIGMA
+
+
+def test_a_noisy_front_that_is_cut_short_says_that_it_may_be_lucky():
+    rng = np.random.default_rng(0)
+    problem = fepsa.FunctionProblem(
+        lambda x: [x[0] + SIGMA * rng.standard_normal(), 1 - x[0]], bounds=[(0, 1)], objectives=2
+    )
+    front = fepsa.Solver().solve_front(problem, noisy=True, callback=lambda _: True, seed=0)
+    assert "lucky" in front.message
+    assert front.standard_error is None

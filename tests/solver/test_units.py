@@ -152,3 +152,17 @@ def test_a_run_that_goes_on_from_known_points_does_not_measure_the_scales_again(
     assert "probe" not in later.history.origin[:35]
     assert later.space.scale.tolist() == first.space.scale.tolist()
     assert later.fun == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", [1, 3, 4])
+def test_no_scale_collapses_where_nothing_near_the_start_succeeds(seed):
+    def rough(x):
+        u = np.sin(1e9 * (x[0] + 2 * x[1]))
+        if x.sum() > -1 or u > 0.5:
+            return np.nan
+        return (x[0] + 2) ** 2 + (x[1] + 1) ** 2, [3 - 1e8 * (2 + u), x @ x - 4]
+
+    problem = fepsa.FunctionProblem(rough, bounds=[(-2, 2)] * 2)
+    assert (
+        fepsa.Solver().solve(problem, [1.5, 1.5], max_evals=200, seed=seed).space.scale.min() > 1e-9
+    )

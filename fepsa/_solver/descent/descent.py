@@ -121,8 +121,7 @@ class Descent:
         """Forget the step and all that the components have learnt, but keep the population."""
         self.last_move: Array | None = None
         self.improved_by_mutation = self.found_by_search = False
-        self.contractions = 0
-        self._turn = 0
+        self.contractions = self._contracted_at = self._turn = 0
         self.memory: Memory = {}
         self.poll = Poll(self.context, self.view, self.components, self.intake)
         self.step = self.components.initial_step()
@@ -218,10 +217,12 @@ class Descent:
                 self.contractions, self.found_by_search = 0, not mutated
             self.improved_by_mutation = mutated and best is not former
             poll.conclude(outcome)
-            self.step = components.expanded_step()
+            # A ranking that follows the step could otherwise go round among known points for ever.
+            if len(self.history) > self._contracted_at:
+                self.step = components.expanded_step()
         elif poll.allows_contraction():
             outcome, self.step = Outcome.CONTRACTED, components.contracted_step()
-            self.contractions += 1
+            self.contractions, self._contracted_at = self.contractions + 1, len(self.history)
         else:
             outcome = Outcome.UNDECIDED
         optimal = poll.conclude(outcome)

@@ -32,6 +32,9 @@ _LARGE_START, _CHECK, _FADED = 1e3, 2.0**-14, 0.01
 has faded to this share. The variable may be a date or a frequency, and an output that levels off
 hides how far the first probe overshot. If three checks do not fade, that is noise."""
 
+_FADED_IN_NOISE = 0.3
+"""Where repeats have shown noise, a smaller share may be that noise."""
+
 _OUTVOTED = 16.0
 """A constraint may shorten a step that suits f and the start by this factor, and no more."""
 
@@ -88,8 +91,11 @@ class Scaling:
             )
             value = None if choice.is_final else self._next_value(column, choice.length, probes)
             if value is None:
-                is_known = choice.is_final or any(probe.changes.any() for probe in probes)
-                self._lengths[column] = choice.length if is_known else self._length(column, 0)
+                self._lengths[column] = (
+                    choice.length
+                    if choice.is_final
+                    else self._unconfirmed(column, choice.length, probes)
+                )
             else:
                 self._lengths.pop(column, None)
                 self._asked[column].append(value)
@@ -124,7 +130,7 @@ class Scaling:
         if probes[1:] and choice.length < (length := max(agreed, default=0.0)) / _OUTVOTED:
             choice = ProbeLength(length, True)
         if choice.is_final and choice.length > first / 16 and self._rests_on_large_start(column):
-            return _checked(probes, choice)
+            return _checked(probes, choice, _FADED_IN_NOISE if np.any(self._unseen) else _FADED)
         return choice
 
     def _short_of_failures(
@@ -139,6 +145,12 @@ class Scaling:
         return ProbeLength(
             min(choice.length, math.sqrt(longest * failed)), failed <= _NARROW * longest
         )
+
+    def _unconfirmed(self, column: int, length: float, probes: list[Probe]) -> float:
+        """A length that no probe could test stays near those that showed something."""
+        if not (telling := [probe.length for probe in probes if probe.changes.any()]):
+            return self._length(column, 0)
+        return max(length, min(telling) / _OUTVOTED)
 
     def _rests_on_large_start(self, column: int) -> bool:
         size, space = abs(self.base.x[column]), self._space
@@ -212,11 +224,14 @@ def _earlier_probes(view: RunView, base: Point) -> dict[int, list[float]]:
     return found
 
 
-def _checked(probes: list[Probe], choice: ProbeLength) -> ProbeLength:
-    first, last = probes[0], min(probes, key=lambda probe: probe.length)
+def _checked(probes: list[Probe], choice: ProbeLength, faded: float) -> ProbeLength:
+    first = probes[0]
     changed = first.changes != 0
-    left = np.max(np.abs(last.changes[changed] / first.changes[changed]), initial=0.0)
-    if left > _FADED:
+    for last in sorted(probes, key=lambda probe: -probe.length):
+        left = np.max(np.abs(last.changes[changed] / first.changes[changed]), initial=0.0)
+        if left <= faded:
+            break
+    else:
         is_noise = last.length < first.length * _CHECK**2.5
         return choice if is_noise else ProbeLength(last.length * _CHECK, False)
     if left and last.length < first.length * _CHECK**1.5:

@@ -209,7 +209,7 @@ class _Review:
                 x[i] = base.x[i] + move
                 (point,) = yield from self._evaluate([x], PROBE)
                 left = 0.0 if point is None or point.failure else abs(point.f - base.f)
-            if size * abs(move) < left * scales[i] / _TOO_STEEP:
+            if 0 < size * abs(move) < left * scales[i] / _TOO_STEEP:
                 scales[i] = size * abs(move) / left
         return Findings(scales=scales[space.free] if np.any(scales != space.scale) else None)
 

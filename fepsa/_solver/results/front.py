@@ -152,16 +152,15 @@ class Front:
     def to_pandas(self) -> "pd.DataFrame":
         """The front's rows of the history's table. It needs the `pandas` extra.
 
-        With `noisy=True` a row is a point's first evaluation, and the columns mean0, mean1, ...,
+        With `noisy=True` a row is a point's first evaluation, and the columns fun0, fun1, ...,
         standard_error0, ... and confidence follow.
         """
         table = self.history.to_pandas().iloc[self.rows]
         if (errors := self.standard_error) is None:
             return table
-        pairs = ("mean", self.fun), ("standard_error", errors)
+        pairs = ("fun", self.fun), ("standard_error", errors)
         columns = {f"{name}{i}": one for name, values in pairs for i, one in enumerate(values.T)}
-        more = table[[]].assign(**columns, confidence=self.confidence)
-        return table.join(more, rsuffix="_")
+        return table.assign(**columns, confidence=self.confidence)
 
     def hypervolume(self, reference: ArrayLike | None = None) -> float:
         """The volume between the front and a point that is worse in every objective.

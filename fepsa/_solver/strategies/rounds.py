@@ -8,6 +8,7 @@ from ..._evaluation.ledger import Request
 from ..._numerics.prices import prices_of
 from ..._values.arrays import Array, Mask
 from ..._values.keys import unused_key
+from ..._values.point import Point, violations
 from ..descent.context import Asking, Context
 from ..descent.descent import Descent
 from ..descent.lens import Lens
@@ -29,6 +30,9 @@ _BEND, _TWIST = 30.0, 3.0
 
 _INERTIA = 0.3
 """In noise levels: the curvature added to f, so that noise alone does not move the centre."""
+
+_PENALTY = 5.0
+"""An infeasible centre must be better by so many times the noise and the price of its excess."""
 
 _SLIGHT_GAIN = 0.1
 """In noise levels: a gain that keeps a descent going."""
@@ -91,15 +95,19 @@ class Rounds:
         """Make rounds until the run has asked for so many evaluations."""
         ledger, n = self._context.ledger, self.descent.view.n
         pairs, most = n + 1, max(n + 1, (end - ledger.asked) // (2 * _ROUNDS))
-        while (left := end - ledger.asked) > 2 and (box := self._boxes[-1]).moving.size:
+        while (left := end - ledger.asked) > 4 and (box := self._boxes[-1]).moving.size:
             failures, spent = ledger.failures, ledger.asked
-            yield from sample(self._context, self._mutants(box, min(pairs, left // 3)))
+            yield from sample(
+                self._context, self._mutants(box, max(min(pairs, (left - n - 2) // 2), 1))
+            )
             pairs = min(most, int(1.2 * pairs) + 1)
             if self.has_reached_target():
                 return
             near = Neighbourhood(self._history, box)
             prices = self._prices(near)
-            x = yield from self._descend(near, prices, ledger.asked - spent, end - ledger.asked)
+            x = yield from self._descend(
+                near, prices, min(ledger.asked - spent, end - ledger.asked)
+            )
             is_fragile = ledger.failures - failures > (ledger.asked - spent) / 4
             widths = self._resized(near, np.abs(prices)) * (0.6 if is_fragile else 1)
             self._boxes.append(Box(x, self._allowed(widths), len(self._history)))
@@ -118,9 +126,7 @@ class Rounds:
             xs = np.array([limits.restored(x, self._space, self._space.project) for x in xs])
         return np.vstack([box.x, *filter(view.allows, xs)])
 
-    def _descend(
-        self, near: Neighbourhood, prices: Array, patience: int, most: int
-    ) -> Asking[Array]:
+    def _descend(self, near: Neighbourhood, prices: Array, most: int) -> Asking[Array]:
         box, space, k = near.box, self._space, self._gaps.size
         level = float(np.abs(prices) @ near.errors)
 
@@ -131,6 +137,11 @@ class Rounds:
             pull = _INERTIA * level / 2 * np.sum(box.offsets(xs) ** 2, axis=1)
             return np.column_stack([f + pull, rows[:, k:]])
 
+        def merit(point: Point) -> float:
+            excess = violations(point.c, point.c_eq)
+            cost = level + float(np.abs(prices[k:]) @ excess)
+            return point.f if point.feasible else point.f + _PENALTY * cost
+
         reach = np.maximum(box.widths, space.granularity)
         lower, upper = space.project(box.x - reach), space.project(box.x + reach)
         self.descent = descent = Descent(
@@ -140,9 +151,13 @@ class Rounds:
             lens=Lens(values, leeway=_LEEWAY * near.errors_at_centre[k:]),
             parent=self.descent,
         )
-        yield from descent.open(step_factor=min(space.to_scaled(reach).max() / descent.step, 1) / 2)
-        yield from pursue(descent, 2, _SLIGHT_GAIN * level, most=min(patience, most))
-        x = descent.view.best.x
+        width = space.to_scaled(box.widths).max()
+        yield from descent.open(step_factor=min(width / descent.step, 1) / 2)
+        yield from pursue(
+            descent, 2 if descent.view.best.feasible else 4, _SLIGHT_GAIN * level, most=most
+        )
+        # A point that misses the margin by a hair is a better centre than a far worse one inside.
+        x = min(descent.view.population.incumbents, key=merit).x
         gain = prices @ (near.surface.values - near.surface.at(box.offsets(x[None]))[0][0])
         self.is_settled = bool(gain < level)
         return x
