@@ -1,9 +1,9 @@
 """Checks to run on a problem or a component of your own, for instance in its tests.
 
-Each check returns None, or raises an error that names the class and the rule that it breaks. A
-component is tried in short runs on awkward problems: with no feasible
-point, with failures, with fixed and integer variables. Each run is then repeated in turns with
-another, which shows state kept outside `view.memory` and randomness from outside `view.rng`.
+Each check returns None, or raises an error that names the class and the rule that it breaks. Most
+components are tried in short runs on awkward problems: with no feasible point, with failures, with
+fixed and integer variables. Each run is then repeated in turns with another, which shows state
+kept outside `view.memory` and randomness from outside `view.rng`.
 """
 
 from ._testing import (
