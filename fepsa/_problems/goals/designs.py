@@ -20,10 +20,10 @@ Mending: TypeAlias = Callable[[Array], Array | None]
 """Gives the design with its real variables set so that it is allowed, if they can be."""
 
 _MOST_LISTED = 50_000
-"""The designs in one shell about one move, as the manual states it."""
+"""How many designs are listed beyond one move, as the manual states it."""
 
-_QUICKLY_LISTED = 300
-"""After a larger shell the integer program is asked, which may show that no design is allowed."""
+_QUICKLY_LISTED = 1000
+"""After so many the integer program is asked, which may show that no design is allowed."""
 
 _MOST_ASKED, _FEW_ASKED = 5000, 100
 """How many designs that keep the linear limits are put to the others: for the neighbours of a
@@ -32,6 +32,8 @@ design or for a start, and to mend a proposal."""
 _SLACK, _STRICT = 1e-9, 1e-5
 """As shares of a linear limit's terms: what rounding may add to it, and by how much the integer
 program, whose own tolerance is 1e-6, must keep a strict one."""
+
+_LONG_RANGE = 100
 
 _MOST_NODES = 2000
 """Of the integer program. A limit on its time would make runs differ."""
@@ -67,7 +69,7 @@ class Designs:
             ends = np.round((np.array([space.lower, space.upper]) - x) / self._steps)
         self._least, self._most = np.where(self._steps > 0, ends, 0.0)
         self._answers: dict[bytes, Array | None] = {}
-        self._has_overflowed = False
+        self._listed = 0
 
     def nearest(self, guesses: Iterable[Array], *, is_patient: bool) -> Array | None:
         """An allowed design near x: one of the guesses, or else the nearest to the last."""
@@ -90,7 +92,7 @@ class Designs:
         while len(shell) and len(around._answers) < most:
             if found := around._allowed(shell := around._grown(shell), most, is_one_enough=True):
                 return found[0]
-            if not is_solved and around._is_beyond_listing(shell, most):
+            if not is_solved and around._is_beyond_listing(most):
                 if (solution := self._solution(None)) is None:
                     return None
                 if found := self._allowed(solution):
@@ -114,11 +116,12 @@ class Designs:
 
     def _beyond(self, move: Array, most: int) -> list[Array]:
         """The nearest allowed designs that make a move which is not allowed alone."""
+        self._listed = 0
         shell, solution, is_solved = move[None], None, not self._linear.offsets.size
         while len(shell) and len(self._answers) < most:
             if near := self._allowed(shell := self._grown(shell), most):
                 return near
-            if not is_solved and self._is_beyond_listing(shell, most):
+            if not is_solved and self._is_beyond_listing(most):
                 if (solution := self._solution(move)) is None:
                     return []
                 is_solved = True
@@ -127,8 +130,8 @@ class Designs:
         leaps = (row for row in self._leaps(_FEW_ASKED) if self._makes(row, move))
         return next((xs for row in leaps if (xs := self._allowed(row[None]))), [])
 
-    def _is_beyond_listing(self, shell: Array, most: int) -> bool:
-        return self._has_overflowed or len(shell) > _QUICKLY_LISTED or len(self._answers) >= most
+    def _is_beyond_listing(self, most: int) -> bool:
+        return self._listed > _QUICKLY_LISTED or len(self._answers) >= most
 
     def _moves(self, columns: Iterable[int]) -> Iterator[Array]:
         for column in columns:
@@ -151,8 +154,8 @@ class Designs:
             is_onward = now == 0 if self._is_choice[column] else now * count >= 0
             is_inside = (self._least[column] <= now + count) & (now + count <= self._most[column])
             rows.append(shell[is_onward & is_inside] + move)
-            if sum(map(len, rows)) > _MOST_LISTED:
-                self._has_overflowed = True
+            self._listed += len(rows[-1])
+            if self._listed > _MOST_LISTED:
                 return shell[:0]
         grown = np.ascontiguousarray(np.vstack(rows))
         return grown[np.unique(grown.view(f"V{8 * self._x.size}"), return_index=True)[1]]
@@ -263,7 +266,8 @@ class Designs:
             constraints=limits,
             integrality=(counts != 0) * 1,
             bounds=Bounds(0, np.maximum(greatest, 0)),
-            options={"node_limit": _MOST_NODES, "presolve": False},  # HiGHS may print after it
+            # HiGHS may print when it undoes a presolve, which only long ranges need.
+            options={"node_limit": _MOST_NODES, "presolve": bool(greatest.max() > _LONG_RANGE)},
         )
         if result.x is None:
             return None if result.status == 2 else np.empty((0, n))

@@ -14,14 +14,17 @@ from ..._values.coordinates import Variables
 from .goal import Goal, evaluated, without_slopes
 from .jets import Jet, joined
 
+_NEAR = 1.0
+"""In the coordinates of an expansion, which for a search are radii of its trust region."""
+
 
 @attrs.frozen(eq=False)
 class Pieces:
     """The inactive pieces of `Max`, `Min` and `Abs`, one a row, less the active piece.
 
     Near the point, a function is its smooth piece plus, for each of its kinks, the largest of 0
-    and that kink's rows. A concave kink has no rows, since the active piece bounds it above, and
-    neither has a kink in an equality.
+    and that kink's rows. A concave kink has no rows, since the active piece bounds it above. A
+    kink in an equality counts as one in f, at that equality's multiplier.
 
     Attributes:
         function: Which of (f, c, c_eq) the row belongs to.
@@ -151,7 +154,9 @@ class Formulas:
             self._goal.functions, self._variables, point, readings, moves, hessians=hessians
         )
         with np.errstate(all="ignore"):
-            return expansion_of(joined(jets), 1 + self.inequalities, hessians=hessians)
+            first_equality = 1 + self.inequalities
+            jet = _with_priced_kinks(joined(jets), first_equality)
+            return expansion_of(jet, first_equality, hessians=hessians)
 
     def _readings(self, outputs: Jet) -> list[Jet]:
         def paired(halves: Array) -> Array:
@@ -164,6 +169,29 @@ class Formulas:
         if (flat := np.asarray(y, float)).shape != (self.size,):
             raise ValueError(f"expected y of shape ({self.size},), got shape {flat.shape}")
         return flat
+
+
+def _with_priced_kinks(jet: Jet, first_equality: int) -> Jet:
+    """Crossing a kink in an equality costs what it takes to get back onto that equality.
+
+    The multipliers are those of a point on the nearby kinks and inequalities.
+    """
+    if not (kinks := [one for one in jet.kinks if (one.entry >= first_equality).any()]):
+        return jet
+    gaps = joined([one.rows for one in jet.kinks])
+    rows = np.vstack([jet.slope[1:], gaps.slope])
+    is_near = np.append(jet.value[1:], gaps.value) + _NEAR * np.abs(rows).sum(axis=1) > 0
+    is_near[first_equality - 1 : jet.size - 1] = True
+    lengths = np.linalg.norm(rows, axis=1) + 1e-300
+    if not (np.isfinite(lengths).all() and np.isfinite(jet.slope[0]).all()):
+        return jet
+    normals = rows * (is_near / lengths)[:, None]
+    prices = np.append(0.0, np.linalg.lstsq(normals.T, -jet.slope[0], 1e-9)[0] / lengths)
+    prices[:first_equality] = 0.0
+    priced = (
+        one._replace(entry=0 * one.entry, weight=one.weight * prices[one.entry]) for one in kinks
+    )
+    return jet._replace(kinks=(*jet.kinks, *priced))
 
 
 def expansion_of(jet: Jet, first_equality: int, *, hessians: bool) -> Expansion:

@@ -27,6 +27,9 @@ _ROUNDING = 8 * sys.float_info.epsilon
 _ON_SURFACE = 1e-11
 """An equality holds if a move of this share of each real variable's size would make it exact."""
 
+_SAME_POINT = 3e-11
+"""In scales: a little more than the margin by which a point is moved inside."""
+
 _MOST_REMEMBERED = 1000
 
 _PROBES, _SCATTERED = 4, 32
@@ -103,7 +106,9 @@ class KnownLimits:
         """
         x = self.variables.canonical(x)
         if (found := self._mended(x, space, rounded, inside)) is not None:
-            return found
+            # A step straight into a limit comes back to where it began, but for rounding.
+            is_back = inside is not None and found is not x and _is_beside(found, inside, space)
+            return inside if inside is not None and is_back and not self.broken(inside) else found
 
         def nearest() -> list[Array]:
             designs = self._designs(x, space, rounded, x if inside is None else inside)
@@ -255,6 +260,10 @@ class KnownLimits:
             is_equality = (np.arange(values.size) >= m) & (np.arange(values.size) < jet.size)
             kept = lengths != 0
             return (values / lengths)[kept], (slopes / lengths[:, None])[kept], is_equality[kept]
+
+
+def _is_beside(x: Array, other: Array, space: Space) -> bool:
+    return bool(np.all(np.abs(x - other) <= _SAME_POINT * space.scale))
 
 
 def _scattered(x: Array, space: Space) -> Iterable[Array]:

@@ -10,27 +10,27 @@ from ..reading import read_formula
 class Reduction(sympy.Function):  # type: ignore[misc]
     """`sign` is 1 for a maximum, -1 for a minimum and 0 for a sum."""
 
-    word: str
     sign = 0
-
-    def _sympystr(self, printer: Any) -> str:
-        return f"{self.word}({printer.doprint(self.args[0])})"
 
 
 class _Greatest(Reduction):
-    word, sign = "largest", 1
+    sign = 1
 
 
 class _Least(Reduction):
-    word, sign = "smallest", -1
+    sign = -1
 
 
 class _Total(Reduction):
-    word = "total"
+    pass
 
 
 class _Mean(Reduction):
-    word = "mean"
+    pass
+
+
+_Greatest.__name__, _Least.__name__ = "largest", "smallest"  # SymPy prints them by these
+_Total.__name__, _Mean.__name__ = "total", "mean"
 
 
 class Size(sympy.Function):  # type: ignore[misc]
