@@ -11,6 +11,9 @@ from .._values.arrays import Array, Indices, Mask
 from .._values.point import Point
 from .view import RunView
 
+_FEW = 16
+"""Up to so many variables, the first steps have the length of the solver's step."""
+
 _REPEATS = 20
 """So many of the last repeats show the noise."""
 
@@ -54,6 +57,14 @@ def noise_between_repeats(view: RunView, values: Callable[[int], Array]) -> Arra
         return None
     noise = pure_error(history.x[kept], np.array(list(map(values, kept))))[0]
     return noise if noise.any() else None
+
+
+def stencil_step(view: RunView) -> float:
+    """The length of a descent's first steps, one for each variable.
+
+    Their curvature errors add up in a step that moves all variables, so with many they are shorter.
+    """
+    return view.step * min(1.0, max(_FEW / view.n, 0.25))
 
 
 def steps_inside_bounds(view: RunView, x: Array, step: float, directions: Array) -> Array:

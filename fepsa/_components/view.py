@@ -53,7 +53,7 @@ class _Intake(Protocol):
     def rows(self) -> Indices: ...
 
 
-class _Poll(Protocol):
+class _Polling(Protocol):
     locally_optimal: tuple[Point, ...]
 
 
@@ -82,7 +82,7 @@ class _Descent(Protocol):
     @property
     def intake(self) -> _Intake: ...
     @property
-    def poll(self) -> _Poll: ...
+    def poll(self) -> _Polling: ...
 
 
 class RunView:

@@ -46,7 +46,12 @@ class _Differences(NamedTuple):
 
 def points_per_fit(n: int) -> int:
     """A few more than a quadratic has coefficients, but few enough to keep a large fit quick."""
-    return min((n + 1) * (n + 2) // 2 + n, 6 * n + 10, max(100, 2 * n + 10))
+    return min((n + 1) * (n + 2) // 2 + n, 6 * n + 10, max(100, 4 * n + 10))
+
+
+def undetermined_share(n: int) -> float:
+    """Of a quadratic's coefficients, those that no fit has points for. It is 0 up to n = 10."""
+    return max(1 - points_per_fit(n) / ((n + 1) * (n + 2) / 2), 0.0)
 
 
 def fit_quadratics(

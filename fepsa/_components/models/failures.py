@@ -32,12 +32,9 @@ SHRINK_AT_EDGE = 0.5
 _SHRINK_AT_SURPRISE, _SHRINK_AT_HARD_CONSTRAINT = 0.7, 0.8
 """After a failure where no edge was known, and after one that says how far outside it is."""
 
-_WIDEST_MARGIN, _MARGIN_FROM_OUTSIDE = 0.2, 0.1
-"""In an output's change over the region: how far inside a hard constraint a step may aim."""
-
 
 class Failures:
-    """It drops failed samples, retries a failed step, and adds side constraints and margins.
+    """It drops failed samples, retries a failed step, and adds side constraints.
 
     Attributes:
         edges: The model of where evaluations fail, or a yes-or-no constraint says no.
@@ -49,7 +46,6 @@ class Failures:
         self.edges = Edges(view)
         self.switches: Indices = yes_or_no_outputs(recent_samples(view), history.c.shape[1])
         self._stand_in, self._nudges = _stand_in(history.f), 0
-        self._margins = np.zeros(1 + history.c.shape[1] + history.c_eq.shape[1])
 
     @property
     def is_outdated(self) -> bool:
@@ -88,18 +84,6 @@ class Failures:
         known = samples.values[:, self.switches]
         samples.values[:, self.switches] = 0 * known + region.centre.c[self.switches - 1]
 
-    def margins(self, sizes: Array, centre: Point) -> Array:
-        """How far inside each hard constraint the next step should aim."""
-        if centre.failure is not None:
-            return _MARGIN_FROM_OUTSIDE * sizes * (np.arange(sizes.size) <= centre.c.size)
-        return np.minimum(self._margins, _WIDEST_MARGIN * sizes)
-
-    def ease_margins(self, sizes: Array) -> bool:
-        """Aim less far inside, and say whether there was a margin to ease."""
-        had_any, margins = bool(self._margins.any()), self._margins
-        self._margins = np.where(margins > 1e-6 * sizes, np.minimum(margins, sizes) / 8, 0)
-        return had_any
-
     def retry(self, trial: Trial, centre: Point) -> Proposing[Trial]:
         """Shorten a step that failed and ask again, in case the failure was a scattered one."""
         view = self._view
@@ -115,9 +99,6 @@ class Failures:
                 self._nudges = min(self._nudges + 1, _MOST_NUDGES)
         return trial
 
-    def note_success(self) -> None:
-        self._margins[:] = 0.0
-
     def note_failure(self, point: Point) -> float:
         """Learn from a step that failed for good, and return the factor to shrink the region by."""
         if not self.has_values(point) or point.failure is None:
@@ -126,7 +107,6 @@ class Failures:
             return (
                 SHRINK_AT_EDGE ** (1 / (self._view.n + 1)) if was_foreseen else _SHRINK_AT_SURPRISE
             )
-        self._margins[1 : point.c.size + 1] += np.where(np.isfinite(point.c), point.c, 0).clip(0)
         return _SHRINK_AT_HARD_CONSTRAINT
 
 

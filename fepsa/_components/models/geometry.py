@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._values.arrays import Array
 from ..._values.cones import unit_rows
-from ..nearby import steps_inside_bounds
+from ..nearby import stencil_step, steps_inside_bounds
 from ..view import RunView
 from .coordinates import is_new
 from .fit import Model
@@ -42,7 +42,7 @@ def first_stencil(view: RunView, region: Region) -> Array:
     count = n
     while count < len(directions) and np.linalg.matrix_rank(directions[:count]) < n:
         count += 1
-    steps = steps_inside_bounds(view, x, view.step, unit_rows(directions))
+    steps = steps_inside_bounds(view, x, stencil_step(view), unit_rows(directions))
     is_served = np.asarray((unit_rows(steps) @ unit_rows(known).T > _PARALLEL).any(axis=1))
     wanted = int(np.count_nonzero(~is_served[:count]))
     wanted += -wanted % view.batch_size  # later directions fill the last batch

@@ -17,6 +17,7 @@ from .coordinates import Coordinates, is_new
 from .failures import SHRINK_AT_EDGE, Failures, Proposing
 from .fit import Model, fit_model
 from .kinks import KinkWatch
+from .margins import Margins
 from .merit import Merit
 from .noise import Noise
 from .region import Region, Trial
@@ -74,6 +75,7 @@ class TrustRegion:
         self.scales, self.failures = Scales(view.n, outputs), Failures(view)
         self.noise, self.kinks = Noise(view), KinkWatch(view, outputs)
         self.merit = Merit(view, outputs, centre.c.size)
+        self._margins = Margins(view.n, outputs)
         self.region = Region(coordinates, centre, radius, self.scales.shape)
         self.floor, self.inferior_steps = view.min_step, 0
         self._multipliers = np.zeros(0)
@@ -165,7 +167,7 @@ class TrustRegion:
         if merit.is_restoring and not is_visible:
             merit.stop_restoring()
             return self.step(model)
-        if not is_visible and self.failures.ease_margins(model.sizes):
+        if not is_visible and self._margins.ease(model.sizes):
             return self.step(model)
         restores = (
             not centre.feasible
@@ -180,7 +182,7 @@ class TrustRegion:
         """Solve the subproblem in `reach` times the region."""
         region, sizes = self.region, model.sizes
         weights = self.merit.weights(model.largest(model.values))
-        margins = self.failures.margins(sizes, region.centre)
+        margins = self._margins.at(region.centre, sizes)
         sides = [*self.failures.edges.constraints, *region.ball(reach)]
         grid = region.coordinates.grid / region.unit
 
@@ -214,8 +216,10 @@ class TrustRegion:
         if trial.is_at_edge:
             self.failures.edges.note_outcome(has_passed=self._is_comparable(point))
         if self._is_comparable(point):
-            self.failures.note_success()
+            self._margins.note_success(point, trial.predicted)
             return trial, point
+        if point.failure is not None and self.failures.has_values(point):
+            self._margins.note_break(point)
         shrink, radius = self.failures.note_failure(point), self.region.radius
         self.set_radius(shrink * (radius if trial.is_at_edge else min(radius, 2 * trial.length)))
         return None

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from ..._numerics.fitting import UNKNOWN
+from ..._numerics.fitting import UNKNOWN, undetermined_share
 from ..._values.arrays import Array
 from ..._values.options import instance
 from ..models.coordinates import Coordinates
@@ -16,7 +16,7 @@ from ..models.region import Trial
 from ..models.scales import check_size
 from ..models.trust_region import StepQuality, TrustRegion
 from ..models.turns import Proposer, next_proposal, parent_method
-from ..nearby import axis_steps
+from ..nearby import axis_steps, stencil_step
 from ..surrogates import QuadraticSurrogate, Surrogate
 from ..view import RunView
 from .search import PASS, Search
@@ -26,6 +26,9 @@ _FIRST_RADIUS = 2.5
 
 _VARIANCE_AFTER_POOR_STEP = 10.0
 """While a slope's variance is above this, the model gets more points before the region shrinks."""
+
+_HOPELESS_GEOMETRY = 0.5
+"""With this share of a model undetermined, the next step teaches as much as such a point would."""
 
 _SETTLED = 1e-3
 """A feasible centre with no step left at this radius is as good as a model can make it."""
@@ -49,7 +52,7 @@ class ModelSearch(Search):
 
     def opening(self, view: RunView) -> Array:
         check_size(view.n, 1)
-        return axis_steps(view, view.start, view.step, view.batch_size - 1)
+        return axis_steps(view, view.start, stencil_step(view), view.batch_size - 1)
 
     def patience(self, view: RunView) -> int:
         check_size(view.n, 1 + view.history.c.shape[1] + view.history.c_eq.shape[1])
@@ -62,7 +65,7 @@ class ModelSearch(Search):
 class _ModelSteps(Proposer):
     def __init__(self, view: RunView, search: ModelSearch) -> None:
         self._view, self._surrogate = view, search.surrogate
-        coordinates, radius = Coordinates(view), _FIRST_RADIUS * view.step
+        coordinates, radius = Coordinates(view), _FIRST_RADIUS * stencil_step(view)
         centre = Failures(view).success_at(view.start)
         if centre is None or coordinates.distance(centre.x, view.best.x) > radius:
             centre = view.best
@@ -107,6 +110,7 @@ class _ModelSteps(Proposer):
             elif verdict is StepQuality.POOR:
                 # It failed for want of points or else for its length. A batch brought its points.
                 lacks_points = variance > _VARIANCE_AFTER_POOR_STEP and view.batch_size == 1
+                lacks_points &= undetermined_share(view.n) < _HOPELESS_GEOMETRY
                 if lacks_points and (points := geometry.about_centre(BESIDE)):
                     yield np.array(points)
                 else:

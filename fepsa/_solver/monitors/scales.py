@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._components.nearby import values_of
+from ..._components.nearby import stencil_step, values_of
 from ..._evaluation.ledger import Request
 from ..._values.arrays import Array
 from ..descent.context import Asking
@@ -26,7 +26,7 @@ class ScaleMonitor(Monitor):
 
     def update(self, descent: Descent) -> Asking[bool]:
         view, scaling, space = descent.view, self._scaling, descent.space
-        step, guess = self._first = self._first or (view.step, space.scale[space.free])
+        step, guess = self._first = self._first or (stencil_step(view), space.scale[space.free])
         if descent.ceilings.size and not self._has_met_jump:
             self._has_met_jump = True
             if scaling:  # it may rest on values that were made up
