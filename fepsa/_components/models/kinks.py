@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._numerics.fitting import undetermined_share
 from ..._values.arrays import Array
 from ..._values.point import Point
 from ..nearby import values_of
@@ -34,6 +35,8 @@ class KinkWatch:
         self._view = view
         self._missed: tuple[Array, Array] | None = None
         self._lines = 0
+        # A model that lacks points misses a smooth output too, so its misses tell less.
+        self._weight = (1 - undetermined_share(view.n)) ** 2
 
     @property
     def is_test_due(self) -> bool:
@@ -46,7 +49,8 @@ class KinkWatch:
         allowed = np.full(errors.size, max(0.05, 2 * trial.length))
         allowed[0] *= 6
         surprising = (errors > allowed) & (trial.length < _LONGEST_TELLING_STEP)
-        self.suspicion = np.where(surprising, self.suspicion + 1, _FORGIVENESS * self.suspicion)
+        forgiven = _FORGIVENESS**self._weight * self.suspicion
+        self.suspicion = np.where(surprising, self.suspicion + self._weight, forgiven)
         self._missed = (centre.x, trial.x) if may_test and surprising.any() else None
 
     def acquit(self, output: int) -> None:
