@@ -10,6 +10,7 @@ nav:
   - index.md
   - Tutorials:
       - tutorials/optimise-a-simulation.md
+      - tutorials/design-a-coating.md
       - tutorials/write-a-search.md
       - tutorials/check-a-limit-point.md
   - How-to guides:
@@ -41,6 +42,7 @@ nav:
       - reference/api-components.md
       - reference/api-checks.md
       - reference/glossary.md
+      - reference/designs.md
       - reference/formulas.md
       - reference/programs.md
       - reference/journal.md

@@ -32,17 +32,23 @@ def number(value: Any, key: str) -> float:
     raise ValueError(f"expected a number for {key!r}, got {describe(value)}")
 
 
-def output(value: Any, name: str) -> float | str | Array:
+def output(value: Any, name: str) -> Any:
     """A named output, as `encoded` wrote it."""
     if isinstance(value, dict) and isinstance(text := value.get("text"), str):
         return text
     try:
-        array = np.array(_numbers(value, name), dtype=float)
-    except (ValueError, RecursionError):
+        if not isinstance(value, dict):
+            array = np.array(_numbers(value, name), dtype=float)
+        elif "truth" in value:
+            array = np.array(_numbers(value["truth"], name)) != 0
+        else:
+            array = np.array(_numbers(value["real"], name), dtype=complex)
+            array.imag = _numbers(value["imag"], name)
+    except (KeyError, ValueError, RecursionError):
         raise ValueError(
             f"expected a number, an array or text for the output {name!r}, got {describe(value)}"
         ) from None
-    return read_only(array) if array.ndim else float(array)
+    return read_only(array) if array.ndim else array.item()
 
 
 def _numbers(value: Any, name: str) -> Any:
@@ -51,9 +57,13 @@ def _numbers(value: Any, name: str) -> Any:
     return value if set(map(type, value)) <= {float} else [_numbers(one, name) for one in value]
 
 
-def encoded(value: float | str | Array) -> object:
+def encoded(value: Any) -> object:
     if isinstance(value, str):
         return {"text": value}  # bare text could be taken for "NaN"
+    if isinstance(value, bool) or getattr(value, "dtype", None) == np.bool_:
+        return {"truth": encoded(value * 1.0)}
+    if not isinstance(value, float) and np.iscomplexobj(value):
+        return {"real": encoded(value.real), "imag": encoded(value.imag)}
     if isinstance(value, np.ndarray):
         return value.tolist() if np.isfinite(value).all() else list(map(encoded, value))
     return float(value) if math.isfinite(value) else json.dumps(float(value))

@@ -1,7 +1,8 @@
 """Searches the choices, whose options have no order.
 
 A neighbour of the best point differs from it in one choice. It is evaluated as it is, and then with
-the other variables tuned again, as in the extended poll of Audet and Dennis (2001).
+the other variables tuned again, as in the extended poll of Audet and Dennis (2001). Between those
+trials, a model of all the options spends on any combination that may still win.
 """
 
 from collections import defaultdict
@@ -17,6 +18,7 @@ from ..._values.arrays import Array
 from ..._values.point import Point, rank
 from ..descent.context import Asking
 from ..descent.descent import Descent
+from .prospects import Prospects
 
 _SETTLED = 0.03
 """In scales: after so short a move, the options matter more than the last digits."""
@@ -29,6 +31,17 @@ _MOST_TUNED = 16
 
 _SLIGHT = 0.1
 """Tuning ends after two gains in a row of less than this share of the way to the leader."""
+
+_BEFORE, _BETWEEN, _AT_THE_END = 0.2, 0.1, 2.0
+"""How many points the model may choose for each slope that the other options have: before the
+trials, between two, and once the leader has converged. More would hold up trials in a curved valley,
+where the model is poor."""
+
+_SURPRISE, _MOST_SURPRISES = 4.0, 9
+"""The model loses its turn once f has been so many times its leeway above it, more than so often."""
+
+_RESCUES, _RESCUE_REACH = 4, 3.0
+"""An option that has only failed is tried this many times n + 1, within so many scales."""
 
 _ACTIVE = 0.05
 """In scales: a constraint this near has a price."""
@@ -67,6 +80,8 @@ class Options:
                 limits, stepped = self.leader.context.limits, self.leader.whole.granularity > 0
                 tied = limits.tied[stepped[limits.tied]] if limits else self._columns
                 yield from self._switch(best.x, np.union1d(self._columns, tied))
+                if self._follow_best() or (yield from self._follow_prospects(best, _AT_THE_END)):
+                    continue
             if not self._follow_best():
                 return
 
@@ -77,17 +92,71 @@ class Options:
         if view.contractions:  # a short move alone does not show that it is tuned
             self._tuned[self._options(best.x)].append(best.x)
         points = yield from self._switch(best.x, self._columns)
+        points += yield from self._rescue(best.x)
         if not points or self._follow_best():
             return bool(points)
         points.sort(key=_Promise(view))
-        for point in map(self._best_like, points[: _MOST_TUNED * bool(view.n)]):
+        if (yield from self._follow_prospects(best, _BEFORE)):
+            return True
+        for point in map(self._best_like, points[:_MOST_TUNED]):
             places = self._tuned[self._options(point.x)]
             if not any(self._is_near(point.x, place) for place in places):
-                end = yield from self._tune(point, best)
+                yield from self._tune(point, best)
+                if self._follow_best() or (yield from self._follow_prospects(best, _BETWEEN)):
+                    return True
+        return False
+
+    def _follow_prospects(self, best: Point, patience: float) -> Asking[bool]:
+        """Evaluate where a model of all the options hopes to beat the leader; say if that did."""
+        leader, done = self.leader, {self._options(best.x)}
+        rivals, n = (
+            leader.whole.upper[self._columns].sum(),
+            leader.whole.free.size - self._columns.size,
+        )
+        if not (best.feasible and (steps := int(patience * rivals * (n + 1)))):
+            return False
+        prospects, surprises = Prospects(leader, best.x), 0
+        for _ in range(steps):
+            if (prospect := prospects.most_hopeful(done)) is None or prospect.hope >= best.f:
+                break
+            hope, expected, x = prospects.step(prospect.x)
+            is_known = leader.history.find(x) is not None
+            yield from self._evaluate([x] * bool(hope < np.inf))
+            if (point := leader.history.find(x)) is None or point.failure is not None:
+                done.add(self._options(x))
+                continue
+            surprises += point.f - expected > _SURPRISE * (expected - hope)
+            if rank(point) < rank(best) or surprises > _MOST_SURPRISES:
+                break
+            if is_known or prospect.expected - prospect.hope < best.f - prospect.expected:
+                done.add(self._options(x))  # a descent is better at the last steps onto the limits
+                yield from self._tune(point, best)
                 if self._follow_best():
                     return True
-                places += [point.x, end]
-        return False
+        return self._follow_best()
+
+    def _rescue(self, x: Array) -> Asking[list[Point]]:
+        """For each neighbour that has failed, a point at which its options work, if one is found."""
+        leader, found = self.leader, []
+        history, batch = leader.history, leader.view.batch_size
+        for switched in _switched(leader, x, self._columns):
+            if (point := history.find(switched)) is None or point.h < np.inf:
+                continue
+            if (known := self._best_like(point)).h < np.inf:
+                found.append(known)
+                continue
+            changed = self._columns[(switched != x)[self._columns]]
+            heights = history.h[(history.x[:, changed] == switched[changed]).all(axis=1)]
+            most = _RESCUES * (leader.view.n + 1)
+            if heights.size > most and np.isinf(heights).all():
+                continue
+            # An option that has worked beside others is more likely to fail by this combination.
+            tries = _scattered(leader, switched, most if np.isinf(heights).all() else 2)
+            for first in range(0, len(tries), batch):
+                if points := (yield from self._evaluate(tries[first : first + batch])):
+                    found += points
+                    break
+        return found
 
     def _is_due(self) -> bool:
         view, last = self.leader.view, self._checked
@@ -105,8 +174,8 @@ class Options:
         rows = first + np.flatnonzero((history.x[first:, columns] == point.x[columns]).all(axis=1))
         return min([point, *(history[row] for row in rows.tolist())], key=rank)
 
-    def _tune(self, start: Point, lead: Point) -> Asking[Array]:
-        """Descend from a neighbour until it leads or cannot catch up, and return where it ended."""
+    def _tune(self, start: Point, lead: Point) -> Asking[None]:
+        """Descend from a point with other options until it leads or cannot catch up."""
         trial = self.leader.branch(start.x, as_trial=True)
         yield from trial.open()
         view, slight = trial.view, 0
@@ -118,7 +187,7 @@ class Options:
                 break
             if before.feasible and (best := view.best) is not before:
                 slight = slight + 1 if before.f - best.f < _SLIGHT * (best.f - lead.f) else 0
-        return trial.view.best.x if trial.is_alive else start.x
+        self._tuned[self._options(start.x)] += [start.x, view.best.x if trial.is_alive else start.x]
 
     def _follow_best(self) -> bool:
         """If the best point since the leader began has other options, lead on from there."""
@@ -137,7 +206,10 @@ class Options:
 
     def _switch(self, x: Array, columns: Iterable[int]) -> Asking[list[Point]]:
         """Evaluate x with each other option of each of these choices in turn."""
-        view, xs = self.leader.view, _switched(self.leader, x, columns)
+        return (yield from self._evaluate(_switched(self.leader, x, columns)))
+
+    def _evaluate(self, xs: list[Array]) -> Asking[list[Point]]:
+        view = self.leader.view
         # One that is untold is asked for until it is told, or the run would end without it.
         while wanted := [x for x in xs if not view.history.find(x)]:
             requests = Request.each(wanted, "neighbour")
@@ -160,6 +232,17 @@ def _switched(descent: Descent, x: Array, columns: Iterable[int]) -> list[Array]
         for column in columns
         for option in np.setdiff1d(np.arange(descent.whole.upper[column] + 1), x[column])
     ]
+
+
+def _scattered(descent: Descent, x: Array, count: int) -> list[Array]:
+    """A Latin hypercube of allowed points with the options of x."""
+    context, space = descent.context, descent.context.held(descent.whole, x)
+    lower, upper = (space.project(x + side * _RESCUE_REACH * space.scale) for side in (-1, 1))
+    ranks = context.rng.permuted(np.tile(np.arange(count), (x.size, 1)), axis=1).T
+    xs = list(space.project(lower + (ranks + 0.5) / count * (upper - lower)))
+    if context.limits is not None:
+        xs = [context.limits.restored(one, space, space.project, x) for one in xs]
+    return list(filter(descent.view.allows, xs))
 
 
 def with_other_options(descent: Descent, starts: Array) -> Array:

@@ -1,0 +1,36 @@
+"""Under noise, samples the options that may still win until the best of them stands out."""
+
+import numpy as np
+
+from ..._values.arrays import Array
+from ..descent.context import Asking
+from ..descent.descent import Descent
+from .prospects import Prospects
+from .rounds import sample
+
+_LOOKS = 24
+"""How often, at most, the model is fitted again."""
+
+
+def race(descent: Descent, x: Array, most: int) -> Asking[Array]:
+    """x, or an evaluated point with options that are better on average than those of x."""
+    context, history = descent.context, descent.history
+    end, given, failed = context.ledger.asked + most, x, set[bytes]()
+    if not context.choices.size or history.find(x) is None:
+        return x
+    prospects = Prospects(descent, x, is_noisy=True)
+    count = max(most // (2 * _LOOKS), context.batch_size() // 2, 1)
+    while context.ledger.asked + 2 * count <= end:
+        rival = prospects.most_hopeful(failed | {prospects.key(x)})
+        lead = prospects.expected(x)
+        if rival is None or rival.hope >= lead.expected:
+            break
+        pair = np.array([prospects.step(one.x).x for one in (lead, rival)])
+        yield from sample(context, np.repeat(pair, count, axis=0))
+        if (point := history.find(pair[1])) is None or point.failure is not None:
+            failed.add(prospects.key(rival.x))
+            continue
+        prospects.learn()
+        if prospects.expected(point.x).expected < prospects.expected(x).expected:
+            x = point.x
+    return given if prospects.key(x) == prospects.key(given) else x
