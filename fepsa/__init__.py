@@ -12,6 +12,7 @@ from ._components.patterns.adaptive import AdaptivePattern
 from ._components.patterns.pattern import FixedPattern, PatternSet, RotatedPattern
 from ._components.searches.breeding import BasinBreeding
 from ._components.searches.kink_search import KinkSearch
+from ._components.searches.long_steps import LongSteps
 from ._components.searches.model_search import ModelSearch
 from ._components.searches.search import Search
 from ._components.selection import IncumbentsFirst, Selection
@@ -104,6 +105,7 @@ __all__ = [
     "KinkSearch",
     "LenientFilter",
     "Levels",
+    "LongSteps",
     "Match",
     "ModelSearch",
     "NamedRun",

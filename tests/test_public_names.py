@@ -60,6 +60,7 @@ fepsa.JsonField(key, *, file?) : file, key
 fepsa.KinkSearch() < Search
 fepsa.LenientFilter(*, mu_feasible?, mu_infeasible?, feasible_dominates?) < ParetoFilter, Filter
 fepsa.Levels(values) : values
+fepsa.LongSteps() < Search
 fepsa.Match(pattern, *, file?, which?) : file, pattern, which
 fepsa.ModelSearch(*, surrogate?) < Search : surrogate
 fepsa.NamedRun(parts, posed, x0, options) : __enter__, __exit__, ask(count?), close(), done,
@@ -89,7 +90,7 @@ fepsa.RunOptions < dict : asynchronous, batch_size, callback, catch, explore, jo
 fepsa.RunView : aggregate(violations), allows(x), basins, batch_size, best, candidates,
     contractions, directions(), feasibility_tol, formulas, found_by_search, history,
     improved_by_mutation,
-    inherited(owner, kind), is_brief, is_made_up(values), last_move,
+    inherited(owner, kind), is_brief, is_exploring, is_made_up(values), last_move,
     locally_optimal, memory(owner, kind), min_step, n,
     population, previous, rank(point), rng, rows, snap(x), space, start, step
 fepsa.Sample : coupling, hessians, multipliers, noisy, offsets, to_points, values

@@ -34,6 +34,8 @@ class _Context(Protocol):
     @property
     def limits(self) -> KnownLimits | None: ...
     @property
+    def explore(self) -> bool: ...
+    @property
     def ledger(self) -> Ledger: ...
     @property
     def batch_size(self) -> Callable[[], int]: ...
@@ -221,6 +223,11 @@ class RunView:
         Those for another option of a `Choice`, an aim of a front or a round under noise do.
         """
         return self._descent.is_brief
+
+    @property
+    def is_exploring(self) -> bool:
+        """Whether the run has `explore=True`, and so a budget to spend on other basins."""
+        return self._descent.context.explore
 
     @property
     def basins(self) -> Population:

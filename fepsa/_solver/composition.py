@@ -13,6 +13,7 @@ from .._components.patterns.adaptive import AdaptivePattern
 from .._components.patterns.pattern import PatternSet
 from .._components.searches.breeding import BasinBreeding
 from .._components.searches.kink_search import KinkSearch
+from .._components.searches.long_steps import LongSteps
 from .._components.searches.model_search import ModelSearch
 from .._components.searches.search import Search
 from .._components.selection import IncumbentsFirst, Selection
@@ -44,7 +45,7 @@ class Composition:
     step_policy: StepPolicy = attrs.field(factory=GeometricStep, validator=instance(StepPolicy))
     filter: Filter = attrs.field(factory=LenientFilter, validator=instance(Filter))
     searches: tuple[Search, ...] = attrs.field(
-        factory=lambda: (ModelSearch(), KinkSearch()), converter=_read_searches
+        factory=lambda: (ModelSearch(), KinkSearch(), LongSteps()), converter=_read_searches
     )
     explorer: Search = attrs.field(factory=BasinBreeding, validator=instance(Search))
     offspring: int | None = attrs.field(

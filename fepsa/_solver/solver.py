@@ -33,8 +33,8 @@ class Solver(Composition):
         pattern: Gives the mutation directions; `AdaptivePattern()` by default.
         step_policy: Changes the step; `GeometricStep()` by default.
         filter: Keeps the populations; `LenientFilter()` by default.
-        searches: Propose points ahead of the mutations; `(ModelSearch(), KinkSearch())` by
-            default, and `()` for none.
+        searches: Propose points ahead of the mutations; `(ModelSearch(), KinkSearch(),
+            LongSteps())` by default, and `()` for none.
         explorer: With `explore`, proposes the start of each later descent; `BasinBreeding()`
             by default.
         offspring: The paper's P: how many random (parent, direction) pairs a generation draws.

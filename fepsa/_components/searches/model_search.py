@@ -30,6 +30,9 @@ _VARIANCE_AFTER_POOR_STEP = 10.0
 _HOPELESS_GEOMETRY = 0.5
 """With this share of a model undetermined, the next step teaches as much as such a point would."""
 
+_AFTER_LEAP = 0.25
+"""The least radius, as a share of a move that another search has made."""
+
 _SETTLED = 1e-3
 """A feasible centre with no step left at this radius is as good as a model can make it."""
 
@@ -99,7 +102,10 @@ class _ModelSteps(Proposer):
             if (yield from method.finds_kink()):
                 yield from self._pass_at_kink()
                 continue
-            method.recentre()
+            before = method.region
+            if method.recentre():  # another search may have leapt
+                leap = before.length_of(before.offset_of(method.region.centre.x))
+                method.set_radius(max(before.radius, _AFTER_LEAP * leap))
             model = method.fit()
             geometry, radius = Geometry(method, model), method.region.radius
             # Every geometry step may be failing.

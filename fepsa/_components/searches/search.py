@@ -13,8 +13,9 @@ PASS = NO_VALUES
 class Search(ABC):
     """Proposes points ahead of the mutations. The convergence theory holds whatever it proposes.
 
-    In each generation the searches take turns, beginning with the one that last improved x* or
-    y*. The first improvement ends the generation. If none comes, the mutations follow.
+    In each generation the searches take turns, and the first improvement of x* or y* ends the
+    generation. If none comes, the mutations follow. A search keeps the turn until it passes or has
+    spent some tens of evaluations. The turn then goes by what each has lately gained for its cost.
     """
 
     @abstractmethod

@@ -29,6 +29,7 @@ class Context:
     """
 
     parts: Composition
+    explore: bool
     ledger: Ledger
     rng: np.random.Generator
     limits: KnownLimits | None

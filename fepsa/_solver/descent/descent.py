@@ -22,6 +22,7 @@ from .context import Asking, Context
 from .intake import Intake
 from .lens import Lens, LensedHistory
 from .poll import Poll
+from .turns import Turns
 
 _RECOVERY_TRIES = 50
 """Per variable: how many points are tried around a failed start."""
@@ -81,14 +82,13 @@ class Descent:
         )
         self.step = self.min_step = self._last_step = math.nan
         self.generations, self.is_brief = 0, leader is not None or lens is not None
-        self._turn: int = 0
         self.view = view = RunView(self)
         self.components = CheckedComponents(context.parts, view)
         first_row = len(ledger.history) if first_row is None else first_row
         self.intake = Intake(view, self.components, ledger, first_row)
         self.begin()
         if parent is not None and self.is_brief:  # or it might never reach the last search
-            self._turn = parent._turn + 1
+            self.turns.follow(parent.turns)
 
     def branch(self, start: Array, *, as_trial: bool) -> "Descent":
         """A descent on the same aim from elsewhere: a trial beside this one, or its successor."""
@@ -121,7 +121,8 @@ class Descent:
         """Forget the step and all that the components have learnt, but keep the population."""
         self.last_move: Array | None = None
         self.improved_by_mutation = self.found_by_search = False
-        self.contractions = self._contracted_at = self._turn = 0
+        self.contractions = self._contracted_at = 0
+        self.turns: Turns = Turns(self.view, self.components)
         self.memory: Memory = {}
         self.poll = Poll(self.context, self.view, self.components, self.intake)
         self.step = self.components.initial_step()
@@ -240,19 +241,22 @@ class Descent:
         )
 
     def _search(self) -> Asking[bool]:
-        """Say whether a search improved on the population. The one that did keeps the turn."""
-        components, searches = self.components, self.components.searches
-        for _ in searches:
-            (name, search), spent = searches[self._turn % len(searches)], 0
-            while spent < components.patience(search):
-                points = components.proposal(search)
-                asked = yield from self.intake.evaluate(Request.each(points, name))
-                if components.has_improved():
+        """Say whether a search improved on the population before all passed or lost patience."""
+        components, turns = self.components, self.turns
+        spent = dict.fromkeys(range(len(components.searches)), 0)
+        while spent:
+            (name, search), holder, asked = components.searches[turns.holder], turns.holder, 0
+            if spent[holder] < components.patience(search):
+                asked = yield from self.intake.evaluate(
+                    Request.each(components.proposal(search), name)
+                )
+                spent[holder] += asked
+                has_improved = components.has_improved()
+                turns.charge(asked, range(len(components.searches)) if has_improved else spent)
+                if has_improved:
                     return True
-                if not asked:
-                    break
-                spent += asked
-            self._turn += 1
+            if not asked and not turns.pass_on(spent.keys() - {holder}):
+                del spent[holder]
         return False
 
     def _recover(self) -> Asking[None]:

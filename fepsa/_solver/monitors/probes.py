@@ -182,7 +182,8 @@ class Scaling:
                 continue
             move, changes = value - self.base.x[column], self._outputs(point) - values
             changes[np.abs(changes) <= self._unseen] = 0.0
-            if move and (point.failure is None or np.any(changes[np.isfinite(changes)])):
+            is_comparable = point.h < math.inf and (self.base.failure or not point.failure)
+            if move and (is_comparable or np.any(changes[np.isfinite(changes)])):
                 probes.append(Probe(move, np.nan_to_num(changes)))
         return probes
 

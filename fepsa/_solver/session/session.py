@@ -86,6 +86,7 @@ class Session(ABC):
         self._starts = starts
         self._context = Context(
             parts=parts,
+            explore=bool(self._options.get("explore")),
             ledger=self._ledger,
             rng=rng,
             limits=posed.limits,
@@ -97,7 +98,7 @@ class Session(ABC):
         )
 
     def _begin(self) -> None:
-        self._strategy = self._choose_strategy(explore=bool(self._options.get("explore")))
+        self._strategy = self._choose_strategy(explore=self._context.explore)
         self._repeats: Repeats | None = None
         if self._is_noisy:
             self._repeats = Repeats(self._context, self._strategy, self._max_evals, self._target)

@@ -1,0 +1,102 @@
+"""Gives the searches turns by what each has lately gained for its evaluations."""
+
+import math
+from collections.abc import Collection
+
+import attrs
+import numpy as np
+
+from ..._components.view import RunView
+from .checked import CheckedComponents
+
+_TURN, _SHORTEST_TURN = 3, 24
+"""After 3(n + 1) evaluations, but no fewer than the second, a search answers for what it spent."""
+
+_CREEPING, _NEAR = 0.005, 0.15
+"""A turn has crept if it gained less than this share of f, or of the whole descent's gain, while
+its points stayed within so many scales."""
+
+_MEMORY = 0.3
+"""How much a search's earlier turns count beside its last."""
+
+_LEAST_SHARE = 0.1
+"""A search that gains nothing counts as gaining this share of what the best does, so that it is
+tried again after a while."""
+
+
+@attrs.define
+class _Account:
+    gain: float = 0.0
+    cost: float = 0.0
+    closed_at: int = 0
+
+
+class Turns:
+    """A search's claim is its gain for each evaluation, times how long it has waited.
+
+    One that has not had a turn comes first. But if its turns are long, it is tried only when the
+    holder passes or creeps.
+
+    Attributes:
+        holder: The number of the search whose turn it is.
+    """
+
+    def __init__(self, view: RunView, components: CheckedComponents) -> None:
+        self._view, self._components = view, components
+        self._accounts = [_Account() for _ in components.searches]
+        self.holder = self._spent = 0
+        self._first_f = self._f = math.nan
+
+    def follow(self, other: "Turns") -> None:
+        """Begin with the search after the one that has the turn there."""
+        self.holder = (other.holder + 1) % max(len(self._accounts), 1)
+
+    def charge(self, evaluations: int, rivals: Collection[int]) -> None:
+        """Note what the holder has spent. If its turn is over, it or a rival gets the next."""
+        view, f = self._view, self._view.best.f
+        self._spent += evaluations
+        if view.best.feasible and math.isnan(self._f):
+            self._first_f = self._f = f
+        if self._spent < self._length:
+            return
+        has_gained = self._f - f > _CREEPING * min(abs(f), self._first_f - f)
+        z = view.space.to_scaled(view.history.x[-self._spent :])
+        if has_gained or np.ptp(z, axis=0).max() >= _NEAR:
+            rivals = [one for one in rivals if one == self.holder or self._is_safe_to_try(one)]
+        self._hand_over(rivals)
+
+    def pass_on(self, rivals: Collection[int]) -> bool:
+        """The holder has nothing to propose now. Say whether it is asked again all the same."""
+        holder = self.holder
+        # A search that was only offered the turn does not open the way for a costly one.
+        if not self._spent and any(self._accounts[one].cost for one in rivals):
+            rivals = list(filter(self._is_safe_to_try, rivals))
+        self._hand_over([*rivals, holder] if self._spent and rivals else rivals)
+        return self.holder == holder and bool(rivals)
+
+    @property
+    def _length(self) -> int:
+        return max(_TURN * (self._view.n + self._view.batch_size), _SHORTEST_TURN)
+
+    def _is_safe_to_try(self, number: int) -> bool:
+        search = self._components.searches[number][1]
+        return (
+            bool(self._accounts[number].cost) or self._components.patience(search) <= self._view.n
+        )
+
+    def _hand_over(self, rivals: Collection[int]) -> None:
+        view, accounts, now = self._view, self._accounts, len(self._view.history)
+        if self._spent:
+            own, gain = accounts[self.holder], float(np.fmax(self._f - view.best.f, 0.0))
+            own.gain, own.cost = _MEMORY * own.gain + gain, _MEMORY * own.cost + self._spent
+            own.closed_at, self._spent = now, 0
+            self._f = view.best.f if view.best.feasible else math.nan
+        least = _LEAST_SHARE * max((one.gain / one.cost for one in accounts if one.cost), default=0)
+
+        def claim(number: int) -> float:
+            one = accounts[number]
+            rate = one.gain / one.cost + (least or 1.0) if one.cost else math.inf
+            return rate * (now - one.closed_at + self._length)
+
+        following = sorted(rivals, key=lambda number: (number - self.holder - 1) % len(accounts))
+        self.holder = max(following, key=claim, default=(self.holder + 1) % len(accounts))
