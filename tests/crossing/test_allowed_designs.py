@@ -65,7 +65,8 @@ class Puzzle:
         return self.keeps([round(10 * v[i]) for v, i in zip(self.values, position, strict=True)])
 
     def simulate(self, **design):
-        assert self.allows(position := self.position(design))
+        position = self.position(design)
+        assert self.allows(position)
         return {"loss": self.losses[position]}
 
     def neighbours(self, position):

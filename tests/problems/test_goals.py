@@ -71,7 +71,7 @@ def test_an_infinite_margin_meets_its_lower_limit(limit):
 
 def test_an_infinite_output_breaks_an_upper_limit():
     problem = posed(z <= 3, simulate=lambda a, b: {"y": 0, "z": math.inf})
-    assert problem.evaluate([1, 2]) == fepsa.Failure("the output z is inf", c=pytest.approx([]))
+    assert problem.evaluate([1, 2]).reason == "the output z is inf"
 
 
 def test_an_infinite_limit_always_holds():

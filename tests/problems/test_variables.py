@@ -124,7 +124,7 @@ def test_a_rule_can_keep_an_array_a_permutation():
 
 def test_each_kind_arrives_as_an_array_of_its_shape_and_type():
     variables = {
-        "w": Real([0, 10], [[1], [11]] + np.array([10, 20])),
+        "w": Real([0, 10], np.array([[11, 21], [21, 31]])),
         "n": Integer(0, 4, shape=2),
         "size": Levels({"M8": 36.6, "M6": 20.1}, shape=2),
         "metal": Choice(["tin", ("zinc", 2)], shape=2),

@@ -10,7 +10,7 @@ from ..._values.arrays import Array, Mask
 from ..._values.space import Space
 
 Linearised: TypeAlias = Callable[[Array, Array], tuple[Array, Array, Mask]]
-"""From x and its derivatives dx: the limits' distances and unit normals, and which are equalities."""
+"""From x and its derivatives dx: the limits' distances, unit normals and which are equalities."""
 
 _MARGIN = 1e-11
 """In scaled coordinates: how far inside to aim, so that rounding does not carry a point out."""

@@ -34,11 +34,11 @@ _SLIGHT = 0.1
 
 _BEFORE, _BETWEEN, _AT_THE_END = 0.2, 0.1, 2.0
 """How many points the model may choose for each slope that the other options have: before the
-trials, between two, and once the leader has converged. More would hold up trials in a curved valley,
-where the model is poor."""
+trials, between two, and once the leader has converged. More would hold up trials in a curved
+valley, where the model is poor."""
 
 _SURPRISE, _MOST_SURPRISES = 4.0, 9
-"""The model loses its turn once f has been so many times its leeway above it, more than so often."""
+"""The model loses its turn once f has been so many leeways above it, more than so often."""
 
 _RESCUES, _RESCUE_REACH = 4, 3.0
 """An option that has only failed is tried this many times n + 1, within so many scales."""
@@ -136,7 +136,7 @@ class Options:
         return self._follow_best()
 
     def _rescue(self, x: Array) -> Asking[list[Point]]:
-        """For each neighbour that has failed, a point at which its options work, if one is found."""
+        """For each neighbour that has failed, a point where its options work, if one is found."""
         leader, found = self.leader, []
         history, batch = leader.history, leader.view.batch_size
         for switched in _switched(leader, x, self._columns):

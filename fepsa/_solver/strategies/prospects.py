@@ -31,7 +31,7 @@ _HOPE_UNDER_NOISE = 2.5
 """There a verdict on an option is final, so it needs more evidence."""
 
 _PENALTY = 0.3
-"""What violating a limit by its spread adds to f, in spreads, to choose a combination's best point."""
+"""What violating a limit by its spread adds to f, in spreads, when points are compared."""
 
 _FIRST_ROUNDS, _LATER_ROUNDS = 15, 1
 """Of fitting the model's weights."""
@@ -100,7 +100,9 @@ class Prospects:
             draws = rng.integers(counts, size=(10 * _MOST_COMBINATIONS, counts.size))
             is_drawn = rng.random(draws.shape) < 2 / counts.size
             rows = np.unique(np.vstack([own, np.where(is_drawn, draws, own)]), axis=0)
-            values = [self._objective.under(row).at(0.0 * self._free)[0][0] for row in rows]
+            values = [
+                self._objective.under(row).at(np.zeros(self._free.size))[0][0] for row in rows
+            ]
             rows = rows[np.argsort(values, kind="stable")[:_MOST_COMBINATIONS]]
         xs = np.tile(self._centre, (len(rows), 1))
         xs[:, columns] = rows
