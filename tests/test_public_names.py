@@ -39,7 +39,7 @@ fepsa.Front(*, rows, feasible, status, nfev, history, problem, estimates?, reaso
     hypervolume(reference?), maxcv, message, nfev, objectives, outputs, pick(objective, caps?),
     rows, standard_error, status, to_pandas(), variables, x
 fepsa.FrontRun(parts, posed, x0, options) : __enter__, __exit__, ask(count?), close(), done,
-    pending, result(), tell(x, outputs)
+    pending, result(), tell(x, outputs, *, replace?)
 fepsa.FrontView(*, history, space, rng, rows, objectives, aims, costs, reached) : aims, costs,
     history, objectives, reached, rng, rows, space
 fepsa.FunctionProblem(function, *, bounds?, integrality?, granularity?, vectorized?, objectives?)
@@ -63,7 +63,7 @@ fepsa.Levels(values) : values
 fepsa.Match(pattern, *, file?, which?) : file, pattern, which
 fepsa.ModelSearch(*, surrogate?) < Search : surrogate
 fepsa.NamedRun(parts, posed, x0, options) : __enter__, __exit__, ask(count?), close(), done,
-    pending, result(), tell(variables, outputs)
+    pending, result(), tell(variables, outputs, *, replace?)
 fepsa.Outcome < str : IMPROVED=improved, CONTRACTED=contracted, UNDECIDED=undecided
 fepsa.ParetoFilter(*, mu_feasible?, mu_infeasible?, feasible_dominates?) < Filter :
     feasible_dominates, mu_feasible, mu_infeasible
@@ -83,7 +83,7 @@ fepsa.Result : aggregator, best_feasible, best_infeasible, confidence, feasibili
     standard_error, status, step, success, variables, x
 fepsa.RotatedPattern(directions, *, rotation?, family_size?, family_seed?) < PatternSet :
     directions, family_seed, family_size, rotation
-fepsa.Run : __enter__, __exit__, ask(count?), close(), done, pending, result(), tell(x, outputs)
+fepsa.Run : __enter__, __exit__, ask(count?), close(), done, pending, result(), tell(x, outputs, *, replace?)
 fepsa.RunOptions < dict : asynchronous, batch_size, callback, catch, explore, journal, known,
     max_evals, max_time, noisy, progress, seed, target, timeout, workers
 fepsa.RunView : aggregate(violations), allows(x), basins, batch_size, best, candidates,

@@ -4,7 +4,7 @@ import copy
 import math
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +26,14 @@ if TYPE_CHECKING:
 _F, _H, _MAXCV, _ORIGIN, _X = range(5)
 
 
+class Outset(NamedTuple):
+    """How a run began: after so many known rows, and with this x0 and seed."""
+
+    rows: int
+    x0: Array | None
+    seed: int | None
+
+
 class History:
     """The evaluations of a run in order, as read-only arrays and as a sequence of `Point`."""
 
@@ -41,6 +49,9 @@ class History:
         self._index = RowIndex()
         self._generations = Generations()
         self._repeats: dict[bytes, int] = {}
+        self._rounded: dict[bytes, bytes] = {}  # what was told for a point that was asked for
+        self._known = 0  # so many rows came from `known`, whatever proposed them then
+        self._outset: Outset | None = None
         self._raw: list[Mapping[str, Any] | None] = []
         self._labels: list[Mapping[str, Any]] | None = None  # as a journal holds them
         self._objectives = np.empty((0, len(legend.signs) if legend else 1))
@@ -123,7 +134,8 @@ class History:
         the explorer's, and "refinement" is a repeat under noise. A search goes by its class name,
         and a second of the same class has " 2" after it.
         """
-        return [self._origins[int(code)] for code in self._rows[:, _ORIGIN]]
+        codes = self._rows[self._known :, _ORIGIN]
+        return ["told"] * self._known + [self._origins[int(code)] for code in codes]
 
     @property
     def generations(self) -> Sequence[Generation]:
@@ -202,7 +214,7 @@ class History:
         return dict(self._raw[row] or {}) if self._raw else {}
 
     def _row_of(self, key: bytes) -> int | None:
-        if repeat_of(key):
+        if repeat_of(key := self._rounded.get(key, key)):
             row = self._repeats.get(key, self._length)
             return row if row < self._length else None
         return self._index.find(key, self._table[: self._length, _X : _X + self._n])

@@ -44,7 +44,8 @@ class Ledger:
         return self._untold > 0
 
     def knows(self, key: bytes) -> bool:
-        return key in self._told or self.history._row_of(key) is not None
+        history = self.history
+        return history._rounded.get(key, key) in self._told or history._row_of(key) is not None
 
     def untold(self) -> list[bytes]:
         return [key for key in self.pending if key not in self._told]
@@ -68,15 +69,29 @@ class Ledger:
         self.asked += len(requests)
         self._untold += len(self.pending) - before
 
-    def note_told(self, key: bytes, outputs: Outputs) -> None:
+    def check(self, outputs: Outputs) -> None:
+        """Refuse outputs with another number of constraints."""
         if outputs.failure is None:
             self.tolerances.check_count(outputs.c.size + outputs.c_eq.size)
         self.history._admit(outputs)
+
+    def note_told(self, key: bytes, outputs: Outputs) -> None:
+        self.check(outputs)
         is_answer = key in self.pending
         self._told[key] = outputs
         self._untold -= is_answer
         self.answered += is_answer
         self.failures += outputs.failure is not None
+
+    def note_rounded(self, asked: bytes, told: bytes) -> None:
+        """Let the evaluation `told`, which may be known already, answer for a pending one."""
+        self.history._rounded[asked] = told
+        if self.knows(told) or told in self.pending:
+            del self.pending[asked]
+            self._untold -= 1
+            self.answered += 1
+        else:
+            self.pending = {told if k == asked else k: origin for k, origin in self.pending.items()}
 
     def commit(self) -> list[Point]:
         """Move what was told into the history, and return it."""

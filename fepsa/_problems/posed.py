@@ -7,14 +7,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._values.arrays import Array, describe, real_array
+from .._values.coordinates import name_of
+from .._values.digits import is_rounding_of
 from .._values.errors import ProblemError
 from .._values.grid import ON_GRID
 from .._values.outputs import Outputs
 from .._values.space import Space
+from .._values.variables import label_of
 from .goals.formulas import Formulas
 from .problem import Problem, check_is_problem
 
 StartLike: TypeAlias = ArrayLike | Mapping[str, Any] | Iterable[Mapping[str, Any]]
+
+_COARSEST, _PAST_A_BOUND = 0.05, 0.005
+"""The most that rounding moves a variable: as a share of its range, and beyond that of its size."""
 
 
 class Posed:
@@ -65,16 +71,56 @@ class Posed:
         starts = [x0 or {}] if x0 is None or isinstance(x0, Mapping) else x0
         return np.array([self.judge.variables.encode(one, "x0", fill=True) for one in starts])
 
-    def read_point(self, x: Any, space: Space, pending: Array) -> Array:
-        """A point that is told."""
+    def read_point(self, x: Any, space: Space, candidates: Array) -> tuple[Array, Array | None]:
+        """A point that is told, and the one of these candidates that it came from, if any."""
+        try:
+            point = self._encoded(x, space)
+        except ProblemError:  # rounding may have taken it past a bound
+            if (source := self._rounded_to(x, candidates, _PAST_A_BOUND)) is None:
+                raise
+            return source, source
+        if (source := self.source_of(x, space, candidates)) is None:
+            return point, None
+        # A logarithm may come back with another last digit.
+        is_same = self.judge is not None and np.allclose(source, point, 1e-15, 1e-15)
+        return source if is_same else point, source
+
+    def source_of(self, x: Any, space: Space, candidates: Array) -> Array | None:
+        """The nearest candidate that gives x if it is written with fewer digits."""
+        point, widths = self._encoded(x, space), space.upper - space.lower
+        sizes = np.where(np.isfinite(widths), widths, np.maximum(np.abs(point), space.scale))
+        gaps = (np.abs(candidates - point) / np.where(sizes > 0, sizes, 1.0)).max(axis=1)
+        near = np.argsort(gaps, kind="stable")[: np.count_nonzero(gaps <= _COARSEST)]
+        if near.size and gaps[near[0]] == 0:
+            return np.array(candidates[near[0]])
+        return self._rounded_to(x, candidates[near], np.inf)
+
+    def _rounded_to(self, x: Any, candidates: Array, most: float) -> Array | None:
+        is_named = self.judge is not None and isinstance(x, Mapping)
+        given = {name_of(name): x[name] for name in x} if is_named else {"": x}
+        for one in candidates:
+            theirs = self.judge.variables.decode(one) if self.judge and is_named else {"": one}
+            reals = [name for name, value in theirs.items() if _is_real(value)]
+            if not given.keys() <= theirs.keys() or not all(
+                _is_same(given.get(name), theirs[name]) for name in theirs.keys() - reals
+            ):
+                continue
+            try:
+                told, exact = (
+                    np.concatenate([[], *(real_array(side.get(k), k).ravel() for k in reals)])
+                    for side in (given, theirs)
+                )
+            except ProblemError:
+                return None
+            if is_rounding_of(told, exact) and np.all(abs(told - exact) / most <= abs(exact)):
+                return np.array(one)
+        return None
+
+    def _encoded(self, x: Any, space: Space) -> Array:
         if self.judge is not None and (self.has_names or isinstance(x, Mapping)):
             if not isinstance(x, Mapping):
                 raise ProblemError(f"expected the variables in a dict, got {describe(x)}")
-            variables = self.judge.variables
-            point = variables.encode(x, "the point that was told")
-            # A logarithm may come back with another last digit.
-            close = pending[np.isclose(pending, point, 1e-13, 1e-13).all(axis=1)]
-            return space.project(close[0] if len(close) else point)
+            return space.project(self.judge.variables.encode(x, "the point that was told"))
         point, n = np.atleast_1d(real_array(x, "x")), space.lower.size
         if point.shape not in ((n,), (1, n)):
             raise ProblemError(f"expected one point of shape ({n},), got {point.shape}")
@@ -95,3 +141,13 @@ class Posed:
     def as_asked(self, xs: Array) -> Any:
         """Points as the user knows them."""
         return list(map(self.judge.variables.decode, xs)) if self.judge and self.has_names else xs
+
+
+def _is_real(value: object) -> bool:
+    return isinstance(value, float) or (isinstance(value, np.ndarray) and value.dtype.kind == "f")
+
+
+def _is_same(told: Any, value: object) -> bool:
+    if isinstance(value, np.ndarray):
+        return np.array_equal(told, value)
+    return label_of(told) == label_of(value)

@@ -140,7 +140,7 @@ class Solver(Composition):
         """
         refuse_unknown(options, StartOptions.__annotations__)
         posed = _with_one_objective(problem, x0, "start_front")
-        return (NamedRun if posed.has_names else Run)(self, posed, x0, options)
+        return (NamedRun if posed.has_names else Run)(self, posed, x0, options)._open()
 
     def solve_front(
         self, problem: Problem, x0: StartLike | None = None, **options: Unpack[RunOptions]
@@ -164,7 +164,8 @@ class Solver(Composition):
     ) -> FrontRun:
         """Begin a run of `solve_front` that the caller drives by ask and tell."""
         refuse_unknown(options, StartOptions.__annotations__)
-        return FrontRun(self, _with_several_objectives(problem, x0, options, "start"), x0, options)
+        posed = _with_several_objectives(problem, x0, options, "start")
+        return FrontRun(self, posed, x0, options)._open()
 
 
 def _with_several_objectives(

@@ -167,7 +167,7 @@ def test_a_file_cut_at_any_byte_resumes_to_the_same_file(tmp_path):
         (b"\x80\x04\x95", "not a fepsa journal"),
         (b"\0" * 64, "not a fepsa journal"),
         (VERSION_1.decode().encode("utf-16"), "UTF-16"),
-        (b'{"format": "fepsa-journal", "version": 3}\n{"torn', "version 3.*upgrade"),
+        (b'{"format": "fepsa-journal", "version": 4}\n{"torn', "version 4.*upgrade"),
         (VERSION_1.replace(b'"seed": 7, ', b""), "line 1 .*'seed' is missing"),
         (VERSION_1.replace(b"[2.0, 1.0]", b"[2.0, 1."), "line 4 .*not JSON"),
         (VERSION_1.replace(b"[2.0, 1.0]", b"[2.0]"), "line 4 .*2 numbers for 'x'"),

@@ -144,7 +144,7 @@ def test_ask_and_tell_resumes_with_its_earlier_data_and_untold_points(simulation
             drive(simulation, journal=journal)
     simulation.allowed = math.inf
     assert trace(drive(simulation, journal=journal)) == trace(drive(Simulation()))
-    assert len(journal.read_text().splitlines()) == 1 + 1 + 30
+    assert journal.read_text().count('"f": ') == 1 + 30
 
 
 def test_a_finished_run_frees_its_journal_and_still_stores_a_late_tell(journal):

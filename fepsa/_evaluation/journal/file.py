@@ -3,6 +3,7 @@
 import errno
 import logging
 import os
+import re
 import sys
 import weakref
 from collections.abc import Iterator
@@ -18,6 +19,8 @@ if sys.platform == "win32":
     import msvcrt
 else:
     import fcntl
+
+_VERSION = re.compile(rb'"version"\s*:\s*(?=\d)')
 
 _log = logging.getLogger("fepsa")
 _locked: "weakref.WeakSet[FileIO]" = weakref.WeakSet()
@@ -35,7 +38,7 @@ class JournalFile:
     def __init__(self, path: Path) -> None:
         self.path = path.absolute()  # an evaluation may change the working folder
         self._file: FileIO | None = None
-        self._length = 0
+        self._length = self._version = 0
 
     def open(self) -> Contents:
         """Create the file if need be, lock it and read it."""
@@ -51,7 +54,7 @@ class JournalFile:
             except BaseException:
                 self.close()
                 raise
-        self._length = contents.length
+        self._length, self._version = contents.length, contents.version
         return contents
 
     def append(self, lines: bytes) -> None:
@@ -72,6 +75,17 @@ class JournalFile:
             os.fsync(file.fileno())
         if is_new:
             _sync_folder(self.path.parent)
+
+    def raise_version(self, version: int) -> None:
+        """Change that one digit, so that an older release asks for an upgrade and misreads none."""
+        if self._file is None:
+            self.open()
+        if self._version < version:
+            with _explained("write to", self.path), self.path.open("r+b") as file:
+                if digit := _VERSION.search(file.read(self._length)):
+                    file.seek(digit.end())
+                    file.write(b"%d" % version)
+            self._version = version
 
     def close(self) -> None:
         """Release the lock. A later `append` takes it again."""

@@ -8,7 +8,7 @@ from typing import Any, TextIO
 import attrs
 import numpy as np
 
-from ..._values.arrays import Array
+from ..._values.arrays import Array, describe
 from ..._values.errors import JournalError
 from ..._values.keys import repeat_of
 from ..._values.outputs import Outputs
@@ -16,13 +16,19 @@ from .fields import field
 from .lines import OverlongError, read_lines
 from .records import (
     FORMAT,
-    NAMED,
+    REVISED,
+    Budget,
     Entry,
     GoalName,
     Header,
+    Place,
+    Record,
+    read_count,
     read_entry,
     read_goal,
     read_header,
+    read_note,
+    read_place,
     read_verdict,
 )
 
@@ -43,37 +49,62 @@ class Contents:
     goal: GoalName | None = None
     tolerances: Array = attrs.Factory(lambda: np.array(0.0))
     length: int = 0
-    _entries: dict[object, Entry] = attrs.Factory(dict)
+    version: int = 0
+    _records: dict[object, Record] = attrs.Factory(dict)
     _widths: tuple[int, int] | None = None
+
+    @property
+    def records(self) -> list[Record]:
+        """What happened, in order. A correction stands in the place of what it corrects."""
+        return list(self._records.values())
 
     @property
     def entries(self) -> list[Entry]:
         """Each evaluation once."""
-        return list(self._entries.values())
+        return [record for record in self._records.values() if isinstance(record, Entry)]
 
     def add(self, record: Any, path: object) -> None:
         if self.header is None:
-            self.header = _read_header(record, path)
+            self.header, self.version = _read_header(record, path), record["version"]
             self.goal, self.tolerances = self.header.goal, np.array(self.header.feasibility_tol)
-        elif self.goal is not None and isinstance(record, dict) and "judged" in record:
+            return
+        if not isinstance(record, dict):
+            raise ValueError(f"expected an object, got {describe(record)}")
+        if "max_evals" in record:
+            self._records[object()] = Budget(read_count(record, "max_evals"))
+        if self.goal is not None and "judged" in record:
             self.goal, self._widths = read_goal(record), None
             self.tolerances = np.array(self.header.feasibility_tol)
             self._rejudge([read_verdict(one, self.goal) for one in field(record, "judged", list)])
+        elif "asked" in record or "rounded" in record:
+            self._records[object()] = read_note(record, self.header.problem)
+        elif "withdrawn" in record:
+            self._records.pop(_name(read_place(record["withdrawn"], self.header.problem)), None)
         else:
             entry = read_entry(record, self.header.problem, self.goal)
-            self._widths = _same_widths(entry.outputs, self._widths)
-            if entry.labels is None:
-                self._entries.setdefault(entry.key, entry)
-            else:  # a point is simulated again only if its first outputs were of no use
-                self._entries[*entry.labels.values(), repeat_of(entry.key)] = entry
-            self.tolerances = self.tolerances if entry.tolerances is None else entry.tolerances
+            self._add_entry(entry, replaces=record.get("replaces") is True)
+
+    def _add_entry(self, entry: Entry, *, replaces: bool) -> None:
+        self._widths = _same_widths(entry.outputs, self._widths)
+        self.tolerances = self.tolerances if entry.tolerances is None else entry.tolerances
+        old = self._records.setdefault(name := _name(entry), entry)
+        assert isinstance(old, Entry)
+        # With names, a point is simulated again only if its first outputs were of no use.
+        if replaces or entry.labels is not None:
+            self._records[name] = entry._replace(as_known=entry.as_known or old.as_known)
 
     def _rejudge(self, verdicts: list[Outputs]) -> None:
-        if len(verdicts) != len(self._entries):
-            raise ValueError(f"it judges {len(verdicts)} evaluations, of {len(self._entries)}")
-        for (name, entry), verdict in zip(self._entries.items(), verdicts, strict=True):
+        entries = self.entries
+        if len(verdicts) != len(entries):
+            raise ValueError(f"it judges {len(verdicts)} evaluations, of {len(entries)}")
+        for entry, verdict in zip(entries, verdicts, strict=True):
             self._widths = _same_widths(verdict, self._widths)
-            self._entries[name] = entry._replace(outputs=verdict._replace(raw=entry.outputs.raw))
+            outputs = verdict._replace(raw=entry.outputs.raw)
+            self._records[_name(entry)] = entry._replace(outputs=outputs)
+
+
+def _name(point: Entry | Place) -> object:
+    return point.key if point.labels is None else (*point.labels.values(), repeat_of(point.key))
 
 
 def parse(file: TextIO, path: object) -> Contents:
@@ -144,10 +175,10 @@ def _damaged(path: object, number: int, flaw: object) -> JournalError:
 def _read_header(record: Any, path: object) -> Header:
     if not isinstance(record, dict) or record.get("format") != FORMAT:
         raise _not_a_journal(path)
-    if (version := field(record, "version", int)) > NAMED:
+    if (version := field(record, "version", int)) > REVISED:
         raise JournalError(
             f"{path} is a journal of version {version}, and this fepsa reads up to version "
-            f"{NAMED}; upgrade fepsa"
+            f"{REVISED}; upgrade fepsa"
         )
     return read_header(record, version)
 

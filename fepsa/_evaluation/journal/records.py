@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
@@ -15,8 +15,8 @@ from .fields import encoded, field, line, number, output, vector
 from .fingerprint import Fingerprint
 
 FORMAT = "fepsa-journal"
-PLAIN, NAMED = 1, 2
-"""The versions. A problem without names is written in the first, which older releases read."""
+PLAIN, NAMED, REVISED = 1, 2, 3
+"""The versions. A file has the lowest that can hold its lines, so that older releases read it."""
 
 UNUSABLE = "the last run's goal cannot judge it"
 
@@ -39,13 +39,48 @@ class Header:
 
 
 class Entry(NamedTuple):
-    """One evaluation. `tolerances` hold from it on, and `labels` has its variables by name."""
+    """One evaluation. `tolerances` hold from it on, and `labels` has its variables by name.
+
+    Attributes:
+        as_known: What `known=` gave for it, if it came from there. `tell` may have corrected that.
+    """
 
     key: bytes
     outputs: Outputs
     origin: str
     tolerances: Array | None = None
     labels: Mapping[str, Label] | None = None
+    as_known: Outputs | None = None
+
+
+class Place(NamedTuple):
+    """A point without its outputs."""
+
+    key: bytes
+    origin: str = "told"
+    labels: Mapping[str, Label] | None = None
+
+
+class Asked(NamedTuple):
+    """What one call of `ask` returned, and how many points it was asked for."""
+
+    places: tuple[Place, ...]
+    size: int
+
+
+class Rounded(NamedTuple):
+    """A pending point, and the point with fewer digits that was told for it."""
+
+    places: tuple[Place, ...]
+
+
+class Budget(NamedTuple):
+    """The `max_evals` by which a noisy run plans from here on."""
+
+    max_evals: int
+
+
+Record: TypeAlias = Entry | Asked | Rounded | Budget
 
 
 def header_line(header: Header) -> bytes:
@@ -68,18 +103,31 @@ def header_line(header: Header) -> bytes:
     )
 
 
-def entry_line(entry: Entry, goal: GoalName | None) -> bytes:
-    record = {"x": point_of(entry.key).tolist(), **_verdict(entry.outputs, goal)}
-    record["origin"] = entry.origin
+def entry_fields(entry: Entry, goal: GoalName | None) -> dict[str, object]:
+    fields = place_fields(Place(entry.key, entry.origin, entry.labels))
+    fields = {"x": fields["x"], **_verdict(entry.outputs, goal), **fields}
     if goal is not None:
         raw = entry.outputs.raw
-        record["variables"] = entry.labels
-        record["outputs"] = None if raw is None else {k: encoded(v) for k, v in raw.items()}
-    if repeat := repeat_of(entry.key):
-        record["repeat"] = repeat
+        fields["outputs"] = None if raw is None else {k: encoded(v) for k, v in raw.items()}
+    if entry.as_known is entry.outputs:
+        fields["known"] = True
     if entry.tolerances is not None:
-        record["tolerances"] = entry.tolerances.tolist()
-    return line(**record)
+        fields["tolerances"] = entry.tolerances.tolist()
+    return fields
+
+
+def place_fields(place: Place) -> dict[str, object]:
+    fields = {"x": point_of(place.key).tolist(), "origin": place.origin}
+    if place.labels is not None:
+        fields["variables"] = place.labels
+    if repeat := repeat_of(place.key):
+        fields["repeat"] = repeat
+    return fields
+
+
+def note_fields(note: Asked | Rounded) -> dict[str, object]:
+    places = list(map(place_fields, note.places))
+    return {"asked": places, "count": note.size} if isinstance(note, Asked) else {"rounded": places}
 
 
 def goal_line(goal: GoalName, verdicts: Iterable[Outputs]) -> bytes:
@@ -117,7 +165,7 @@ def read_header(record: dict[str, Any], version: int) -> Header:
     )
     constraints, name = field(problem, "constraints", int, type(None)), field(problem, "name", str)
     variables = goal = None
-    if version == NAMED:
+    if version == NAMED or (version == REVISED and "goal" in record):
         variables, goal = tuple(map(str, field(problem, "variables", list))), read_goal(record)
         if not len(set(variables)) == len(variables) == n:
             raise ValueError(f"expected the names of {n} variables, got {describe(variables)}")
@@ -142,20 +190,41 @@ def read_goal(record: dict[str, Any]) -> GoalName:
     )
 
 
-def read_entry(record: Any, problem: Fingerprint, goal: GoalName | None) -> Entry:
+def read_place(record: Any, problem: Fingerprint) -> Place:
     if not isinstance(record, dict):
         raise ValueError(f"expected an object, got {describe(record)}")
-    x = vector(record, "x", len(problem.lower)) + 0.0
+    x, labels = vector(record, "x", len(problem.lower)) + 0.0, None
     if not np.isfinite(x).all():
         raise ValueError(f"expected a finite x, got {x.tolist()}")
-    outputs, labels = read_verdict(record, goal), None
     if problem.variables is not None:
         labels = _read_labels(field(record, "variables", dict), problem.variables)
-        if (raw := field(record, "outputs", dict, type(None))) is not None:
-            outputs = outputs._replace(raw={name: output(raw[name], name) for name in raw})
-    tolerances = vector(record, "tolerances") if "tolerances" in record else None
     key = key_of(x, field(record, "repeat", int) if "repeat" in record else 0)
-    return Entry(key, outputs, field(record, "origin", str), tolerances, labels)
+    return Place(key, field(record, "origin", str), labels)
+
+
+def read_entry(record: Any, problem: Fingerprint, goal: GoalName | None) -> Entry:
+    place, outputs = read_place(record, problem), read_verdict(record, goal)
+    if goal is not None and (raw := field(record, "outputs", dict, type(None))) is not None:
+        outputs = outputs._replace(raw={name: output(raw[name], name) for name in raw})
+    tolerances = vector(record, "tolerances") if "tolerances" in record else None
+    as_known = outputs if record.get("known") is True else None
+    return Entry(place.key, outputs, place.origin, tolerances, place.labels, as_known)
+
+
+def read_note(record: dict[str, Any], problem: Fingerprint) -> Asked | Rounded:
+    kind = "asked" if "asked" in record else "rounded"
+    places = tuple(read_place(one, problem) for one in field(record, kind, list))
+    if kind == "asked":
+        return Asked(places, read_count(record, "count"))
+    if len(places) != 2:
+        raise ValueError(f"expected two points for 'rounded', got {len(places)}")
+    return Rounded(places)
+
+
+def read_count(record: dict[str, Any], key: str) -> int:
+    if (count := int(field(record, key, int))) < 1:
+        raise ValueError(f"expected at least 1 for {key!r}, got {count}")
+    return count
 
 
 def read_verdict(record: Any, goal: GoalName | None) -> Outputs:

@@ -63,6 +63,7 @@ class ExecutorEvaluator(Evaluator):
     call: Call
     width: int
     vectorized: bool
+    on_close: Callable[[], None] = lambda: None
 
     def evaluate(self, xs: Array, report: Report, deadline: Deadline) -> None:
         calls = split_calls(xs, self.width, vectorized=self.vectorized)
@@ -70,6 +71,9 @@ class ExecutorEvaluator(Evaluator):
 
     def stream(self, supply: Supply, report: Report, deadline: Deadline) -> None:
         self._work([], _Batch(self.executor, self.call, report, deadline, supply))
+
+    def close(self) -> None:
+        self.on_close()
 
     def _work(self, calls: list[Array], batch: "_Batch") -> None:
         fatal, batch.supply = batch.run(calls, self.width), None

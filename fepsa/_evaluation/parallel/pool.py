@@ -7,7 +7,7 @@ import time
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 
 from ..._values.arrays import Array
 from ..._values.errors import FepsaError
@@ -119,12 +119,41 @@ class PoolEvaluator(Evaluator):
         return worker.post_mortem()
 
 
-def evaluate_apart(parcel: Parcel, timeout: float, xs: Array, deadline: Deadline) -> list[Outputs]:
-    """One call in a process of its own, which is how a foreign worker enforces a timeout."""
-    outputs: list[Outputs] = []
-    with closing(PoolEvaluator(parcel, 1, timeout, vectorized=True)) as pool:
-        pool.evaluate(xs, lambda _, finished: outputs.extend(finished), deadline)
-    return outputs
+class Apart:
+    """Makes each call in another process, which is how a foreign worker enforces a timeout.
+
+    Threads of the run's own process keep those processes until `close`. Elsewhere nobody would
+    end them, so each serves one call.
+    """
+
+    def __init__(self, parcel: Parcel, timeout: float, is_kept: bool = True) -> None:
+        self._parcel, self._timeout, self._is_kept = parcel, timeout, is_kept
+        self._idle: list[PoolEvaluator] = []
+        self._lock = threading.Lock()
+
+    def __call__(self, xs: Array, deadline: Deadline) -> list[Outputs]:
+        outputs: list[Outputs] = []
+        with self._lock:
+            pool = self._idle.pop() if self._idle else None
+        pool = pool or PoolEvaluator(self._parcel, 1, self._timeout, vectorized=True)
+        try:
+            pool.evaluate(xs, lambda _, finished: outputs.extend(finished), deadline)
+        finally:
+            with self._lock:
+                if is_kept := self._is_kept and bool(outputs):
+                    self._idle.append(pool)
+            if not is_kept:
+                pool.close()
+        return outputs
+
+    def close(self) -> None:
+        with self._lock:
+            self._is_kept = False
+        while self._idle:
+            self._idle.pop().close()
+
+    def __reduce__(self) -> tuple[type["Apart"], tuple[Parcel, float, bool]]:
+        return Apart, (self._parcel, self._timeout, False)
 
 
 @contextmanager

@@ -4,7 +4,9 @@ import pickle
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any, TypeAlias
+from uuid import uuid4
 
 import attrs
 import numpy as np
@@ -20,6 +22,9 @@ except ImportError:  # an executor of threads, or one given importable functions
     from pickle import dumps
 
 EXTRA = "pip install 'fepsa[parallel]'"
+
+_RUNS_KEPT = 4
+"""A worker is not told when a run ends, so it keeps the problems of the last few that it served."""
 
 
 class WorkerTraceback(Exception):
@@ -87,11 +92,15 @@ def outputs_of(reply: Reply) -> list[Outputs]:
 
 
 class Parcel:
-    """A job that is pickled once, and only if it has to travel, and unpickled on first use."""
+    """A job that is pickled once, and only if it has to travel, and unpickled on first use.
+
+    A worker keeps its copy between calls, or the function's own random generator would restart.
+    """
 
     def __init__(self, job: Job | bytes) -> None:
         self._job = None if isinstance(job, bytes) else job
         self._packed = job if isinstance(job, bytes) else b""
+        self._token = uuid4().hex
 
     def __call__(self, xs: Array) -> list[Outputs]:
         return self.unpacked()(xs)
@@ -119,8 +128,15 @@ class Parcel:
             ) from error
         return self._packed
 
-    def __reduce__(self) -> tuple[type["Parcel"], tuple[bytes]]:
-        return Parcel, (self.packed(),)
+    def __reduce__(self) -> tuple[Callable[..., "Parcel"], tuple[str, bytes]]:
+        return _arrived, (self._token, self.packed())
+
+
+@lru_cache(_RUNS_KEPT)
+def _arrived(token: str, packed: bytes) -> Parcel:
+    parcel = Parcel(packed)
+    parcel._token = token
+    return parcel
 
 
 def split_calls(xs: Array, workers: int, *, vectorized: bool) -> list[Array]:

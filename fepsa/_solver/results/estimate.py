@@ -54,6 +54,19 @@ class Estimate(NamedTuple):
         return self.confidence >= _CONFIDENCE
 
 
+def unseen_noise(history: History, row: int) -> Array:
+    """A standard error for each output of a row whose repeats agreed, which proves nothing.
+
+    By Laplace's rule of succession one more call differs with a chance of 1 in N + 2, and it
+    would differ by about as much as the other points did.
+    """
+    values = history._values(slice(None))
+    changes = np.abs(values[np.isfinite(values).all(axis=1)] - values[row])
+    differing = np.count_nonzero(changes, axis=0)
+    sizes = np.where(differing, changes.sum(axis=0) / np.maximum(differing, 1), np.inf)
+    return np.asarray(sizes / (np.all(history.x == history.x[row], axis=1).sum() + 2))
+
+
 class Neighbourhood:
     """The samples in and about a box, and the surface through them.
 
@@ -96,13 +109,20 @@ class Neighbourhood:
         # Values that came after the point was chosen had no part in choosing it, so they are fair.
         if len(fresh := history._minimised[rows[rows >= box.chosen_at]]) >= _FEWEST_REPEATS:
             values[:k], errors[:k] = fresh.mean(axis=0), self.noise[:k] / len(fresh) ** 0.5
+        # A count that has not varied here may yet do so. An exact output varies between points.
+        pooled = history._values(self._rows)
+        equal = np.count_nonzero(pooled == values, axis=0)
+        is_count = (self.noise == 0) & ((2 * equal > len(pooled) + len(rows)) | ~self.noise.any())
+        errors[:k] = np.where(is_count, unseen_noise(history, row), errors)[:k]
         room = history.tolerances - np.where(self.is_equality, np.abs(values), values)[k:]
         with np.errstate(all="ignore"):
             chances = stdtr(max(self.freedom, 1), room / errors[k:])
         is_sure = self.is_equality[k:] | (errors[k:] == 0)
         chances = np.where(is_sure, room >= -_EQUALITY_ERRORS * errors[k:], chances)
+        held = np.sum(history._values(slice(None))[:, k:] <= history.tolerances, axis=0)
+        unseen = np.max(is_count[k:] / (held + 2), initial=0.0)
         excess = violations(values[self.is_inequality], values[self.is_equality])
-        return Estimate(row, values, errors[:k], excess, float(chances.prod()))
+        return Estimate(row, values, errors[:k], excess, float(chances.prod() * (1 - unseen)))
 
     def _is_pooled(self, xs: Array) -> Mask:
         return np.asarray((np.abs(xs - self.box.x) <= _POOLED * self.box.widths).all(axis=1))

@@ -70,7 +70,8 @@ class Result:
             that binds, however far the run moved them from x.
         standard_error: With `noisy=True`, that of `fun`, which is then a mean.
         confidence: With `noisy=True`, the chance that the true constraints hold at x. It is
-            `feasible` from 0.95 on. Both are None if the run ended before it repeated a point.
+            `feasible` from 0.95 on. Both are None if the run ended before it repeated a point,
+            and the confidence is None too if no repeat showed any noise.
         problem: What was solved, also after `minimize`. A pickle leaves it out, and has None.
     """
 
@@ -94,6 +95,7 @@ class Result:
     standard_error: float | None = None
     confidence: float | None = None
     _reason: str | None = None
+    _doubt: str | None = None
     _is_lucky: bool = False
     _is_noisy: bool = False
     _is_at_edge: bool = False
@@ -145,6 +147,8 @@ class Result:
                 "stall there short of the optimum. If you can, state that edge as a constraint "
                 "that says how far away it is."
             )
+        if self._doubt:
+            yield self._doubt
         if self._is_lucky:
             yield "The run ended before it repeated a point, so fun may be a lucky value."
         if self._is_noisy:

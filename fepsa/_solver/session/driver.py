@@ -44,6 +44,7 @@ def drive(make: Callable[[], Session], posed: Posed, options: RunOptions) -> Any
         progress = Progress(options.get("max_evals")) if options.get("progress") else None
         try:
             with closing(evaluator):
+                run._open(batch_size)
                 _evaluate_all(run, evaluator, batch_size, progress, options)
             return run.result()
         except BaseException as error:
@@ -69,8 +70,11 @@ def _evaluate_all(
 
     deadline = Deadline(run._deadline)
     supply = _Supply(run, batch_size) if options.get("asynchronous") else None
+    # One point at a time, so that none is evaluated after the one that reaches the target.
+    is_serial = batch_size == 1 and not run._posed.simulation.vectorized
+    count = 1 if is_serial and options.get("target") is not None else None
     while not run.done:
-        xs = run._take(None, batch_size=batch_size) if supply is None else np.empty((0, 0))
+        xs = run._take(count, batch_size=batch_size) if supply is None else np.empty((0, 0))
         if progress is not None:
             progress.show(run._standing())
         try:
@@ -85,9 +89,10 @@ def _evaluate_all(
                 "the executor was shut down or cancelled the run's work, so the run ends with "
                 "the evaluations that had finished"
             )
-        if run._ledger.is_waiting:  # otherwise only the clock leaves points unevaluated
+        if run._ledger.is_waiting and run._is_late():
             run._stop(Status.MAX_TIME)
         run._proceed()
+    run._finish_if_done()
 
 
 class _Supply:

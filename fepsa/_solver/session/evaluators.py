@@ -48,14 +48,15 @@ def _on_executor(
         )
     batch_size = batch_size or capacity
     width, parcel, vectorized = max(capacity, batch_size), Parcel(job), job.problem.vectorized
-    call = partial(evaluate_in_time, parcel)
-    if timeout is not None:
-        _require_extra("timeout")
-        from ..._evaluation.parallel.pool import evaluate_apart
+    if timeout is None:
+        call = partial(evaluate_in_time, parcel)
+        return ExecutorEvaluator(executor, call, width, vectorized), batch_size
+    _require_extra("timeout")
+    from ..._evaluation.parallel.pool import Apart
 
-        parcel.packed()
-        call = partial(evaluate_apart, parcel, timeout)
-    return ExecutorEvaluator(executor, call, width, vectorized), batch_size
+    parcel.packed()
+    apart = Apart(parcel, timeout)
+    return ExecutorEvaluator(executor, apart, width, vectorized, apart.close), batch_size
 
 
 def _read_count(workers: int | None) -> int:

@@ -25,14 +25,14 @@ class FrontRun(Session):
         """Return up to `count` points to evaluate, as `Run.ask` does."""
         return self._posed.as_asked(self._ask(count))
 
-    def tell(self, x: Any, outputs: Any) -> None:
+    def tell(self, x: Any, outputs: Any, *, replace: bool = False) -> None:
         """Report one evaluation, as `Run.tell` does."""
-        self._tell(x, outputs)
+        self._tell(x, outputs, replace=replace)
 
     def result(self) -> Front:
         """The front so far. It can be taken at any time."""
-        ledger, status = self._books()
-        history, repeats, problem = ledger.history, self._repeats, self._posed.problem
+        _, history, status = self._books()
+        repeats, problem = self._repeats, self._posed.problem
         archive = self._aims.archive.updated(history)
         rows, feasible = archive.best_rows(history), bool(archive.rows.size)
         if estimates := best_estimates(repeats.estimates(history) if repeats else []):
@@ -41,10 +41,10 @@ class FrontRun(Session):
             rows=rows,
             feasible=feasible,
             status=status,
-            nfev=ledger.answered,
-            history=history._snapshot(),
+            nfev=self._nfev,
+            history=history,
             problem=problem,
-            estimates=estimates if repeats and not repeats.is_exact else None,
+            estimates=estimates if repeats and not repeats.seems_exact else None,
             reason=self._reason,
         )
 

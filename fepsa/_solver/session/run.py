@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..._values.arrays import Array
 from ..._values.outputs import Failure, Returned
+from ..results.estimate import unseen_noise
 from ..results.result import Result
 from ..results.status import Status
 from ..strategies.restarts import Restarts
@@ -19,8 +20,8 @@ from .session import Session
 class Optimization(Session):
     def result(self) -> Result:
         """The result so far. It can be taken at any time."""
-        ledger, status = self._books()
-        history, best, descent = ledger.history, ledger.best, self._strategy.descent
+        ledger, history, status = self._books()
+        best, descent = ledger.best, self._strategy.descent
         feasible, review = best is not None and best.feasible, self._restarts.review
         y_star = descent.view.population.best_infeasible if descent else None
         may_succeed = self._status not in (Status.UNBOUNDED, Status.INTERRUPTED)
@@ -33,12 +34,12 @@ class Optimization(Session):
             feasible=feasible,
             success=feasible and (status is Status.TARGET or has_converged),
             status=status,
-            nfev=ledger.answered,
+            nfev=self._nfev,
             nit=len(history.generations),
             step=self._step,
             best_feasible=best if feasible else None,
             best_infeasible=y_star if feasible or y_star is None else best,
-            history=history._snapshot(),
+            history=history,
             space=(descent.whole if descent else self._space)._pinned(self._context.choices, x),
             aggregator=self._parts.aggregator,
             feasibility_tol=ledger.tolerances.largest,
@@ -50,8 +51,19 @@ class Optimization(Session):
         )
         if (repeats := self._repeats) is None:
             return result
-        if repeats.is_exact:
-            return attrs.evolve(result, standard_error=0.0, confidence=float(feasible))
+        result = attrs.evolve(result, doubt=repeats.doubt(history))
+        if repeats.seems_exact and best is not None:
+            # A worker may have repeated one draw of the noise, which would have moved each limit.
+            has_limits = bool(history.tolerances.size)
+            is_remote = self._options.get("workers") not in (None, 1) or self._options.get(
+                "timeout"
+            )
+            return attrs.evolve(
+                result,
+                success=result.success and not (has_limits and is_remote),
+                standard_error=float(unseen_noise(history, best.index)[0]),
+                confidence=None if has_limits else float(feasible),
+            )
         if not (estimates := repeats.estimates(history)):
             return attrs.evolve(result, success=False, is_lucky=True)
         estimate, is_spent = estimates[0], status is Status.MAX_EVALS
@@ -113,16 +125,20 @@ class Run(Optimization):
         Fewer come when the run would rather see these results first. Asking again before telling
         is allowed, and gives other points. If none come though the run is not done, it can do
         nothing until a pending point is told; asked once more, it repeats pending points.
+        A reopened run first hands out its pending points again, unless it was told something new.
         """
         return self._ask(count)
 
-    def tell(self, x: ArrayLike, outputs: Returned) -> None:
+    def tell(self, x: ArrayLike, outputs: Returned, *, replace: bool = False) -> None:
         """Report one evaluation: what `Problem.evaluate` would return at x.
 
         Points may come in any order, or never. One that was not asked for, such as earlier
-        data, joins the run and is not counted against `max_evals`.
+        data, joins the run and is not counted against `max_evals`. One that comes back with fewer
+        digits is kept as it was told, and settles the pending point that it came from.
+
+        With `replace`, the outputs correct the last result at x, in the journal too.
         """
-        self._tell(x, outputs)
+        self._tell(x, outputs, replace=replace)
 
 
 class NamedRun(Optimization):
@@ -137,6 +153,12 @@ class NamedRun(Optimization):
         """Return up to `count` points to simulate, as `Run.ask` does."""
         return list(self._posed.as_asked(self._ask(count)))
 
-    def tell(self, variables: Mapping[str, Any], outputs: Mapping[str, object] | Failure) -> None:
+    def tell(
+        self,
+        variables: Mapping[str, Any],
+        outputs: Mapping[str, object] | Failure,
+        *,
+        replace: bool = False,
+    ) -> None:
         """Report what the simulation returned for these variables, as `Run.tell` does."""
-        self._tell(variables, outputs)
+        self._tell(variables, outputs, replace=replace)

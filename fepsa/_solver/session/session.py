@@ -1,112 +1,96 @@
-"""What every kind of run shares: ask and tell, the journal, the budget and the other limits."""
+"""What every kind of run shares: ask and tell, earlier work, and the limits."""
 
 import logging
 import math
 import time
-from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from functools import partial
+import warnings
+from abc import abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, Self
 
 import numpy as np
 
-from ..._evaluation.history import History
-from ..._evaluation.journal.records import Entry
-from ..._evaluation.ledger import Ledger, Request
+from ..._evaluation.history import History, Outset
+from ..._evaluation.journal.records import Asked, Entry, Place, Record, Rounded
+from ..._evaluation.ledger import Ledger
 from ..._evaluation.tolerances import Tolerances
 from ..._problems.posed import Posed, StartLike
 from ..._values.arrays import Array
+from ..._values.bounds import read_x0
 from ..._values.errors import ProblemError
 from ..._values.keys import point_of, points_of, unused_key
 from ..._values.options import check_integer
 from ..._values.outputs import Outputs
 from ..composition import Composition
-from ..descent.checked import checked_aggregate
-from ..descent.context import Context
 from ..results.status import Status
-from ..strategies.repeats import Repeats
-from ..strategies.strategy import Strategy
 from .known import read_known
+from .logbook import Logbook
+from .loop import Loop, leading_known
 from .progress import Standing
-from .replay import Replay
+from .revisions import agree, revise
 from .run_options import StartOptions, check_start_options
-from .start import prepare, warn_user, within_limits
+from .start import warn_user
 
 _log = logging.getLogger("fepsa")
 
-_EVALS_PER_VARIABLE = 1000
 
-_FRUITLESS_TURNS = 50
-"""After so many turns of the loop that want only pending points, it needs their results."""
-
-
-class Session(ABC):
+class Session(Loop):
     """A subclass chooses the strategy that wants points, and makes the result."""
 
     def __init__(
         self, parts: Composition, posed: Posed, x0: StartLike | None, options: StartOptions
     ) -> None:
         check_start_options(options)
-        self._parts, self._posed, self._options = parts, posed, options
-        self._queue: list[Request] = []
-        self._awaited: list[Request] = []
-        self._came_up_empty = False
-        self._status, self._batch_size = Status.RUNNING, 1
-        self._reason: str | None = None
-        self._is_noisy = bool(options.get("noisy"))
-        path = options.get("journal")
-        self._replay = None if path is None else Replay(path, options.get("seed"))
+        super().__init__(parts, posed, options)
+        self._came_up_empty = self._is_quiet = self._has_asked = self._has_warned = False
+        self._left_over: list[bytes] = []  # pending from another day, and perhaps forgotten
+        self._deadline = math.inf
+        self._book = Logbook(options.get("journal"), options.get("seed"))
         try:
-            self._prepare(x0)
+            self._read_earlier_work(x0)
         except BaseException:
             self.close()
             raise
-        self._max_evals = options.get("max_evals") or _EVALS_PER_VARIABLE * (self._n + 1)
+
+    def _read_earlier_work(self, x0: StartLike | None) -> None:
+        posed, book, known = self._posed, self._book, self._options.get("known")
+        start = None if x0 is None else read_x0(posed.read_start(x0), posed.problem.bounds)
+        self._lay_out(start, book.seed())
+        rows = []
+        if known is not None:
+            rows = read_known(known, self._space, posed.judge, noisy=self._is_noisy)
+        tolerance = Tolerances(self._parts.feasibility_tol).largest
+        book.claim(posed, self._space, tolerance, self._max_evals if self._is_noisy else None)
+        self._unseen = revise(book, rows, posed, noisy=self._is_noisy)
+        first = leading_known(book.records)
+        if len(first) == len(book.records):
+            self._set_out(first := first + self._unseen)
+            book.add(self._unseen)
+            self._unseen = []
+        else:
+            self._set_out(first)
+        self._outset = Outset(len(first), start, book.whole_seed)
+        self._may_retrace = bool(rows) and book.path is None and not self._is_noisy
+
+    def _open(self, batch_size: int | None = None) -> Self:
+        """Go to where the records end. Without `batch_size` the caller asks and tells."""
+        book, options = self._book, self._options
+        self._is_manual, book.remembers = (batch_size is None,) * 2
+        # These cannot be sure to take the same path again, and must not pay for that.
+        all_count = self._is_manual or self._is_noisy or bool(options.get("asynchronous"))
+        try:
+            self._opening = _told_before_asking(book.records)
+            self._replay(book.records, batch_size or 1, all_count=all_count)
+            self._left_over = self._ledger.untold()[: max(self._max_evals - self._nfev, 0)]
+            for row in self._unseen:
+                self._take_in(row)
+        except BaseException:
+            self.close()
+            raise
         self._deadline = time.monotonic() + (options.get("max_time") or math.inf)
-        self._begin()
-
-    def _prepare(self, x0: StartLike | None) -> None:
-        parts, posed, replay, judge = self._parts, self._posed, self._replay, self._posed.judge
-        rng = np.random.default_rng(self._options.get("seed") if replay is None else replay.seed)
-        space, starts = prepare(posed.problem, posed.read_start(x0), parts, rng)
-        self._space, self._n, known = space, space.lower.size, self._options.get("known")
-        entries = [] if known is None else read_known(known, space, judge, noisy=self._is_noisy)
-        tolerances = Tolerances(parts.feasibility_tol)
-        if replay is not None:
-            replay.claim(posed, space, tolerances)
-        history = History(self._n, judge.legend if judge else None)
-        self._ledger = Ledger(history, partial(checked_aggregate, parts.aggregator), tolerances)
-        self._accept({entry.key: entry.outputs for entry in entries})
-        self._ledger.commit()
-        if x0 is None and (best := self._ledger.best) is not None and best.failure is None:
-            starts[0] = best.x
-        if posed.limits is not None:
-            for x in starts:
-                x[:] = within_limits(x, space, posed.limits, rng, was_given=bool(x0))
-        self._starts = starts
-        self._context = Context(
-            parts=parts,
-            ledger=self._ledger,
-            rng=rng,
-            limits=posed.limits,
-            choices=judge.variables.choices if judge else np.empty(0, np.intp),
-            formulas=lambda: posed.formulas,
-            batch_size=lambda: self._batch_size,
-            on_generation=self._call_back,
-            stop=self._stop,
-        )
-
-    def _begin(self) -> None:
-        self._strategy = self._choose_strategy(explore=bool(self._options.get("explore")))
-        self._repeats: Repeats | None = None
-        if self._is_noisy:
-            self._repeats = Repeats(self._context, self._strategy, self._max_evals, self._target)
-            self._strategy = self._repeats
-        self._requests = self._strategy.evolve()
-        self._check_target()
-
-    @abstractmethod
-    def _choose_strategy(self, *, explore: bool) -> Strategy: ...
+        self._finish_if_done()
+        return self
 
     @abstractmethod
     def _headline(self) -> str:
@@ -118,12 +102,11 @@ class Session(ABC):
     @property
     def done(self) -> bool:
         """Whether there is nothing more to ask. Pending points may still be told."""
-        return self._status is not Status.RUNNING or self._ledger.asked >= self._max_evals
+        return self._status is not Status.RUNNING or not (self._room or self._left_over)
 
     def close(self) -> None:
         """Release the journal, if there is one, so that another run may resume from it."""
-        if self._replay is not None:
-            self._replay.close()
+        self._book.close()
 
     def __enter__(self) -> Self:
         return self
@@ -132,172 +115,211 @@ class Session(ABC):
         self.close()
 
     @property
-    def _sign(self) -> float:
-        return self._posed.judge.goal.signs[0] if self._posed.judge else 1.0
-
-    @property
-    def _target(self) -> float | None:
-        return None if (target := self._options.get("target")) is None else self._sign * target
-
-    @property
     def _step(self) -> float:
         return math.nan if (descent := self._strategy.descent) is None else descent.step
 
+    @property
+    def _nfev(self) -> int:
+        return self._ledger.answered - self._free
+
     def _standing(self) -> Standing:
         ledger = self._ledger
-        return Standing(ledger.answered, ledger.failures, ledger.best, self._step, self._headline())
+        return Standing(self._nfev, ledger.failures, ledger.best, self._step, self._headline())
 
     def _pending(self) -> Array:
         return points_of(self._ledger.untold(), self._n)
+
+    def _books(self) -> tuple[Ledger, History, Status]:
+        """All that has been told, the history to hand out, and why the run has stopped."""
+        if self.done or not self._ledger.is_waiting:
+            self._commit()
+        is_spent = self._status is Status.RUNNING and self.done
+        history = (ledger := self._ledger.preview()).history._snapshot()
+        history._outset = self._outset
+        history._known = self._outset.rows + self._free if self._free else 0
+        return ledger, history, Status.MAX_EVALS if is_spent else self._status
 
     def _ask(self, count: int) -> Array:
         check_integer("count", count, 1)
         return self._take(count, batch_size=int(count))
 
-    def _tell(self, x: object, outputs: object) -> None:
-        point = self._posed.read_point(x, self._space, self._pending())
-        if not self._receive(point[None], [self._posed.read_outputs(outputs)]):
-            shown = self._posed.as_asked(point[None])[0]
-            warn_user(f"{shown} was told before; its first values are kept")
-        self._proceed()
-
-    def _books(self) -> tuple[Ledger, Status]:
-        """All that has been told, and why the run has stopped."""
-        if self.done or not self._ledger.is_waiting:
-            self._commit()
-        is_spent = self._status is Status.RUNNING and self.done
-        return self._ledger.preview(), Status.MAX_EVALS if is_spent else self._status
-
     def _take(self, count: int | None, *, batch_size: int) -> Array:
         """Hand out up to `count` points or, with None, all that the loop wants next."""
-        self._batch_size = batch_size
-        keys = self._dequeue(count)
-        while keys and self._replay is not None:
-            self._recall(self._replay.read_until(keys))
-            if keys := [key for key in keys if not self._ledger.knows(key)]:
-                break
-            self._proceed()
-            keys = self._dequeue(count)
+        if self._may_retrace and not self._has_asked:
+            self._retrace_known(batch_size)
+        self._has_asked = True
+        if self._is_late():
+            self._stop(Status.MAX_TIME)
+        if self._left_over and not self.done:
+            keys = self._left_over[:count]
+            del self._left_over[: len(keys)]
+        else:
+            keys = [] if self.done else self._dequeue(count, batch_size)
         if not keys:
             self._finish_if_done()
         return points_of(keys, self._n)
 
-    def _dequeue(self, count: int | None) -> list[bytes]:
-        if self._is_late():
-            self._stop(Status.MAX_TIME)
-        if not self._queue and not self.done:
-            self._advance()
+    def _dequeue(self, count: int | None, batch_size: int) -> list[bytes]:
+        self._batch_size = batch_size
+        self._fill_queue()
         if not self._queue and self._came_up_empty:
             self._queue = self._awaited[:count]  # nothing was told since, so they seem lost
-        room = 0 if self.done else self._max_evals - self._ledger.asked
-        taken = self._queue[: room if count is None else min(count, room)]
-        del self._queue[: len(taken)]
+        taken = self._queue[: self._room][:count]
+        if self._is_manual:
+            self._book.add([Asked(tuple(Place(*one) for one in taken), batch_size)])
         self._came_up_empty = not taken
-        self._ledger.note_asked(taken)
+        self._hand_out(taken)
         return [request.key for request in taken]
 
-    def _receive(self, xs: Array, outputs: list[Outputs]) -> bool:
-        """Judge, note and store finished evaluations, and say whether any was new."""
-        told: dict[bytes, Outputs] = {}
+    def _retrace_known(self, batch_size: int) -> None:
+        """If `known` is the beginning of this very run, go on with all that it had learnt."""
+        entries, x0, seed = self._book.entries, self._x0, self._book.whole_seed
+        outsets = [Outset(0, x0, seed), Outset(0, point_of(entries[0].key)[None], seed)]
+        if theirs := getattr(self._options.get("known"), "_outset", None):
+            is_ours = self._options.get("seed") is None or theirs.seed == seed
+            outsets = [theirs] if is_ours and theirs.rows < len(entries) else []
+        with self._quietly():
+            for outset in outsets:
+                if x0 is None or (outset.x0 is not None and np.array_equal(x0, outset.x0)):
+                    with suppress(ProblemError):  # that start may not suit this problem
+                        self._lay_out(outset.x0, self._book.seed(outset.seed))
+                        if self._retrace(entries, outset.rows, batch_size):
+                            self._outset = outset
+                            return
+            self._lay_out(x0, self._book.seed())
+            self._set_out(entries)
+            self._outset = Outset(len(entries), x0, seed)
+
+    @contextmanager
+    def _quietly(self) -> Iterator[None]:
+        """The user has seen these generations and warnings."""
+        self._is_quiet = True
+        try:
+            with warnings.catch_warnings(action="ignore", category=UserWarning):
+                yield
+        finally:
+            self._is_quiet = False
+
+    def _tell(self, x: object, returned: object, *, replace: bool) -> None:
+        if replace:
+            self._correct(x, returned)
+            return
+        point, asked = self._posed.read_point(x, self._space, self._pending())
+        key = self._key_for(point)
+        outputs = self._judged(key, self._posed.read_outputs(returned))
+        shown = self._posed.as_asked(point[None])[0]
+        if self._is_noisy and not self._has_asked and self._is_told_again(point, outputs):
+            warn_user(
+                f"the journal began with these very values at {shown}, so they are not counted "
+                "twice; if they are a new measurement, tell them once more"
+            )
+            return
+        if not (is_new := not self._ledger.knows(key)):
+            is_expected = asked is not None or self._book.is_stored(key)
+            if not (is_expected and agree(self._book.find(key)[1].outputs, outputs)):
+                warn_user(
+                    f"{shown} was told before; its first values are kept. To correct them, tell "
+                    "it with replace=True; if both are measurements, start with noisy=True"
+                )
+        if not self._has_asked and (is_new or asked is not None):
+            self._left_over = []  # the caller knows of the other days' points
+        self._take_in(Entry(key, outputs, "told"), asked)
+        self._finish_if_done()
+
+    def _is_told_again(self, x: Array, outputs: Outputs) -> bool:
+        """A script that is run again tells its earlier data again."""
+        for i, entry in enumerate(self._opening):
+            if entry.key.startswith(x.tobytes()) and agree(entry.outputs, outputs):
+                del self._opening[i]
+                return True
+        return False
+
+    def _take_in(self, entry: Entry, asked: Array | None = None) -> None:
+        """Note and store one evaluation, which answers for the pending point `asked`."""
+        ledger, point, records = self._ledger, point_of(entry.key), list[Record]()
+        if entry.as_known is not None:
+            entry = entry._replace(key=self._key_for(point))
+            shown = self._posed.as_asked(point[None])[0]
+            asked = self._posed.source_of(shown, self._space, self._pending())
+        key = entry.key
+        if asked is not None and key not in ledger.untold():
+            key = next(one for one in ledger.untold() if one.startswith(asked.tobytes()))
+            records.append(Rounded((Place(key), Place(entry.key))))
+        if not ledger.knows(entry.key):
+            self._check(entry.outputs)
+            records.append(entry._replace(origin=ledger.pending.get(key, "told")))
+        self._book.add(records, ledger.tolerances)
+        self._came_up_empty &= not records
+        self._left_over = [one for one in self._left_over if one != key]
+        for record in records:
+            self._follow(record)
+
+    def _correct(self, x: object, returned: object) -> None:
+        """Live through all again with the right values, so that nothing rests on the wrong ones."""
+        book, keys = self._book, [entry.key for entry in self._book.entries]
+        point, source = self._posed.read_point(x, self._space, points_of(keys, self._n))
+        told = self._ledger.history._rounded.get(point.tobytes(), point.tobytes())
+        found = [key for key in keys if key.startswith(point_of(told).tobytes())]
+        if not found and source is not None:
+            found = [key for key in keys if key.startswith(source.tobytes())]
+        if not found:
+            shown = self._posed.as_asked(point[None])[0]
+            raise ProblemError(f"{shown} has no result to replace; tell it without replace=True")
+        outputs = self._judged(found[-1], self._posed.read_outputs(returned), may_store=False)
+        self._check(outputs)
+        book.replace(found[-1], outputs)
+        with self._quietly():
+            self._lay_out(self._x0, book.seed())
+            self._set_out(leading_known(book.records))
+            self._replay(book.records, 1, all_count=True)
+        self._finish_if_done()
+
+    def _check(self, outputs: Outputs) -> None:
+        self._book.check_widths(outputs)
+        self._ledger.check(outputs)
+
+    def _key_for(self, x: Array) -> bytes:
+        if not self._is_noisy:
+            return self._ledger.history._rounded.get(x.tobytes(), x.tobytes())
+        return unused_key(x, self._ledger.knows)
+
+    def _receive(self, xs: Array, outputs: list[Outputs]) -> None:
+        """Judge, note and store the evaluations of one call."""
+        entries = []
         try:
             for x, one in zip(xs, outputs, strict=True):
-                key = x.tobytes()
-                if self._is_noisy:
-                    key = unused_key(x, lambda key: key in told or self._ledger.knows(key))
-                told.setdefault(key, self._judged(key, one))
+                self._book.check_widths(one := self._judged(key := self._key_for(x), one))
+                if self._note(key, one):
+                    entries.append(Entry(key, one, self._ledger.pending.get(key, "told")))
+                    self._came_up_empty = False
         finally:
-            is_new = self._accept(told)
-        return is_new
+            self._book.add(entries, self._ledger.tolerances)
 
-    def _judged(self, key: bytes, outputs: Outputs) -> Outputs:
+    def _judged(self, key: bytes, outputs: Outputs, *, may_store: bool = True) -> Outputs:
         if (judge := self._posed.judge) is None:
             return outputs
         try:
             return judge(point_of(key), judge.completed(outputs))
         except ProblemError as flaw:
-            if self._replay is not None:  # once the formulas are mended, a run will find it there
+            if may_store and not self._ledger.knows(key):
                 origin = self._ledger.pending.get(key, "told")
-                self._replay.store([Entry(key, outputs._replace(failure=str(flaw)), origin)])
+                self._book.set_aside(Entry(key, outputs._replace(failure=str(flaw)), origin))
             raise
-
-    def _accept(self, told: dict[bytes, Outputs]) -> bool:
-        replay, new = self._replay, []
-        for key, one in told.items():
-            if self._note(key, one if replay is None else replay.vetted(key, one)):
-                new.append(Entry(key, one, self._ledger.pending.get(key, "told")))
-        if replay is not None:
-            replay.store(new)
-        return bool(new)
-
-    def _recall(self, entries: Iterable[Entry]) -> None:
-        for entry in entries:
-            self._note(entry.key, entry.outputs)
-
-    def _note(self, key: bytes, outputs: Outputs) -> bool:
-        if self._ledger.knows(key):
-            return False
-        self._ledger.note_told(key, outputs)
-        self._came_up_empty = False
-        if self._queue:
-            self._queue = [request for request in self._queue if request.key != key]
-        return True
-
-    def _proceed(self) -> None:
-        """Once all that was asked for is told, go on, so that `done` is up to date."""
-        if self._ledger.asked and not self._ledger.is_waiting:
-            if self._queue:
-                self._commit()
-            else:
-                self._advance()
-        self._finish_if_done()
 
     def _finish_if_done(self) -> None:
-        if self._replay is not None and self.done:
-            self._recall(self._replay.read_rest())
-            self._replay.store_tolerances()
-            if not self._ledger.is_waiting:
-                self.close()
-
-    def _advance(self) -> None:
-        """Turn the loop until it wants new points, needs pending ones, or ends."""
-        self._commit()
-        for _ in range(_FRUITLESS_TURNS):
-            if self._queue or self._status is not Status.RUNNING:
-                return
-            wanted = self._turn()
-            pending = self._ledger.pending
-            self._queue = [request for request in wanted if request.key not in pending]
-            self._awaited = [request for request in wanted if request.key in pending]
-
-    def _turn(self) -> list[Request]:
-        try:
-            while not (wanted := next(self._requests)) and self._status is Status.RUNNING:
-                pass
-            return wanted if self._status is Status.RUNNING else []
-        except StopIteration as end:
-            if end.value is Status.ALL_FAILED and self._ledger.is_waiting:
-                self._begin()  # untold is not failed, so it begins again
-                return list(map(Request._make, self._ledger.pending.items()))
-            self._stop(end.value)
-            return []
-        except BaseException:
-            self._stop(Status.INTERRUPTED)
-            raise
-
-    def _commit(self) -> None:
-        if self._ledger.commit():
-            self._check_target()
-
-    def _check_target(self) -> None:
-        best, target = self._ledger.best, self._target
-        if target is None or best is None or (self._repeats and not self._repeats.is_exact):
+        if not self.done:
             return
-        if best.feasible and best.f <= target and not self._ledger.tolerances.may_yet_refuse(best):
-            self._stop(Status.TARGET)
+        self._book.store_tolerances(self._ledger.tolerances)
+        if not self._ledger.is_waiting:
+            self.close()
+            if self._repeats and not self._has_warned:
+                self._has_warned = True
+                if doubt := self._repeats.doubt(self._books()[0].history):
+                    warn_user(doubt)
 
     def _call_back(self) -> None:
         _log.debug("step %.3g, best %s", self._step, self._ledger.best)
-        if (callback := self._options.get("callback")) is not None:
+        if (callback := self._options.get("callback")) is not None and not self._is_quiet:
             try:
                 answer = callback(self.result())
             except StopIteration:
@@ -306,9 +328,9 @@ class Session(ABC):
                 self._stop(Status.CALLBACK)
 
     def _is_late(self) -> bool:
-        return self._ledger.asked > 0 and time.monotonic() >= self._deadline
+        return self._ledger.asked > self._free and time.monotonic() >= self._deadline
 
-    def _stop(self, status: Status, reason: str | None = None) -> None:
-        if self._status is Status.RUNNING:
-            self._status, self._reason = status, reason
-            _log.info("stopped (%s) after %d evaluations", status, self._ledger.answered)
+
+def _told_before_asking(records: list[Record]) -> list[Entry]:
+    first = next((i for i, one in enumerate(records) if isinstance(one, Asked)), 0)
+    return [one for one in records[:first] if isinstance(one, Entry) and one.as_known is None]
