@@ -12,6 +12,7 @@ import numpy as np
 from .arrays import describe
 from .errors import ProblemError
 from .grid import ON_GRID, Grid
+from .object_names import fix_names, object_name
 
 Label: TypeAlias = str | float | bool | None
 
@@ -212,7 +213,7 @@ class Levels(Variable):
 def _read_options(options: Iterable[object]) -> tuple[Any, ...]:
     if isinstance(options, set | frozenset):
         raise ProblemError("expected a list for Choice, since a set's order changes between runs")
-    listed = _listed(options, "Choice")
+    fix_names(listed := _listed(options, "Choice"))
     labels = [label_of(option) for option in listed]
     for label in (label for i, label in enumerate(labels) if label in labels[:i]):
         raise ProblemError(f"two options of a Choice are both known as {label!r}")
@@ -225,7 +226,7 @@ class Choice(Variable):
 
     Attributes:
         options: Any objects; the first is the default start. A journal knows one that is not
-            text or a number by its `__name__`, or else by `str`.
+            text or a number by its `__name__`, by `str`, or else by its class and attributes.
     """
 
     options: tuple[Any, ...] = attrs.field(converter=_read_options)
@@ -265,7 +266,7 @@ def label_of(value: object) -> Label:
         return value
     if isinstance(value, numbers.Real) and math.isfinite(value):
         return float(value)
-    return str(getattr(value, "__name__", value))
+    return object_name(value)
 
 
 def _is_number(value: object) -> bool:
