@@ -83,7 +83,8 @@ fepsa.Result : aggregator, best_feasible, best_infeasible, confidence, feasibili
     standard_error, status, step, success, variables, x
 fepsa.RotatedPattern(directions, *, rotation?, family_size?, family_seed?) < PatternSet :
     directions, family_seed, family_size, rotation
-fepsa.Run : __enter__, __exit__, ask(count?), close(), done, pending, result(), tell(x, outputs, *, replace?)
+fepsa.Run : __enter__, __exit__, ask(count?), close(), done, pending, result(),
+    tell(x, outputs, *, replace?)
 fepsa.RunOptions < dict : asynchronous, batch_size, callback, catch, explore, journal, known,
     max_evals, max_time, noisy, progress, seed, target, timeout, workers
 fepsa.RunView : aggregate(violations), allows(x), basins, batch_size, best, candidates,

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._values.arrays import Array, describe, real_array
 from .._values.coordinates import name_of
-from .._values.digits import is_rounding_of
+from .._values.digits import rounding_error
 from .._values.errors import ProblemError
 from .._values.grid import ON_GRID
 from .._values.outputs import Outputs
@@ -86,7 +86,7 @@ class Posed:
         return source if is_same else point, source
 
     def source_of(self, x: Any, space: Space, candidates: Array) -> Array | None:
-        """The nearest candidate that gives x if it is written with fewer digits."""
+        """The candidate that gives x if it is written with fewer digits, and the most of them."""
         point, widths = self._encoded(x, space), space.upper - space.lower
         sizes = np.where(np.isfinite(widths), widths, np.maximum(np.abs(point), space.scale))
         gaps = (np.abs(candidates - point) / np.where(sizes > 0, sizes, 1.0)).max(axis=1)
@@ -98,6 +98,7 @@ class Posed:
     def _rounded_to(self, x: Any, candidates: Array, most: float) -> Array | None:
         is_named = self.judge is not None and isinstance(x, Mapping)
         given = {name_of(name): x[name] for name in x} if is_named else {"": x}
+        source, least = None, np.inf
         for one in candidates:
             theirs = self.judge.variables.decode(one) if self.judge and is_named else {"": one}
             reals = [name for name, value in theirs.items() if _is_real(value)]
@@ -112,9 +113,10 @@ class Posed:
                 )
             except ProblemError:
                 return None
-            if is_rounding_of(told, exact) and np.all(abs(told - exact) / most <= abs(exact)):
-                return np.array(one)
-        return None
+            is_near = np.all(abs(told - exact) / most <= abs(exact))
+            if is_near and (error := rounding_error(told, exact)) < least:
+                source, least = np.array(one), error
+        return source
 
     def _encoded(self, x: Any, space: Space) -> Array:
         if self.judge is not None and (self.has_names or isinstance(x, Mapping)):

@@ -14,15 +14,17 @@ _LAST_BITS = 1e-13
 """Relative: what a trip through text or a logarithm may change."""
 
 
-def is_rounding_of(told: Array, exact: Array) -> bool:
+def rounding_error(told: Array, exact: Array) -> float:
+    """The largest error, in units of a leading digit. It is infinite if no rounding explains it."""
     if told.shape != exact.shape or not np.isfinite(told).all():
-        return False
-    with np.errstate(over="ignore"):
-        if np.array_equal(told, exact.astype(np.float32)):
-            return True
+        return np.inf
     written = [Decimal(f"{value:.14e}").normalize() for value in told.tolist()]
     digits = np.array([len(one.as_tuple().digits) for one in written])
     if digits.max(initial=0) == 1:
         digits[:] = _PLAIN_DIGITS
-    units = 10.0 ** (np.array([one.adjusted() for one in written]) + 1 - digits)
-    return bool(np.all(np.abs(told - exact) <= units / 2 + _LAST_BITS * np.abs(exact)))
+    with np.errstate(all="ignore"):
+        leading = 10.0 ** np.array([one.adjusted() if one else 0 for one in written])
+        errors = np.abs(told - exact) / leading
+        is_single = np.array_equal(told, exact.astype(np.float32))
+    is_rounded = np.all(errors <= 10.0 ** (1 - digits) / 2 + _LAST_BITS)
+    return float(errors.max(initial=0.0)) if is_single or is_rounded else np.inf

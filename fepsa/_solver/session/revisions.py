@@ -38,6 +38,8 @@ def revise(book: Logbook, rows: list[Entry], posed: Posed, *, noisy: bool) -> li
     for entry in book.entries if rows else ():
         stored[point_of(entry.key).tobytes()].append(entry)
 
+    repeated = {one.key for there in stored.values() if there[1:] for one in there}
+
     def take(row: Entry, *, if_same: bool) -> Entry | None:
         there = stored[point_of(row.key).tobytes()]
         for i, old in enumerate(there):
@@ -58,7 +60,7 @@ def revise(book: Logbook, rows: list[Entry], posed: Posed, *, noisy: bool) -> li
     missing, moved = [], list(new)
     for old in (old for there in stored.values() for old in there if old.as_known is not None):
         twins = (i for i, row in enumerate(moved) if _has_moved(old, row))
-        if (twin := next(twins, None)) is None or not may_correct:
+        if (twin := next(twins, None)) is None or not may_correct or old.key in repeated:
             missing.append(old)
         else:
             del moved[twin]

@@ -265,7 +265,9 @@ class Session(Loop):
         if not found:
             shown = self._posed.as_asked(point[None])[0]
             raise ProblemError(f"{shown} has no result to replace; tell it without replace=True")
-        outputs = self._judged(found[-1], self._posed.read_outputs(returned), may_store=False)
+        outputs = self._posed.read_outputs(returned)
+        if (judge := self._posed.judge) is not None:
+            outputs = judge(point_of(found[-1]), outputs)
         self._check(outputs)
         book.replace(found[-1], outputs)
         with self._quietly():
@@ -295,13 +297,13 @@ class Session(Loop):
         finally:
             self._book.add(entries, self._ledger.tolerances)
 
-    def _judged(self, key: bytes, outputs: Outputs, *, may_store: bool = True) -> Outputs:
+    def _judged(self, key: bytes, outputs: Outputs) -> Outputs:
         if (judge := self._posed.judge) is None:
             return outputs
         try:
             return judge(point_of(key), judge.completed(outputs))
         except ProblemError as flaw:
-            if may_store and not self._ledger.knows(key):
+            if not self._ledger.knows(key):
                 origin = self._ledger.pending.get(key, "told")
                 self._book.set_aside(Entry(key, outputs._replace(failure=str(flaw)), origin))
             raise
