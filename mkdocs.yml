@@ -19,6 +19,7 @@ nav:
       - how-to/handle-noise.md
       - how-to/run-in-parallel.md
       - how-to/resume-a-run.md
+      - how-to/start-from-a-table.md
       - how-to/ask-and-tell.md
       - how-to/find-a-front.md
       - how-to/read-a-result.md

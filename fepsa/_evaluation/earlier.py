@@ -1,9 +1,9 @@
 """Fits evaluations that were made before to a problem, whose ranges and goal may be others."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 
 from .._problems.goals.judge import Judge
@@ -14,59 +14,89 @@ from .._values.grid import ON_GRID
 from .._values.keys import unused_key
 from .._values.outputs import Outputs
 from .._values.space import Space
-from .._values.variables import label_of
+from .._values.twins import coordinate_of
+from .._values.variables import Integer, Real, Variable, label_of
 from .journal.records import Entry
 
 _REASONS_SHOWN = 5
+
+_LAST_DIGITS = 1e-14
+"""A value this near to a bound, as a share of it, only lost digits in a spreadsheet."""
 
 
 class Earlier(NamedTuple):
     """One evaluation by its variables' names. `outputs` is text if it cannot be read, saying why.
 
-    `x` is its point in the run that made it, which may have had other coordinates.
+    `x` is its point in the run that made it, which may have had other coordinates. `place` is
+    where it stands in a table.
     """
 
     variables: Mapping[str, Any]
     outputs: Outputs | str
     x: Array | None = None
     origin: str = "told"
+    place: str = ""
 
 
 class Adoption(NamedTuple):
-    """An entry for each row, or None where it cannot be used, and a count of the reasons."""
+    """An entry for each row, or None where it cannot be used.
+
+    `refusals` has the places of the rows by their flaw, and `outside` those of the entries that
+    lie outside a range, by that range.
+    """
 
     each: list[Entry | None]
-    refusals: Counter[str]
+    refusals: dict[str, list[str]]
+    outside: dict[str, list[str]]
 
     @property
     def entries(self) -> list[Entry]:
         return [entry for entry in self.each if entry is not None]
 
     def account(self) -> str:
-        """How many rows cannot be used, and why."""
-        refused, reasons = self.refusals.total(), self.refusals.most_common(_REASONS_SHOWN)
-        parts = [f"in {count}, {reason}" for reason, count in reasons]
-        if rest := refused - sum(count for _, count in reasons):
-            parts.append(f"{rest} have other flaws")
-        return f"{refused} of {len(self.each)} rows are not used: {'; '.join(parts)}"
+        """How many rows are not used in full, and why. It is empty if all are."""
+        groups = {
+            "are not used": self.refusals,
+            "inform the search but cannot be its answer": self.outside,
+        }
+        return ". ".join(
+            f"{sum(map(len, rows.values()))} of {len(self.each)} rows {fate}: {_reasons(rows)}"
+            for fate, rows in groups.items()
+            if rows
+        )
+
+
+def _reasons(rows: dict[str, list[str]]) -> str:
+    ranked, parts = sorted(rows.items(), key=lambda pair: -len(pair[1])), []
+    for reason, places in ranked[:_REASONS_SHOWN]:
+        where = f" ({'first in ' * (len(places) > 1)}{places[0]})" if places[0] else ""
+        parts.append(f"in {len(places)}, {reason}{where}")
+    if rest := sum(len(places) for _, places in ranked[_REASONS_SHOWN:]):
+        parts.append(f"{rest} have other flaws")
+    return "; ".join(parts)
 
 
 def adopt(rows: Iterable[Earlier], space: Space, judge: Judge | None, *, repeats: bool) -> Adoption:
     """The rows that a run in this space can use. Without `repeats`, each point counts once."""
-    adoption, keys = Adoption([], Counter()), set[bytes]()
+    adoption, keys = Adoption([], {}, {}), set[bytes]()
     variables = Variables.numbered(space.lower.size) if judge is None else judge.variables
     for row in rows:
         try:
+            if isinstance(row.outputs, str):
+                raise ProblemError(row.outputs)
             x = _placed(_located(row, variables), space, list(variables.kinds))
             if x.tobytes() in keys and not repeats:
                 raise ProblemError("the point is that of an earlier row")
             outputs, key = _judged(x, row.outputs, judge), unused_key(x, keys.__contains__)
         except ProblemError as flaw:
-            adoption.refusals[str(flaw)] += 1
+            adoption.refusals.setdefault(str(flaw), []).append(row.place)
             adoption.each.append(None)
-        else:
-            keys.add(key)
-            adoption.each.append(Entry(key, outputs, row.origin))
+            continue
+        keys.add(key)
+        adoption.each.append(Entry(key, outputs, row.origin))
+        for i in np.flatnonzero((x < space.lower) | (x > space.upper))[:1]:
+            reason = f"{list(variables.kinds)[i]} is outside its range"
+            adoption.outside.setdefault(reason, []).append(row.place)
     return adoption
 
 
@@ -74,7 +104,7 @@ def _located(row: Earlier, variables: Variables) -> Array:
     x = []
     for name, kind in variables.kinds.items():
         try:
-            x.append(kind._encode(row.variables[name]))
+            x.append(_coordinate(kind, row.variables[name]))
         except ProblemError as flaw:
             raise ProblemError(f"{name} {str(flaw).partition(';')[0]}") from None
     # A logarithm may come back with another last digit, and a resumed run must meet its own points.
@@ -89,13 +119,22 @@ def _located(row: Earlier, variables: Variables) -> Array:
     return np.asarray(np.array(x) + 0.0)
 
 
+def _coordinate(kind: Variable, value: object) -> float:
+    """Also of a value that is outside its range."""
+    try:
+        return coordinate_of(kind, value)
+    except ProblemError:
+        if not isinstance(kind, Real | Integer):
+            raise
+        return coordinate_of(attrs.evolve(kind, lower=None, upper=None), value)
+
+
 def _placed(x: Array, space: Space, names: list[str]) -> Array:
-    allowed = space.project(x)
-    for i in np.flatnonzero(np.abs(allowed - x) > ON_GRID * space.granularity):
-        if space.lower[i] <= x[i] <= space.upper[i]:
-            raise ProblemError(f"{names[i]} is off its grid")
-        raise ProblemError(f"{names[i]} is outside its range, {space.lower[i]} to {space.upper[i]}")
-    return allowed
+    slack = ON_GRID * space.granularity + _LAST_DIGITS * np.abs(x)
+    rounded, allowed = space._grid.round(x), space.project(x)
+    for i in np.flatnonzero(np.abs(rounded - x) > slack):
+        raise ProblemError(f"{names[i]} is off its grid")
+    return np.asarray(np.where(np.abs(allowed - x) <= slack, allowed, rounded) + 0.0)
 
 
 def _single(outputs: Outputs) -> Outputs:
@@ -104,9 +143,7 @@ def _single(outputs: Outputs) -> Outputs:
     return outputs._replace(raw=None)
 
 
-def _judged(x: Array, outputs: Outputs | str, judge: Judge | None) -> Outputs:
-    if isinstance(outputs, str):
-        raise ProblemError(outputs)
+def _judged(x: Array, outputs: Outputs, judge: Judge | None) -> Outputs:
     if judge is None:
         return _single(outputs)
     if outputs.raw is None and outputs.failure is not None:

@@ -80,9 +80,10 @@ def test_rows_that_cannot_be_used_are_counted_and_explained():
             "flow": 1e-4,
         }
     )
-    with pytest.warns(UserWarning, match="2 of 4 rows are not used.*bore.*metal"):
+    account = "1 of 4 rows are not used.*metal.*row 2.*1 of 4 rows inform.*bore.*row 1"
+    with pytest.warns(UserWarning, match=account):
         result = solve(pipe_problem(widest=0.5), known=table, max_evals=1)
-    assert result.history.origin.count("told") == 2
+    assert result.history.origin.count("told") == 3
 
 
 def test_a_plain_history_serves_other_bounds():

@@ -1,21 +1,32 @@
 """Reads the option `known`: earlier results, from a history, a journal or a table."""
 
 import os
+import re
 import sys
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, TypeAlias
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
 
 from ..._evaluation.earlier import Earlier, adopt
 from ..._evaluation.history import History
 from ..._evaluation.journal.load import load_history
 from ..._evaluation.journal.records import Entry
-from ..._evaluation.table import rows_of
-from ..._problems.goals.judge import Judge
+from ..._evaluation.sheet import Sheet, sheet_of_csv, sheet_of_frame
+from ..._evaluation.table_rows import TableRows
+from ..._problems.command.rounding import WrittenReal
+from ..._problems.posed import Posed
 from ..._values.arrays import describe
+from ..._values.bounds import read_bounds, read_x0
 from ..._values.coordinates import Variables
 from ..._values.errors import ProblemError
+from ..._values.grid import Grid
+from ..._values.keys import point_of
 from ..._values.outputs import Outputs
+from ..._values.point import violations
 from ..._values.space import Space
+from ..._values.variables import Real
 from .start import warn_user
 
 if TYPE_CHECKING:
@@ -25,33 +36,137 @@ else:
 
 KnownLike: TypeAlias = History | str | os.PathLike[str] | DataFrame
 
+_JSON_OBJECT = re.compile(rb'[\xef\xbb\xbf\xff\xfe\0\s]*\{\0*"')
 
-def read_known(known: KnownLike, space: Space, judge: Judge | None, *, noisy: bool) -> list[Entry]:
-    """The rows that the run can use. A warning counts the others, and says what they lack."""
-    n, pandas = space.lower.size, sys.modules.get("pandas")
+
+class Known:
+    """Earlier results, read for one problem.
+
+    Attributes:
+        is_checked: Whether they are sure to have all of the problem's constraints. What a plain
+            function returns is not known until it is called.
+    """
+
+    def __init__(self, known: KnownLike | None, posed: Posed, x0: Any) -> None:
+        self._posed, self._rows, self.is_checked = posed, list[Earlier](), True
+        if known is not None:
+            self._rows = _read(known, posed, x0)
+            self._check_constraints()
+
+    @property
+    def has_twins(self) -> bool:
+        """Whether the run must match points by their values, which is all that a table has."""
+        kinds = self._posed.judge.variables.kinds.values() if self._posed.judge else ()
+        has_logarithms = any(isinstance(kind, Real) and kind.log for kind in kinds)
+        is_table = any(row.x is None for row in self._rows)
+        return (is_table and has_logarithms) or any(isinstance(one, WrittenReal) for one in kinds)
+
+    def start(self, x0: Any) -> Any:
+        """x0 or, where a missing bound leaves no other start, the best of these results."""
+        problem, judge = self._posed.problem, self._posed.judge
+        if x0 is not None or not self._rows:
+            return x0
+        lower, upper = read_bounds(problem.bounds, len(self._rows[0].variables))
+        if np.isfinite([lower, upper]).all():
+            return None
+        grid = Grid.read(problem.integrality, problem.granularity, lower.size)
+        space = Space._around(lower, *grid.tighten(lower, upper), grid, 1.0)
+
+        def rank(entry: Entry) -> tuple[bool, bool, float, float]:
+            x, one = point_of(entry.key), entry.outputs
+            is_outside = bool((space.project(x) != x).any())
+            return one.failure is not None, is_outside, violations(one.c, one.c_eq).sum(), one.f
+
+        if not (entries := adopt(self._rows, space, judge, repeats=True).entries):
+            return None
+        x = space.project(point_of(min(entries, key=rank).key))
+        return self._posed.as_asked(x[None])[0]
+
+    def entries(self, space: Space, *, noisy: bool) -> list[Entry]:
+        """The rows that the run can use. A warning counts the others, and says what they lack."""
+        adoption = adopt(self._rows, space, self._posed.judge, repeats=noisy)
+        if account := adoption.account():
+            warn_user(f"known: {account}")
+        return adoption.entries
+
+    def _check_constraints(self) -> None:
+        """A row that lacks its constraints would pass for feasible."""
+        posed = self._posed
+        if posed.judge is not None and posed.judge.legend.shows_outputs:
+            return  # it works them out from the outputs
+        outputs = (row.outputs for row in self._rows)
+        first = next((o for o in outputs if not isinstance(o, str) and o.failure is None), None)
+        if first is None:
+            return
+        parts = (first.c, first.c_eq) if first.raw is None else map(first.raw.get, ("c", "c_eq"))
+        count, declared = sum(map(np.size, parts)), posed.given._journal_name()[1]  # type: ignore[arg-type]
+        if declared and not count:
+            raise ProblemError(
+                "known has no values of the constraints, so its rows cannot be told feasible; a "
+                "table needs the columns c0, c1, ... (each holds at 0 or less) and c_eq0, ..."
+            )
+        self.is_checked = declared == 0
+
+
+def _read(known: KnownLike, posed: Posed, x0: Any) -> list[Earlier]:
+    judge, pandas = posed.judge, sys.modules.get("pandas")
     if isinstance(known, str | os.PathLike):
-        known = load_history(known)
+        if (content := _table_in(path := Path(known))) is None:
+            known = load_history(path)
+        else:
+            names = ["x0", "f"] if judge is None else [*judge.variables.kinds, *judge.goal.needs]
+            try:
+                return _rows_of_sheet(sheet_of_csv(content, names), posed, x0)
+            except ProblemError as flaw:
+                raise ProblemError(f"cannot use the table {path} as known: {flaw}") from None
     if isinstance(known, History):
         rows = list(_rows_of_history(known))
-    elif pandas is not None and isinstance(known, pandas.DataFrame):
-        rows = list(rows_of(known, n, judge))
-    else:
-        hint = "; pass its history" if hasattr(known, "history") else ""
-        got = f"a {type(known).__name__}" if hint else describe(known)
-        raise TypeError(
-            f"known must be a History, a journal's path or a DataFrame, got {got}{hint}"
-        )
-    names = (Variables.numbered(n) if judge is None else judge.variables).kinds
-    for row in rows[:1]:
-        if row.variables.keys() != names.keys():
-            raise ProblemError(
-                f"known has the variables {describe(list(row.variables))}, and this problem "
-                f"{describe(list(names))}; to rename or add one, pass a DataFrame"
-            )
-    adoption = adopt(rows, space, judge, repeats=noisy)
-    if adoption.refusals:
-        warn_user(f"known: {adoption.account()}")
-    return adoption.entries
+        for row in rows[:1]:
+            kinds = _variables(posed, x0, len(row.variables)).kinds
+            if row.variables.keys() != kinds.keys():
+                raise ProblemError(
+                    f"known has the variables {describe(list(row.variables))}, and this problem "
+                    f"{describe(list(kinds))}; to rename or add one, pass a DataFrame"
+                )
+        return rows
+    if pandas is not None and isinstance(known, pandas.DataFrame):
+        try:
+            return _rows_of_sheet(sheet_of_frame(known), posed, x0)
+        except ProblemError as flaw:
+            raise ProblemError(f"cannot use the table in known: {flaw}") from None
+    hint = "; pass its history" if hasattr(known, "history") else ""
+    got = f"a {type(known).__name__}" if hint else describe(known)
+    raise TypeError(
+        "known must be a History, a DataFrame, or the path of a journal or a CSV file, "
+        f"got {got}{hint}"
+    )
+
+
+def _table_in(path: Path) -> bytes | None:
+    """The file's content, unless it is a journal or was meant for one."""
+    is_table = path.suffix.lower() in (".csv", ".tsv", ".txt")
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        if is_table:
+            raise ProblemError(f"cannot read the table {path}: {error.strerror}") from None
+        return None
+    is_journal = _JSON_OBJECT.match(content) or path.suffix == ".jsonl"
+    return None if is_journal or not (content or is_table) else content
+
+
+def _variables(posed: Posed, x0: Any, otherwise: int) -> Variables:
+    if posed.judge is not None:
+        return posed.judge.variables
+    if x0 is not None:
+        return Variables.numbered(read_x0(posed.read_start(x0), posed.problem.bounds).shape[1])
+    bounds = posed.problem.bounds
+    return Variables.numbered(otherwise if bounds is None else read_bounds(bounds, None)[0].size)
+
+
+def _rows_of_sheet(sheet: Sheet, posed: Posed, x0: Any) -> list[Earlier]:
+    count = sum(bool(re.match(r"x\d+\b", label, re.I)) for label in sheet.labels)
+    return list(TableRows(sheet, _variables(posed, x0, max(count, 1)), posed.judge))
 
 
 def _rows_of_history(history: History) -> Iterator[Earlier]:
