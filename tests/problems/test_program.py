@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
+import sympy
 
 import fepsa
 
@@ -159,3 +160,87 @@ def test_too_much_output_and_a_bad_exit_status_fail():
 def test_a_pattern_needs_one_group(pattern):
     with pytest.raises(fepsa.ProblemError):
         fepsa.Match(pattern)
+
+
+def echoing(template, variable, *limits):
+    Path("deck").write_text(template)
+    code = "t = float(open('deck').read().split()[0]); print('y =', t); print('stress =', 1 / t)"
+    outputs = {"y": NUMBER, "stress": r"stress = (\S+)"}
+    program = fepsa.Program(python(code), templates="deck", outputs=outputs)
+    return fepsa.SimulationProblem(
+        program, variables={"t": variable}, minimize="y", subject_to=limits
+    )
+
+
+@pytest.mark.parametrize(
+    ("template", "variable", "least"),
+    [
+        ("{{t:8.2f}}", fepsa.Real(0.054, 1), 0.15),
+        ("{{t}} {{t:.3f}} {{t:.1f}}", fepsa.Real(0.054, 1), 0.2),
+        ("{{t:10.2E}}", fepsa.Real(1e-3, 100, log=True), 0.143),
+        ("{{t:4d}}", fepsa.Real(0.05, 9), 1),
+    ],
+)
+def test_a_placeholder_that_rounds_reports_what_was_written(template, variable, least):
+    result = fepsa.Solver().solve(echoing(template, variable, sympy.Symbol("stress") <= 7), seed=0)
+    written = [one["y"] for one in result.history.outputs]
+    assert [one["t"] for one in result.history.variables] == written
+    assert len(set(written)) == len(written)
+    assert min(written) >= variable.lower
+    assert (result.variables["t"], result.success) == (least, True)
+
+
+@pytest.mark.parametrize(
+    "variable", [fepsa.Levels([0.125, 1]), fepsa.Real(0, 1, step=0.025), fepsa.Real(1e-4, 1e-3)]
+)
+def test_a_format_that_cannot_write_a_variable_is_refused(variable):
+    with pytest.raises(fepsa.ProblemError, match=r"t:8\.2f"):
+        echoing("{{t:8.2f}}", variable)
+
+
+@pytest.mark.parametrize("bad", ['"N/A"', "[]", "[1, 2]"])
+def test_one_unreadable_output_fails_its_evaluation_only(bad):
+    code = f"import sys; x = sys.argv[1]; print('{{\"y\": %s}}' % (x if float(x) > 2 else {bad!r}))"
+    program = fepsa.Program(python(code, "{{a}}"), outputs={"y": fepsa.JsonField("y")})
+    problem = fepsa.SimulationProblem(program, variables={"a": fepsa.Real(0, 4)}, minimize="y")
+    result = fepsa.Solver().solve(problem, max_evals=8, seed=0)
+    assert (result.nfev, result.feasible) == (8, True)
+    assert "y" in result.history.failures[0]
+
+
+@pytest.mark.parametrize(
+    ("unit", "encoding"),
+    [("°C", "cp1252"), ("°C", "cp850"), ("кПа", "cp1251"), ("µm", "utf-16-le"), ("µm", "utf-8")],
+)
+def test_a_pattern_matches_in_a_code_page(unit, encoding):
+    assert printing(f"T = 25.5 {unit}\n".encode(encoding), rf"T = (\S+) {unit}") == {"y": 25.5}
+
+
+def test_a_label_is_written_in_the_code_page_of_its_template():
+    deck = "* in °C\nMAT {{größe}}\n"
+    written = filled(deck.encode("cp1252"), größe="Grauguß").read_bytes()
+    assert written.decode("cp1252") == "* in °C\nMAT Grauguß\n"
+    with pytest.raises(fepsa.ProblemError, match="save the template as UTF-8"):
+        filled(deck.encode("cp1252"), größe="鋼")
+
+
+@pytest.mark.parametrize(
+    "miss", ["{{h :8.3f}}", "{{h:}}", "{{h!r}}", "{{2*h}}", "{{H 8.3f}}", "{{h}", "{ {h} }", "{{h"]
+)
+def test_a_near_miss_of_a_placeholder_is_refused(miss):
+    with pytest.raises(fepsa.ProblemError, match="no placeholder"):
+        filled(f"A {{{{h}}}}\nB {miss}\n".encode(), h=2.0)
+
+
+def test_a_matrix_is_no_near_miss():
+    assert filled(b"{{h, 1}, {2, h}} {{h}}", h=2.0).read_bytes() == b"{{h, 1}, {2, h}} 2.0"
+
+
+@pytest.mark.parametrize("text", ["1 234.5", "1.5;;3.5", "1.5; ;3.5", "1.5, , 3.5", ";3.5"])
+def test_a_grouped_number_or_a_gap_is_not_split(text):
+    assert repr(text) in printing(f"y = {text} N".encode(), "y = (.*) N").reason
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_a_no_break_space_groups_thousands(encoding):
+    assert printing("y = 1\xa0234.5 N".encode(encoding), "y = (.*) N") == {"y": 1234.5}

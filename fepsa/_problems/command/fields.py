@@ -18,13 +18,35 @@ _WITH_COMMA = re.compile(
         (?:[edq][+-]?\d++)?""",
     re.I | re.X,
 )
+# No-break and thin spaces group thousands, and never separate values that look so.
+_GROUPED = re.compile(r"(?<![\d.])\d{1,3}(?:[\xa0\u2007\u2009\u202f]\d{3})+(?!\d)")
+_SPACED = re.compile(r"[+-]?[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d*)?")
+_GAP = re.compile(r"^\s*+;|[;,]\s*+(?=[;,])")
+
+
+def may_be_one_number(text: str) -> bool:
+    """Whether its blanks may stand between thousands, as in 1 234.5."""
+    return bool(_SPACED.fullmatch(text.strip()))
 
 
 def split_fields(line: str) -> list[str]:
-    """Blanks, semicolons and commas separate fields, except a comma that may be in a number."""
+    """Blanks, semicolons and commas separate fields, except those that may be in a number.
+
+    A value that is left out between two separators is an empty field.
+    """
+    if not line.isascii():
+        line = _GROUPED.sub(lambda number: "".join(number[0].split()), line)
+    if ";" in line or "," in line:
+        first, *others = _GAP.split(line.rstrip(";, \t"))
+        fields = _split_words(first)
+        for other in others:
+            fields += ["", *_split_words(other)]
+        return fields
+    return line.split()
+
+
+def _split_words(line: str) -> list[str]:
     words = line.replace(";", " ").split()
-    if "," not in line:
-        return words
     parts = {word: _split_commas(word.rstrip(",")) for word in set(words)}
     return list(chain.from_iterable(map(parts.__getitem__, words)))
 

@@ -1,10 +1,10 @@
 """Reads a program's result by the declared output types."""
 
-import codecs
 import math
 import re
 from collections.abc import Iterable
 
+from ..._values.code_pages import marked_encoding
 from ..._values.errors import ProblemError
 from ..._values.outputs import Failure, Returned
 from .fields import known_cause, read_number
@@ -18,13 +18,6 @@ _TYPES = ("OBJ", *_INEQUALITIES, *_EQUALITIES, *_IGNORED)
 _REVEALING = "-R"
 """It marks an output for NOMAD's search for discontinuities, and does not change its meaning."""
 
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _INVISIBLE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|[\ufeff\u200b\x1a]")
 
 
@@ -42,9 +35,9 @@ def read_types(outputs: str | Iterable[str]) -> tuple[str, ...]:
     return types
 
 
-def decode(printed: bytes) -> str:
-    """The text of a program's output. Numbers are ASCII, so a code page does not matter."""
-    encoding = next((name for mark, name in _MARKS if printed.startswith(mark)), "utf-8")
+def decode(printed: bytes, encoding: str = "utf-8") -> str:
+    """The text of a program's output. Numbers are ASCII, so only a pattern needs its code page."""
+    encoding = marked_encoding(printed) or encoding
     text = printed.decode(encoding, errors="replace").replace("\0", "")
     return _INVISIBLE.sub("", text).replace("\N{MINUS SIGN}", "-")
 

@@ -3,12 +3,15 @@
 import functools
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import attrs
+
 from ..._values.arrays import describe
-from ..._values.coordinates import name_of, suggestion
+from ..._values.code_pages import encoding_of
+from ..._values.coordinates import Variables, name_of, suggestion
 from ..._values.errors import ProblemError
 from ..._values.outputs import Failure
 from ..goals.judge import missing_output
@@ -18,10 +21,14 @@ from .launcher import Launcher
 from .output import decode
 from .readers import JsonField, Match, Reader, parse_json
 from .result_line import UnreadableError, excerpt
+from .rounding import as_written
 from .templates import Template, UnwritableError
 
 _LONG_AGO = 400_000_000
 """An output file that was copied in is dated back, so that it cannot pass for a new result."""
+
+_CODE_PAGES = ("cp1252", "cp850", "cp437", "cp1250", "cp1251", "cp866", "cp1253", "cp932", "cp936")
+"""Those of Windows and its console. A pattern is tried in each, if the output is not Unicode."""
 
 
 class Program:
@@ -29,7 +36,8 @@ class Program:
 
     Each evaluation gets a fresh folder, with the templates filled in. `{{width}}` becomes the
     value of the variable `width` with all its digits, and `{{width:10.3E}}` follows that format of
-    Python's. No shell takes part. A nonzero exit status or an unreadable output is a `Failure`.
+    Python's, and the run then keeps to values that it can write. No shell takes part. A nonzero
+    exit status or an unreadable output is a `Failure`.
 
     Args:
         command: The program and its arguments, as a list or as a string with a shell's quoting.
@@ -71,6 +79,9 @@ class Program:
         places = self._launcher.layout.places
         self._templates = {places[source]: template for source, template in filled.items()}
         self._arguments = list(map(Template.of, self._launcher.command[1:]))
+        self._near_misses = {
+            miss: place for place, template in self._places() for miss in template.near_misses()
+        }
 
     def __call__(self, **variables: Any) -> dict[str, Any] | Failure:
         """Run the program once, and return its outputs by name."""
@@ -100,17 +111,18 @@ class Program:
 
     def _read(self, stdout: bytes, folder: Path) -> dict[str, Any]:
         @functools.cache
-        def text(file: Path | None) -> str:
-            content = stdout if file is None else self._content(folder / file)
-            return decode(content).replace("\r\n", "\n").replace("\r", "\n")
+        def content(file: Path | None) -> bytes:
+            return stdout if file is None else self._content(folder / file)
 
-        parsed: Callable[[Path | None], Any] = functools.cache(lambda file: parse_json(text(file)))
-        found = {}
+        texts = functools.cache(lambda file, encoding: _lines(decode(content(file), encoding)))
+        parsed, found = functools.cache(parse_json), {}
         for name, reader in self._readers.items():
             try:
-                found[name] = reader._read(
-                    text(reader.file), functools.partial(parsed, reader.file)
-                )
+                likely = encoding_of(content(reader.file))
+                encodings = [likely] if likely.startswith("utf") else [likely, *_CODE_PAGES]
+                each = (texts(reader.file, one) for one in encodings)
+                text = next(filter(reader._fits, each), texts(reader.file, likely))
+                found[name] = reader._read(text, functools.partial(parsed, text))
             except UnreadableError as flaw:
                 source = reader.file or "standard output"
                 raise UnreadableError(f"cannot read {name} from {source}: {flaw}") from None
@@ -134,9 +146,15 @@ class Program:
             raise missing_output(name, [*self._readers, *variables])
 
     def _check_placeholders(self, variables: Sequence[str]) -> set[str]:
-        used = set()
-        arguments = (("the command", word) for word in self._arguments)
-        for place, template in (*self._templates.items(), *arguments):
+        used, spellings = set(), {name.casefold() for name in variables}
+        for miss, place in self._near_misses.items():
+            for word in re.findall(r"\w+", miss.partition(":")[0]):
+                if word.casefold() in spellings:
+                    raise ProblemError(
+                        f"{place} holds {miss}, which is no placeholder; write {{{{{word}}}}} or, "
+                        f"with a format, {{{{{word}:8.3f}}}}, and work out any formula in Python"
+                    )
+        for place, template in self._places():
             for one in template.placeholders:
                 if one.name not in variables:
                     raise ProblemError(
@@ -146,10 +164,26 @@ class Program:
                 used.add(one.name)
         return used
 
+    def _places(self) -> list[tuple[Path | str, Template]]:
+        return [*self._templates.items(), *(("the command", word) for word in self._arguments)]
+
+    def _as_written(self, variables: Variables) -> Variables:
+        """The variables, kept to the values that the placeholders can write."""
+        found = dict.fromkeys(one for _, each in self._places() for one in each.placeholders)
+        kinds = {
+            name: as_written(name, kind, [one for one in found if one.name == name])
+            for name, kind in variables.kinds.items()
+        }
+        return attrs.evolve(variables, kinds=kinds)
+
     def _journal_name(self) -> tuple[str, None]:
         """From what decides the outputs. Its folder may move."""
         program, *words = (Path(word).name for word in self._launcher.command)
-        return digest(program, words, list(self._templates.values())), None
+        return digest(program, words, [one.as_utf8() for one in self._templates.values()]), None
+
+
+def _lines(text: str) -> str:
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _listed(paths: PathLike | Iterable[PathLike]) -> list[PathLike]:

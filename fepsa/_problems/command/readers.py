@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._values.arrays import Array, describe
 from ..._values.errors import ProblemError
-from .fields import known_cause, read_number, split_fields
+from .fields import known_cause, may_be_one_number, read_number, split_fields
 from .result_line import UnreadableError, excerpt
 
 Which: TypeAlias = Literal["only", "first", "last", "all"]
@@ -45,6 +45,10 @@ def _compiled(pattern: str | re.Pattern[str]) -> re.Pattern[str]:
 class Reader(ABC):
     file: Path | None
 
+    def _fits(self, text: str) -> bool:
+        """Whether the output may have been decoded by the right code page."""
+        return True
+
     @abstractmethod
     def _read(self, text: str, parsed: Callable[[], Any]) -> float | str | Array:
         """The output, from the text or from its JSON; or else raise `UnreadableError`."""
@@ -66,6 +70,9 @@ class Match(Reader):
     which: Which = attrs.field(
         default="only", validator=attrs.validators.in_(get_args(Which)), kw_only=True
     )
+
+    def _fits(self, text: str) -> bool:
+        return self.pattern.search(text) is not None
 
     def _read(self, text: str, parsed: Callable[[], Any]) -> float | Array:
         if not (found := self.pattern.findall(text)):
@@ -130,7 +137,13 @@ def _without_contradictions(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _numbers(match: str) -> list[float]:
-    fields = split_fields(match)
+    if may_be_one_number(match):
+        raise UnreadableError(
+            f"{excerpt(match)} may be one number or several; print no blank between thousands, "
+            "and two blanks or a semicolon between values"
+        )
+    if "" in (fields := split_fields(match)):
+        raise UnreadableError(f"a value is left out in {excerpt(match)}")
     values = [value for value in map(read_number, fields) if value is not None]
     if not values or len(values) < len(fields):
         raise UnreadableError(f"{excerpt(match)} is not a number{known_cause(fields)}")

@@ -1,14 +1,15 @@
 """Fills placeholders such as {{width}} or {{width:10.3E}} into text, and changes nothing else."""
 
-import codecs
 import numbers
 import re
 from collections.abc import Mapping
+from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import attrs
 
+from ..._values.code_pages import encoding_of, marked_encoding
 from ..._values.errors import ProblemError
 from ..._values.variables import label_of
 
@@ -19,13 +20,11 @@ _PLACEHOLDER = re.compile(
     r"\{\{(?!\{)[ \t]{0,9}([^\W\d][\w.-]{0,200})(?::([^{}\r\n]{1,30}?))?[ \t]{0,9}\}\}"
 )
 _WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?0?(\d*)")
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_WIDE = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-)
+_DIGITS = re.compile(r"(?:\.(\d+))?([defgnEFG%]?)$")
+# Double braces, or what is left of them. {{a, b}, {c, d}} is a matrix.
+_NEAR_MISS = re.compile(r"\{ ?\{(?!\{)[^{}\r\n]{0,80}+(?:\} ?\}|\}(?!\s*,)|(?=[\r\n])|$)")
+
+_DEFAULT_DIGITS, _ALL_DIGITS = 6, 17
 
 
 class UnwritableError(Exception):
@@ -52,6 +51,33 @@ class Placeholder(NamedTuple):
             raise UnwritableError(f"{text} is too wide for {self}")
         return text
 
+    @property
+    def may_round(self) -> bool:
+        digits, form = self._digits
+        return bool(form) and not (form in "eg" and digits >= _ALL_DIGITS)
+
+    def unit(self, value: float) -> Decimal:
+        """What the last digit that it writes of this value is worth."""
+        digits, form = self._digits
+        first = Decimal(repr(float(value))).adjusted() + 1 if form in "eg" else 0
+        return Decimal(1).scaleb(first - digits if value or form == "f" else -999)
+
+    def rounded(self, value: float) -> float:
+        """The number that the program reads."""
+        digits, form = self._digits
+        return float(f"{value:.{digits}{'f' if form == 'f' else 'g'}}") + 0.0
+
+    @property
+    def _digits(self) -> tuple[int, str]:
+        """So many decimals with the form "f", and so many digits in all with "e" or "g"."""
+        given, form = _DIGITS.search(self.spec).groups()  # type: ignore[union-attr]
+        digits, form = int(given or _DEFAULT_DIGITS), form.lower()
+        if form in ("d", "f", "%"):
+            return {"d": 0, "f": digits, "%": digits + 2}[form], "f"
+        if form == "e":
+            return digits + 1, form
+        return max(digits, 1), "g" if form or given else ""
+
     def __str__(self) -> str:
         return "{{" + self.name + f":{self.spec}" * bool(self.spec) + "}}"
 
@@ -70,6 +96,19 @@ class Template:
         pairs = zip(parts[1::3], parts[2::3], strict=True)
         return cls(tuple(parts[::3]), tuple(Placeholder(n, s or "") for n, s in pairs), encoding)
 
+    def as_utf8(self) -> "Template":
+        """Without the guess of a code page, which may differ between machines."""
+        if self.encoding.startswith("utf"):
+            return self
+        raw = (text.encode(self.encoding, "surrogateescape") for text in self.texts)
+        return Template(
+            tuple(one.decode(errors="surrogateescape") for one in raw), self.placeholders
+        )
+
+    def near_misses(self) -> list[str]:
+        """What stands in double braces, and yet is no placeholder."""
+        return [found for text in self.texts for found in _NEAR_MISS.findall(text)]
+
     @classmethod
     def read(cls, path: Path) -> "Template":
         if not path.is_file():
@@ -80,7 +119,14 @@ class Template:
                 "move what never changes to another file, and list that in files"
             )
         content = path.read_bytes()
-        encoding = _encoding_of(content)
+        encoding = encoding_of(content)
+        if (
+            len(content) % 2 == 0
+            and not marked_encoding(content)
+            and b"{{" not in content
+            and b"{\0{" in content
+        ):
+            encoding = "utf-16-be" if content.index(b"{\0{") % 2 else "utf-16-le"
         try:
             return cls.of(content.decode(encoding, _errors(encoding)), encoding)
         except UnicodeError as flaw:
@@ -91,18 +137,15 @@ class Template:
         return "".join(text + value for text, value in zip(self.texts, written, strict=True))
 
     def write(self, path: Path, values: Mapping[str, Any]) -> None:
-        path.write_bytes(self.filled(values).encode(self.encoding, _errors(self.encoding)))
-
-
-def _encoding_of(content: bytes) -> str:
-    """Any code page passes as UTF-8, whose escapes keep the bytes that are not valid in it."""
-    for mark, encoding in _WIDE:
-        if content.startswith(mark):
-            return encoding
-    if len(content) % 2 == 0 and b"{{" not in content and b"{\0{" in content:
-        return "utf-16-be" if content.index(b"{\0{") % 2 else "utf-16-le"
-    return "utf-8"
+        try:
+            path.write_bytes(self.filled(values).encode(self.encoding, _errors(self.encoding)))
+        except UnicodeEncodeError as flaw:
+            raise ProblemError(
+                f"{flaw.object[flaw.start : flaw.end]!r} cannot be written into {path.name}, which "
+                f"is taken to be in the code page {self.encoding}; save the template as UTF-8"
+            ) from None
 
 
 def _errors(encoding: str) -> str:
-    return "surrogateescape" if encoding == "utf-8" else "surrogatepass"
+    """Bytes that are not valid in the encoding are kept, so a wrong guess of it changes none."""
+    return "surrogatepass" if encoding.startswith(("utf-16", "utf-32")) else "surrogateescape"
