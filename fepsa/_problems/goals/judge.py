@@ -1,6 +1,8 @@
 """Turns what was simulated into f, c and c_eq."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -16,13 +18,16 @@ from .goal import Goal, evaluated, without_slopes
 class Judge:
     """Judges evaluations by one goal. The first success fixes the lengths of the arrays.
 
+    Outputs of the wrong form fail their evaluation if it `forgives`, and so does a word in place
+    of a number that has come before.
+
     Attributes:
         formulas: The goal for components, from the first success on.
         legend: The names that a history shows.
     """
 
-    def __init__(self, variables: Variables, goal: Goal) -> None:
-        self.variables, self.goal = variables, goal
+    def __init__(self, variables: Variables, goal: Goal, *, forgives: bool = False) -> None:
+        self.variables, self.goal, self._forgives = variables, goal, forgives
         self.formulas: Formulas | None = None
         labels = tuple(one.label for one in goal.objectives)
         self.legend = Legend(variables, labels, goal.signs, goal.shows_outputs)
@@ -33,6 +38,15 @@ class Judge:
             return simulated
         for name in (name for name in self.goal.needs if name not in raw):
             raise missing_output(name, [*raw, *self.variables.kinds])
+        try:
+            return self._judged(x, raw)
+        except ProblemError as flaw:
+            has_text = any(isinstance(raw[name], str) for name in self.goal.needs)
+            if self._forgives or (has_text and self.formulas is not None):
+                return Outputs(math.nan, failure=str(flaw), raw=raw)
+            raise
+
+    def _judged(self, x: Array, raw: Mapping[str, Any]) -> Outputs:
         taken = [reading.take(raw) for reading in self.goal.readings]
         if flaw := self._first_flaw(taken):
             return Outputs(math.nan, failure=flaw, raw=raw)

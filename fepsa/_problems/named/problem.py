@@ -24,6 +24,11 @@ class Simulation(Problem):
     function: Any
     """The function or problem that it calls, by whose name a journal knows it."""
 
+    @property
+    def is_read_from_text(self) -> bool:
+        """Whether an output of the wrong form is one run's mishap, and no fault in the code."""
+        return False
+
     @abstractmethod
     def evaluate(self, x: Array) -> Any:
         """Return `Outputs` that are not judged yet: with `raw`, or else a failure."""
@@ -57,7 +62,8 @@ class NamedProblem(Problem):
     def _as_posed(self, x0: Any) -> Posing:
         variables, goal, simulation = self._variables, self._goal, self._simulation
         limits = KnownLimits(variables, goal) or None
-        return Posing(self, simulation, simulation.read, Judge(variables, goal), limits)
+        judge = Judge(variables, goal, forgives=simulation.is_read_from_text)
+        return Posing(self, simulation, simulation.read, judge, limits)
 
     def _as_symbolic(self, x: Array) -> Any:
         if (goal := self._goal).readings:

@@ -30,6 +30,10 @@ class NamedCall(Simulation):
     function: Callable[..., object]
     variables: Variables
 
+    @property
+    def is_read_from_text(self) -> bool:
+        return hasattr(self.function, "_as_written")
+
     def evaluate(self, x: Array) -> Any:
         return read_raw(self.function(**self.variables.decode(x)))
 
@@ -71,6 +75,8 @@ class SimulationProblem(NamedProblem):
         self.simulate = simulate
         self._variables = Variables.read(variables)
         self.variables: Mapping[str, Any] = dict(self._variables.kinds)
+        if (as_written := getattr(simulate, "_as_written", None)) is not None:  # a `Program`
+            self._variables = as_written(self._variables)
         self.bounds, self.granularity = self._variables.bounds, self._variables.granularity
         self._simulation = NamedCall(simulate, self._variables)
         self._objectives = [*_read_objectives(minimize, 1.0), *_read_objectives(maximize, -1.0)]
