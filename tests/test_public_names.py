@@ -91,7 +91,7 @@ fepsa.RunView : aggregate(violations), allows(x), basins, batch_size, best, cand
     improved_by_mutation,
     inherited(owner, kind), is_brief, is_made_up(values), last_move,
     locally_optimal, memory(owner, kind), min_step, n,
-    population, previous, rank(point), rng, rows, snap(x), space, start, step
+    population, previous, rank(point), rng, rows, snap(x), space, spacing, start, step
 fepsa.Sample : coupling, hessians, multipliers, noisy, offsets, to_points, values
 fepsa.Search() : opening(view), patience(view), abstract propose(view)
 fepsa.Selection() : abstract parents(view)

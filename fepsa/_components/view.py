@@ -15,6 +15,7 @@ from .._values.arrays import Array, Indices, Mask
 from .._values.point import Point, heights
 from .._values.population import Population
 from .._values.space import Space
+from .._values.twins import last_digits
 
 _Memory = TypeVar("_Memory")
 
@@ -103,6 +104,18 @@ class RunView:
         return self._descent.space
 
     @property
+    def spacing(self) -> Array:
+        """Each variable's least move from the best point: its grid step, or 0 if it has none.
+
+        A real variable has one too where a `Program`'s placeholder rounds it.
+        """
+        descent, history = self._descent, self._descent.history
+        if not history._has_twins or history._legend is None:
+            return descent.space.granularity
+        x = best.x if (best := descent.intake.best) else descent.start
+        return np.maximum(descent.space.granularity, last_digits(history._legend.variables, x))
+
+    @property
     def n(self) -> int:
         """The number of free variables, which is the length of a direction."""
         return self._descent.space.free.size
@@ -121,6 +134,7 @@ class RunView:
         """The rows of the history to learn from, in order: distinct points within `space`.
 
         Of the evaluations before this descent began, it has a few hundred nearest to `start`.
+        Those from `known` may lie beyond the run's bounds, and are then never feasible.
         """
         return self._descent.intake.rows()
 

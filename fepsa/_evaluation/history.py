@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 from .._values.arrays import Array, Mask, read_only
 from .._values.coordinates import Variables
 from .._values.errors import ProblemError
-from .._values.keys import points_of, repeat_of
+from .._values.keys import point_of, points_of, repeat_of
 from .._values.legend import Legend
 from .._values.outputs import Outputs
 from .._values.point import Point, violations
+from .._values.twins import first_twin
 from .generations import Generation, Generations
 from .row_index import RowIndex
 from .table import named_columns, table_of
@@ -43,6 +44,8 @@ class History:
         self._repeats: dict[bytes, int] = {}
         self._raw: list[Mapping[str, Any] | None] = []
         self._labels: list[Mapping[str, Any]] | None = None  # as a journal holds them
+        self._bounds = np.full(n, -np.inf), np.full(n, np.inf)  # a known row may lie outside
+        self._has_twins = False  # whether points with the same values count as one
         self._objectives = np.empty((0, len(legend.signs) if legend else 1))
 
     @property
@@ -99,7 +102,7 @@ class History:
 
     @property
     def feasible(self) -> Mask:
-        """Which points are feasible."""
+        """Which points are feasible. A known one outside the bounds is not."""
         return np.equal(self.h, 0)
 
     @property
@@ -189,7 +192,7 @@ class History:
         rows = self._table[first : self._length]
         rows[:, _F], rows[:, _X + self._n :] = values[:, 0], values[:, 1:]
         failed = [row - first for row in self.failures if row >= first]
-        judged = self._judged(self.c[first:], self.c_eq[first:], failed, aggregate)
+        judged = self._judged(self.x[first:], self.c[first:], self.c_eq[first:], failed, aggregate)
         rows[:, _MAXCV], rows[:, _H] = judged
 
     def _variables_at(self, row: int) -> dict[str, Any]:
@@ -205,7 +208,17 @@ class History:
         if repeat_of(key):
             row = self._repeats.get(key, self._length)
             return row if row < self._length else None
-        return self._index.find(key, self._table[: self._length, _X : _X + self._n])
+        xs = self._table[: self._length, _X : _X + self._n]
+        if (found := self._index.find(key, xs)) is None and self._has_twins:
+            return self._index.find(self._twin(point_of(key)).tobytes(), xs)
+        return found
+
+    def _twin(self, x: Array) -> Array:
+        """The point to evaluate for x."""
+        return first_twin(self._legend.variables, x) if self._has_twins and self._legend else x
+
+    def _is_outside(self, xs: Array) -> Mask:
+        return np.asarray(((xs < self._bounds[0]) | (xs > self._bounds[1])).any(axis=-1))
 
     def _points(self, start: int, stop: int) -> list[Point]:
         rows = read_only(self._table[start:stop].copy())  # a view would keep an outgrown table
@@ -271,13 +284,13 @@ class History:
         c = np.array([_padded(one.c, m) for one in outputs])
         c_eq = np.array([_padded(one.c_eq, p) for one in outputs])
         failures = {i: one.failure for i, one in enumerate(outputs) if one.failure is not None}
-        maxcv, h = self._judged(c, c_eq, list(failures), aggregate)
+        maxcv, h = self._judged(xs := points_of(keys, self._n), c, c_eq, list(failures), aggregate)
 
         self._origins += [name for name in dict.fromkeys(origins) if name not in self._origins]
         rows = self._table[start:stop]
         rows[:, _F], rows[:, _H], rows[:, _MAXCV] = [one.f for one in outputs], h, maxcv
         rows[:, _ORIGIN] = [self._origins.index(name) for name in origins]
-        rows[:, _X:] = np.concatenate([xs := points_of(keys, self._n), c, c_eq], axis=1)
+        rows[:, _X:] = np.concatenate([xs, c, c_eq], axis=1)
         self._failures.update((start + i, reason) for i, reason in failures.items())
         self._repeats.update((key, start + i) for i, key in enumerate(keys) if repeat_of(key))
         if self._legend is not None:
@@ -301,7 +314,12 @@ class History:
         self._revalue(0, np.column_stack([self.f, self.c, self.c_eq]), aggregate)
 
     def _judged(
-        self, c: Array, c_eq: Array, failed: list[int], aggregate: Callable[[Array], Array]
+        self,
+        xs: Array,
+        c: Array,
+        c_eq: Array,
+        failed: list[int],
+        aggregate: Callable[[Array], Array],
     ) -> tuple[Array, Array]:
         """maxcv and h for each row. This is the one place that decides feasibility."""
         excess = violations(c, c_eq)
@@ -318,6 +336,7 @@ class History:
         if (measured := ~feasible & (maxcv < math.inf)).any():
             # Squares underflow and overflow; h must still tell feasible from infeasible.
             h[measured] = np.clip(aggregate(excess[measured]), 5e-324, sys.float_info.max)
+        h[self._is_outside(xs)] = math.inf
         return maxcv, h
 
 

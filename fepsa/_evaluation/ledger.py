@@ -1,10 +1,13 @@
 """The books of ask and tell: what was asked for, what was told, and what is best."""
 
 import copy
+import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from .._values.arrays import Array
+from .._values.errors import ProblemError
+from .._values.keys import point_of
 from .._values.outputs import Outputs
 from .._values.point import Point, rank
 from .history import History
@@ -34,6 +37,8 @@ class Ledger:
         """How many of those asked for were told, whether or not they are in the history yet."""
         self.failures = 0
         self.best: Point | None = None
+        self.doubts_known = False
+        """Whether the known rows may lack constraints, which the first success will show."""
         self.pending: dict[bytes, str] = {}
         self._told: dict[bytes, Outputs] = {}
         self._untold = 0
@@ -58,7 +63,10 @@ class Ledger:
         for request in requests:
             if (row := self.history._row_of(request.key)) is not None:
                 known.append(row)
-            elif repeat_pending or request.key not in self.pending:
+                continue
+            if self.history._has_twins:
+                request = request._replace(key=self.history._twin(point_of(request.key)).tobytes())
+            if repeat_pending or request.key not in self.pending:
                 new.setdefault(request.key, request)
         return list(new.values()), known
 
@@ -70,6 +78,7 @@ class Ledger:
 
     def note_told(self, key: bytes, outputs: Outputs) -> None:
         if outputs.failure is None:
+            self._confirm_known(outputs)
             self.tolerances.check_count(outputs.c.size + outputs.c_eq.size)
         self.history._admit(outputs)
         is_answer = key in self.pending
@@ -77,6 +86,15 @@ class Ledger:
         self._untold -= is_answer
         self.answered += is_answer
         self.failures += outputs.failure is not None
+
+    def _confirm_known(self, outputs: Outputs) -> None:
+        theirs, ours = self.history._widths, (outputs.c.size, outputs.c_eq.size)
+        if self.doubts_known and theirs != ours:
+            raise ProblemError(
+                f"known has {theirs[0]} inequalities and {theirs[1]} equalities, and the problem "
+                f"{ours[0]} and {ours[1]}; a table needs the columns c0, c1, ... and c_eq0, ..."
+            )
+        self.doubts_known = False
 
     def commit(self) -> list[Point]:
         """Move what was told into the history, and return it."""
@@ -95,7 +113,7 @@ class Ledger:
             )
         else:  # Ctrl-C struck the last commit after it had added its rows
             points = history._points(self._committed, len(history))
-        self.best = min(points if self.best is None else [self.best, *points], key=rank)
+        self.best = self._best_of(points if self.best is None else [self.best, *points])
         pending = {key: origin for key, origin in self.pending.items() if key not in told}
         self.pending, self._told, self._committed = pending, {}, len(history)
         return points
@@ -104,7 +122,12 @@ class Ledger:
         """Apply tolerances that have changed to all that is known."""
         history = self.history
         history._rejudge(self.aggregate, self.tolerances.values)
-        self.best = min(history, key=rank, default=None)
+        self.best = self._best_of(history)
+
+    def _best_of(self, points: Iterable[Point]) -> Point | None:
+        is_outside = self.history._is_outside
+        inside = (point for point in points if point.h < math.inf or not is_outside(point.x))
+        return min(inside, key=rank, default=None)
 
     def preview(self) -> "Ledger":
         """These books as a commit would leave them, while their own order stays open."""

@@ -122,8 +122,9 @@ class Real(Variable):
                 return end
         value = math.pow(10.0, min(max(z, -_LARGEST_EXPONENT), _LARGEST_EXPONENT))
         typed = float(f"{value:.{_TYPED_DIGITS}g}")  # 2e-05, and not 2.0000000000000002e-05
-        lower, upper = _read_ends(self)
-        return min(max(typed if math.log10(typed) == z else value, lower), upper)
+        value, (lower, upper) = typed if math.log10(typed) == z else value, _read_ends(self)
+        is_inside = self._range[0] <= z <= self._range[1]  # a known row may lie outside
+        return min(max(value, lower), upper) if is_inside else value
 
     def _number(self, z: float) -> tuple[float, float, float]:
         if not self._is_logarithmic:

@@ -13,14 +13,21 @@ class Coordinates:
     Attributes:
         lower: The lower bounds in these coordinates.
         upper: The upper bounds.
-        grid: Each variable's grid step, or 0.
     """
 
     def __init__(self, view: RunView, logs: Mask | None = None, zero: Array | float = 0.0) -> None:
         self._view, self.logs, self._zero = view, logs, zero
         space = view.space
         self.lower, self.upper = self.of(space.lower), self.of(space.upper)
-        self.grid = space.to_scaled(space.granularity)
+
+    @property
+    def grid(self) -> Array:
+        """Each variable's least move, or 0."""
+        view = self._view
+        grid = view.space.to_scaled(view.spacing)
+        if self.logs is not None and grid[self.logs].any():
+            grid[self.logs] /= np.exp(self.of(view.best.x)[self.logs])
+        return grid
 
     def of(self, x: Array) -> Array:
         return self._warped(self._view.space.to_scaled(x))
@@ -50,6 +57,9 @@ class Coordinates:
 
     def samples(self) -> Samples:
         z, values, rows = recent_samples(self._view)
+        if self.logs is not None:  # a known row outside the bounds may have no logarithm
+            kept = (z > self._zero)[:, self.logs].all(axis=1)
+            z, values, rows = z[kept], values[kept], rows[kept]
         return Samples(self._warped(z), values, rows)
 
     def _warped(self, z: Array) -> Array:

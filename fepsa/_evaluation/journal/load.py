@@ -35,6 +35,8 @@ def load_history(path: str | os.PathLike[str]) -> History:
         variables = Variables(dict.fromkeys(names, Real()))
         legend = Legend(variables, goal.objectives, goal.signs, goal.shows_outputs)
     history = History(len(header.problem.lower), legend)
+    if legend is None:  # the ranges of named variables may have changed since the header
+        history._bounds = np.array(header.problem.lower), np.array(header.problem.upper)
     history._labels = [entry.labels for entry in entries if entry.labels is not None]
     if entries:
         history._extend(

@@ -87,8 +87,11 @@ class Intake:
 
     def _distinct_rows(self, first: int, stop: int) -> Indices:
         history = self._view.history
-        is_ours = self._is_inside(history.x[first:stop]) & ~history.repeated[first:stop]
-        return first + np.flatnonzero(is_ours)
+        space, xs, (lower, upper) = self._view.space, history.x[first:stop], history._bounds
+        # Known rows beyond the run's own bounds inform it too, unless it was given narrower ones.
+        is_whole = (space.lower == lower) & (space.upper == upper) & (lower < upper)
+        is_ours = self._is_inside(np.where(is_whole, np.clip(xs, lower, upper), xs))
+        return first + np.flatnonzero(is_ours & ~history.repeated[first:stop])
 
     def _is_inside(self, xs: Array) -> Mask:
         """The bounds of a descent keep it to one option of each choice."""

@@ -195,7 +195,8 @@ def probed_before(view: RunView) -> Point | None:
     """The point from which an earlier run in this history began to probe, if it shows one."""
     told = itertools.takewhile(lambda origin: origin == "told", view.history.origin[:_EARLY])
     points = (view.history[row] for row, _ in enumerate(told))
-    return next((one for one in points if not one.failure and _earlier_probes(view, one)), None)
+    usable = (one for one in points if not one.failure and one.h < np.inf)  # inside the bounds
+    return next((one for one in usable if _earlier_probes(view, one)), None)
 
 
 def _earlier_probes(view: RunView, base: Point) -> dict[int, list[float]]:

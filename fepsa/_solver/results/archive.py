@@ -33,7 +33,8 @@ class Archive:
         """The front by its first objective or, without one, the least violating points."""
         if self.rows.size:
             return self.rows[np.argsort(history.f[self.rows], kind="stable")]
-        usable = np.flatnonzero(np.isfinite(history._minimised).all(axis=1))
+        has_values = np.isfinite(history._minimised).all(axis=1)
+        usable = np.flatnonzero(has_values & ~history._is_outside(history.x))
         return usable[np.argsort(history.h[usable], kind="stable")[:_LEAST_VIOLATING]]
 
 

@@ -27,6 +27,7 @@ from ..._problems.posed import Posed
 from ..._problems.scipy_forms import HARD_IS_VIOLATED
 from ..._values.arrays import Array
 from ..._values.errors import JournalError
+from ..._values.grid import ON_GRID
 from ..._values.keys import point_of, points_of
 from ..._values.outputs import Outputs
 from ..._values.space import Space
@@ -78,7 +79,9 @@ class Replay:
             if judge is not None:
                 entries = self._judged_anew(entries, space, judge)
             xs = points_of((entry.key for entry in entries), space.lower.size)
-            for x in xs[(space.project(xs) != xs).any(axis=1)]:
+            is_asked = np.array([one.origin != "told" and not judge for one in entries], bool)
+            allowed = np.where(is_asked[:, None], space.project(xs), space._grid.round(xs))
+            for x in xs[(np.abs(allowed - xs) > ON_GRID * space.granularity).any(axis=1)]:
                 raise self._foreign(f"its point {x.tolist()} is outside the bounds or off the grid")
             if theirs.name != ours.name:
                 warn_user(

@@ -37,7 +37,8 @@ class StartOptions(TypedDict, total=False):
         explore: After converging, spend what is left of `max_evals` on other basins.
         journal: A file to which each evaluation is appended as it finishes. The same call again
             resumes from it, and evaluates no point twice.
-        known: Earlier results to start from: a `History`, the path of a journal, or a DataFrame.
+        known: Earlier results to start from: a `History`, a DataFrame, or the path of a journal
+            or a CSV file.
             They cost nothing, and without x0 the run starts at the best of them.
         noisy: A second call at a point gives another value. The run then repeats points, spends
             its whole budget, and returns a fair estimate with a standard error.

@@ -26,7 +26,7 @@ from ..descent.context import Context
 from ..results.status import Status
 from ..strategies.repeats import Repeats
 from ..strategies.strategy import Strategy
-from .known import read_known
+from .known import Known
 from .progress import Standing
 from .replay import Replay
 from .run_options import StartOptions, check_start_options
@@ -68,16 +68,19 @@ class Session(ABC):
     def _prepare(self, x0: StartLike | None) -> None:
         parts, posed, replay, judge = self._parts, self._posed, self._replay, self._posed.judge
         rng = np.random.default_rng(self._options.get("seed") if replay is None else replay.seed)
-        space, starts = prepare(posed.problem, posed.read_start(x0), parts, rng)
-        self._space, self._n, known = space, space.lower.size, self._options.get("known")
-        entries = [] if known is None else read_known(known, space, judge, noisy=self._is_noisy)
+        known = Known(self._options.get("known"), posed, x0)
+        space, starts = prepare(posed.problem, posed.read_start(known.start(x0)), parts, rng)
+        self._space, self._n = space, space.lower.size
+        entries = known.entries(space, noisy=self._is_noisy)
         tolerances = Tolerances(parts.feasibility_tol)
         if replay is not None:
             replay.claim(posed, space, tolerances)
         history = History(self._n, judge.legend if judge else None)
+        history._bounds, history._has_twins = (space.lower, space.upper), known.has_twins
         self._ledger = Ledger(history, partial(checked_aggregate, parts.aggregator), tolerances)
         self._accept({entry.key: entry.outputs for entry in entries})
         self._ledger.commit()
+        self._ledger.doubts_known = not known.is_checked and history._widths_are_final
         if x0 is None and (best := self._ledger.best) is not None and best.failure is None:
             starts[0] = best.x
         if posed.limits is not None:
@@ -289,7 +292,7 @@ class Session(ABC):
             self._check_target()
 
     def _check_target(self) -> None:
-        best, target = self._ledger.best, self._target
+        best, target = self._ledger.best, None if self._ledger.doubts_known else self._target
         if target is None or best is None or (self._repeats and not self._repeats.is_exact):
             return
         if best.feasible and best.f <= target and not self._ledger.tolerances.may_yet_refuse(best):

@@ -40,7 +40,7 @@ _RESIZING = (0.3, 1.6)
 def sample(context: Context, xs: Array) -> Asking[None]:
     """Evaluate each point once more, and wait for all."""
     ledger, wanted = context.ledger, dict[bytes, str]()
-    for x in xs:
+    for x in map(ledger.history._twin, xs):
         key = unused_key(x, lambda key: key in wanted or key in ledger.pending or ledger.knows(key))
         wanted[key] = "mutation" if key == x.tobytes() else "refinement"
     while requests := [Request(*one) for one in wanted.items() if not ledger.knows(one[0])]:
