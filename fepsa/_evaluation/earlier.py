@@ -12,10 +12,11 @@ from .._values.coordinates import Variables
 from .._values.errors import ProblemError
 from .._values.grid import ON_GRID
 from .._values.keys import unused_key
+from .._values.kind import Variable
 from .._values.outputs import Outputs
 from .._values.space import Space
 from .._values.twins import coordinate_of
-from .._values.variables import Integer, Real, Variable, label_of
+from .._values.variables import Integer, Real, label_of
 from .journal.records import Entry
 
 _REASONS_SHOWN = 5
@@ -25,7 +26,7 @@ _LAST_DIGITS = 1e-14
 
 
 class Earlier(NamedTuple):
-    """One evaluation by its variables' names. `outputs` is text if it cannot be read, saying why.
+    """One evaluation by its entries' names. `outputs` is text if it cannot be read, saying why.
 
     `x` is its point in the run that made it, which may have had other coordinates. `place` is
     where it stands in a table.
@@ -101,10 +102,11 @@ def adopt(rows: Iterable[Earlier], space: Space, judge: Judge | None, *, repeats
 
 
 def _located(row: Earlier, variables: Variables) -> Array:
-    x = []
-    for name, kind in variables.kinds.items():
+    x = variables.located(row.variables)[0]
+    is_idle = variables.idle(x)
+    for i, (name, kind) in enumerate(variables.kinds.items()):
         try:
-            x.append(_coordinate(kind, row.variables[name]))
+            x[i] = x[i] if is_idle[i] else _coordinate(kind, row.variables[name])
         except ProblemError as flaw:
             raise ProblemError(f"{name} {str(flaw).partition(';')[0]}") from None
     # A logarithm may come back with another last digit, and a resumed run must meet its own points.
@@ -116,7 +118,7 @@ def _located(row: Earlier, variables: Variables) -> Array:
         == {name: label_of(value) for name, value in row.variables.items()}
     ):
         return row.x
-    return np.asarray(np.array(x) + 0.0)
+    return np.asarray(x + 0.0)
 
 
 def _coordinate(kind: Variable, value: object) -> float:

@@ -35,7 +35,8 @@ def table_of(
 def named_columns(
     legend: Legend, variables: Sequence[Mapping[str, Any]], outputs: Sequence[Mapping[str, Any]]
 ) -> dict[str, Any]:
-    columns = {name: [_saved(row[name]) for row in variables] for name in legend.variables.kinds}
+    entries = [legend.variables.flattened(row, "the history") for row in variables]
+    columns = {name: [_saved(row[name]) for row in entries] for name in legend.variables.kinds}
     for name in dict.fromkeys(name for row in outputs if legend.shows_outputs for name in row):
         columns[_unused(name, columns)] = [_saved(row.get(name, math.nan)) for row in outputs]
     return columns

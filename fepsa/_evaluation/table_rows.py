@@ -13,8 +13,9 @@ from .._problems.named.problem import read_output
 from .._values.arrays import Array
 from .._values.coordinates import Variables, suggestion
 from .._values.errors import ProblemError
+from .._values.kind import Variable
 from .._values.outputs import Outputs
-from .._values.variables import Choice, label_of
+from .._values.variables import Choice, Label, Levels, label_of
 from .cells import AmbiguousError, decimal_marks, is_blank, label_in, number_in
 from .earlier import Earlier
 from .sheet import Sheet, columns_for, spelling
@@ -30,7 +31,11 @@ class TableRows:
     """Matches a sheet's columns with a problem's names. `ProblemError` says which is missing."""
 
     def __init__(self, sheet: Sheet, variables: Variables, judge: Judge | None) -> None:
+        sheet = _with_entries(sheet, variables)
         self._sheet, self._kinds, self._judge = sheet, variables.kinds, judge
+        self._labels = {
+            name: found for name in self._kinds if (found := _labels(self._kinds[name]))
+        }
         labels = sheet.labels
         if variables.is_numbered and columns_for(extra := f"x{len(self._kinds)}", labels):
             raise ProblemError(f"it has a column {extra!r}, and there is no such variable")
@@ -83,15 +88,12 @@ class TableRows:
             i: decimal_marks(row[i] for _, row in sheet.rows if i < len(row))
             for i in range(len(sheet.labels))
         }
-        numeric = (i for name, i in self._columns.items() if not self._is_choice(name))
+        numeric = (i for name, i in self._columns.items() if name not in self._labels)
         shared = set().union(*map(marks.__getitem__, numeric))
         if not shared and sheet.separator != ";":  # semicolons go with decimal commas
             cells = (cell for _, row in sheet.rows for cell in row if isinstance(cell, str))
             shared = set() if any(re.fullmatch(r"-?\d+,\d+", one) for one in cells) else {"."}
         return {i: own or shared for i, own in marks.items()}
-
-    def _is_choice(self, name: str) -> bool:
-        return isinstance(self._kinds.get(name), Choice)
 
     def _is_remark(self, row: Mapping[int, Any]) -> bool:
         if (
@@ -103,8 +105,8 @@ class TableRows:
         for name, i in self._columns.items():
             if (cell := row.get(i)) is None:
                 continue
-            if isinstance(kind := self._kinds.get(name), Choice):
-                if cell in map(str, map(label_of, kind.options)):
+            if name in self._labels:
+                if str(cell) in map(str, self._labels[name]):
                     return False
             elif not isinstance(number_in(cell, {"."}), str) or re.match(r"[+-]?\d[\d.,]", cell):
                 return False
@@ -124,10 +126,10 @@ class TableRows:
 
     def _variable(self, name: str, row: Mapping[int, Any]) -> Any:
         column = self._columns[name]
-        if not isinstance(kind := self._kinds[name], Choice):
+        if name not in self._labels:
             return self._value(row, column)
         try:
-            return label_in(row.get(column), list(map(label_of, kind.options)))
+            return label_in(row.get(column), self._labels[name])
         except ProblemError as flaw:
             raise ProblemError(f"{name} {flaw}") from None
 
@@ -173,6 +175,27 @@ class TableRows:
         columns = (self._columns.get(name, self._own.get(name, 0)) for name in names)
         c = np.array([_needed("c", self._value(row, i), has_failed=True) for i in columns])
         return c if np.isfinite(c).any() else c[:0]
+
+
+def _labels(kind: Variable) -> list[Label]:
+    if isinstance(kind, Choice):
+        return list(map(label_of, kind.options))
+    return list(kind.labels) if isinstance(kind, Levels) else []
+
+
+def _with_entries(sheet: Sheet, variables: Variables) -> Sheet:
+    """With columns w[0], w[1], ... in place of one that holds the whole of an array w."""
+    for name, kind in variables.declared.items():
+        entries = list(variables.flattened({name: None}, "known"))
+        if kind.shape and entries[0] not in sheet.labels and name in sheet.labels:
+            at, rows = sheet.labels.index(name), []
+            for place, cells in sheet.rows:
+                whole = np.ravel(number_in(cells[at], {"."}) if cells[at:] else [])
+                each = whole.tolist() if whole.size == len(entries) else [None] * len(entries)
+                rows.append((place, [*cells[:at], *each, *cells[at + 1 :]]))
+            labels = [*sheet.labels[:at], *entries, *sheet.labels[at + 1 :]]
+            sheet = sheet._replace(labels=labels, rows=rows)
+    return sheet
 
 
 def _own_columns(labels: list[str]) -> dict[str, int]:

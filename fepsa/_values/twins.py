@@ -7,7 +7,8 @@ import numpy as np
 from .arrays import Array
 from .coordinates import Variables
 from .errors import ProblemError
-from .variables import Real, Variable
+from .kind import Variable
+from .variables import Real
 
 
 def coordinate_of(kind: Variable, value: object) -> float:
@@ -21,9 +22,9 @@ def coordinate_of(kind: Variable, value: object) -> float:
 
 def first_twin(variables: Variables, x: Array) -> Array:
     """The point that stands for all those with the values of x."""
-    twin = x.tolist()
+    twin, is_idle = x.tolist(), variables.idle(x)
     for i, kind in enumerate(variables.kinds.values()):
-        if isinstance(kind, Real) and not kind._spacing:
+        if isinstance(kind, Real) and not kind._spacing and not is_idle[i]:
             try:
                 z = coordinate_of(kind, value := kind._decode(twin[i]))
             except ProblemError:  # outside its range

@@ -247,3 +247,21 @@ def test_a_row_outside_the_bounds_is_never_the_answer(outputs):
         assert 0 <= one.x[0] <= 1
         assert one.status != "target"
     assert not fepsa.load_history("run.jsonl").feasible[0]
+
+
+def test_arrays_catalogues_and_conditions_come_back():
+    variables = {
+        "w": fepsa.Real(0, 1, shape=(2, 2)),
+        "beam": fepsa.Levels({"200": 1.9, "220": 2.8}),
+        "cooler": fepsa.Choice(["air", "water"]),
+        "flow": fepsa.Real(0.1, 2, log=True, when={"cooler": "water"}),
+    }
+    problem = fepsa.SimulationProblem(
+        lambda w, flow, **_: {"y": np.sum(w**2) + (flow or 1)}, variables=variables, minimize="y"
+    )
+    first = fepsa.Solver().solve(problem, max_evals=20, seed=0, journal="run.jsonl").history
+    assert {one["cooler"] for one in first.variables} == {"air", "water"}
+    first.to_pandas().to_csv("all.csv")
+    whole = pd.DataFrame(first.variables).assign(y=first.f)
+    for known in first, "run.jsonl", "all.csv", pd.read_csv("all.csv", dtype=str), whole:
+        np.testing.assert_equal(read(known, problem).variables, first.variables)

@@ -244,3 +244,19 @@ def test_a_grouped_number_or_a_gap_is_not_split(text):
 @pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
 def test_a_no_break_space_groups_thousands(encoding):
     assert printing("y = 1\xa0234.5 N".encode(encoding), "y = (.*) N") == {"y": 1234.5}
+
+
+def test_the_entries_of_an_array_are_written_and_rounded():
+    Path("deck").write_text("{{w:.2e}}\n{{w[1]}} {{flow:.1f}} {{cooler}}")
+    code = "print('y =', open('deck').read().replace('\\n', ' ')[:-4])"
+    program = fepsa.Program(python(code), templates="deck", outputs={"y": "y = (.*)"})
+    variables = {
+        "w": fepsa.Real(0, 2 / 3, shape=2),
+        "cooler": fepsa.Choice(["air", "oil"]),
+        "flow": fepsa.Real(1, 2, when={"cooler": "oil"}),
+    }
+    goal = sympy.IndexedBase("y")[0]
+    problem = fepsa.SimulationProblem(program, variables=variables, minimize=goal)
+    history = fepsa.Solver().solve(problem, max_evals=8, seed=0).history
+    for given, read in zip(history.variables, history.outputs, strict=True):
+        assert read["y"].tolist() == [*given["w"], given["w"][1], given["flow"] or 0]

@@ -156,12 +156,12 @@ class Program:
                     )
         for place, template in self._places():
             for one in template.placeholders:
-                if one.name not in variables:
+                if one.variable not in variables:
                     raise ProblemError(
                         f"{place} holds {one}, which is not a variable; "
-                        + suggestion(one.name, variables, "variables")
+                        + suggestion(one.variable, variables, "variables")
                     )
-                used.add(one.name)
+                used.add(one.variable)
         return used
 
     def _places(self) -> list[tuple[Path | str, Template]]:
@@ -171,7 +171,9 @@ class Program:
         """The variables, kept to the values that the placeholders can write."""
         found = dict.fromkeys(one for _, each in self._places() for one in each.placeholders)
         kinds = {
-            name: as_written(name, kind, [one for one in found if one.name == name])
+            name: as_written(
+                name, kind, [one for one in found if one.name in (name, name.partition("[")[0])]
+            )
             for name, kind in variables.kinds.items()
         }
         return attrs.evolve(variables, kinds=kinds)

@@ -8,7 +8,8 @@ from typing import Any
 import attrs
 
 from ..._values.errors import ProblemError
-from ..._values.variables import Choice, Integer, Levels, Real, Variable
+from ..._values.kind import Variable
+from ..._values.variables import Choice, Integer, Levels, Real
 from .templates import Placeholder
 
 _FEW_VALUES = 1000

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import attrs
+import numpy as np
 
 from ..._values.code_pages import encoding_of, marked_encoding
 from ..._values.errors import ProblemError
@@ -17,7 +18,8 @@ LARGEST_TEMPLATE = 50_000_000
 
 # Blanks are not allowed in a name, so that {{1, 2}} or {{a + b}} in a deck is no placeholder.
 _PLACEHOLDER = re.compile(
-    r"\{\{(?!\{)[ \t]{0,9}([^\W\d][\w.-]{0,200})(?::([^{}\r\n]{1,30}?))?[ \t]{0,9}\}\}"
+    r"\{\{(?!\{)[ \t]{0,9}([^\W\d][\w.-]{0,200}(?:\[\d{1,9}(?:,\d{1,9})*\])?)"
+    r"(?::([^{}\r\n]{1,30}?))?[ \t]{0,9}\}\}"
 )
 _WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?0?(\d*)")
 _DIGITS = re.compile(r"(?:\.(\d+))?([defgnEFG%]?)$")
@@ -35,8 +37,26 @@ class Placeholder(NamedTuple):
     name: str
     spec: str
 
+    @property
+    def variable(self) -> str:
+        """The name without the index of an entry."""
+        return self.name.partition("[")[0]
+
+    def value_in(self, values: Mapping[str, Any]) -> Any:
+        value, index = values[self.variable], self.name.partition("[")[2]
+        if not index or value is None:
+            return value
+        try:
+            return np.asarray(value)[tuple(map(int, index[:-1].split(",")))]
+        except IndexError:
+            raise ProblemError(f"{self} is no entry of the shape {np.shape(value)}") from None
+
     def text(self, value: Any) -> str:
         """Without a format, the shortest digits that give the same number back."""
+        if isinstance(value, np.ndarray):
+            return " ".join(map(self.text, value.flat))
+        if value is None and self._digits[1]:  # what does not apply counts as 0, as in a formula
+            value = 0
         if not self.spec:
             return str(label_of(value))
         is_whole = isinstance(value, numbers.Real) and value == int(float(value))
@@ -133,7 +153,7 @@ class Template:
             raise ProblemError(f"the template {str(path)!r} is damaged: {flaw}") from None
 
     def filled(self, values: Mapping[str, Any]) -> str:
-        written = [*(one.text(values[one.name]) for one in self.placeholders), ""]
+        written = [*(one.text(one.value_in(values)) for one in self.placeholders), ""]
         return "".join(text + value for text, value in zip(self.texts, written, strict=True))
 
     def write(self, path: Path, values: Mapping[str, Any]) -> None:

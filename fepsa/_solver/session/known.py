@@ -114,7 +114,7 @@ def _read(known: KnownLike, posed: Posed, x0: Any) -> list[Earlier]:
         if (content := _table_in(path := Path(known))) is None:
             known = load_history(path)
         else:
-            names = ["x0", "f"] if judge is None else [*judge.variables.kinds, *judge.goal.needs]
+            names = ["x0", "f"] if judge is None else [*judge.variables.declared, *judge.goal.needs]
             try:
                 return _rows_of_sheet(sheet_of_csv(content, names), posed, x0)
             except ProblemError as flaw:
@@ -170,8 +170,10 @@ def _rows_of_sheet(sheet: Sheet, posed: Posed, x0: Any) -> list[Earlier]:
 
 
 def _rows_of_history(history: History) -> Iterator[Earlier]:
+    legend = history._legend
     minimised, raws = history._minimised, history._raw or [None] * len(history)
     for point, variables, raw, f in zip(history, history.variables, raws, minimised, strict=False):
         several = f if f.size > 1 else None
         outputs = Outputs(float(f[0]), point.c, point.c_eq, point.failure, raw, several)
-        yield Earlier(variables, outputs, point.x)
+        entries = legend.variables.flattened(variables, "known") if legend else variables
+        yield Earlier(entries, outputs, point.x)
