@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from .._values.arrays import Array
-from .._values.errors import ProblemError
 from .._values.keys import point_of
 from .._values.outputs import Outputs
 from .._values.point import Point, rank
@@ -37,8 +36,6 @@ class Ledger:
         """How many of those asked for were told, whether or not they are in the history yet."""
         self.failures = 0
         self.best: Point | None = None
-        self.doubts_known = False
-        """Whether the known rows may lack constraints, which the first success will show."""
         self.pending: dict[bytes, str] = {}
         self._told: dict[bytes, Outputs] = {}
         self._untold = 0
@@ -49,7 +46,8 @@ class Ledger:
         return self._untold > 0
 
     def knows(self, key: bytes) -> bool:
-        return key in self._told or self.history._row_of(key) is not None
+        history = self.history
+        return history._rounded.get(key, key) in self._told or history._row_of(key) is not None
 
     def untold(self) -> list[bytes]:
         return [key for key in self.pending if key not in self._told]
@@ -76,25 +74,29 @@ class Ledger:
         self.asked += len(requests)
         self._untold += len(self.pending) - before
 
-    def note_told(self, key: bytes, outputs: Outputs) -> None:
+    def check(self, outputs: Outputs) -> None:
+        """Refuse outputs with another number of constraints."""
         if outputs.failure is None:
-            self._confirm_known(outputs)
             self.tolerances.check_count(outputs.c.size + outputs.c_eq.size)
         self.history._admit(outputs)
+
+    def note_told(self, key: bytes, outputs: Outputs) -> None:
+        self.check(outputs)
         is_answer = key in self.pending
         self._told[key] = outputs
         self._untold -= is_answer
         self.answered += is_answer
         self.failures += outputs.failure is not None
 
-    def _confirm_known(self, outputs: Outputs) -> None:
-        theirs, ours = self.history._widths, (outputs.c.size, outputs.c_eq.size)
-        if self.doubts_known and theirs != ours:
-            raise ProblemError(
-                f"known has {theirs[0]} inequalities and {theirs[1]} equalities, and the problem "
-                f"{ours[0]} and {ours[1]}; a table needs the columns c0, c1, ... and c_eq0, ..."
-            )
-        self.doubts_known = False
+    def note_rounded(self, asked: bytes, told: bytes) -> None:
+        """Let the evaluation `told`, which may be known already, answer for a pending one."""
+        self.history._rounded[asked] = told
+        if self.knows(told) or told in self.pending:
+            del self.pending[asked]
+            self._untold -= 1
+            self.answered += 1
+        else:
+            self.pending = {told if k == asked else k: origin for k, origin in self.pending.items()}
 
     def commit(self) -> list[Point]:
         """Move what was told into the history, and return it."""

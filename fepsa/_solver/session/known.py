@@ -36,22 +36,15 @@ else:
 
 KnownLike: TypeAlias = History | str | os.PathLike[str] | DataFrame
 
+_COLUMNS = "a table needs the columns c0, c1, ... (each holds at 0 or less) and c_eq0, ..."
 _JSON_OBJECT = re.compile(rb'[\xef\xbb\xbf\xff\xfe\0\s]*\{\0*"')
 
 
 class Known:
-    """Earlier results, read for one problem.
-
-    Attributes:
-        is_checked: Whether they are sure to have all of the problem's constraints. What a plain
-            function returns is not known until it is called.
-    """
+    """Earlier results, read for one problem."""
 
     def __init__(self, known: KnownLike | None, posed: Posed, x0: Any) -> None:
-        self._posed, self._rows, self.is_checked = posed, list[Earlier](), True
-        if known is not None:
-            self._rows = _read(known, posed, x0)
-            self._check_constraints()
+        self._posed, self._rows = posed, [] if known is None else _read(known, posed, x0)
 
     @property
     def has_twins(self) -> bool:
@@ -61,11 +54,11 @@ class Known:
         is_table = any(row.x is None for row in self._rows)
         return (is_table and has_logarithms) or any(isinstance(one, WrittenReal) for one in kinds)
 
-    def start(self, x0: Any) -> Any:
-        """x0 or, where a missing bound leaves no other start, the best of these results."""
+    def start(self) -> Any:
+        """The best of these results, where a missing bound leaves no other start."""
         problem, judge = self._posed.problem, self._posed.judge
-        if x0 is not None or not self._rows:
-            return x0
+        if not self._rows:
+            return None
         lower, upper = read_bounds(problem.bounds, len(self._rows[0].variables))
         if np.isfinite([lower, upper]).all():
             return None
@@ -89,23 +82,26 @@ class Known:
             warn_user(f"known: {account}")
         return adoption.entries
 
-    def _check_constraints(self) -> None:
-        """A row that lacks its constraints would pass for feasible."""
-        posed = self._posed
+    def may_lack_constraints(self, entries: list[Entry]) -> bool:
+        """Whether known rows might pass for feasible, and only an evaluation can tell."""
+        posed, successes = self._posed, [one for one in entries if one.outputs.failure is None]
         if posed.judge is not None and posed.judge.legend.shows_outputs:
-            return  # it works them out from the outputs
-        outputs = (row.outputs for row in self._rows)
-        first = next((o for o in outputs if not isinstance(o, str) and o.failure is None), None)
-        if first is None:
-            return
-        parts = (first.c, first.c_eq) if first.raw is None else map(first.raw.get, ("c", "c_eq"))
-        count, declared = sum(map(np.size, parts)), posed.given._journal_name()[1]  # type: ignore[arg-type]
-        if declared and not count:
-            raise ProblemError(
-                "known has no values of the constraints, so its rows cannot be told feasible; a "
-                "table needs the columns c0, c1, ... (each holds at 0 or less) and c_eq0, ..."
-            )
-        self.is_checked = declared == 0
+            return False  # it works them out from the outputs
+        if not successes or any(one.as_known is None for one in successes):
+            return False
+        first, declared = successes[0].outputs, posed.given._journal_name()[1]
+        if declared and not first.c.size + first.c_eq.size:
+            raise ProblemError(f"known has no values of the constraints; {_COLUMNS}")
+        return declared != 0
+
+
+def check_constraint_counts(known: History, outputs: Outputs) -> None:
+    theirs, ours = known._widths, (outputs.c.size, outputs.c_eq.size)
+    if theirs != ours:
+        raise ProblemError(
+            f"known has {theirs[0]} inequalities and {theirs[1]} equalities, and the problem "
+            f"{ours[0]} and {ours[1]}; {_COLUMNS}"
+        )
 
 
 def _read(known: KnownLike, posed: Posed, x0: Any) -> list[Earlier]:
