@@ -1,10 +1,12 @@
 """The books of ask and tell: what was asked for, what was told, and what is best."""
 
 import copy
+import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from .._values.arrays import Array
+from .._values.keys import point_of
 from .._values.outputs import Outputs
 from .._values.point import Point, rank
 from .history import History
@@ -59,7 +61,10 @@ class Ledger:
         for request in requests:
             if (row := self.history._row_of(request.key)) is not None:
                 known.append(row)
-            elif repeat_pending or request.key not in self.pending:
+                continue
+            if self.history._has_twins:
+                request = request._replace(key=self.history._twin(point_of(request.key)).tobytes())
+            if repeat_pending or request.key not in self.pending:
                 new.setdefault(request.key, request)
         return list(new.values()), known
 
@@ -110,7 +115,7 @@ class Ledger:
             )
         else:  # Ctrl-C struck the last commit after it had added its rows
             points = history._points(self._committed, len(history))
-        self.best = min(points if self.best is None else [self.best, *points], key=rank)
+        self.best = self._best_of(points if self.best is None else [self.best, *points])
         pending = {key: origin for key, origin in self.pending.items() if key not in told}
         self.pending, self._told, self._committed = pending, {}, len(history)
         return points
@@ -119,7 +124,12 @@ class Ledger:
         """Apply tolerances that have changed to all that is known."""
         history = self.history
         history._rejudge(self.aggregate, self.tolerances.values)
-        self.best = min(history, key=rank, default=None)
+        self.best = self._best_of(history)
+
+    def _best_of(self, points: Iterable[Point]) -> Point | None:
+        is_outside = self.history._is_outside
+        inside = (point for point in points if point.h < math.inf or not is_outside(point.x))
+        return min(inside, key=rank, default=None)
 
     def preview(self) -> "Ledger":
         """These books as a commit would leave them, while their own order stays open."""

@@ -116,7 +116,9 @@ class Logbook:
             raise self._foreign(difference)
         if judge is not None:
             records = list(_placed(records, self._judged_anew(header, space, judge), space, judge))
-        xs = points_of((one.key for one in records if isinstance(one, Entry)), space.lower.size)
+        # Rows of `known`, and those of named variables whose ranges changed, may lie outside.
+        own = (one for one in records if isinstance(one, Entry) and one.as_known is None)
+        xs = points_of((one.key for one in own if judge is None), space.lower.size)
         for x in xs[(space.project(xs) != xs).any(axis=1)]:
             raise self._foreign(f"its point {x.tolist()} is outside the bounds or off the grid")
         if theirs.name != ours.name:

@@ -21,6 +21,7 @@ from ..descent.context import Context
 from ..results.status import Status
 from ..strategies.repeats import Repeats
 from ..strategies.strategy import Strategy
+from .known import Known
 from .run_options import Seed, StartOptions
 from .start import prepare, within_limits
 
@@ -35,9 +36,12 @@ _FRUITLESS_TURNS = 50
 class Loop(ABC):
     """All of its state follows from the start, the seed and the records, so none is stored."""
 
+    _known: Known
+
     def __init__(self, parts: Composition, posed: Posed, options: StartOptions) -> None:
         self._parts, self._posed, self._options = parts, posed, options
         self._is_noisy = bool(options.get("noisy"))
+        self._doubts_known = False  # its rows may lack constraints, until a success shows them
 
     @abstractmethod
     def _choose_strategy(self, *, explore: bool) -> Strategy: ...
@@ -62,7 +66,7 @@ class Loop(ABC):
     def _lay_out(self, x0: Array | None, seed: Seed) -> None:
         """Choose the space and the starts. `x0` is in the solver's coordinates."""
         posed, self._x0, self._rng = self._posed, x0, np.random.default_rng(seed)
-        start = posed.read_start(None) if x0 is None else x0
+        start = posed.read_start(self._known.start()) if x0 is None else x0
         self._space, self._starts = prepare(posed.problem, start, self._parts, self._rng)
         self._n = self._space.lower.size
         self._max_evals = self._options.get("max_evals") or _EVALS_PER_VARIABLE * (self._n + 1)
@@ -76,6 +80,8 @@ class Loop(ABC):
         self._reason: str | None = None
         self._free = 0  # of the points that it asked for, `known` had so many
         history = History(self._n, judge.legend if judge else None)
+        history._bounds = self._space.lower, self._space.upper
+        history._has_twins = self._known.has_twins
         aggregate = partial(checked_aggregate, parts.aggregator)
         self._ledger = Ledger(history, aggregate, Tolerances(parts.feasibility_tol))
         for entry in known:
@@ -235,7 +241,7 @@ class Loop(ABC):
             self._check_target()
 
     def _check_target(self) -> None:
-        best, target = self._ledger.best, self._target
+        best, target = self._ledger.best, None if self._doubts_known else self._target
         if target is None or best is None or (self._repeats and not self._repeats.seems_exact):
             return
         if best.feasible and best.f <= target and not self._ledger.tolerances.may_yet_refuse(best):

@@ -24,7 +24,7 @@ from ..._values.options import check_integer
 from ..._values.outputs import Outputs
 from ..composition import Composition
 from ..results.status import Status
-from .known import read_known
+from .known import Known, check_constraint_counts
 from .logbook import Logbook
 from .loop import Loop, leading_known
 from .progress import Standing
@@ -54,15 +54,15 @@ class Session(Loop):
             raise
 
     def _read_earlier_work(self, x0: StartLike | None) -> None:
-        posed, book, known = self._posed, self._book, self._options.get("known")
+        posed, book = self._posed, self._book
+        self._known = Known(self._options.get("known"), posed, x0)
         start = None if x0 is None else read_x0(posed.read_start(x0), posed.problem.bounds)
         self._lay_out(start, book.seed())
-        rows = []
-        if known is not None:
-            rows = read_known(known, self._space, posed.judge, noisy=self._is_noisy)
+        rows = self._known.entries(self._space, noisy=self._is_noisy)
         tolerance = Tolerances(self._parts.feasibility_tol).largest
         book.claim(posed, self._space, tolerance, self._max_evals if self._is_noisy else None)
         self._unseen = revise(book, rows, posed, noisy=self._is_noisy)
+        self._doubts_known = self._known.may_lack_constraints([*book.entries, *self._unseen])
         first = leading_known(book.records)
         if len(first) == len(book.records):
             self._set_out(first := first + self._unseen)
@@ -207,6 +207,7 @@ class Session(Loop):
         point, asked = self._posed.read_point(x, self._space, self._pending())
         key = self._key_for(point)
         outputs = self._judged(key, self._posed.read_outputs(returned))
+        self._confirm_known(outputs)
         shown = self._posed.as_asked(point[None])[0]
         if self._is_noisy and not self._has_asked and self._is_told_again(point, outputs):
             warn_user(
@@ -276,6 +277,11 @@ class Session(Loop):
             self._replay(book.records, 1, all_count=True)
         self._finish_if_done()
 
+    def _confirm_known(self, outputs: Outputs) -> None:
+        if self._doubts_known and outputs.failure is None:
+            check_constraint_counts(self._ledger.history, outputs)
+            self._doubts_known = False
+
     def _check(self, outputs: Outputs) -> None:
         self._book.check_widths(outputs)
         self._ledger.check(outputs)
@@ -290,7 +296,8 @@ class Session(Loop):
         entries = []
         try:
             for x, one in zip(xs, outputs, strict=True):
-                self._book.check_widths(one := self._judged(key := self._key_for(x), one))
+                self._confirm_known(one := self._judged(key := self._key_for(x), one))
+                self._book.check_widths(one)
                 if self._note(key, one):
                     entries.append(Entry(key, one, self._ledger.pending.get(key, "told")))
                     self._came_up_empty = False

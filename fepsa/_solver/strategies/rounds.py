@@ -44,7 +44,7 @@ _RESIZING = (0.3, 1.6)
 def sample(context: Context, xs: Array) -> Asking[None]:
     """Evaluate each point once more, and wait for all."""
     ledger, wanted = context.ledger, dict[bytes, str]()
-    for x in xs:
+    for x in map(ledger.history._twin, xs):
         key = unused_key(x, lambda key: key in wanted or key in ledger.pending or ledger.knows(key))
         wanted[key] = "mutation" if key == x.tobytes() else "refinement"
     while requests := [Request(*one) for one in wanted.items() if not ledger.knows(one[0])]:
@@ -64,7 +64,7 @@ class Rounds:
     def __init__(self, descent: Descent, x: Array, gaps: Array, target: float | None) -> None:
         self.is_settled, self._gaps, self._target = False, gaps, target
         self._context, self._history = descent.context, descent.context.ledger.history
-        self._space = space = descent.whole._pinned(descent.context.choices, x)
+        self._space = space = descent.context.held(descent.whole, x)
         widths = np.maximum(_FIRST_WIDTH * space.scale, space.granularity)
         self._boxes = [Box(x, np.where(space.lower < space.upper, widths, 0.0), len(self._history))]
         row = self._history._row_of(x.tobytes())
