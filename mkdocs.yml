@@ -12,6 +12,7 @@ nav:
       - tutorials/optimise-a-simulation.md
       - tutorials/write-a-search.md
       - tutorials/check-a-limit-point.md
+      - tutorials/three-days-in-a-laboratory.md
   - How-to guides:
       - how-to/minimise-a-function.md
       - how-to/run-a-program.md

@@ -79,13 +79,13 @@ class Posed:
             if (source := self._rounded_to(x, candidates, _PAST_A_BOUND)) is None:
                 raise
             return source, source
-        if (source := self.source_of(x, space, candidates)) is None:
+        if (source := self._source_of(x, space, candidates)) is None:
             return point, None
         # A logarithm may come back with another last digit.
         is_same = self.judge is not None and np.allclose(source, point, 1e-15, 1e-15)
         return source if is_same else point, source
 
-    def source_of(self, x: Any, space: Space, candidates: Array) -> Array | None:
+    def _source_of(self, x: Any, space: Space, candidates: Array) -> Array | None:
         """The candidate that gives x if it is written with fewer digits, and the most of them."""
         point, widths = self._encoded(x, space), space.upper - space.lower
         sizes = np.where(np.isfinite(widths), widths, np.maximum(np.abs(point), space.scale))

@@ -189,6 +189,29 @@ def test_a_growing_table_answers_for_the_pending_points(day, noisy):
     assert len(rows) > 9
 
 
+def test_a_growing_table_keeps_its_path_where_a_bound_is_missing(journal):
+    problem, rows = problem_of(bounds=None), [(30.0, 20.0, 1867.0, 1298.0)]
+
+    def start(**options):
+        known = pd.DataFrame(rows, columns=["x0", "x1", "f", "c0"])
+        return fepsa.Solver().start(problem, known=known, seed=0, **options)
+
+    unbroken = start()
+    for _ in range(12):
+        with start(journal=journal) as run:
+            (x,) = run.ask()
+        assert x.tolist() == unbroken.ask()[0].tolist()
+        unbroken.tell(x, (outputs := in_disc(x)))
+        rows.append((*x, outputs[0], *outputs[1]))
+
+
+def test_a_row_outside_the_ranges_may_be_added_later(day):
+    with day() as run:
+        run.ask()
+    with pytest.warns(UserWarning, match="outside"), day(known=sheet((99, 7, 0.5, 0.0))) as run:
+        assert (len(run.pending), len(run.result().history)) == (1, 1)
+
+
 def test_a_converged_run_goes_on_from_a_better_row_that_is_added(journal):
     problem = fepsa.FunctionProblem(lambda x: min(x[0] ** 2, (x[0] - 50) ** 2 - 9), bounds=None)
     options = {"journal": journal, "seed": 0}

@@ -3,7 +3,7 @@
 import os
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -46,16 +46,18 @@ class Known:
     def __init__(self, known: KnownLike | None, posed: Posed, x0: Any) -> None:
         self._posed, self._rows = posed, [] if known is None else _read(known, posed, x0)
 
-    @property
-    def has_twins(self) -> bool:
-        """Whether the run must match points by their values, which is all that a table has."""
+    def has_twins(self, first: Sequence[Entry], *, is_stored: bool) -> bool:
+        """Whether the run must match points by their values, which is all that a table has.
+
+        With a journal it goes by the rows that came first, so that every day takes the same path.
+        """
         kinds = self._posed.judge.variables.kinds.values() if self._posed.judge else ()
         has_logarithms = any(isinstance(kind, Real) and kind.log for kind in kinds)
-        is_table = any(row.x is None for row in self._rows)
+        is_table = bool(first) if is_stored else any(row.x is None for row in self._rows)
         return (is_table and has_logarithms) or any(isinstance(one, WrittenReal) for one in kinds)
 
-    def start(self) -> Any:
-        """The best of these results, where a missing bound leaves no other start."""
+    def start(self, entries: Sequence[Entry] = ()) -> Any:
+        """The best of the entries, or of all results, if a missing bound leaves no other start."""
         problem, judge = self._posed.problem, self._posed.judge
         if not self._rows:
             return None
@@ -70,7 +72,7 @@ class Known:
             is_outside = bool((space.project(x) != x).any())
             return one.failure is not None, is_outside, violations(one.c, one.c_eq).sum(), one.f
 
-        if not (entries := adopt(self._rows, space, judge, repeats=True).entries):
+        if not (entries := entries or adopt(self._rows, space, judge, repeats=True).entries):
             return None
         x = space.project(point_of(min(entries, key=rank).key))
         return self._posed.as_asked(x[None])[0]

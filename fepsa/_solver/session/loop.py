@@ -63,15 +63,15 @@ class Loop(ABC):
         left = self._max_evals + self._free - self._ledger.asked
         return max(left, 0) if self._status is Status.RUNNING else 0
 
-    def _lay_out(self, x0: Array | None, seed: Seed) -> None:
+    def _lay_out(self, x0: Array | None, seed: Seed, known: Sequence[Entry] = ()) -> None:
         """Choose the space and the starts. `x0` is in the solver's coordinates."""
         posed, self._x0, self._rng = self._posed, x0, np.random.default_rng(seed)
-        start = posed.read_start(self._known.start()) if x0 is None else x0
+        start = posed.read_start(self._known.start(known)) if x0 is None else x0
         self._space, self._starts = prepare(posed.problem, start, self._parts, self._rng)
         self._n = self._space.lower.size
         self._max_evals = self._options.get("max_evals") or _EVALS_PER_VARIABLE * (self._n + 1)
 
-    def _set_out(self, known: Iterable[Entry]) -> None:
+    def _set_out(self, known: Sequence[Entry]) -> None:
         """Open new books with these evaluations, and without x0 begin at the best of them."""
         parts, posed, judge = self._parts, self._posed, self._posed.judge
         self._queue: list[Request] = []
@@ -81,7 +81,9 @@ class Loop(ABC):
         self._free = 0  # of the points that it asked for, `known` had so many
         history = History(self._n, judge.legend if judge else None)
         history._bounds = self._space.lower, self._space.upper
-        history._has_twins = self._known.has_twins
+        history._has_twins = self._known.has_twins(
+            known, is_stored=bool(self._options.get("journal"))
+        )
         aggregate = partial(checked_aggregate, parts.aggregator)
         self._ledger = Ledger(history, aggregate, Tolerances(parts.feasibility_tol))
         for entry in known:

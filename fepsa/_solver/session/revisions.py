@@ -18,13 +18,11 @@ _SAME, _COPIED = 1e-12, 1e-5
 
 def agree(one: Outputs, other: Outputs, tolerance: float = _SAME) -> bool:
     """Whether they are the same result. What a simulation gave counts, whatever the goal."""
-    pairs: list[tuple[Any, Any]]
-    if one.raw is None or other.raw is None:
-        if one.failure is not None or other.failure is not None:
-            return one.failure is not None and other.failure is not None
-        pairs = [(one.f, other.f), (one.c, other.c), (one.c_eq, other.c_eq)]
-    else:
+    pairs: list[tuple[Any, Any]] = [(one.f, other.f), (one.c, other.c), (one.c_eq, other.c_eq)]
+    if one.raw is not None and other.raw is not None:
         pairs = [(one.raw[name], other.raw[name]) for name in one.raw.keys() & other.raw.keys()]
+    elif one.failure is not None or other.failure is not None:
+        return one.failure is not None and other.failure is not None
     return all(
         np.size(a) == np.size(b) and np.allclose(np.ravel(a), np.ravel(b), tolerance, 0, True)
         for a, b in pairs
