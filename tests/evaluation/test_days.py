@@ -66,6 +66,17 @@ def test_a_reopened_run_shows_its_result_and_its_pending_points(day, journal):
         assert asked[0] not in run.ask()
 
 
+def test_solve_goes_on_from_ask_and_tell_and_then_resumes_exactly(day, journal):
+    for _ in range(3):
+        with day() as run:
+            for point in run.pending:
+                run.tell(point, brew(**point))
+            run.ask(4)
+    first, again = (fepsa.Solver().solve(LAB, journal=journal) for _ in range(2))
+    assert first.success
+    assert first.history.variables == again.history.variables
+
+
 def test_the_last_points_of_a_budget_are_handed_out_again_if_they_were_forgotten(day):
     with day(max_evals=1) as run:
         asked = run.ask()

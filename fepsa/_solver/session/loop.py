@@ -127,12 +127,11 @@ class Loop(ABC):
         Args:
             all_count: Whether an evaluation that it does not ask for again still spends the budget.
         """
-        self._batch_size = batch_size
         for record in records:
-            self._follow(record, all_count=all_count)
+            self._follow(record, batch_size, all_count=all_count)
         self._planned = self._max_evals
 
-    def _follow(self, record: Record, *, all_count: bool = False) -> None:
+    def _follow(self, record: Record, batch_size: int = 1, *, all_count: bool = False) -> None:
         ledger = self._ledger
         match record:
             case Budget(max_evals):
@@ -149,6 +148,7 @@ class Loop(ABC):
                     self._proceed()
             case Entry(key, outputs, origin) if not ledger.knows(key):
                 if origin != "told" and key not in ledger.pending and self._room:
+                    self._batch_size = batch_size
                     self._ask_again(Request(key, origin), counts=all_count)
                 self._note(key, outputs)
                 if record.as_known is not None:
