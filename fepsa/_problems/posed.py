@@ -113,8 +113,8 @@ class Posed:
                 )
             except ProblemError:
                 return None
-            is_near = np.all(abs(told - exact) / most <= abs(exact))
-            if is_near and (error := rounding_error(told, exact)) < least:
+            error = rounding_error(told, exact)
+            if error < least and np.all(abs(told - exact) / most <= abs(exact)):
                 source, least = np.array(one), error
         return source
 

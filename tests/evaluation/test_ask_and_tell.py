@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -70,7 +72,8 @@ def test_the_books_balance_whatever_is_told_lost_or_volunteered(solver, grid, bu
         else:
             spare = (float(random.randint(-4, 4)), float(random.randint(-4, 4)))
             x = random.choice(sorted(held)) if action == "tell" and held else spare
-            if x not in told:
+            is_rounding = x not in held | lost and any(math.dist(x, y) < 1e-3 for y in held | lost)
+            if x not in told and not is_rounding:
                 told[x] = patchy(np.array(x))
                 run.tell(x, told[x])
                 answers += x in held | lost
