@@ -9,7 +9,7 @@ import numpy as np
 
 import fepsa
 
-from .cases import read_cases
+from .cases import load, read_cases
 from .meter import Finished, Meter
 from .processes import run_each
 from .solvers import problem_of
@@ -74,6 +74,7 @@ def main():
     parser.add_argument("--processes", type=int, default=2)
     options = parser.parse_args()
     cases = [case for case in read_cases(["smooth"]) if case.n <= 5][:: options.every]
+    load(cases[0])  # so that each process inherits the imports
 
     def measure(cases, batch, way):
         jobs = [(case, batch, way) for case in cases]
