@@ -97,6 +97,7 @@ class Loop(ABC):
                 x[:] = within_limits(x, self._space, posed.limits, self._rng, was_given=was_given)
         self._context = Context(
             parts=parts,
+            explore=bool(self._options.get("explore")),
             ledger=self._ledger,
             rng=self._rng,
             limits=posed.limits,
@@ -109,7 +110,7 @@ class Loop(ABC):
         self._begin()
 
     def _begin(self) -> None:
-        self._strategy = self._choose_strategy(explore=bool(self._options.get("explore")))
+        self._strategy = self._choose_strategy(explore=self._context.explore)
         self._repeats: Repeats | None = None
         if self._is_noisy:
             self._strategy = self._repeats = Repeats(
