@@ -1,10 +1,12 @@
 """The books of ask and tell: what was asked for, what was told, and what is best."""
 
 import copy
+import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from .._values.arrays import Array
+from .._values.keys import point_of
 from .._values.outputs import Outputs
 from .._values.point import Point, rank
 from .history import History
@@ -44,7 +46,8 @@ class Ledger:
         return self._untold > 0
 
     def knows(self, key: bytes) -> bool:
-        return key in self._told or self.history._row_of(key) is not None
+        history = self.history
+        return history._rounded.get(key, key) in self._told or history._row_of(key) is not None
 
     def untold(self) -> list[bytes]:
         return [key for key in self.pending if key not in self._told]
@@ -58,7 +61,10 @@ class Ledger:
         for request in requests:
             if (row := self.history._row_of(request.key)) is not None:
                 known.append(row)
-            elif repeat_pending or request.key not in self.pending:
+                continue
+            if self.history._has_twins:
+                request = request._replace(key=self.history._twin(point_of(request.key)).tobytes())
+            if repeat_pending or request.key not in self.pending:
                 new.setdefault(request.key, request)
         return list(new.values()), known
 
@@ -68,15 +74,29 @@ class Ledger:
         self.asked += len(requests)
         self._untold += len(self.pending) - before
 
-    def note_told(self, key: bytes, outputs: Outputs) -> None:
+    def check(self, outputs: Outputs) -> None:
+        """Refuse outputs with another number of constraints."""
         if outputs.failure is None:
             self.tolerances.check_count(outputs.c.size + outputs.c_eq.size)
         self.history._admit(outputs)
+
+    def note_told(self, key: bytes, outputs: Outputs) -> None:
+        self.check(outputs)
         is_answer = key in self.pending
         self._told[key] = outputs
         self._untold -= is_answer
         self.answered += is_answer
         self.failures += outputs.failure is not None
+
+    def note_rounded(self, asked: bytes, told: bytes) -> None:
+        """Let the evaluation `told`, which may be known already, answer for a pending one."""
+        self.history._rounded[asked] = told
+        if self.knows(told) or told in self.pending:
+            del self.pending[asked]
+            self._untold -= 1
+            self.answered += 1
+        else:
+            self.pending = {told if k == asked else k: origin for k, origin in self.pending.items()}
 
     def commit(self) -> list[Point]:
         """Move what was told into the history, and return it."""
@@ -95,7 +115,7 @@ class Ledger:
             )
         else:  # Ctrl-C struck the last commit after it had added its rows
             points = history._points(self._committed, len(history))
-        self.best = min(points if self.best is None else [self.best, *points], key=rank)
+        self.best = self._best_of(points if self.best is None else [self.best, *points])
         pending = {key: origin for key, origin in self.pending.items() if key not in told}
         self.pending, self._told, self._committed = pending, {}, len(history)
         return points
@@ -104,7 +124,12 @@ class Ledger:
         """Apply tolerances that have changed to all that is known."""
         history = self.history
         history._rejudge(self.aggregate, self.tolerances.values)
-        self.best = min(history, key=rank, default=None)
+        self.best = self._best_of(history)
+
+    def _best_of(self, points: Iterable[Point]) -> Point | None:
+        is_outside = self.history._is_outside
+        inside = (point for point in points if point.h < math.inf or not is_outside(point.x))
+        return min(inside, key=rank, default=None)
 
     def preview(self) -> "Ledger":
         """These books as a commit would leave them, while their own order stays open."""

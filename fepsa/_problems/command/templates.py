@@ -1,14 +1,16 @@
 """Fills placeholders such as {{width}} or {{width:10.3E}} into text, and changes nothing else."""
 
-import codecs
 import numbers
 import re
 from collections.abc import Mapping
+from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import attrs
+import numpy as np
 
+from ..._values.code_pages import encoding_of, marked_encoding
 from ..._values.errors import ProblemError
 from ..._values.variables import label_of
 
@@ -16,16 +18,15 @@ LARGEST_TEMPLATE = 50_000_000
 
 # Blanks are not allowed in a name, so that {{1, 2}} or {{a + b}} in a deck is no placeholder.
 _PLACEHOLDER = re.compile(
-    r"\{\{(?!\{)[ \t]{0,9}([^\W\d][\w.-]{0,200})(?::([^{}\r\n]{1,30}?))?[ \t]{0,9}\}\}"
+    r"\{\{(?!\{)[ \t]{0,9}([^\W\d][\w.-]{0,200}(?:\[\d{1,9}(?:,\d{1,9})*\])?)"
+    r"(?::([^{}\r\n]{1,30}?))?[ \t]{0,9}\}\}"
 )
 _WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?0?(\d*)")
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_WIDE = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-)
+_DIGITS = re.compile(r"(?:\.(\d+))?([defgnEFG%]?)$")
+# Double braces, or what is left of them. {{a, b}, {c, d}} is a matrix.
+_NEAR_MISS = re.compile(r"\{ ?\{(?!\{)[^{}\r\n]{0,80}+(?:\} ?\}|\}(?!\s*,)|(?=[\r\n])|$)")
+
+_DEFAULT_DIGITS, _ALL_DIGITS = 6, 17
 
 
 class UnwritableError(Exception):
@@ -36,8 +37,26 @@ class Placeholder(NamedTuple):
     name: str
     spec: str
 
+    @property
+    def variable(self) -> str:
+        """The name without the index of an entry."""
+        return self.name.partition("[")[0]
+
+    def value_in(self, values: Mapping[str, Any]) -> Any:
+        value, index = values[self.variable], self.name.partition("[")[2]
+        if not index or value is None:
+            return value
+        try:
+            return np.asarray(value)[tuple(map(int, index[:-1].split(",")))]
+        except IndexError:
+            raise ProblemError(f"{self} is no entry of the shape {np.shape(value)}") from None
+
     def text(self, value: Any) -> str:
         """Without a format, the shortest digits that give the same number back."""
+        if isinstance(value, np.ndarray):
+            return " ".join(map(self.text, value.flat))
+        if value is None and self._digits[1]:  # what does not apply counts as 0, as in a formula
+            value = 0
         if not self.spec:
             return str(label_of(value))
         is_whole = isinstance(value, numbers.Real) and value == int(float(value))
@@ -51,6 +70,33 @@ class Placeholder(NamedTuple):
         if match and match[1] and len(text) > int(match[1]):  # it would shift a deck's columns
             raise UnwritableError(f"{text} is too wide for {self}")
         return text
+
+    @property
+    def may_round(self) -> bool:
+        digits, form = self._digits
+        return bool(form) and not (form in "eg" and digits >= _ALL_DIGITS)
+
+    def unit(self, value: float) -> Decimal:
+        """What the last digit that it writes of this value is worth."""
+        digits, form = self._digits
+        first = Decimal(repr(float(value))).adjusted() + 1 if form in "eg" else 0
+        return Decimal(1).scaleb(first - digits if value or form == "f" else -999)
+
+    def rounded(self, value: float) -> float:
+        """The number that the program reads."""
+        digits, form = self._digits
+        return float(f"{value:.{digits}{'f' if form == 'f' else 'g'}}") + 0.0
+
+    @property
+    def _digits(self) -> tuple[int, str]:
+        """So many decimals with the form "f", and so many digits in all with "e" or "g"."""
+        given, form = _DIGITS.search(self.spec).groups()  # type: ignore[union-attr]
+        digits, form = int(given or _DEFAULT_DIGITS), form.lower()
+        if form in ("d", "f", "%"):
+            return {"d": 0, "f": digits, "%": digits + 2}[form], "f"
+        if form == "e":
+            return digits + 1, form
+        return max(digits, 1), "g" if form or given else ""
 
     def __str__(self) -> str:
         return "{{" + self.name + f":{self.spec}" * bool(self.spec) + "}}"
@@ -70,6 +116,19 @@ class Template:
         pairs = zip(parts[1::3], parts[2::3], strict=True)
         return cls(tuple(parts[::3]), tuple(Placeholder(n, s or "") for n, s in pairs), encoding)
 
+    def as_utf8(self) -> "Template":
+        """Without the guess of a code page, which may differ between machines."""
+        if self.encoding.startswith("utf"):
+            return self
+        raw = (text.encode(self.encoding, "surrogateescape") for text in self.texts)
+        return Template(
+            tuple(one.decode(errors="surrogateescape") for one in raw), self.placeholders
+        )
+
+    def near_misses(self) -> list[str]:
+        """What stands in double braces, and yet is no placeholder."""
+        return [found for text in self.texts for found in _NEAR_MISS.findall(text)]
+
     @classmethod
     def read(cls, path: Path) -> "Template":
         if not path.is_file():
@@ -80,29 +139,33 @@ class Template:
                 "move what never changes to another file, and list that in files"
             )
         content = path.read_bytes()
-        encoding = _encoding_of(content)
+        encoding = encoding_of(content)
+        if (
+            len(content) % 2 == 0
+            and not marked_encoding(content)
+            and b"{{" not in content
+            and b"{\0{" in content
+        ):
+            encoding = "utf-16-be" if content.index(b"{\0{") % 2 else "utf-16-le"
         try:
             return cls.of(content.decode(encoding, _errors(encoding)), encoding)
         except UnicodeError as flaw:
             raise ProblemError(f"the template {str(path)!r} is damaged: {flaw}") from None
 
     def filled(self, values: Mapping[str, Any]) -> str:
-        written = [*(one.text(values[one.name]) for one in self.placeholders), ""]
+        written = [*(one.text(one.value_in(values)) for one in self.placeholders), ""]
         return "".join(text + value for text, value in zip(self.texts, written, strict=True))
 
     def write(self, path: Path, values: Mapping[str, Any]) -> None:
-        path.write_bytes(self.filled(values).encode(self.encoding, _errors(self.encoding)))
-
-
-def _encoding_of(content: bytes) -> str:
-    """Any code page passes as UTF-8, whose escapes keep the bytes that are not valid in it."""
-    for mark, encoding in _WIDE:
-        if content.startswith(mark):
-            return encoding
-    if len(content) % 2 == 0 and b"{{" not in content and b"{\0{" in content:
-        return "utf-16-be" if content.index(b"{\0{") % 2 else "utf-16-le"
-    return "utf-8"
+        try:
+            path.write_bytes(self.filled(values).encode(self.encoding, _errors(self.encoding)))
+        except UnicodeEncodeError as flaw:
+            raise ProblemError(
+                f"{flaw.object[flaw.start : flaw.end]!r} cannot be written into {path.name}, which "
+                f"is taken to be in the code page {self.encoding}; save the template as UTF-8"
+            ) from None
 
 
 def _errors(encoding: str) -> str:
-    return "surrogateescape" if encoding == "utf-8" else "surrogatepass"
+    """Bytes that are not valid in the encoding are kept, so a wrong guess of it changes none."""
+    return "surrogatepass" if encoding.startswith(("utf-16", "utf-32")) else "surrogateescape"
