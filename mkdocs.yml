@@ -13,6 +13,7 @@ nav:
       - tutorials/design-a-coating.md
       - tutorials/write-a-search.md
       - tutorials/check-a-limit-point.md
+      - tutorials/three-days-in-a-laboratory.md
   - How-to guides:
       - how-to/minimise-a-function.md
       - how-to/run-a-program.md
@@ -20,6 +21,7 @@ nav:
       - how-to/handle-noise.md
       - how-to/run-in-parallel.md
       - how-to/resume-a-run.md
+      - how-to/start-from-a-table.md
       - how-to/ask-and-tell.md
       - how-to/find-a-front.md
       - how-to/read-a-result.md

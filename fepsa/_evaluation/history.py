@@ -4,7 +4,7 @@ import copy
 import math
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 from .._values.arrays import Array, Mask, read_only
 from .._values.coordinates import Variables
 from .._values.errors import ProblemError
-from .._values.keys import points_of, repeat_of
+from .._values.keys import point_of, points_of, repeat_of
 from .._values.legend import Legend
 from .._values.outputs import Outputs
 from .._values.point import Point, violations
+from .._values.twins import first_twin
 from .generations import Generation, Generations
 from .row_index import RowIndex
 from .table import named_columns, table_of
@@ -24,6 +25,14 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _F, _H, _MAXCV, _ORIGIN, _X = range(5)
+
+
+class Outset(NamedTuple):
+    """How a run began: after so many known rows, and with this x0 and seed."""
+
+    rows: int
+    x0: Array | None
+    seed: int | None
 
 
 class History:
@@ -41,8 +50,13 @@ class History:
         self._index = RowIndex()
         self._generations = Generations()
         self._repeats: dict[bytes, int] = {}
+        self._rounded: dict[bytes, bytes] = {}  # what was told for a point that was asked for
+        self._known = 0  # so many rows came from `known`, whatever proposed them then
+        self._outset: Outset | None = None
         self._raw: list[Mapping[str, Any] | None] = []
         self._labels: list[Mapping[str, Any]] | None = None  # as a journal holds them
+        self._bounds = np.full(n, -np.inf), np.full(n, np.inf)  # a known row may lie outside
+        self._has_twins = False  # whether points with the same values count as one
         self._objectives = np.empty((0, len(legend.signs) if legend else 1))
 
     @property
@@ -99,7 +113,7 @@ class History:
 
     @property
     def feasible(self) -> Mask:
-        """Which points are feasible."""
+        """Which points are feasible. A known one outside the bounds is not."""
         return np.equal(self.h, 0)
 
     @property
@@ -123,7 +137,8 @@ class History:
         the explorer's, and "refinement" is a repeat under noise. A search goes by its class name,
         and a second of the same class has " 2" after it.
         """
-        return [self._origins[int(code)] for code in self._rows[:, _ORIGIN]]
+        codes = self._rows[self._known :, _ORIGIN]
+        return ["told"] * self._known + [self._origins[int(code)] for code in codes]
 
     @property
     def generations(self) -> Sequence[Generation]:
@@ -189,11 +204,13 @@ class History:
         rows = self._table[first : self._length]
         rows[:, _F], rows[:, _X + self._n :] = values[:, 0], values[:, 1:]
         failed = [row - first for row in self.failures if row >= first]
-        judged = self._judged(self.c[first:], self.c_eq[first:], failed, aggregate)
+        judged = self._judged(self.x[first:], self.c[first:], self.c_eq[first:], failed, aggregate)
         rows[:, _MAXCV], rows[:, _H] = judged
 
     def _variables_at(self, row: int) -> dict[str, Any]:
-        return dict(self._labels[row]) if self._labels else self._decoded(self.x[row])
+        if self._labels and self._legend:
+            return self._legend.variables.grouped(self._labels[row])
+        return self._decoded(self.x[row])
 
     def _decoded(self, x: Array) -> dict[str, Any]:
         return (self._legend.variables if self._legend else Variables.numbered(self._n)).decode(x)
@@ -202,10 +219,20 @@ class History:
         return dict(self._raw[row] or {}) if self._raw else {}
 
     def _row_of(self, key: bytes) -> int | None:
-        if repeat_of(key):
+        if repeat_of(key := self._rounded.get(key, key)):
             row = self._repeats.get(key, self._length)
             return row if row < self._length else None
-        return self._index.find(key, self._table[: self._length, _X : _X + self._n])
+        xs = self._table[: self._length, _X : _X + self._n]
+        if (found := self._index.find(key, xs)) is None and self._has_twins:
+            return self._index.find(self._twin(point_of(key)).tobytes(), xs)
+        return found
+
+    def _twin(self, x: Array) -> Array:
+        """The point to evaluate for x."""
+        return first_twin(self._legend.variables, x) if self._has_twins and self._legend else x
+
+    def _is_outside(self, xs: Array) -> Mask:
+        return np.asarray(((xs < self._bounds[0]) | (xs > self._bounds[1])).any(axis=-1))
 
     def _points(self, start: int, stop: int) -> list[Point]:
         rows = read_only(self._table[start:stop].copy())  # a view would keep an outgrown table
@@ -271,13 +298,13 @@ class History:
         c = np.array([_padded(one.c, m) for one in outputs])
         c_eq = np.array([_padded(one.c_eq, p) for one in outputs])
         failures = {i: one.failure for i, one in enumerate(outputs) if one.failure is not None}
-        maxcv, h = self._judged(c, c_eq, list(failures), aggregate)
+        maxcv, h = self._judged(xs := points_of(keys, self._n), c, c_eq, list(failures), aggregate)
 
         self._origins += [name for name in dict.fromkeys(origins) if name not in self._origins]
         rows = self._table[start:stop]
         rows[:, _F], rows[:, _H], rows[:, _MAXCV] = [one.f for one in outputs], h, maxcv
         rows[:, _ORIGIN] = [self._origins.index(name) for name in origins]
-        rows[:, _X:] = np.concatenate([xs := points_of(keys, self._n), c, c_eq], axis=1)
+        rows[:, _X:] = np.concatenate([xs, c, c_eq], axis=1)
         self._failures.update((start + i, reason) for i, reason in failures.items())
         self._repeats.update((key, start + i) for i, key in enumerate(keys) if repeat_of(key))
         if self._legend is not None:
@@ -301,7 +328,12 @@ class History:
         self._revalue(0, np.column_stack([self.f, self.c, self.c_eq]), aggregate)
 
     def _judged(
-        self, c: Array, c_eq: Array, failed: list[int], aggregate: Callable[[Array], Array]
+        self,
+        xs: Array,
+        c: Array,
+        c_eq: Array,
+        failed: list[int],
+        aggregate: Callable[[Array], Array],
     ) -> tuple[Array, Array]:
         """maxcv and h for each row. This is the one place that decides feasibility."""
         excess = violations(c, c_eq)
@@ -318,6 +350,7 @@ class History:
         if (measured := ~feasible & (maxcv < math.inf)).any():
             # Squares underflow and overflow; h must still tell feasible from infeasible.
             h[measured] = np.clip(aggregate(excess[measured]), 5e-324, sys.float_info.max)
+        h[self._is_outside(xs)] = math.inf
         return maxcv, h
 
 

@@ -96,7 +96,7 @@ def test_a_journal_and_a_pickle_give_the_arrays_back(solved):
         np.testing.assert_equal(history.variables, result.history.variables)
 
 
-def test_a_result_is_a_start_and_has_a_verdict_a_summary_and_a_plot(solved):
+def test_a_result_is_a_start_and_has_a_verdict_and_a_summary(solved):
     design, _, result = solved
     again = fepsa.Solver().solve(design.problem, result.variables, max_evals=1)
     assert again.fun == pytest.approx(result.fun)
@@ -104,10 +104,9 @@ def test_a_result_is_a_start_and_has_a_verdict_a_summary_and_a_plot(solved):
     assert report.is_kkt
     assert "ab[1]" in str(report)
     assert f"size = {result.variables['size']}" in str(result)
-    assert plots.path(result, variables=("ab[0]", "ab[1]"), resolution=4).get_ylabel() == "ab[1]"
 
 
-def test_a_verdict_holds_what_does_not_apply():
+def test_a_verdict_and_a_plot_hold_what_does_not_apply():
     problem = fepsa.SimulationProblem(
         lambda w, cooler, flow: {"y": np.sum((w - 0.3) ** 2) + (0 if flow is None else flow)},
         variables={
@@ -117,8 +116,12 @@ def test_a_verdict_holds_what_does_not_apply():
         },
         minimize="y",
     )
-    for subject in (problem, {"w": 0.3, "cooler": "air"}), (fepsa.Solver().solve(problem, seed=0),):
-        assert fepsa.check_stationarity(*subject).is_kkt
+    result = fepsa.Solver().solve(problem, seed=0)
+    for subject in (problem, {"w": 0.3, "cooler": "air"}), (result,):
+        report = fepsa.check_stationarity(*subject)
+        assert report.is_kkt
+        assert "flow" not in report.message
+    assert plots.path(result, resolution=4).get_ylabel() == "w[1]"
 
 
 def test_a_template_takes_entries_and_labels(tmp_path):

@@ -8,7 +8,6 @@ import numpy as np
 from ..._values.coordinates import Variables
 from ..._values.errors import JournalError
 from ..._values.legend import Legend
-from ..._values.variables import Real
 from ..history import History
 from .file import read_contents
 
@@ -32,9 +31,11 @@ def load_history(path: str | os.PathLike[str]) -> History:
         raise JournalError(f"{path} is empty: no run has begun a journal in it")
     entries, goal, legend = contents.entries, contents.goal, None
     if goal is not None and (names := header.problem.variables) is not None:
-        variables = Variables(dict.fromkeys(names, Real()))
+        variables = Variables.called(names)
         legend = Legend(variables, goal.objectives, goal.signs, goal.shows_outputs)
     history = History(len(header.problem.lower), legend)
+    if legend is None:  # the ranges of named variables may have changed since the header
+        history._bounds = np.array(header.problem.lower), np.array(header.problem.upper)
     history._labels = [entry.labels for entry in entries if entry.labels is not None]
     if entries:
         history._extend(

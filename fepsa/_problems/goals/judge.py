@@ -20,13 +20,16 @@ from .known import KnownLimits
 class Judge:
     """Judges evaluations by one goal. The first success fixes the lengths of the arrays.
 
+    Outputs of the wrong form fail their evaluation if it `forgives`, and so does a word in place
+    of a number that has come before.
+
     Attributes:
         formulas: The goal for components, from the first success on.
         legend: The names that a history shows.
     """
 
-    def __init__(self, variables: Variables, goal: Goal) -> None:
-        self.variables, self.goal = variables, goal
+    def __init__(self, variables: Variables, goal: Goal, *, forgives: bool = False) -> None:
+        self.variables, self.goal, self._forgives = variables, goal, forgives
         self.formulas: Formulas | None = None
         self._limits = KnownLimits(variables, goal)
         labels = tuple(one.label for one in goal.objectives)
@@ -38,6 +41,15 @@ class Judge:
             return simulated
         for name in (name for name in self.goal.needs if name not in raw):
             raise missing_output(name, [*raw, *self.goal.shapes])
+        try:
+            return self._judged(x, raw)
+        except ProblemError as flaw:
+            has_text = any(isinstance(raw[name], str) for name in self.goal.needs)
+            if self._forgives or (has_text and self.formulas is not None):
+                return Outputs(math.nan, failure=str(flaw), raw=raw)
+            raise
+
+    def _judged(self, x: Array, raw: Mapping[str, Any]) -> Outputs:
         taken = [reading.take(raw) for reading in self.goal.readings]
         if flaw := self._first_flaw(taken, np.isnan):
             return Outputs(math.nan, failure=flaw, raw=raw)

@@ -26,6 +26,10 @@ class NamedCall(Simulation):
     variables: Variables
     call: Callable[..., object]
 
+    @property
+    def is_read_from_text(self) -> bool:
+        return hasattr(self.function, "_as_written")
+
     def evaluate(self, x: Array) -> Any:
         return read_raw(self.call(**self.variables.decode(x)))
 
@@ -75,6 +79,8 @@ class SimulationProblem(NamedProblem):
         self.simulate = simulate
         self._variables = Variables.read(variables)
         self.variables: Mapping[str, Any] = dict(self._variables.declared)
+        if (as_written := getattr(simulate, "_as_written", None)) is not None:  # a `Program`
+            self._variables = as_written(self._variables)
         self.bounds, self.granularity = self._variables.bounds, self._variables.granularity
         names = list(self.variables)
         self._simulation = NamedCall(simulate, self._variables, taking(simulate, names))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._numerics.response_surface import pure_error
 from ..._values.arrays import Array
 from ..descent.context import Asking
 from ..descent.descent import Descent
@@ -17,6 +18,9 @@ def race(descent: Descent, x: Array, most: int) -> Asking[Array]:
     context, history = descent.context, descent.history
     end, given, failed = context.ledger.asked + most, x, set[bytes]()
     if not context.choices.size or history.find(x) is None:
+        return x
+    is_sound = np.isfinite(values := history._values(slice(None))).all(axis=1)
+    if not pure_error(history.x[is_sound], values[is_sound])[0].any():
         return x
     prospects = Prospects(descent, x, is_noisy=True)
     count = max(most // (2 * _LOOKS), context.batch_size() // 2, 1)
