@@ -223,7 +223,7 @@ def _earlier_probes(view: RunView, base: Point) -> dict[int, list[float]]:
             found.setdefault(moved[0], []).append(float(x[moved[0]]))
         elif found or origin != "told":
             break
-    return found
+    return found if len(found) >= min(view.n, 2) else {}  # two rows may share a value by chance
 
 
 def _checked(probes: list[Probe], choice: ProbeLength, faded: float) -> ProbeLength:

@@ -1,0 +1,79 @@
+"""Two real problems, and small budgets. The problems' own code and data are not part of fepsa.
+
+STYRENE is by Audet, Béchard and Le Digabel (github.com/bbopt/styrene; run `make` in
+blackbox/truth). MOPTA08 is by Don Jones (github.com/georgehcheng/mopta08_fortran).
+"""
+
+import argparse
+import time
+from pathlib import Path
+
+import numpy as np
+
+import fepsa
+
+from . import mopta, processes
+from .small import SMALL, panels
+
+STYRENE_BEST = -33_713_700
+
+
+def best_after(history, counts):
+    best = np.minimum.accumulate(np.where(history.feasible, history.f, np.inf))
+    return [best[min(count, best.size) - 1] for count in counts]
+
+
+def _styrene(job, finish):
+    folder, row = job
+    outputs, points = "EB " * 4 + "PB " * 7 + "OBJ", folder / "points"
+    command = [folder / "blackbox" / "truth" / "truth.exe"]
+    problem = fepsa.CommandProblem(command, outputs, bounds=[(0, 100)] * 8)
+    if row is None:
+        x0, options = np.loadtxt(points / "x0_infeasible.txt"), {"max_evals": 300, "seed": 0}
+    else:
+        x0 = np.loadtxt(points / "30_feasible_pts.txt")[row]
+        options = {"max_evals": 600, "seed": row, "explore": True}
+    history = fepsa.Solver().solve(problem, x0, **options).history
+    return np.minimum(best_after(history, (100, 300, 600)), 0) / STYRENE_BEST
+
+
+def styrene(folder):
+    runs = dict(processes.run_each(_styrene, [(folder, row) for row in (None, *range(10))], 2))
+    print("STYRENE from its infeasible start:", runs.pop((folder, None))[:2].round(2))
+    print("STYRENE after 100, 300 and 600:", np.mean(list(runs.values()), axis=0).round(3))
+
+
+def many_limits(name, function, x0, counts):
+    problem, began = fepsa.FunctionProblem(function, bounds=[(0, 1)] * x0.size), time.process_time()
+    history = fepsa.Solver().solve(problem, x0, max_evals=counts[-1], seed=0).history
+    found, seconds = np.round(best_after(history, counts), 2), time.process_time() - began
+    print(f"{name} after {counts}: {found}, in {seconds:.0f} s")
+
+
+def _small(job, finish):
+    (function, bounds, least), n = SMALL[job[0]], len(SMALL[job[0]][1])
+    x0 = np.random.default_rng(job[1]).uniform(*np.transpose(bounds))
+    problem = fepsa.FunctionProblem(function, bounds=bounds)
+    history = (
+        fepsa.Solver().solve(problem, x0, max_evals=25 * (n + 1), seed=0, explore=True).history
+    )
+    return np.array(best_after(history, (10 * (n + 1), 25 * (n + 1)))) <= least + 0.01 * abs(least)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--styrene", type=Path, help="a checkout, built")
+    parser.add_argument("--mopta", type=Path, help="a checkout")
+    options = parser.parse_args()
+    runs = dict(processes.run_each(_small, [(name, s) for name in SMALL for s in range(3)], 2))
+    print(f"of {len(runs)} runs, within 1% after 10 and 25(n + 1):", sum(runs.values()))
+    many_limits("panels", *panels(), (244,))
+    if options.mopta:
+        function = mopta.load(options.mopta / "fortran" / "mopta08")
+        many_limits("MOPTA08", function, mopta.START, (500, 1000))
+    if options.styrene:
+        styrene(options.styrene)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,68 @@
+"""Descents that are held up: by many limits, a wasteful search, cliffs, or no slope."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+
+import fepsa
+
+from ..benchmarks.small import panels
+
+
+def test_many_variables_under_many_limits_stay_near_a_feasible_point():
+    function, x0 = panels(n=36, m=20, seed=3)
+    problem = fepsa.FunctionProblem(function, bounds=[(0, 1)] * x0.size)
+    result = fepsa.Solver().solve(problem, x0, max_evals=5 * 37, seed=0)
+    assert result.feasible
+    assert result.fun < 101.5
+
+
+def test_a_search_that_creeps_loses_its_turn():
+    class Creeps(fepsa.Search):
+        def propose(self, view):
+            return view.best.x * (1 - 1e-7)
+
+    solver = fepsa.Solver(searches=(Creeps(), *fepsa.Solver().searches))
+    problem = fepsa.FunctionProblem(lambda x: 5 + (x - 1) @ (x - 1))
+    result = solver.solve(problem, [30, 40, 50], max_evals=400, seed=0)
+    assert result.fun == pytest.approx(5)
+    assert Counter(result.history.origin)["Creeps"] < 100
+
+
+def test_a_smooth_stall_is_not_left_to_the_search_for_kinks():
+    rng = np.random.default_rng(3)
+    w, u, t = rng.normal(0, 1, 10), rng.normal(0, 1, 10), rng.uniform(-0.6, 0.6, 10)
+
+    def wing(x):
+        stall = 1 / (1 + np.exp(-20 * (w @ x - 0.5)))
+        lift = u @ x + 0.3 * np.sin(3 * x).sum() - stall
+        return 1 + 0.3 * np.sum((x - t) ** 2) - 0.5 * w @ x + 4 * stall, None, [lift - 0.5]
+
+    problem = fepsa.FunctionProblem(wing, bounds=[(-1, 1)] * 10)
+    result = fepsa.Solver().solve(problem, np.zeros(10), max_evals=275, seed=0)
+    assert result.feasible
+    assert result.fun < 1.2
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_start_that_fails_a_yes_or_no_check_is_left_behind(seed):
+    def checked(x):
+        passes = np.linalg.norm(x[:2] - 75) <= 30
+        return (np.sum((x - 70) ** 2), [0.0]) if passes else fepsa.Failure("no flow", c=[1.0])
+
+    problem = fepsa.FunctionProblem(checked, bounds=[(0, 100)] * 6)
+    assert fepsa.Solver().solve(problem, np.full(6, 15.0), max_evals=150, seed=seed).feasible
+
+
+def test_long_steps_leap_over_cliffs_only_when_exploring():
+    def terraces(x):
+        return np.nan if np.cos(0.3 * x[:3].sum()) < 0 else 1e4 + np.sum((x - 63) ** 2)
+
+    problem = fepsa.FunctionProblem(terraces, bounds=[(0, 100)] * 4)
+    plain, exploring = (
+        fepsa.Solver().solve(problem, np.full(4, 7.0), max_evals=120, seed=0, explore=explore)
+        for explore in (False, True)
+    )
+    assert "LongSteps" not in plain.history.origin
+    assert exploring.fun < 1e4 + 100
