@@ -50,6 +50,7 @@ def test_an_output_that_is_true_or_false_is_a_limit_as_it_stands(limit, truth, t
     for history in first.history, again.history:
         assert history.feasible.tolist() == [one["ok"] == truth for one in history.outputs]
         assert 0 < history.feasible.sum() < len(history)
+    assert "ok binds" not in str(first)
 
 
 def test_a_bare_number_must_still_be_zero_or_less():

@@ -77,6 +77,7 @@ def _limits(history: History, point: Point, legend: Legend) -> list[str]:
     every = np.abs(np.hstack([history.c, history.c_eq]))
     sizes = np.median(every[np.isfinite(every).all(axis=1)][: point.x.size + 1], axis=0)
     spreads = np.ptp(np.hstack([history.c, history.c_eq])[np.isfinite(every).all(axis=1)], axis=0)
+    outputs = history._outputs_at(point.index)
     values, lines = np.concatenate([point.c, np.abs(point.c_eq)]), []
     for label, value, size, spread, tolerance in zip(
         legend.limits,
@@ -88,7 +89,7 @@ def _limits(history: History, point: Point, legend: Legend) -> list[str]:
     ):
         if value > tolerance:
             lines.append((-np.inf, f"{label} is violated by {value:.4g}"))
-        elif value == BOUNDLESS:
+        elif value == BOUNDLESS or isinstance(outputs.get(label.lstrip("~")), bool):
             lines.append((np.inf, f"{label} holds"))
         elif -value <= max(_BINDING * size, tolerance):
             lines.append((-1.0, f"{label} binds"))

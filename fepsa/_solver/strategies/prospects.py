@@ -16,6 +16,9 @@ from ..descent.descent import Descent
 _MOST_COMBINATIONS, _MOST_ROWS, _MOST_LIMITS = 48, 200, 30
 """These keep the model's own time to some hundredths of a second for each evaluation."""
 
+_HUGE = 1e100
+"""Larger values would overflow when they are squared and summed."""
+
 _APART, _FURTHEST = 0.02, 4.0
 """In scales: nearer points than the first say the same, and those beyond the second nothing."""
 
@@ -115,11 +118,10 @@ class Prospects:
         """The latest points and their (f, c, c_eq): without noise, one in each small cell."""
         history = self._descent.history
         table, z = np.column_stack([history.f, history.c, history.c_eq]), self._scaled(history.x)
-        is_sound = np.isfinite(table).all(axis=1) & ~self._descent.view.is_made_up(table)
-        is_sound &= np.abs(z).max(axis=1, initial=0.0) <= _FURTHEST
-        rows = np.flatnonzero(
-            is_sound | (history.x == self._centre).all(axis=1) & np.isfinite(history.f)
-        )[::-1]
+        is_sound = (np.abs(z) <= _FURTHEST).all(axis=1) & ~self._descent.view.is_made_up(table)
+        is_sound |= (history.x == self._centre).all(axis=1)
+        rows = np.flatnonzero(is_sound & np.isfinite(table).all(axis=1))[::-1]
+        table = np.clip(table, -_HUGE, _HUGE)
         if not self._is_noisy:
             cells = np.column_stack([np.round(z / _APART), history.x[:, self._choices]])[rows]
             rows = rows[np.sort(np.unique(cells + 0.0, axis=0, return_index=True)[1])]
