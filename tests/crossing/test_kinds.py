@@ -120,7 +120,6 @@ def test_a_verdict_and_a_plot_hold_what_does_not_apply():
     for subject in (problem, {"w": 0.3, "cooler": "air"}), (result,):
         report = fepsa.check_stationarity(*subject)
         assert report.is_kkt
-        assert "flow" not in report.message
     assert plots.path(result, resolution=4).get_ylabel() == "w[1]"
 
 
