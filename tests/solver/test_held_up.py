@@ -60,9 +60,14 @@ def test_long_steps_leap_over_cliffs_only_when_exploring():
         return np.nan if np.cos(0.3 * x[:3].sum()) < 0 else 1e4 + np.sum((x - 63) ** 2)
 
     problem = fepsa.FunctionProblem(terraces, bounds=[(0, 100)] * 4)
-    plain, exploring = (
-        fepsa.Solver().solve(problem, np.full(4, 7.0), max_evals=120, seed=0, explore=explore)
-        for explore in (False, True)
+
+    def solve(solver, seed, **options):
+        return solver.solve(problem, np.full(4, 7.0), max_evals=100, seed=seed, **options)
+
+    default, without = fepsa.Solver(), fepsa.Solver(searches=fepsa.Solver().searches[:2])
+    assert "LongSteps" not in solve(default, 0).history.origin
+    ours, theirs = (
+        np.mean([solve(solver, seed, explore=True).fun - 1e4 for seed in range(3)])
+        for solver in (default, without)
     )
-    assert "LongSteps" not in plain.history.origin
-    assert exploring.fun < 1e4 + 100
+    assert ours < 0.85 * theirs

@@ -16,20 +16,23 @@ from ..view import RunView
 from .search import PASS, Search
 
 _SPREADS = (1.0, 0.5, 0.25, 0.12, 0.06)
-"""In scales: the deviations of the mutants, which are taken in turn."""
+"""In thirds of the range: the deviations of the mutants, which are taken in turn."""
+
+_UNBOUNDED = 300.0
+"""In scales: a longer range says nothing of how far to go."""
 
 _MUTANTS, _DRAWS = 600, 20
 """How many points are drawn for the model to choose from, and for the most remote to be chosen."""
 
 _ROUGH = 0.02
-"""In scales: nearer points would only teach the model the roughness of the outputs."""
+"""In the same units: nearer points would only teach the model the roughness of the outputs."""
 
 _AT_CLIFF, _SLOW, _WINDOW = 0.3, 0.03, 3
 """A descent is held up if this share of its last 3(n + 1) evaluations failed, or if twice as many
 gained less than the second share of f, or of its whole gain."""
 
 _WHOLE_BOX, _LOOKS = 4.0, 30
-"""While no point is feasible: how many scales away it looks, and at how many times n + 1 points."""
+"""While no point is feasible: how many units away it looks, and at how many times n + 1 points."""
 
 
 @attrs.frozen
@@ -74,10 +77,16 @@ def _is_lost(view: RunView) -> bool:
     return not view.basins.feasible and bool(view.contractions or ties > view.n / 2 + 1)
 
 
+def _units(view: RunView) -> Array:
+    """In scales: a third of each range. Failures may have made the scale itself far shorter."""
+    widths = view.space.to_scaled(view.space.upper / 3 - view.space.lower / 3)
+    return np.where(widths < _UNBOUNDED, np.maximum(widths, 1.0), 1.0)
+
+
 def _remote_points(view: RunView) -> Array:
     space, centre = view.space, view.space.to_scaled(view.best.x)
-    lower = np.maximum(space.to_scaled(space.lower), centre - _WHOLE_BOX)
-    upper = np.minimum(space.to_scaled(space.upper), centre + _WHOLE_BOX)
+    lower = np.maximum(space.to_scaled(space.lower), centre - _WHOLE_BOX * _units(view))
+    upper = np.minimum(space.to_scaled(space.upper), centre + _WHOLE_BOX * _units(view))
     z = view.rng.uniform(lower, upper, (_DRAWS * view.batch_size, view.n))
     return z[np.argsort(-cdist(z, recent_samples(view).z).min(axis=1))]
 
@@ -85,13 +94,16 @@ def _remote_points(view: RunView) -> Array:
 def _best_mutants(view: RunView, spread: float) -> Array:
     """Half of the variables move. Mutants that lie close to a known point are left out."""
     space, shape, (z, values, _) = view.space, (_MUTANTS, view.n), recent_samples(view)
-    moves = (view.rng.random(shape) < 0.5) * spread * view.rng.standard_normal(shape)
+    units = _units(view)
+    moves = (view.rng.random(shape) < 0.5) * spread * units * view.rng.standard_normal(shape)
     mutants = space.to_scaled(
         space.project(space.from_scaled(space.to_scaled(view.best.x) + moves))
     )
-    gaps = cdist(mutants, z).min(axis=1)
+    gaps = cdist(mutants / units, z / units).min(axis=1)
     mutants = mutants[gaps > max(_ROUGH, 0.3 * np.median(gaps))]
-    return np.asarray(mutants[_by_promise(mutants, z, heights(values, view.best.c.size))])
+    return np.asarray(
+        mutants[_by_promise(mutants / units, z / units, heights(values, view.best.c.size))]
+    )
 
 
 def _by_promise(mutants: Array, z: Array, values: Array) -> Indices:

@@ -16,6 +16,9 @@ _CREEPING, _NEAR = 0.005, 0.15
 """A turn has crept if it gained less than this share of f, or of the whole descent's gain, while
 its points stayed within so many scales."""
 
+_STILL = 1e-3
+"""In scales: a turn that has hardly moved is judged by f alone, even if it made the whole gain."""
+
 _MEMORY = 0.3
 """How much a search's earlier turns count beside its last."""
 
@@ -29,13 +32,14 @@ class _Account:
     gain: float = 0.0
     cost: float = 0.0
     closed_at: int = 0
+    has_passed: bool = False
 
 
 class Turns:
     """A search's claim is its gain for each evaluation, times how long it has waited.
 
     One that has not had a turn comes first. But if its turns are long, it is tried only when the
-    holder passes or creeps.
+    holder passes or creeps. The same holds for one that has passed.
 
     Attributes:
         holder: The number of the search whose turn it is.
@@ -55,22 +59,22 @@ class Turns:
         """Note what the holder has spent. If its turn is over, it or a rival gets the next."""
         view, f = self._view, self._view.best.f
         self._spent += evaluations
+        self._accounts[self.holder].has_passed = not evaluations
         if view.best.feasible and math.isnan(self._f):
             self._first_f = self._f = f
         if self._spent < self._length:
             return
-        has_gained = self._f - f > _CREEPING * min(abs(f), self._first_f - f)
-        z = view.space.to_scaled(view.history.x[-self._spent :])
-        if has_gained or np.ptp(z, axis=0).max() >= _NEAR:
-            rivals = [one for one in rivals if one == self.holder or self._is_safe_to_try(one)]
+        reach = np.ptp(view.space.to_scaled(view.history.x[-self._spent :]), axis=0).max()
+        size = abs(f) if reach < _STILL else min(abs(f), self._first_f - f)
+        if self._f - f > _CREEPING * size or reach >= _NEAR:
+            rivals = [one for one in rivals if one == self.holder or self._may_interrupt(one)]
         self._hand_over(rivals)
 
     def pass_on(self, rivals: Collection[int]) -> bool:
         """The holder has nothing to propose now. Say whether it is asked again all the same."""
         holder = self.holder
-        # A search that was only offered the turn does not open the way for a costly one.
-        if not self._spent and any(self._accounts[one].cost for one in rivals):
-            rivals = list(filter(self._is_safe_to_try, rivals))
+        if not self._spent:  # it was only offered the turn, so the search before it goes on
+            rivals = [one for one in rivals if self._is_at_work(one)] or rivals
         self._hand_over([*rivals, holder] if self._spent and rivals else rivals)
         return self.holder == holder and bool(rivals)
 
@@ -78,11 +82,13 @@ class Turns:
     def _length(self) -> int:
         return max(_TURN * (self._view.n + self._view.batch_size), _SHORTEST_TURN)
 
-    def _is_safe_to_try(self, number: int) -> bool:
+    def _may_interrupt(self, number: int) -> bool:
         search = self._components.searches[number][1]
-        return (
-            bool(self._accounts[number].cost) or self._components.patience(search) <= self._view.n
-        )
+        is_cheap = self._components.patience(search) <= self._view.n
+        return is_cheap or self._is_at_work(number)
+
+    def _is_at_work(self, number: int) -> bool:
+        return bool(self._accounts[number].cost and not self._accounts[number].has_passed)
 
     def _hand_over(self, rivals: Collection[int]) -> None:
         view, accounts, now = self._view, self._accounts, len(self._view.history)

@@ -44,15 +44,7 @@ def pursue(
             if now.h < _NEARER * before.h or (now.feasible and now.f < before.f - least_gain):
                 deadline, before = ledger.asked + patience, now
 
-    def is_over() -> bool:
-        """Steps along a thin feasible region lie just outside it, and are worth bringing back."""
-        if ledger.asked < deadline:
-            return ledger.asked >= end
-        best, last = view.best, view.history[-1]
-        is_returning = best.feasible and not last.feasible and last.f < best.f - least_gain
-        return ledger.asked >= end or not is_returning
-
     if descent.is_alive:
-        yield from paused(generations(), is_over)
+        yield from paused(generations(), lambda: ledger.asked >= min(deadline, end))
     if not descent.generations:
         yield from descent.report()
