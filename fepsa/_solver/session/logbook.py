@@ -43,6 +43,9 @@ from ..._values.variables import Label
 from .run_options import Seed
 from .start import warn_user
 
+CHECK = "check"
+"""The origin of a check's points. A resumed run passes over them, and so keeps its answer."""
+
 _SEED_BITS = 53
 """Any reader of JSON holds an integer of this size exactly."""
 
@@ -52,6 +55,7 @@ class Logbook:
 
     Attributes:
         records: What has happened, in order and in this run's coordinates.
+        checked: The journal's evaluations that a check made, which are not among the records.
         remembers: Whether new records join them. Only a run that can be corrected needs that.
         whole_seed: The run's seed, unless that is a generator.
     """
@@ -93,6 +97,8 @@ class Logbook:
         self._judge = posed.judge
         if self._file is not None:
             self.records = self._claimed(self._file, posed, space, tolerance)
+        self.checked = [entry for entry in self.entries if entry.origin == CHECK]
+        self.records = [one for one in self.records if getattr(one, "origin", None) != CHECK]
         budgets = [one.max_evals for one in self.records if isinstance(one, Budget)]
         self._new_budget = None if budgets[-1:] == [budget] else budget
         successes = (entry.outputs for entry in self.entries if entry.outputs.failure is None)
