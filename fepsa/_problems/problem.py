@@ -1,7 +1,7 @@
 """The interface of a problem."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
@@ -64,6 +64,10 @@ class Problem(ABC):
 
     def _gradient_rows(self, x: Array, m: int, m_eq: int) -> Array | None:
         """The gradients of f, of m inequalities and of m_eq equalities, if it knows them."""
+        return None
+
+    def _residuals(self) -> Callable[[Array, Mapping[str, Any]], Array] | None:
+        """If its formula for f is a sum of squares: their roots, from x and the named outputs."""
         return None
 
     def _as_symbolic(self, x: Array) -> Any:

@@ -10,12 +10,15 @@ from numpy.typing import ArrayLike
 
 from .._values.arrays import Array, describe, real_array
 from .._values.bounds import BoundsLike, read_bounds
+from .._values.coordinates import Variables
 from .._values.errors import ProblemError
+from .._values.variables import Real
 from .differentiable import DifferentiableProblem
 from .expressions import Compiled, has_branches, jumps, probes_around
 from .formulas.closed_forms import written_out
 from .goals.formulas import Formulas
 from .goals.from_sympy import in_pieces
+from .goals.residuals import residuals_in
 from .journal_names import digest
 from .problem import Posing
 from .reading import listed, read_formula, read_relations, refusing_depth
@@ -117,6 +120,11 @@ class SymbolicProblem(DifferentiableProblem):
     def _journal_name(self) -> tuple[str, int]:
         formulas = self.variables, self.objective, self.inequalities, self.equalities
         return digest("formulas", *formulas), len(self.inequalities + self.equalities)
+
+    def _residuals(self) -> Any:
+        return residuals_in(
+            self.objective, Variables(dict.fromkeys(map(str, self.variables), Real()))
+        )
 
     def _as_symbolic(self, x: Array) -> "SymbolicProblem":
         return self

@@ -38,3 +38,9 @@ def last_digits(variables: Variables, x: Array) -> Array:
     """How far apart the twins of each coordinate lie near x, if its value is rounded, or else 0."""
     digits = (getattr(kind, "_last_digit", None) for kind in variables.kinds.values())
     return np.array([one(z) if one else 0.0 for one, z in zip(digits, x.tolist(), strict=True)])
+
+
+def written_steps(variables: Variables, x: Array) -> Array:
+    """How far each coordinate moves for one unit of the last digit that is written, or else 0."""
+    digits = (getattr(kind, "_last_digit", None) for kind in variables.kinds.values())
+    return np.array([one(z) if one else 0.0 for one, z in zip(digits, x.tolist(), strict=True)])

@@ -12,6 +12,7 @@ from ..._values.errors import ProblemError
 from ..._values.outputs import Failure
 from ..._values.variables import Choice, Integer, Levels, Real
 from ..goals.goal import Goal
+from ..goals.residuals import residuals_in
 from ..goals.statement import read_constants, read_goal, read_objectives
 from ..reading import listed, refusing_depth
 from .problem import NamedProblem, Simulation, read_raw
@@ -105,6 +106,10 @@ class SimulationProblem(NamedProblem):
     def __getstate__(self) -> dict[str, Any]:
         # Compiled formulas cannot be pickled, and are made again when they are needed.
         return {name: value for name, value in vars(self).items() if name != "_goal"}
+
+    def _residuals(self) -> Any:
+        formula, sign = self._objectives[0]
+        return residuals_in(formula if sign > 0 else -formula, self._variables, self._constants)
 
     def __repr__(self) -> str:
         goal = self._goal
