@@ -1,17 +1,25 @@
 """The front doors for problems in SciPy's forms."""
 
-from collections.abc import Callable
-from typing import Unpack
+import inspect
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, Unpack, cast
 
+import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import Bounds
 
 from ._problems.function import FunctionProblem
+from ._problems.named.losses import LossLike, SumOfLosses
 from ._problems.named.squares import LeastSquaresProblem
 from ._problems.scipy_forms import ConstraintsLike, ScipyFunctions
 from ._solver.results.result import Result
 from ._solver.session.run_options import RunOptions
+from ._solver.session.start import warn_user
 from ._solver.solver import Solver
+from ._values.arrays import describe, real_array
 from ._values.bounds import BoundsLike, read_bounds, read_x0, rereadable
+from ._values.errors import ProblemError
 from ._values.options import check_instance
 
 
@@ -57,8 +65,11 @@ def least_squares(
     residuals: Callable[..., object],
     x0: ArrayLike | None = None,
     *,
-    args: tuple[object, ...] = (),
-    bounds: "BoundsLike | None" = None,
+    args: tuple[object, ...] | list[Any] = (),
+    kwargs: Mapping[str, object] | None = None,
+    bounds: "BoundsLike | tuple[ArrayLike, ArrayLike] | None" = None,
+    loss: LossLike = "linear",
+    f_scale: float = 1.0,
     constraints: ConstraintsLike = (),
     integrality: ArrayLike | None = None,
     granularity: ArrayLike | None = None,
@@ -67,15 +78,83 @@ def least_squares(
 ) -> Result:
     """Minimise a sum of squares without derivatives, by modelling each residual.
 
-    `residuals(x, *args)` returns a vector of fixed length, or a `Failure`. The other arguments are
-    those of `minimize`. `result.fun` is the plain sum of squares, which is twice SciPy's `cost`,
-    and `result.outputs["residuals"]` has the residuals at `result.x`.
+    `result.fun` is the sum of the squares or of the losses, which is twice SciPy's `cost`, and
+    `result.outputs["residuals"]` has the residuals at `result.x` as one real vector.
+    `fepsa.sensitivity(result)` gives the standard errors.
+
+    Args:
+        residuals: `residuals(x, *args, **kwargs)` returns an array of a fixed shape, or a
+            `Failure`. Masked entries are left out, and a complex one counts as two.
+        x0: The start. It may be left out when the bounds are finite.
+        args: Further arguments of `residuals`, as a tuple or a list.
+        kwargs: Its keyword arguments.
+        bounds: As for `minimize`, or (lowers, uppers), each a number or an array. With two
+            variables, two rows of two are read as a pair for each variable, with a warning if
+            they could also be (lowers, uppers). `scipy.optimize.Bounds` is never ambiguous.
+        loss: As in SciPy: "linear", "soft_l1", "huber", "cauchy", "arctan", or a function that
+            gives rho(z) and its first two derivatives as three rows.
+        f_scale: The size of a residual from which a robust loss takes it as an outlier.
+        constraints: As for `minimize`.
+        integrality: As for `minimize`.
+        granularity: As for `minimize`.
+        solver: The solver; `Solver()` by default.
+        **options: See `RunOptions`.
     """
-    solver, bounds = read_solver(solver), rereadable(bounds)
-    n = _count_variables(x0, bounds)
-    functions = ScipyFunctions.read(residuals, args, constraints, n)
-    problem = LeastSquaresProblem(functions, n, bounds, integrality, granularity)
+    solver, pairs = read_solver(solver), _as_pairs(rereadable(bounds))  # type: ignore[arg-type]
+    n = _count_variables(x0, pairs)
+    if kwargs is not None and not isinstance(kwargs, Mapping):
+        raise TypeError(f"kwargs must be a dict, got {describe(kwargs)}")
+    function = partial(residuals, **kwargs) if kwargs and callable(residuals) else residuals
+    functions = ScipyFunctions.read(function, _unpacked(args, function), constraints, n)
+    problem = LeastSquaresProblem(
+        functions, SumOfLosses(loss, f_scale), n, pairs, integrality, granularity
+    )
     return solver.solve(problem, x0, **options)
+
+
+def _unpacked(args: Any, function: Any) -> Any:
+    """A list is unpacked as by SciPy, and an array is not, unless only the other way fits."""
+
+    def fits(count: int) -> bool:
+        try:
+            inspect.signature(function).bind(*range(1 + count))
+        except (TypeError, ValueError):
+            return False
+        return True
+
+    if isinstance(args, list) and (fits(len(args)) or not fits(1)):
+        return tuple(args)
+    is_rows = isinstance(args, np.ndarray) and args.ndim and fits(len(args)) and not fits(1)
+    return tuple(args) if is_rows else args
+
+
+def _as_pairs(bounds: Any) -> "BoundsLike | None":
+    """Reads (lowers, uppers), wherever the same numbers are not a valid pair for each variable."""
+    if not isinstance(bounds, tuple | list | np.ndarray) or len(bounds) != 2:
+        return cast("BoundsLike | None", bounds)
+    ends = [
+        np.where(np.equal(side, np.array(None)), end, side)
+        for side, end in zip(bounds, (-np.inf, np.inf), strict=True)
+    ]
+    lower, upper = (np.atleast_1d(real_array(side, "bounds")) for side in ends)
+    if 1 not in (lower.size, upper.size) and lower.shape != upper.shape:
+        raise ProblemError(f"expected lowers and uppers of one length, got {describe(bounds)}")
+    sides = Bounds(lower, upper)
+    if lower.shape != (2,) or upper.shape != (2,):
+        return sides
+    try:
+        as_pairs = read_bounds(bounds, 2)
+    except ProblemError:
+        return sides
+    is_listed = isinstance(bounds, list) and all(isinstance(one, tuple) for one in bounds)
+    is_open = not is_listed and None not in (*bounds[0], *bounds[1]) and np.all(lower < upper)
+    if is_open and not np.array_equal(as_pairs, (lower, upper)):
+        warn_user(
+            f"bounds is read as a pair for each variable, so that x[0] lies in {lower.tolist()} "
+            f"and x[1] in {upper.tolist()}. For (lowers, uppers), as SciPy's least_squares reads "
+            "it, pass scipy.optimize.Bounds(lowers, uppers); for pairs, a list of tuples"
+        )
+    return cast("BoundsLike", bounds)
 
 
 def read_solver(solver: Solver | None) -> Solver:

@@ -184,13 +184,3 @@ class Limit(Node):
             None if jet.curve is None else np.where(is_met[:, None, None], 0.0, jet.curve),
             tuple(one._replace(weight=one.weight * ~is_met[one.entry]) for one in jet.kinks),
         )
-
-
-@attrs.frozen
-class SumOfSquares(Node):
-    part: Node
-
-    def __call__(self, inputs: Inputs) -> Jet:
-        jet = self.part(inputs)
-        seconds = [(0, 0, np.full(jet.size, 2.0))] if inputs.hessians else []
-        return chain(jet.value**2, [jet], [2 * jet.value], seconds, total=True)

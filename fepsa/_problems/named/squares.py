@@ -2,33 +2,49 @@
 
 import functools
 import math
+from contextlib import suppress
 from typing import Any
 from zlib import crc32
 
 import attrs
+import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._values.arrays import Array, read_only
+from ..._values.arrays import Array, read_only, real_array
 from ..._values.bounds import BoundsLike
 from ..._values.coordinates import Variables
-from ..._values.outputs import Failure, Outputs, read_outputs, read_vector
+from ..._values.outputs import Failure, Outputs, read_outputs
 from ..goals.goal import Function, Goal, Reading
 from ..goals.jets import Jet, chain
-from ..goals.nodes import Inputs, Node, Output, SumOfSquares
+from ..goals.nodes import Inputs, Node
 from ..scipy_forms import Constraint, ScipyFunctions
+from .losses import SumOfLosses
 from .problem import NamedProblem, Simulation
 
 _HARD, _SOFT, _EQUAL = range(3)
 
 
-@attrs.frozen(eq=False)
+@attrs.define(eq=False)
 class ResidualCall(Simulation):
     """Gives the residuals, and each constraint's own values, before its limits are applied."""
 
     function: ScipyFunctions
+    _fewest_masked: float = math.inf
+
+    def _read(self, returned: object) -> Array:
+        """Masked entries are left out, and a complex one gives its real and imaginary part."""
+        if isinstance(returned, np.ma.MaskedArray):
+            masked, returned = float(np.sum(returned.mask)), returned.compressed()
+            self._fewest_masked = min(self._fewest_masked, masked)
+            # NumPy also masks what overflows in a division, which must not lower the sum.
+            returned = np.append(returned, np.full(int(masked - self._fewest_masked), np.nan))
+        with suppress(ValueError):  # rows of unequal lengths are refused below
+            if np.iscomplexobj(returned):  # type: ignore[arg-type]
+                returned = np.array(returned, dtype=complex).ravel().view(float)
+        return real_array(returned, "the residuals").ravel()
 
     def evaluate(self, x: Array) -> Any:
-        values = self.function.values(x, lambda returned: read_vector(returned, "the residuals"))
+        values = self.function.values(x, self._read)
         if isinstance(values, Failure):
             return read_outputs(values)
         names = ["residuals", *(one.name for one in self.function.hard + self.function.soft)]
@@ -55,12 +71,13 @@ class LeastSquaresProblem(NamedProblem):
     def __init__(
         self,
         functions: ScipyFunctions,
+        loss: SumOfLosses,
         n: int,
         bounds: "BoundsLike | None",
         integrality: ArrayLike | None,
         granularity: ArrayLike | None,
     ) -> None:
-        self._functions = functions
+        self._functions, self._loss = functions, loss
         self._variables, self._simulation = Variables.numbered(n), ResidualCall(functions)
         self.bounds, self.integrality, self.granularity = bounds, integrality, granularity
 
@@ -76,10 +93,10 @@ class LeastSquaresProblem(NamedProblem):
         )
         limits = [(one.lower.tolist(), one.upper.tolist()) for one in constraints]
         return Goal(
-            (Function("sum of squares", SumOfSquares(Output(0))),),
+            (Function("sum of losses" if self._loss.identity else "sum of squares", self._loss),),
             (1.0,),
             hard + soft,
             equal,
             (Reading("residuals"), *(Reading(one.name, may_be_empty=True) for one in constraints)),
-            f"{crc32(ascii(limits).encode()):08x}",
+            f"{crc32(ascii(limits).encode()):08x}{self._loss.identity}",
         )
