@@ -25,6 +25,7 @@ nav:
       - how-to/find-a-front.md
       - how-to/read-a-result.md
       - how-to/check-stationarity.md
+      - how-to/find-what-matters.md
       - how-to/replace-a-component.md
       - how-to/switch-from-another-solver.md
   - Explanation:

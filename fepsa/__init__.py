@@ -3,6 +3,8 @@
 from typing import TYPE_CHECKING
 
 from ._analysis.report import StationarityReport
+from ._analysis.sensitivity.effects import Sensitivity
+from ._analysis.sensitivity.measure import sensitivity
 from ._analysis.stationarity import check_stationarity
 from ._components.acceptance import Acceptance, SimpleDecrease
 from ._components.aggregators import L1, ConstraintAggregator, SquaredL2
@@ -132,6 +134,7 @@ __all__ = [
     "Sample",
     "Search",
     "Selection",
+    "Sensitivity",
     "SimpleDecrease",
     "SimulationProblem",
     "Solver",
@@ -154,6 +157,7 @@ __all__ = [
     "partial_front",
     "partial_result",
     "scipy_method",
+    "sensitivity",
     "smallest",
     "total",
     "unreachable_direction",

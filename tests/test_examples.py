@@ -89,6 +89,10 @@ def test_the_circuit_is_killed_resumes_and_takes_another_limit(figures, tmp_path
     assert process.returncode == -signal.SIGKILL
 
     first, faster = figures("amplifier"), figures("amplifier", "8e6")
+    again = run_python(EXAMPLES / "amplifier.py", "8e6", cwd=tmp_path)
+    assert "A KKT point" in again
+    assert 0 < float(re.search(r"^bandwidth >= \S+ +(\S+)$", again, re.MULTILINE)[1]) < 1e-9
+    assert int(re.search(r"for (\d+) evaluations", again)[1]) < first["nfev"]
     assert first["fun"] < 2e-4 < faster["fun"] < 4.5e-4
     lines = [json.loads(line) for line in journal.read_text().splitlines()]
     simulated = [str(line["variables"]) for line in lines if "variables" in line]

@@ -110,6 +110,8 @@ fepsa.Solver(*, aggregator?, pattern?, step_policy?, filter?, searches?, explore
 fepsa.Space : free, from_scaled(z), granularity, lower, mutate(x, step, directions), project(x),
     scale, to_scaled(x), upper
 fepsa.SquaredL2(*, weights?) < ConstraintAggregator : weights
+fepsa.Sensitivity : bound_prices, covariance, errors, evaluations, jacobian, outputs, prices,
+    standard_errors, to_pandas(), variables, warnings
 fepsa.StartOptions < dict : callback, explore, journal, known, max_evals, max_time, noisy, seed,
     target
 fepsa.StationarityReport : active_bounds, active_constraints, associated_directions,
@@ -128,10 +130,10 @@ fepsa.SymbolicProblem(objective, constraints?, *, variables, bounds?, integralit
     < DifferentiableProblem, Problem : equalities, inequalities, objective, variables
 fepsa.WidestGap() < Guide
 fepsa.check_stationarity(problem, x?, *, directions?, incumbent?, aggregator?, tol?, active_tol?,
-    difference_step?, scale?, exact?, catch?)
+    difference_step?, scale?, exact?, catch?, max_evals?, workers?, timeout?, journal?)
+fepsa.least_squares(residuals, x0?, *, args?, kwargs?, bounds?, loss?, f_scale?, constraints?,
+    integrality?, granularity?, solver?, **options)
 fepsa.largest(array)
-fepsa.least_squares(residuals, x0?, *, args?, bounds?, constraints?, integrality?, granularity?,
-    solver?, **options)
 fepsa.load_history(path)
 fepsa.mean(array)
 fepsa.minimize(fun, x0?, *, args?, bounds?, constraints?, integrality?, granularity?, solver?,
@@ -143,10 +145,13 @@ fepsa.scipy_method(fun, x0, args?, *, jac?, hess?, hessp?, bounds?, constraints?
 fepsa.smallest(array)
 fepsa.total(array)
 fepsa.unreachable_direction(directions)
+fepsa.sensitivity(problem, x?, *, tol?, active_tol?, difference_step?, scale?, catch?, max_evals?,
+    workers?, timeout?, journal?)
 fepsa.plots.convergence(result, quantity?, *, ax?)
 fepsa.plots.filter_plane(result, *, ax?)
 fepsa.plots.front(result, *, ax?)
 fepsa.plots.path(problem, result?, *, ax?, window?, resolution?, catch?)
+fepsa.plots.sensitivity(effects, *, ax?)
 fepsa.plots.stationarity(report, *, ax?)
 fepsa.testing.check_acceptance(acceptance)
 fepsa.testing.check_aggregator(aggregator, *, constraints?)
@@ -175,6 +180,7 @@ MADE_BY_FEPSA = {
     fepsa.Run,
     fepsa.RunView,
     fepsa.Sample,
+    fepsa.Sensitivity,
     fepsa.Space,
     fepsa.StationarityReport,
 }

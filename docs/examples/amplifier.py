@@ -37,3 +37,6 @@ problem = fepsa.SimulationProblem(
 
 result = fepsa.Solver().solve(problem, max_evals=400, workers=2, journal="amplifier.jsonl", seed=0)
 print(result)
+
+report = fepsa.check_stationarity(result, workers=2, journal="amplifier.jsonl")
+print(f"\n{report}\n\n{fepsa.sensitivity(result)}")  # the check has paid for its points

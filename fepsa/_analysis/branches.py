@@ -8,7 +8,7 @@ import numpy as np
 from .._values.arrays import Array, Indices, Mask
 from . import kkt
 from .active_set import ActiveSet
-from .derivatives import Derivatives
+from .derivatives import Derivatives, Effort
 from .length_scales import CheckTolerances, length_scales
 from .site import Site
 from .verdict import Verdict, decide
@@ -41,7 +41,7 @@ def study_kinks(site: Site, step: float, tolerances: CheckTolerances) -> AtKinks
     lifted, n = lifting.site(site), site.moving.size
     own = np.r_[: site.m, lifted.m : lifted.m + site.m_eq]
     tolerances = _extended(tolerances, own, lifted)
-    derivatives = Derivatives(lifted, step, may_shorten=True)
+    derivatives = Derivatives(lifted, step, True, Effort.SEARCH)
     scales = length_scales(derivatives, tolerances)
     binding = ActiveSet.within(derivatives, scales, tolerances)
     active = binding.active.copy()

@@ -1,21 +1,37 @@
 """The derivatives at a site, from the problem or from differences, and whether they exist."""
 
 import contextlib
+import enum
 import itertools
-import math
-from collections.abc import Callable
 
 import numpy as np
 
+from .._numerics.differences import DEGREE, EPSILON, AxisEstimate, Line, LineFit, combined
+from .._numerics.plane import plane_through
 from .._values.arrays import Array, Mask
-from .differences import CONSTANT, DEGREE, EPSILON, AxisEstimate, Line
+from .noise import FAR, last_digits, probed_noise, variations
 from .site import Site
 
 ROUNDING = 16 * EPSILON
 """The relative error of a value or a gradient from the problem, and of a sum beside its terms."""
 
-_ABOVE_NOISE = 30
-"""A misfit this many times the noise, or the rounding, is a feature of the function."""
+_EXACT = 1e-8
+"""Noise below this share of an output's variation over the scale is no more than rounding."""
+
+_VISIBLE = 30
+"""A change or a misfit of this many times the noise is a feature of the function."""
+
+_LONGEST = 0.3
+"""However noisy the outputs are, a first step is at most this share of the scale."""
+
+_NEAREST, _SAMPLED = 12, 60
+"""Planes are fitted among so many times n + 1 of the run's points; so many show its digits."""
+
+
+class Effort(enum.Enum):
+    """Slopes come from the run's points, a few along each axis, or a search for the right step."""
+
+    HISTORY, AXES, SEARCH = range(3)
 
 
 def lengths(rows: Array) -> Array:
@@ -34,135 +50,188 @@ class Derivatives:
         steepness: How fast each function changes over the steps taken, with a gradient or without.
         higher: The second, third and fourth derivatives along the axes; 0 where none shows.
         noise: The scatter in each function's values, beyond their rounding.
+        readings: The slopes, their errors and the noise of all the readings.
+        steps: Those at which the differences were taken.
         blind: The axes along which no difference could be taken.
-        unseen: The axes along which no estimated function changed.
+        confined: Those along which known limits allow no move, so that only part of a slope shows.
         is_obstructed: Whether failed evaluations forced some differences to one side.
     """
 
-    def __init__(self, site: Site, step: float, may_shorten: bool) -> None:
-        self.site, self._step, self._may_shorten = site, step, may_shorten
+    def __init__(self, site: Site, step: float, may_shorten: bool, effort: Effort) -> None:
+        self.site, self._step, self.may_shorten, self.effort = site, step, may_shorten, effort
         rows, n = site.values.size, site.moving.size
-        self.blind: Mask = np.zeros(n, dtype=bool)
-        self.unseen: Mask = np.zeros(n, dtype=bool)
-        self.noise, self.is_obstructed = np.zeros(rows), False
-        self.higher = np.zeros((DEGREE - 1, rows, n))
+        self.blind, self.confined = np.zeros((2, n), dtype=bool)
+        self.is_obstructed = self.is_noisy = False
+        self.higher, self.steps = np.zeros((DEGREE - 1, rows, n)), step * site.scale
+        self.steepness, self._steps = np.zeros((2, rows, n))
         self._hessians: dict[int, Array] = {}
-        self._columns: list[list[AxisEstimate]] = []
-        given = site.gradients_at(site.position)
+        given = site.gradients_at(site.position) if n else np.zeros((rows, 0))
         self.estimated = given is None
-        gradients = self._from_values() if given is None else self._from_gradients(given)
+        if given is not None:
+            self.readings = self._from_gradients(given)
+        else:
+            self.readings = self._from_run() if effort is Effort.HISTORY else self._from_lines()
+        gradients, self.errors, self.noise = (part[:rows].copy() for part in self.readings)
+        for row, exact in site.known_gradients():
+            gradients[row], self.errors[row] = exact, ROUNDING * np.abs(exact)
         self.smooth: Mask = np.asarray(np.isfinite(gradients).all(axis=1))
         self.gradients: Array = np.where(self.smooth[:, None], gradients, 0.0)
+        self.steepness = np.maximum(self.steepness, np.abs(self.gradients))
+
+    @property
+    def unseen(self) -> Mask:
+        """The axes along which no estimated function changed by more than its noise."""
+        is_hidden = self.changes <= 4 * self.is_noisy * self.noise[:, None]
+        return np.asarray(is_hidden.all(axis=0) & self.estimated)
+
+    @property
+    def changes(self) -> Array:
+        """About how far each function changed over the steps that were used."""
+        return np.asarray(self.steepness * np.where(self._steps > 0, self._steps, self.steps))
 
     def at(self, site: Site) -> "Derivatives":
-        return Derivatives(site, self._step, self._may_shorten)
+        return Derivatives(site, self._step, self.may_shorten, self.effort)
 
     def hessian(self, row: int) -> Array:
-        """The Hessian of one function, with 0 for an entry that cannot be measured."""
+        """The Hessian of one function, with 0 for an entry that is not measured."""
         if row not in self._hessians:
-            self._hessians[row] = self._mixed_differences(row)
+            self._hessians[row] = np.diag(self.higher[0, row])
+            if self.effort is Effort.SEARCH:
+                self._mix(self._hessians[row], row)
         return self._hessians[row]
-
-    def rounding_of_gradients(self) -> Array:
-        """How far the rounding of the point moves each gradient, beyond what the Hessian says."""
-        _, third, fourth = np.abs(self.higher)
-        return np.asarray((third / 2 + fourth * self.site.rounding / 6) * self.site.rounding**2)
 
     def kinks_within(self, distances: Array) -> Mask:
         """Which functions have a kink or a jump so near. A run ends beside one, and not on it."""
-        found = np.zeros(self.site.values.size, dtype=bool)
-        for axis in np.flatnonzero(distances > self.site.rounding).tolist():
-            line, level = self._line_of_values(axis), round(math.log2(distances[axis]))
-            for row in range(found.size):
-                if (fit := line.fit(row, level)) and not fit.is_good:
-                    of_argument = self.site.rounding[axis] * fit.change / fit.step
-                    blur = max(self.noise[row], fit.rounding, of_argument)
-                    found[row] |= fit.misfit > _ABOVE_NOISE * blur
+        site, found = self.site, np.zeros(rows := self.noise.size, dtype=bool)
+        for axis in np.flatnonzero(distances > site.rounding).tolist():
+            if fit := self._line(axis, self._step).fit(round(np.log2(distances[axis]))):
+                blur = np.maximum(fit.rounding, site.rounding[axis] * fit.change / fit.step)[:rows]
+                is_rough = fit.misfit[:rows] > _VISIBLE * np.maximum(blur, self.noise)
+                found |= is_rough & ~fit.is_good[:rows]
         return found
 
-    def _from_values(self) -> Array:
+    def _from_run(self) -> tuple[Array, Array, Array]:
         site = self.site
-        gradients, self.errors, self.steepness = np.zeros((3, *self.higher.shape[1:]))
-        for axis in range(site.moving.size):
-            line = self._line_of_values(axis)
-            if line.is_blind():
-                site.raise_uncaught()
-                self.blind[axis], gradients[:, axis] = True, np.nan
-                self._columns.append([CONSTANT] * site.values.size)
-                continue
-            constant = line.constant_outputs()
-            self.unseen[axis] = constant.all()
-            column = [CONSTANT if same else line.estimate(k) for k, same in enumerate(constant)]
-            self._columns.append(column)
-            for row, one in enumerate(column):
-                gradients[row, axis] = one.derivatives[0] if one.is_smooth else np.nan
-                self.errors[row, axis], self.steepness[row, axis] = one.errors[0], one.steepness
-                self.higher[:, row, axis] = one.derivatives[1:]
-                if one.derivatives[2] and not one.derivatives[3]:  # it may hide within its error
-                    self.higher[2, row, axis] = one.errors[3]
-                self.noise[row] = max(self.noise[row], one.noise)
-                if one.obstacle is not None:
-                    site.raise_uncaught(self._along(axis, one.obstacle))
-                    self.is_obstructed = True
-        return gradients
+        positions = site.of_run()[: _NEAREST * (site.moving.size + 1)]
+        changes, noise = site.table(positions) - site.readings, last_digits(site, positions)
+        moves, is_known = (positions - site.position) / site.scale, np.isfinite(changes[:, 0])
+        blur = noise + ROUNDING * np.abs(site.readings)
+        slopes, errors = plane_through(moves[is_known], changes[is_known], blur)
+        return slopes / site.scale, errors / site.scale, noise
 
-    def _from_gradients(self, given: Array) -> Array:
+    def _at_balanced_steps(self) -> list[AxisEstimate | None]:
+        """Two points along each axis or, under noise, four at a step that balances its errors."""
+        site, rows, axes = self.site, self.site.values.size, range(self.steps.size)
+        known = np.vstack([site.position, site.of_run() if site.sampler.run else site.of_check()])
+        known = known[np.unique(np.geomspace(1, len(known), _SAMPLED).astype(int)) - 1]
+        variation, floor = variations(site, known), ROUNDING * np.abs(site.values)
+        probed = probed_noise(site, _EXACT * variation)
+        noise = np.maximum(probed, last_digits(site, np.vstack([known, site.of_check()])))[:rows]
+        matters = np.append(True, (site.values > -FAR * variation)[1:])
+        visible = np.where(matters, _VISIBLE * (noise + floor) + 1e-300, np.inf)
+        noise, step = noise * (matters & (noise > _VISIBLE**2 * floor)), 0.0
+
+        def widened(i: int) -> LineFit | None:
+            return self._line(i, step).widened(2 + 2 * self.is_noisy, visible, site.scale[i])
+
+        for _ in range(2):  # far points may overstate how much a constraint varies here
+            self.is_noisy = bool((share := np.max(noise / variation)) > _EXACT)
+            if (better := np.clip(np.cbrt(share) / 2, self._step, _LONGEST)) > 2 * step:
+                step = better
+                fits = site.sampler.each(widened, axes)
+            rates = [fit.change[:rows] / fit.step * site.scale[i] for i in axes if (fit := fits[i])]
+            rate = np.max([0 * noise, *rates], axis=0)
+            rate[0] *= np.isinf(variation[0])  # f's own slope may vanish here
+            variation = np.where(rate == 0, variation, rate)
+        noise = np.maximum(probed, last_digits(site, np.vstack([known, site.of_check()])))
+        noise = np.append(noise, 0 * site.position)
+        return [fit and combined([(fit, np.isfinite(fit.change))], noise) for fit in fits]
+
+    def _from_lines(self) -> tuple[Array, Array, Array]:
+        site, (rows, n), count = self.site, self.steepness.shape, self.site.readings.size
+        if self.effort is Effort.AXES:
+            found = self._at_balanced_steps()
+        else:
+            lines = [self._line(axis, self._step) for axis in range(n)]
+            found = site.sampler.each(lambda one: one.search(rows, self.may_shorten), lines)
+        slopes, errors = np.full((2, count + n, n), np.nan)
+        noise, self.blind = np.zeros(count), np.array([one is None for one in found])
+        for axis, one in enumerate(found):
+            if one is None or one.obstacle is not None:
+                site.raise_uncaught(one and self._along(axis, one.obstacle or 0.0))
+                self.is_obstructed = True
+            if one is not None:
+                slopes[:, axis], errors[:, axis] = one.derivatives[0], one.errors[0]
+                self.higher[..., axis] = one.derivatives[1:, :rows]
+                self.steepness[:, axis] = one.steepness[:rows]
+                self._steps[:, axis] = one.step[:rows]
+                self.steps[axis] = min(filter(None, one.step[:rows]), default=self.steps[axis])
+                noise = np.fmax(noise, one.noise[:count])
+        if site.posed.limits is None or not np.isfinite(slopes[count:]).all():
+            return slopes[:count], errors[:count], noise
+        # A line that known limits bend gives the slopes along its own direction.
+        moves = slopes[count:] * site.scale / site.scale[:, None]
+        inverse = np.linalg.pinv(moves, rcond=1e-2)
+        self.confined = np.diag(moves @ inverse) < 1 - 1e-6
+        inverse *= site.scale[:, None] / site.scale
+        return slopes[:count] @ inverse, errors[:count] @ np.abs(inverse), noise
+
+    def _from_gradients(self, given: Array) -> tuple[Array, Array, Array]:
         """Differences of the gradients give the rest, and no offset of a function blurs them."""
-        rows, n = given.shape
+        site, (rows, n) = self.site, given.shape
         hessians = np.zeros((rows, n, n))
-        for axis in range(n):
+        for axis, x in enumerate(site.position):
 
-            def sample(x: float, axis: int = axis) -> Array | None:
-                with contextlib.suppress(Exception):  # a trial step may be absurdly long
-                    return np.ravel(np.asarray(self.site.gradients_at(self._along(axis, x))))
-                return None
+            def sample(xs: Array, axis: int = axis) -> Array:
+                table = np.full((xs.size, given.size), np.nan)
+                for row, x in zip(table, xs, strict=True):
+                    with contextlib.suppress(Exception):  # a trial step may be absurdly long
+                        row[:] = np.ravel(np.asarray(site.gradients_at(self._along(axis, x))))
+                return table
 
-            line = self._line(sample, axis, given.ravel())
-            for entry in np.flatnonzero(~line.constant_outputs() & np.isfinite(given.ravel())):
-                row, other = divmod(int(entry), n)
-                found = line.estimate(int(entry)).derivatives
-                hessians[row, axis, other] = found[0]
-                if other == axis:
-                    self.higher[:, row, axis] = found[:-1]
+            line = Line(sample, x, given.ravel(), site.bounds[axis], self.steps[axis])
+            if np.isfinite(given).any() and (found := line.search(given.size, self.may_shorten)):
+                each = np.nan_to_num(found.derivatives).reshape(DEGREE, rows, n)
+                hessians[:, axis], self.higher[..., axis] = each[0], each[:-1, :, axis]
         self._hessians = dict(enumerate((hessians + hessians.transpose(0, 2, 1)) / 2))
         self.steepness = np.where(np.isfinite(given), np.abs(given), 0.0)
-        self.errors = ROUNDING * self.steepness
-        return given
+        return given, ROUNDING * self.steepness, np.zeros(rows)
 
-    def _mixed_differences(self, row: int) -> Array:
-        site, estimates = self.site, [column[row] for column in self._columns]
-        steps, longest = np.array([(one.step, one.longest) for one in estimates]).reshape(-1, 2).T
-        curvatures = np.abs(self.higher[0, row])
-        # Steps that bend the function equally keep one axis's rounding out of another's entries.
-        bend = np.max(curvatures * steps * steps, initial=0.0)
-        steps = np.where(curvatures > 0, np.clip(np.sqrt(bend / curvatures), steps, longest), steps)
+    def _mix(self, hessian: Array, row: int) -> None:
+        site, steps = self.site, self._steps[row]
         ahead = np.minimum(site.position + steps, site.upper)
         behind = np.maximum(site.position - steps, site.lower)
-        hessian = np.diag(self.higher[0, row])
-        for i, j in itertools.combinations(np.flatnonzero(steps), 2):
-            corners = []
-            for pair in itertools.product((ahead[i], behind[i]), (ahead[j], behind[j])):
-                position = site.position.copy()
-                position[[i, j]] = pair
-                values = site.values_at(position)
-                corners.append(np.nan if values is None else values[row])
+
+        def corners_of(pair: tuple[int, int]) -> Array:
+            positions = np.tile(site.position, (4, 1))
+            positions[:, pair] = list(itertools.product(*((ahead[i], behind[i]) for i in pair)))
+            return site.table(positions)[:, row]
+
+        pairs = list(itertools.combinations(np.flatnonzero(steps).tolist(), 2))
+        for (i, j), corners in zip(pairs, site.sampler.each(corners_of, pairs), strict=True):
             change = (corners[0] - corners[1]) - (corners[2] - corners[3])
             if abs(change) > ROUNDING * np.abs(corners).max():
                 entry = change / (ahead[i] - behind[i]) / (ahead[j] - behind[j])
                 hessian[i, j] = hessian[j, i] = entry
-        return hessian
 
-    def _line_of_values(self, axis: int) -> Line:
-        return self._line(
-            lambda x: self.site.values_at(self._along(axis, x)), axis, self.site.values
+    def _line(self, axis: int, share: float) -> Line:
+        """Its outputs are the readings and then the position, which known limits may shift."""
+        site, x, step = self.site, self.site.position[axis], share * self.site.scale[axis]
+        ends, bounds = (
+            [self._along(axis, x - step), self._along(axis, x + step)],
+            site.bounds[axis],
         )
+        shifts = site.distances(np.array([site.allowed(end) - end + site.position for end in ends]))
+        shifts[[not site.is_inside(end) for end in ends]] = np.inf
+        if 0 < shifts.max() < np.inf:  # use the side that they bend less
+            bounds = (x, bounds[1]) if shifts[0] > shifts[1] else (bounds[0], x)
 
-    def _line(self, sample: Callable[[float], Array | None], axis: int, centre: Array) -> Line:
-        site = self.site
-        bounds, step = (site.lower[axis], site.upper[axis]), self._step * site.scale[axis]
-        return Line(sample, site.position[axis], centre, bounds, step, self._may_shorten)
+        def sample(xs: Array) -> Array:
+            positions = [self._along(axis, one) for one in xs]
+            positions = list(map(site.allowed, positions)) if shifts.min() else positions
+            return np.hstack([table := site.table(positions), positions + 0 * table[:, :1]])
+
+        return Line(sample, x, np.append(site.readings, site.position), bounds, step)
 
     def _along(self, axis: int, x: float) -> Array:
-        position = self.site.position.copy()
-        position[axis] = x
-        return position
+        return np.where(np.arange(self.steps.size) == axis, x, self.site.position)

@@ -8,6 +8,7 @@ import sympy
 from .._problems.formulas.closed_forms import KINKS
 from .._problems.posed import Posed
 from .._problems.symbolic import SymbolicProblem
+from .._solver.session.sampler import Sampler
 from .._values.arrays import Array, Indices, Mask
 from .site import Site
 
@@ -65,7 +66,8 @@ class Lifting:
 
         scale: Array = np.append(np.ones(original.x.size), swept(_NEAR * original.scale) / _NEAR)
         scale[original.moving] = original.scale
-        site = Site(Posed(smooth, x), x, np.where(scale > 0, scale, 1.0), None, ())
+        sampler = Sampler(posed := Posed(smooth, x), None, {})
+        site = Site(posed, x, np.where(scale > 0, scale, 1.0), sampler, formulas=True)
         site.rounding[original.moving.size :] += swept(original.rounding)
         return site
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._values.arrays import Array, Mask
-from .derivatives import Derivatives
+from .derivatives import Derivatives, Effort
 
 _STEEPEST_WALL = 30
 """f's curvature along an axis counts for at most this many times that along the valley's floor.
@@ -73,7 +73,11 @@ def length_scales(derivatives: Derivatives, tolerances: CheckTolerances) -> Arra
         near = np.abs(site.values[1:]) <= reach(derivatives, scales, tolerances)
         wider = _or(scales, _through_constraints(derivatives, scales, near))
         if np.array_equal(wider > 0, scales > 0):
-            return np.asarray(np.minimum(scales, site.upper - site.lower))
+            # Without mixed curvatures a length may come out too long, so the run's limits it.
+            is_full = derivatives.effort is Effort.SEARCH
+            return np.asarray(
+                np.minimum(scales, site.upper - site.lower if is_full else site.scale)
+            )
         scales = wider
 
 

@@ -10,57 +10,29 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._evaluation.evaluator import evaluate_one
 from .._problems.named.derived import CappedProblem
-from .._problems.named.problem import Simulation
 from .._problems.posed import Posed
-from .._problems.problem import Problem
-from .._values.arrays import Array
-from .._values.errors import ProblemError
 from .report import StationarityReport
-
-
-class _Remembering(Simulation):
-    """The checks of the objectives ask for the same points."""
-
-    def __init__(self, simulation: Problem) -> None:
-        self.function, self.vectorized = simulation, simulation.vectorized
-        self.seen: dict[bytes, Any] = {}
-
-    def evaluate(self, x: Array) -> Any:
-        if (key := x.tobytes()) not in self.seen:
-            self.seen[key] = self.function.evaluate(x)
-        return self.seen[key]
+from .site import Site
 
 
 def check_pareto(
-    posed: Posed, x: Array, check: Callable[[Problem], StationarityReport]
+    posed: Posed, site_of: Callable[[Posed], Site], check: Callable[[Posed], StationarityReport]
 ) -> StationarityReport:
     assert posed.judge is not None
-    problem, simulation, signs = (
-        posed.problem,
-        _Remembering(posed.simulation),
-        posed.judge.goal.signs,
-    )
-    values = []
+    signs, reports = posed.judge.goal.signs, []
+    sites = [site_of(Posed(CappedProblem(posed.problem, i, {}), None)) for i in range(len(signs))]
     for i in range(len(signs)):
-        if (
-            there := evaluate_one(CappedProblem(problem, i, {}, simulation), x)
-        ).failure is not None:
-            raise ProblemError(f"cannot check {x}, where evaluation fails: {there.failure}")
-        values.append(signs[i] * there.f)
-    reports = []
-    for i in range(len(signs)):
-        caps = {j: value for j, value in enumerate(values) if j != i}
-        reports.append(check(CappedProblem(problem, i, caps, simulation)))
+        caps = {j: signs[j] * site.values[0] for j, site in enumerate(sites) if j != i}
+        reports.append(check(Posed(CappedProblem(posed.problem, i, caps), None)))
         if reports[-1].is_kkt:
             break
     # One objective that passes decides for the point; against it, all must.
     unsure = (i for i, one in enumerate(reports) if one.is_kkt is None)
     nearest = min(range(len(reports)), key=lambda i: reports[i].kkt_residual or 0.0)
     i = len(reports) - 1 if reports[-1].is_kkt else next(unsure, nearest)
-    report = _without_caps(reports[i], i, np.arange(len(signs) - 1) + there.c.size)
-    return attrs.evolve(report, evaluations=len(simulation.seen))
+    report = _without_caps(reports[i], i, np.arange(len(signs) - 1) + sites[0].m)
+    return attrs.evolve(report, evaluations=reports[-1].evaluations, points=reports[-1]._points)
 
 
 def _without_caps(report: StationarityReport, objective: int, caps: Any) -> StationarityReport:

@@ -59,9 +59,10 @@ class StationarityReport:
             a subgradient.
         generates_tangent_cone: Whether the pattern's directions inside the tangent cone generate
             it. If so, the polar condition implies the KKT conditions.
-        is_kkt: Whether the point is feasible and `kkt_residual` is within the tolerance. On a
-            kink of `Abs`, `Max` or `Min`, whether that holds for every choice of active pieces,
-            which is B-stationarity. If it is None, `warnings` says why.
+        is_kkt: Whether the point is feasible, and either `kkt_residual` is within the tolerance or
+            noise would hide all that is left to gain. On a kink of `Abs`, `Max` or `Min`, whether
+            that holds for every choice of active pieces, which is B-stationarity. If it is None,
+            `warnings` says why.
         kkt_residual: The estimated distance to a KKT point, as a share of each variable's length
             scale, from 0 to 1.
         multipliers: One for each constraint, such that grad f + multipliers @
@@ -72,8 +73,9 @@ class StationarityReport:
         dependent_gradients: Whether the active constraints' and bounds' gradients are linearly
             dependent, so that multipliers may not exist or not be unique.
         estimated: Whether the gradients come from finite differences.
-        evaluations: How many evaluations the check made.
-        warnings: What limits the verdict, in words.
+        evaluations: How many evaluations the check paid for. The run's points are free, and so
+            are those of an earlier check of the same result, and those in the journal.
+        warnings: What limits the verdict, in words, and any better point that the check found.
         weights: At a Pareto-stationary point of several objectives, one for each, with the sum 1.
             Along the front, a loss of d in objective i buys about d * weights[i] / weights[j] in j.
     """
@@ -107,12 +109,13 @@ class StationarityReport:
     _terms: Terms
     _h_has_kink: bool
     _by_pieces: bool
+    _points: int
 
     def __repr__(self) -> str:
         lines = [self._verdict(), self._place(), *self._theorem(), *self._beyond()]
         lines += [self._terms.note] if self._terms.note else []
         if self.estimated:
-            lines.append(f"Estimated by finite differences, for {self.evaluations} evaluations.")
+            lines.append(f"Estimated by finite differences, for {self._points} evaluations.")
         return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
 
     def _verdict(self) -> str:

@@ -1,20 +1,26 @@
 """The point under study, and the evaluations around it."""
 
 import copy
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._evaluation.evaluator import Catch, evaluate_one
-from .._evaluation.history import History
+from .._evaluation.evaluator import evaluate_one
 from .._problems.posed import Posed
 from .._problems.problem import Problem
+from .._solver.session.sampler import Sampler
 from .._values.arrays import Array, real_array
 from .._values.bounds import read_bounds
+from .._values.coordinates import Variables
 from .._values.errors import ProblemError
 from .._values.grid import Grid
+from .._values.layout import OutputLayout
 from .._values.outputs import Outputs
+from .._values.point import violations
 from .._values.space import ScaleLike, Space
+from .._values.twins import written_steps
 
 _ULPS = 16
 """A variable is taken as known to this many spacings, which covers a few operations on it."""
@@ -26,52 +32,57 @@ _MISPLACED = 1e-9
 class Site:
     """A point, and its *moving* variables: the free real ones, for which the verdict is.
 
-    Vectors have an entry for each moving variable, except `x`. A row of values is (f, c, c_eq).
+    Vectors have an entry for each moving variable, except `x`. A row of *values* is (f, c, c_eq),
+    and a row of *readings* goes on with the numbers in a simulation's named outputs.
 
     Attributes:
         symbolic: The problem in SymPy, if it can be written so.
-        scale: The given scale or a guess. Searches start from it, and no verdict rests on a guess.
+        scale: The given scale, the run's or a guess. No verdict rests on a guess.
         rounding: How far each variable may be off by rounding alone.
     """
 
     def __init__(
-        self, posed: Posed, x: ArrayLike, scale: ScaleLike, known: History | None, catch: Catch
+        self, posed: Posed, x: ArrayLike, scale: ScaleLike, sampler: Sampler, *, formulas: bool
     ) -> None:
-        self.posed, self._known, self._catch = posed, known, catch
+        self.posed, self.sampler = posed, sampler
         self.x, space = _place(posed.problem, x, scale)
-        self.symbolic = posed.problem._as_symbolic(self.x)
+        self.symbolic = posed.problem._as_symbolic(self.x) if formulas else None
         self.stepped = space.free[space.granularity[space.free] > 0]
-        self.moving = np.setdiff1d(space.free, self.stepped)
+        variables = posed.judge.variables if posed.judge else Variables.numbered(self.x.size)
+        self.axis, self.idle = variables.axis, np.flatnonzero(variables.idle(self.x))
+        self.moving = np.setdiff1d(space.free, np.append(self.stepped, self.idle))
         self.lower, self.upper = space.lower[self.moving], space.upper[self.moving]
+        self.bounds = list(zip(self.lower, self.upper, strict=True))
         self.position: Array = self.x[self.moving]
         self.scale: Array = np.minimum(space.scale[self.moving], self.upper - self.lower)
         self.rounding: Array = _ULPS * np.finfo(float).eps * np.abs(self.position)
+        self.rounding += written_steps(variables, self.x)[self.moving] / 2
+        self._space = space._pinned(self.stepped, self.x)
         self._seen: dict[bytes, Outputs | Exception] = {}
-        self._evaluated: list[Array] = []
+        sampler.open_journal(space)
         if isinstance(centre := self._outputs(self.x), Exception):
             raise centre
         if centre.failure is not None:
             raise ProblemError(f"cannot check {self.x}, where evaluation fails: {centre.failure}")
-        self._centre = centre
-        self.m, self.m_eq = centre.c.size, centre.c_eq.size
-        self.values: Array = np.concatenate([[centre.f], centre.c, centre.c_eq])
+        self.m, self.m_eq, self.raw = centre.c.size, centre.c_eq.size, centre.raw or {}
+        if posed.judge:  # to count the limits
+            posed.judge(self.x, Outputs(np.nan, raw=self.raw))
+        self._centre, self.layout = centre, OutputLayout(self.raw)
+        self._more: Callable[[Array, Mapping[str, Any]], Array] = lambda *_: np.empty(0)
+        self.readings = self._readings(self.x, centre)
+        self.values: Array = self.readings[: 1 + self.m + self.m_eq]
 
-    @property
-    def evaluations(self) -> int:
-        """How many were made for this site, and for those reached from it."""
-        return len(self._evaluated)
+    def with_readings(self, more: Callable[[Array, Mapping[str, Any]], Array]) -> "Site":
+        """The same site, whose readings end with this function of x and the named outputs."""
+        wider = copy.copy(self)
+        wider._more = more
+        wider.readings = wider._readings(self.x, self._centre)
+        return wider
 
     def name(self, row: int) -> str:
-        if row == 0:
-            return "f"
-        if (judge := self.posed.judge) and self.posed.has_names:
-            judge(self.x, self._centre._replace(raw=self._centre.raw or {}))  # to count the limits
+        if row and (judge := self.posed.judge) and self.posed.has_names:
             return judge.legend.limits[row - 1]
-        return f"c[{row - 1}]" if row <= self.m else f"c_eq[{row - 1 - self.m}]"
-
-    def axis(self, column: int) -> str:
-        """The name of a coordinate."""
-        return judge.variables.axis(column) if (judge := self.posed.judge) else f"x[{column}]"
+        return f"c_eq[{row - 1 - self.m}]" if row > self.m else f"c[{row - 1}]" if row else "f"
 
     def spread(self, vectors: Array) -> Array:
         """An entry for every variable, with 0 for those that are held."""
@@ -82,21 +93,40 @@ class Site:
     def point(self, position: Array) -> Array:
         x = self.x.copy()
         x[self.moving] = position
-        return x
+        return x + 0.0
+
+    def is_inside(self, position: Array) -> bool:
+        return bool(np.all(position.clip(self.lower, self.upper) - position == 0))
+
+    def allowed(self, position: Array) -> Array:
+        """The position or, if it breaks a limit on the variables alone, an allowed one nearby."""
+        if (limits := self.posed.limits) is None or not self.is_inside(position):
+            return position
+        return limits.restored(self.point(position), self._space, self._space.project)[self.moving]
 
     def after(self, step: Array) -> "Site | None":
         """The site that a step leads to, within the bounds, or None if evaluation fails there."""
         position = np.clip(self.position + step, self.lower, self.upper)
-        if (values := self.values_at(position)) is None:
+        position = position if self.symbolic else self.allowed(position)
+        if (readings := self.readings_at(position)) is None:
             return None
         there = copy.copy(self)  # which shares the evaluations
-        there.x, there.position, there.values = self.point(position), position, values
+        there.x, there.position = self.point(position), position
+        there.values, there.readings = readings[: self.values.size], readings
         there.rounding = np.maximum(self.rounding, _ULPS * np.finfo(float).eps * np.abs(step))
         return there
 
-    def values_at(self, position: Array) -> Array | None:
-        """The values at a position, or None outside the bounds and after a failure."""
-        if not np.all((self.lower <= position) & (position <= self.upper) & np.isfinite(position)):
+    def table(self, positions: Iterable[Array]) -> Array:
+        """The readings at each position, evaluated all at once, with NaN where there are none."""
+        listed, limits = list(positions), self.posed.limits
+        xs = [self.point(one) for one in listed if self.is_inside(one) and not self.symbolic]
+        self.sampler.need(x for x in xs if not (limits and limits.broken(x)))
+        rows = [self.readings * np.nan if r is None else r for r in map(self.readings_at, listed)]
+        return np.array(rows).reshape(-1, self.readings.size)
+
+    def readings_at(self, position: Array) -> Array | None:
+        """The readings at a position, or None outside the bounds and after a failure."""
+        if not self.is_inside(position):
             return None
         outputs = self._outputs(x := self.point(position))
         if isinstance(outputs, Exception) or outputs.failure is not None:
@@ -105,9 +135,9 @@ class Site:
             raise ProblemError(
                 f"the number of constraints changed from {self.m} and {self.m_eq} "
                 f"to {outputs.c.size} and {outputs.c_eq.size} at {x}"
-                + ("" if self._known is None else "; is the result that of this problem?")
+                + ("" if self.sampler.run is None else "; is the result that of this problem?")
             )
-        return np.concatenate([[outputs.f], outputs.c, outputs.c_eq])
+        return self._readings(x, outputs)
 
     def gradients_at(self, position: Array) -> Array | None:
         """The problem's own gradients, if it has any."""
@@ -115,11 +145,48 @@ class Site:
         rows = problem._gradient_rows(self.point(position), self.m, self.m_eq)
         return None if rows is None else rows[:, self.moving]
 
+    def known_gradients(self) -> Iterator[tuple[int, Array]]:
+        """The rows of the limits on the variables alone, and their gradients by the formulas."""
+        if self.posed.limits and (judge := self.posed.judge) and (formulas := judge.formulas):
+            y, dx = formulas.gather([self.raw])[0], self.spread(np.eye(self.moving.size)).T
+            found = formulas.expand(self.x, y, dx, np.zeros((y.size, dx.shape[1])), hessians=False)
+            rows = np.flatnonzero(formulas.known * (not self.symbolic)).tolist()
+            yield from ((row, found.gradients[row]) for row in rows if row)
+
+    def rejudged(self, readings: Array) -> Array:
+        """The readings as they would be, had the simulation given these outputs."""
+        judge, raw = self.posed.judge, self.layout.named(readings[self.values.size :])
+        there = judge(self.x, Outputs(np.nan, raw=raw)) if judge and raw else None
+        return readings if there is None or there.failure else self._readings(self.x, there)
+
+    def of_run(self) -> Array:
+        """The positions of the run's other points that hold what this one holds, nearest first."""
+        xs = self.x[None] if (run := self.sampler.run) is None else run.history.x
+        is_alike = ~np.delete(xs != self.x, self.moving, axis=1).any(axis=1)
+        positions = np.unique(xs[is_alike & (xs != self.x).any(axis=1)][:, self.moving], axis=0)
+        return positions[np.argsort(self.distances(positions), kind="stable")]
+
+    def of_check(self) -> Array:
+        """The positions that the check has asked for so far."""
+        xs = [np.frombuffer(key)[self.moving] for key in self.sampler.asked]
+        return np.array([self.position, *xs])
+
+    def better(self, noise: float) -> tuple[Array, float] | None:
+        """The best point of the check that is no less feasible, and its gain, if that counts."""
+        table = self.table(positions := self.of_check())[:, : self.values.size]
+        excess = violations(table[:, 1 : 1 + self.m], table[:, 1 + self.m :])
+        gains = np.nan_to_num(self.values[0] - table[:, 0]) * (excess <= excess[0]).all(axis=1)
+        counts = gains.max() > noise + _ULPS * np.spacing(abs(self.values[0]))
+        return (self.point(positions[gains.argmax()]), gains.max()) if counts else None
+
+    def distances(self, positions: Array) -> Array:
+        return np.asarray((np.abs(positions - self.position) / self.scale).max(axis=1, initial=0))
+
     def run_failed_within(self, share: float) -> bool:
         """Whether a simulation of the run failed so near, where formulas stand in for it here."""
-        if self._known is None or not (self.posed.judge and self.symbolic):
+        if (run := self.sampler.run) is None or not (self.posed.judge and self.symbolic):
             return False
-        xs, limits = self._known.x[list(self._known.failures)], self.posed.limits
+        xs, limits = run.history.x[list(run.history.failures)], self.posed.limits
         near = xs[(np.abs(xs - self.x) <= self.spread(share * self.scale)).all(axis=1)]
         return any(not (limits and limits.broken(x)) for x in near)
 
@@ -128,39 +195,25 @@ class Site:
 
         A trial step may be absurdly long, so an exception counts only where it is in the way.
         """
-        keys = self._seen if position is None else [self.point(position).tobytes()]
-        for key in keys:
+        for key in self._seen if position is None else [self.point(position).tobytes()]:
             if isinstance(error := self._seen.get(key), Exception):
                 raise error
 
+    def _readings(self, x: Array, outputs: Outputs) -> Array:
+        named = self.layout.flattened(raw := outputs.raw or {})
+        return np.concatenate([[outputs.f], outputs.c, outputs.c_eq, named, self._more(x, raw)])
+
     def _outputs(self, x: Array) -> Outputs | Exception:
         if (key := x.tobytes()) not in self._seen:
-            if self._known is not None and (point := self._known.find(x)) is not None:
-                self._seen[key] = Outputs(
-                    point.f,
-                    point.c,
-                    point.c_eq,
-                    point.failure,
-                    self._known._outputs_at(point.index),
-                )
-            else:
-                try:
-                    self._seen[key] = self._evaluate(x)
-                except Exception as error:
-                    self._seen[key] = error
+            posed = self.posed
+            found: Outputs | Exception | None = posed.limits.refusal(x) if posed.limits else None
+            # A goal of the variables alone is simulated only at the centre, which must not fail.
+            if self.symbolic and (self._seen or found or not posed.judge):
+                found = evaluate_one(self.symbolic, x, (Exception,) if self._seen else ())
+            elif isinstance(found := found or self.sampler.outputs(x), Outputs) and posed.judge:
+                found = posed.judge(x, found)
+            self._seen[key] = found
         return self._seen[key]
-
-    def _evaluate(self, x: Array) -> Outputs:
-        posed = self.posed
-        refusal = posed.limits.refusal(x) if posed.limits else None
-        # A goal of the variables alone is simulated only at the centre, which must not fail.
-        if posed.judge and self.symbolic and (self._seen or refusal):
-            return evaluate_one(self.symbolic, x)
-        self._evaluated.append(x)
-        if refusal:
-            return refusal
-        simulated = evaluate_one(posed.simulation, x, self._catch)
-        return posed.judge(x, simulated) if posed.judge else simulated
 
 
 def _place(problem: Problem, given: ArrayLike, scale: ScaleLike) -> tuple[Array, Space]:

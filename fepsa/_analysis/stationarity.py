@@ -1,20 +1,23 @@
 """`check_stationarity`: reads its arguments, and hands them to a study."""
 
-from collections.abc import Mapping, Sequence
+import contextlib
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Executor
 from functools import partial
-from typing import Any, Literal, TypeAlias, overload
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from .._components.aggregators import ConstraintAggregator, SquaredL2
-from .._evaluation.evaluator import read_catch
 from .._problems.posed import Posed, StartLike
 from .._problems.problem import Problem
 from .._solver.results.result import Result
 from .._solver.results.status import Status
-from .._values.arrays import Array, real_array
+from .._solver.session.sampler import BudgetError, Sampler, SamplerOptions
+from .._values.arrays import Array
 from .._values.cones import read_directions
 from .._values.options import check_instance, check_real
 from .._values.point import Point
@@ -27,40 +30,7 @@ from .site import Site
 from .study import PolledPattern, Study
 from .subject import read_subject
 
-_Caught: TypeAlias = type[Exception] | tuple[type[Exception], ...]
-
 _LONGEST_DIFFERENCE = 0.01
-
-
-@overload
-def check_stationarity(
-    problem: Result,
-    *,
-    incumbent: Literal["x*", "y*"] | None = ...,
-    aggregator: ConstraintAggregator | None = ...,
-    tol: float = ...,
-    active_tol: float = ...,
-    difference_step: float = ...,
-    scale: ScaleLike | None = ...,
-    catch: _Caught = ...,
-) -> StationarityReport: ...
-
-
-@overload
-def check_stationarity(
-    problem: Problem,
-    x: Result | StartLike | Sequence[Any],
-    *,
-    directions: ArrayLike | Sequence[Sequence[Any]] | None = ...,
-    incumbent: Literal["x*", "y*"] | None = ...,
-    aggregator: ConstraintAggregator | None = ...,
-    tol: float = ...,
-    active_tol: float = ...,
-    difference_step: float = ...,
-    scale: ScaleLike | None = ...,
-    exact: bool = ...,
-    catch: _Caught = ...,
-) -> StationarityReport: ...
 
 
 def check_stationarity(
@@ -75,13 +45,18 @@ def check_stationarity(
     difference_step: float = 1e-5,
     scale: ScaleLike | None = None,
     exact: bool = False,
-    catch: _Caught = (),
+    catch: type[Exception] | tuple[type[Exception], ...] = (),
+    max_evals: int | None = None,
+    workers: int | Executor | None = None,
+    timeout: float | None = None,
+    journal: str | os.PathLike[str] | None = None,
 ) -> StationarityReport:
     """Find out whether a point satisfies the paper's Theorem 1, and whether it is a KKT point.
 
     A `DifferentiableProblem` gives its own gradients, and so does a `SimulationProblem` whose
-    formulas read no output. Those of any other are estimated by finite differences inside the
-    bounds. Fixed and integer variables are held as they are. No verdict depends on the unit or the
+    formulas read no output. Those of any other are estimated, with error bars, from the run's
+    points and from new ones inside the bounds.
+    Fixed and integer variables are held as they are. No verdict depends on the unit or the
     origin of a variable or of an output.
 
     Args:
@@ -105,6 +80,11 @@ def check_stationarity(
             arithmetic. It needs a bare point, no floats, and a `SymbolicProblem` or a
             `SimulationProblem` with no output in its formulas and no logarithmic variable.
         catch: Exception classes that count as a failed evaluation.
+        max_evals: The most evaluations to pay for. With 0 it uses the known points alone.
+        workers: As for a run. The points of all the variables are evaluated together.
+        timeout: As for a run.
+        journal: A file that answers for the points it has, and takes the new ones. It may be the
+            run's own.
 
     Returns:
         The report, which prints as a short verdict.
@@ -112,58 +92,90 @@ def check_stationarity(
     Raises:
         ProblemError: If the point is outside the bounds, or its evaluation fails.
     """
-    problem, x = read_subject(problem, x, "check_stationarity")
-    _check_tolerances(tol, active_tol, difference_step)
-    if isinstance(x, OptimizeResult):
-        raise TypeError("x is SciPy's OptimizeResult; pass its x, or its fepsa_result")
-    run = x if isinstance(x, Result) else None
+    check = Check(problem, x, "check_stationarity", tol, active_tol, difference_step, scale)
+    run, posed = check.run, check.posed
     if run is not None and (directions is not None or exact):
         raise TypeError("directions and exact are for a bare point; pass result.x to use them")
     if run is None and incumbent is not None:
         raise TypeError("incumbent chooses a point of a Result, but a bare point was given")
+    if posed.objectives > 1 and (directions is not None or exact):
+        raise TypeError("directions and exact are for one objective")
     if aggregator is None:
         aggregator = SquaredL2() if run is None else run.aggregator
     check_instance("aggregator", aggregator, ConstraintAggregator)
-    is_given = scale is not None and not isinstance(scale, str)
-    if scale is None:
-        scale = "auto" if run is None else run.space.scale
-    caught = read_catch(catch)
-    at: Any = x if run is None else run.x
-    posed = Posed(problem, at)
-    if posed.judge is not None and isinstance(x, Mapping):
-        at = posed.judge.variables.encode(_in_floats(x) if exact else x, "the point")
-    if run is None and posed.objectives > 1:
-        if directions is not None or exact:
-            raise TypeError("directions and exact are for one objective")
-        at = np.atleast_1d(real_array(at, "the point"))
-        check = partial(check_stationarity, x=at, aggregator=aggregator, scale=scale, catch=catch)
-        check = partial(check, tol=tol, active_tol=active_tol, difference_step=difference_step)
-        return check_pareto(posed, at, check)
+    point = None if run is None else incumbent_of(run, incumbent)
 
-    # Lengths and trial steps meet 0 and infinity by design, and each use handles them.
-    with np.errstate(all="ignore"):
-        pattern = refinement = point = travel = exactly = None
-        if isinstance(x, Result):
-            point = _incumbent(x, incumbent)
-            site = Site(posed, point.x, scale, x.history, caught)
-            refinement = theorem.refinement(x, point, site, active_tol)
-            travel = None if is_given else _travel(x, point, site)
-        else:
-            site = Site(posed, at, scale, None, caught)
-            pattern = None if directions is None else _read_pattern(directions, site)
+    def report(posed: Posed) -> StationarityReport:
+        site = check.site(posed, point, sampler)
+        pattern = None if directions is None else _read_pattern(directions, site)
+        exactly = None
         if exact:
             from .exact import ExactPoint
 
             exactly = ExactPoint(site, x, directions)
-        of_constants = np.zeros(site.values.size - 1) if run is None else run.history.tolerances
-        given = site.scale if is_given else None
-        tolerances = CheckTolerances(tol, active_tol, of_constants, given, travel)
-        study, poll = Study(site, difference_step, tolerances, exactly), PolledPattern()
-        if refinement is not None:
+        study, poll = check.study(site, point, exactly), PolledPattern()
+        if run and point and (refinement := theorem.refinement(run, point, site, active_tol)):
             poll = study.poll_of_run(refinement)
         elif pattern is not None:
             poll = study.poll_of(pattern)
         return study.report(poll, point, aggregator)
+
+    options = SamplerOptions(
+        max_evals=max_evals, workers=workers, timeout=timeout, journal=journal, catch=catch
+    )
+    with check.sampler(options) as sampler:
+        if posed.objectives > 1:
+            return check_pareto(posed, partial(check.site, point=None, sampler=sampler), report)
+        return report(posed)
+
+
+class Check:
+    """The arguments that `check_stationarity` and `sensitivity` share, once they are read."""
+
+    def __init__(
+        self,
+        problem: Problem | Result,
+        x: Any,
+        caller: str,
+        tol: float,
+        active_tol: float,
+        step: float,
+        scale: ScaleLike | None,
+    ) -> None:
+        problem, x = read_subject(problem, x, caller)
+        _check_tolerances(tol, active_tol, step)
+        if isinstance(x, OptimizeResult):
+            raise TypeError("x is SciPy's OptimizeResult; pass its x, or its fepsa_result")
+        self.run = run = x if isinstance(x, Result) else None
+        self._tols, self._step = (tol, active_tol), step
+        self._is_given = scale is not None and not isinstance(scale, str)
+        self._scale = scale if scale is not None else "auto" if run is None else run.space.scale
+        self._x = x if run is None else run.x
+        self.posed = Posed(problem, self._x)
+        if self.posed.judge is not None and isinstance(x, Mapping):
+            self._x = self.posed.judge.variables.encode(_in_floats(x), "the point")
+
+    @contextlib.contextmanager
+    def sampler(self, options: SamplerOptions) -> Iterator[Sampler]:
+        # Lengths and trial steps meet 0 and infinity by design, and each use handles them.
+        with Sampler(self.posed, self.run, options) as sampler, np.errstate(all="ignore"):
+            try:
+                yield sampler
+            except BudgetError as lack:
+                raise ValueError(f"max_evals must be at least {lack} to begin here") from None
+
+    def site(
+        self, posed: Posed, point: Point | None, sampler: Sampler, *, formulas: bool = True
+    ) -> Site:
+        x = self._x if point is None else point.x
+        return Site(posed, x, self._scale, sampler, formulas=formulas)
+
+    def study(self, site: Site, point: Point | None, exactly: Any = None) -> Study:
+        run, given = self.run, site.scale if self._is_given else None
+        travel = _travel(run, point, site) if run and point and given is None else None
+        of_constants = np.zeros(site.values.size - 1) if run is None else run.history.tolerances
+        tolerances = CheckTolerances(*self._tols, of_constants, given, travel)
+        return Study(site, self._step, tolerances, exactly)
 
 
 def _in_floats(point: Mapping[str, Any]) -> dict[str, Any]:
@@ -193,7 +205,7 @@ def _check_tolerances(tol: float, active_tol: float, difference_step: float) -> 
             raise ValueError(f"{name} must be at most {most}, got {value!r}")
 
 
-def _incumbent(result: Result, which: str | None) -> Point:
+def incumbent_of(result: Result, which: str | None) -> Point:
     if which not in (None, "x*", "y*"):
         raise ValueError(f"incumbent must be 'x*' or 'y*', got {which!r}")
     if which is None:

@@ -7,14 +7,16 @@ import attrs
 import numpy as np
 
 from .._components.aggregators import ConstraintAggregator
+from .._solver.session.sampler import BudgetError
 from .._values.arrays import Array, Mask
 from .._values.cones import unit_rows, unreachable_direction
 from .._values.point import Point
 from . import kkt, theorem
 from .active_set import ActiveSet
 from .branches import AtKinks, study_kinks
-from .derivatives import Derivatives
+from .derivatives import Derivatives, Effort
 from .length_scales import CheckTolerances, length_scales
+from .noise import last_digits
 from .report import StationarityReport, terms_of
 from .site import Site
 from .verdict import Verdict, decide
@@ -24,6 +26,16 @@ if TYPE_CHECKING:
 
 _TANGENT = 1e-6
 """A given direction is tangent to a constraint when their cosine is below this."""
+
+_SHARP = 1e-3
+"""The run's own points are enough if they give every output's gradient to this share."""
+
+_NEGLIGIBLE = 1e-9
+"""A better point is not worth a word if it gains less than this share of what the run did."""
+
+_UNSEEN = """No output changed along {}, so a plateau cannot be told from a stationary point. Fix \
+a variable that has no effect by equal bounds."""
+_SPENT = "The points so far leave it open. The next that could settle it need max_evals={}."
 
 
 class PolledPattern(NamedTuple):
@@ -42,25 +54,61 @@ class Study:
         self, site: Site, step: float, tolerances: CheckTolerances, exactly: "ExactPoint | None"
     ) -> None:
         self._site, self._tolerances, self._exactly = site, tolerances, exactly
-        self._derivatives = derivatives = Derivatives(site, step, tolerances.given is None)
-        self._scales = length_scales(derivatives, tolerances)
-        self._binding = ActiveSet.within(derivatives, self._scales, tolerances)
-        self._smooth: Mask = derivatives.smooth
         self._kinks: AtKinks | None = study_kinks(site, step, tolerances)
+        efforts = [Effort.HISTORY, Effort.AXES, Effort.SEARCH]
+        if not site.moving.size or site.gradients_at(site.position) is not None:
+            efforts = [Effort.SEARCH]
+        elif site.sampler.run is None:  # nothing is known of the scales
+            efforts = [Effort.HISTORY, Effort.SEARCH, Effort.AXES]
+        for effort in efforts:
+            try:
+                self._measure(Derivatives(site, step, tolerances.given is None, effort))
+                if self._is_worth_deciding():
+                    self.verdict = self._decide(step)
+                    if self._is_settled(effort):
+                        break
+            except BudgetError as lack:
+                if not hasattr(self, "verdict"):
+                    raise
+                if self.verdict.is_kkt is None:
+                    self.verdict = Verdict(None, remark=_SPENT.format(lack))
+                break
+
+    def _measure(self, derivatives: Derivatives) -> None:
+        self.scales = length_scales(derivatives, self._tolerances)
+        self.derivatives, self.verdict = derivatives, Verdict(None)
+        self.binding = ActiveSet.within(derivatives, self.scales, self._tolerances)
+        self._smooth: Mask = derivatives.smooth
         if kinks := self._kinks:
             self._smooth = self._smooth & ~kinks.kinked
-            self._binding = attrs.evolve(
-                self._binding, active=kinks.active, violated=kinks.violated
-            )
-        if exactly is not None:
-            self._binding = exactly.active_set(self._binding)
-        self._verdict = self._decide(step)
+            self.binding = attrs.evolve(self.binding, active=kinks.active, violated=kinks.violated)
+        if self._exactly is not None:
+            self.binding = self._exactly.active_set(self.binding)
+
+    def _is_worth_deciding(self) -> bool:
+        """The run's points must give sharp slopes, and noise at a bare point needs longer steps."""
+        site, derivatives = self._site, self.derivatives
+        slopes, errors, noise = derivatives.readings
+        if derivatives.effort is Effort.HISTORY:
+            is_blurred = errors @ site.scale > _SHARP * np.abs(slopes) @ site.scale
+            return self._is_smooth and not is_blurred.any()
+        if derivatives.effort is Effort.AXES or site.sampler.run or not derivatives.estimated:
+            return True
+        digits, changes = last_digits(site, site.of_check()), derivatives.changes.max(axis=1)
+        is_decimal = np.abs((np.log10(2 * digits) + 0.5) % 1 - 0.5) < 1e-6
+        is_noisy = np.maximum(noise, digits)[: changes.size] > _SHARP**2 * changes
+        return not (is_decimal.any() or is_noisy.any())
+
+    def _is_settled(self, effort: Effort) -> bool:
+        """The run's points may pass an answer, but a refusal gets points of its own."""
+        if effort is Effort.HISTORY:
+            return bool(self.verdict.is_kkt)
+        is_last = effort is Effort.SEARCH or self.derivatives.is_noisy
+        return is_last or self.verdict.is_kkt is not None
 
     def poll_of_run(self, refinement: theorem.LastPolls) -> PolledPattern:
-        polled, associated = refinement
-        return PolledPattern(
-            polled, True, associated, self._worst(associated)
-        )  # the solver verified it
+        polled, associated = refinement  # the solver has verified that they span
+        return PolledPattern(polled, True, associated, self._worst(associated))
 
     def poll_of(self, pattern: Array) -> PolledPattern:
         local, exactly = self._localise(pattern), self._exactly
@@ -72,16 +120,16 @@ class Study:
             return PolledPattern(pattern, spans)
         stays = ~np.delete(pattern, self._site.moving, axis=1).any(axis=1) & pattern.any(axis=1)
         if exactly is None:
-            associated = pattern[stays & self._binding.admits(local, _TANGENT)]
+            associated = pattern[stays & self.binding.admits(local, _TANGENT)]
             return PolledPattern(pattern, spans, associated, self._worst(associated))
-        chosen = stays & exactly.associated(self._binding)
+        chosen = stays & exactly.associated(self.binding)
         worst = exactly.worst_direction(chosen) if self._is_smooth else None
         return PolledPattern(pattern, spans, pattern[chosen], worst)
 
     def report(
         self, poll: PolledPattern, point: Point | None, aggregator: ConstraintAggregator
     ) -> StationarityReport:
-        site, derivatives, binding = self._site, self._derivatives, self._binding
+        site, derivatives, binding = self._site, self.derivatives, self.binding
         is_feasible, tol = not binding.violated.any(), self._tolerances.tol
         at_bound = site.moving[binding.at_lower | binding.at_upper]
         multipliers, descent = self._multipliers_and_descent()
@@ -96,7 +144,7 @@ class Study:
         gradients = site.spread(derivatives.gradients)
         gradients[~self._smooth] = np.nan
         associated, worst = poll.associated, poll.worst
-        is_decided = self._is_smooth and (self._exactly or self._verdict.is_kkt is not None)
+        is_decided = self._is_smooth and (self._exactly or self.verdict.is_kkt is not None)
         touches = binding.active.any() or at_bound.size
         return StationarityReport(
             x=site.x,
@@ -115,15 +163,16 @@ class Study:
             worst_direction=None if associated is None or worst is None else associated[worst],
             violation_is_stationary=h_is_stationary,
             generates_tangent_cone=generates,
-            is_kkt=self._verdict.is_kkt,
-            kkt_residual=self._verdict.residual,
+            is_kkt=self.verdict.is_kkt,
+            kkt_residual=self.verdict.residual,
             multipliers=None if multipliers is None else multipliers[0],
             bound_multipliers=None if multipliers is None else site.spread(multipliers[1]),
             descent_direction=None if descent is None else unit_rows(site.spread(descent)),
             dependent_gradients=dependent,
             estimated=derivatives.estimated,
-            evaluations=site.evaluations,
-            warnings=(*self._reasons(), *self._warnings(poll, point, dependent)),
+            evaluations=site.sampler.evaluations,
+            points=len(site.sampler.asked),
+            warnings=(*self.reasons(), *self._warnings(poll, point, dependent)),
             names=tuple(map(site.name, range(1, site.values.size))),
             axes=tuple(map(site.axis, range(site.x.size))),
             terms=terms_of(site.posed, site.x),
@@ -135,7 +184,7 @@ class Study:
     @property
     def _rough_constraints(self) -> list[int]:
         """The rows of the constraints that matter here and have no gradient."""
-        matters = self._binding.active | self._binding.violated
+        matters = self.binding.active | self.binding.violated
         return [1 + int(i) for i in np.flatnonzero(matters & ~self._smooth[1:])]
 
     @property
@@ -143,55 +192,49 @@ class Study:
         return bool(self._smooth[0]) and not self._rough_constraints
 
     def _decide(self, step: float) -> Verdict:
-        derivatives, tolerances = self._derivatives, self._tolerances
-        is_feasible = not self._binding.violated.any()
+        derivatives, tolerances = self.derivatives, self._tolerances
+        is_feasible = not self.binding.violated.any()
         if not is_feasible and (self._exactly or self._kinks):
             return Verdict(False)
         if self._kinks:
             return self._kinks.verdict
         if not self._site.moving.size and is_feasible:
-            return Verdict(
-                None, remark="No variable is both real and free, so nothing was checked."
-            )
+            return Verdict(None, None, "No variable is both real and free, so nothing was checked.")
         if not self._is_smooth or not self._site.moving.size:
             return Verdict(None if is_feasible else False)
-        verdict = decide(derivatives, self._binding, self._scales, tolerances)
+        verdict = decide(derivatives, self.binding, self.scales, tolerances)
         is_flat = derivatives.unseen.any() if tolerances.given is None else derivatives.unseen.all()
         if verdict.is_kkt and is_flat:
             unseen = _variables(self._site, self._site.moving[derivatives.unseen])
-            return Verdict(
-                None,
-                remark=f"No output changed along {unseen}, so a plateau cannot be told from a "
-                "stationary point. Fix a variable that has no effect by equal bounds.",
-            )
-        if not verdict.is_kkt and is_feasible:
-            self._smooth = self._smooth & ~derivatives.kinks_within(step * self._scales)
+            return Verdict(None, remark=_UNSEEN.format(unseen))
+        if is_feasible and derivatives.effort is Effort.SEARCH and not verdict.is_kkt:
+            self._smooth = self._smooth & ~derivatives.kinks_within(step * self.scales)
         return verdict if self._is_smooth else Verdict(None)
 
     def _multipliers_and_descent(self) -> tuple[tuple[Array, Array] | None, Array | None]:
-        binding, multipliers, descent = self._binding, None, None
+        binding, multipliers, descent = self.binding, None, None
         if self._kinks:
             multipliers, descent = self._kinks.multipliers, self._kinks.descent
         elif self._is_smooth and not binding.violated.any():
             multipliers = kkt.multipliers(binding)
-            if self._verdict.is_kkt is False:
+            if self.verdict.is_kkt is False:
                 descent = kkt.descent_direction(binding) * binding.units
         return multipliers, descent if descent is not None and descent.any() else None
 
     def _localise(self, directions: Array) -> Array:
-        return directions[..., self._site.moving] / self._binding.units
+        return directions[..., self._site.moving] / self.binding.units
 
     def _worst(self, associated: Array) -> int | None:
         # At a KKT point no feasible direction lowers f, and the angles of a vanishing gradient
         # mean nothing.
-        if not self._is_smooth or self._verdict.is_kkt is not False:
+        if not self._is_smooth or self.verdict.is_kkt is not False:
             return None
         local = self._localise(associated)
-        return theorem.worst_direction(local, self._binding, self._tolerances.tol)
+        return theorem.worst_direction(local, self.binding, self._tolerances.tol)
 
-    def _reasons(self) -> Iterator[str]:
+    def reasons(self) -> Iterator[str]:
         """Why there is no verdict, or what limits it."""
-        site, derivatives, verdict = self._site, self._derivatives, self._verdict
+        site, derivatives, verdict = self._site, self.derivatives, self.verdict
         if verdict.remark:
             yield verdict.remark
         if derivatives.blind.any():
@@ -210,7 +253,7 @@ class Study:
         is_obstructed = derivatives.is_obstructed or derivatives.blind.any()
         if is_obstructed or site.run_failed_within(self._tolerances.tol):
             yield "Some evaluations near the point failed; a hidden constraint may be active."
-        if verdict.is_kkt is False and (exacting := site.moving[self._scales == 0]).size:
+        if verdict.is_kkt is False and (exacting := site.moving[self.scales == 0]).size:
             yield (
                 f"Nothing gives a length scale for {_variables(site, exacting)}, so only "
                 "rounding is forgiven there. If the point should pass, give scale: the size of "
@@ -225,11 +268,17 @@ class Study:
                 "The run stopped before it refined: it finished no poll about this point at a "
                 f"step of {self._tolerances.active_tol:g} or less, so Theorem 1 says nothing."
             )
-        if point is not None and point.feasible and self._binding.violated.any():
+        if point is not None and point.feasible and self.binding.violated.any():
             yield (
                 "The run took the point as feasible, but it is further than active_tol from the "
                 "feasible set; lower the solver's feasibility_tol."
             )
+        travel = self._tolerances.travel
+        if better := self._site.better(
+            4 * self.derivatives.noise[0] + _NEGLIGIBLE * (travel.gain if travel else 0)
+        ):
+            where = terms_of(self._site.posed, better[0]).point
+            yield f"The check found a point that is better by {better[1]:.3g}: {where}."
         if poll.spans is False:
             yield "The directions do not span positively, so Theorem 1 does not apply to them."
         if dependent:

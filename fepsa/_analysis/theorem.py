@@ -29,7 +29,7 @@ class LastPolls(NamedTuple):
 
 def refinement(result: Result, point: Point, site: Site, longest: float) -> LastPolls | None:
     """What the last contractions about the point tried, if any had so short a step."""
-    space, history = result.space, result.history
+    space, history = result.space._pinned(site.idle, point.x), result.history
     polled: dict[bytes, Array] = {}
     associated: dict[bytes, Array] = {}
     found = 0
@@ -95,10 +95,12 @@ def violation_is_stationary(
         return True
     terms = slopes[:, None] * binding.gradients / size
     gradient = np.sign(values[binding.violated]) @ terms[binding.violated]
-    # An active constraint adds any share of its term, and a bound any multiple of its normal.
-    shares, walls = terms[binding.active], binding.bound_normals
-    if len(rows := np.vstack([shares, walls])):
-        low = np.append(-1.0 * binding.is_equality[binding.active], np.zeros(len(walls)))
-        high = np.append(np.ones(len(shares)), np.full(len(walls), np.inf))
+    # An active constraint adds any share of its term. A bound adds any multiple of its normal,
+    # and so does a limit on the variables alone, since no run may break it.
+    is_known = np.isin(1 + np.arange(values.size), [row for row, _ in site.known_gradients()])
+    terms[is_known] = unit_rows(binding.gradients[is_known])
+    if len(rows := np.vstack([terms[binding.active], walls := binding.bound_normals])):
+        high = np.append(np.where(is_known, np.inf, 1)[binding.active], np.full(len(walls), np.inf))
+        low = np.where(np.append(binding.is_equality[binding.active], [0] * len(walls)), -high, 0)
         gradient = gradient + lsq_linear(rows.T, -gradient, (low, high), method="bvls").x @ rows
     return bool(lengths(gradient) <= tol)

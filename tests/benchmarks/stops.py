@@ -18,7 +18,7 @@ SUITES = ("smooth", "units", "kinked", "switch")
 NEARBY = 0.1
 
 
-def _polished(case, box, x):
+def polished(case, box, x):
     """The objective that SLSQP reaches near x with exact gradients, if it ends feasible."""
     reach = NEARBY * np.maximum(1, np.abs(x))
     lower, upper = np.maximum(box.lower, x - reach), np.minimum(box.upper, x + reach)
@@ -54,11 +54,11 @@ def _run(job, finish):
     case, seed = job
     meter = Meter(case, stop_when_solved=False)
     result = fepsa.Solver().solve(problem_of(meter), meter.x0, max_evals=case.budget, seed=seed)
-    polished = _polished(case, meter.box, meter.clean(result.x)) if result.success else np.inf
+    least = polished(case, meter.box, meter.clean(result.x)) if result.success else np.inf
     allowed = min(100 * meter.tolerances.f, 0.05) * meter.tolerances.size
     return {
         "success": result.success,
-        "false": polished < result.fun - allowed,
+        "false": least < result.fun - allowed,
         "after": meter.solved_at and (result.nfev - meter.solved_at) / (case.n + 1),
     }
 

@@ -8,7 +8,7 @@ from fepsa._numerics.fitting import UNKNOWN, fit_quadratics, points_per_fit
 from fepsa._numerics.qp import ElasticQP
 from fepsa._numerics.quadratics import Quadratics, SideConstraint
 from fepsa._numerics.response_surface import ResponseSurface
-from fepsa._numerics.rounding import rounding_of
+from fepsa._numerics.rounding import rounding_near, rounding_of
 from fepsa._numerics.step import trust_region_step
 from fepsa._numerics.trend import fit_trend, spread_out
 
@@ -147,3 +147,17 @@ def test_the_trend_sees_through_ripples():
 def test_a_cluster_counts_as_its_first_point():
     points = np.array([[0.0], [0.05], [1.0], [0.09], [0.15], [1.01]])
     assert spread_out(points, 0.1).tolist() == [0, 2, 4]
+
+
+@pytest.mark.parametrize(
+    ("centre", "others", "spacing"),
+    [
+        (66.12, [71.03, 912.4, 1.234e5, 8.801e6], 0.01),
+        (0.0, [-0.0123, 0.012, -0.0001, 0.0345], 1e-4),
+        (2.0, [2 + 1e-13, 2 + 3e-13, 2 - 1e-12, 2 + 1e-11], 0),
+    ],
+)
+def test_the_last_digit_is_that_of_the_centre(centre, others, spacing):
+    with np.errstate(all="ignore"):
+        found = rounding_near(np.array([centre]), np.array(others)[:, None])
+    assert found == pytest.approx([spacing])

@@ -1,0 +1,294 @@
+"""Derivatives with error bars, from points along one axis.
+
+Steps are powers of two, called *levels*. Where the noise and the scale are known, one stencil of
+two or four points will do. Otherwise the levels are searched for those at which a polynomial fits
+each output: not so short that rounding shows, nor so long that it bends.
+"""
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._values.arrays import Array, Mask
+
+EPSILON = float(np.finfo(float).eps)
+
+DEGREE = 4
+"""Of the polynomial in a search. Seven points leave two degrees of freedom, to show the noise."""
+
+_CENTRAL = np.array([1, -1, 0.6631, -0.6173, 0.2957, -0.3229])
+_ONE_SIDED = np.array([1, 0.4337, 0.6631, 0.2309, 0.8713, 0.0773])
+"""Offsets in steps. They are irregular, so that rounding errors do not fall on a polynomial."""
+
+_STRIDE = 8
+"""Levels are tried this far apart. Closer costs evaluations, and further may skip the good ones."""
+
+_FURTHEST = 96
+"""How far the search goes from its first level: a guess may be wrong by 29 powers of ten."""
+
+_WIDER = (0, 16, 32, 48)
+"""An output that is the same at these levels above the first does not depend on the variable."""
+
+_FEWEST_ULPS = 16
+"""The shortest step, in spacings of the variable, at which the offsets are still distinct."""
+
+_GOOD, _PRECISE = 1e-3, 1e-9
+"""Misfits, as shares of the output's change: usable (a kink leaves 1e-2), and ample."""
+
+_SAFETY = {4: 10, 6: 32}
+"""The error is taken as this many misfits, since two degrees of freedom measure it poorly."""
+
+_VISIBLE = 8
+"""A change counts from this many rounding errors, and an improvement from this factor."""
+
+_JUMP = 100
+"""A jump is this many times the other differences between neighbouring points. Noise is not."""
+
+
+class LineFit(NamedTuple):
+    """A polynomial through each output at one level. Coefficients are per power of the step."""
+
+    step: float
+    size: int
+    coefficients: Array
+    gains: Array  # by how much an error in the values can move each coefficient
+    change: Array
+    misfit: Array
+    rounding: Array
+    has_jump: Mask
+    obstacle: float | None  # a value that failed, and forced the points to one side
+
+    @property
+    def is_flat(self) -> Mask:
+        return self.change <= _VISIBLE * self.rounding
+
+    @property
+    def quality(self) -> Array:
+        return np.asarray(np.maximum(self.misfit, self.rounding) / self.change)
+
+    @property
+    def is_good(self) -> Mask:
+        return self.quality <= _GOOD
+
+    @property
+    def noise(self) -> Array:
+        """The misfit, if it is more than the rounding of the values explains."""
+        return np.where(self.misfit > _VISIBLE * self.rounding, self.misfit, 0.0)
+
+
+class AxisEstimate(NamedTuple):
+    """What is known of each output along one axis. Rows are the derivatives 1 to `DEGREE`."""
+
+    derivatives: Array  # a slope that does not exist is NaN, and a higher one in its error 0
+    errors: Array
+    steepness: Array  # change over step: at least the slope, and defined at a kink too
+    noise: Array
+    step: Array  # at which the curvature or, without any, the slope was taken
+    obstacle: float | None
+
+
+class Line:
+    """Some outputs as functions of one variable.
+
+    Args:
+        sample: Gives a row of outputs for each of some values of the variable; NaN if it fails.
+        x: The variable's value.
+        centre: The outputs there.
+        bounds: The variable's bounds.
+        step: The first step to try.
+    """
+
+    def __init__(
+        self,
+        sample: Callable[[Array], Array],
+        x: float,
+        centre: Array,
+        bounds: tuple[float, float],
+        step: float,
+    ) -> None:
+        self._sample, self._x, self._centre, self._bounds = sample, x, centre, bounds
+        self._shortest = math.ceil(math.log2(_FEWEST_ULPS * math.ulp(x)))
+        self._first = max(round(math.log2(step)), self._shortest)
+        self._fits: dict[tuple[int, int], LineFit | None] = {}
+
+    def fit(self, level: int, size: int = _CENTRAL.size) -> LineFit | None:
+        """From so many points, on one side if a bound or a failure is in the way."""
+        if (level, size) not in self._fits:
+            self._fits[level, size] = self._fitted(2.0**level, size)
+        return self._fits[level, size]
+
+    def widened(self, size: int, visible: Array, longest: float) -> LineFit | None:
+        """The fit at the first step, lengthened until one of the first outputs changes visibly."""
+        levels = range(self._first, max(self._first - _STRIDE, self._shortest) - 1, -1)
+        level = next((level for level in levels if self.fit(level, 2)), self._first)
+        while (fit := self.fit(level, 2)) and 2 * fit.step <= longest:
+            if (share := np.max(fit.change[: visible.size] / visible)) >= 1:
+                break
+            rise = int(
+                min(np.log2(2 / share) if share else 4, np.log2(longest / fit.step), _STRIDE)
+            )
+            if not self.fit(level + rise, 2):
+                break
+            level += rise
+        return self.fit(level, size) or fit
+
+    def search(self, rows: int, may_shorten: bool) -> AxisEstimate | None:
+        """Go up from the shortest step that shows anything, since a long one can hide a feature.
+
+        It goes on for the sake of the first `rows` outputs. None means that all evaluations fail.
+        """
+        if (bottom := self._bottom(rows, may_shorten)) is None:
+            return None
+        is_constant, top = self._constant(rows), np.full(self._centre.size, math.inf)
+        is_open, has_begun = ~is_constant & np.isfinite(self._centre), np.zeros(top.size, bool)
+        steepness, below, vanishing = np.zeros((3, top.size))
+        fits: list[tuple[LineFit, Mask]] = []
+        last = None
+        for level in range(bottom, self._first + _FURTHEST, _STRIDE):
+            is_open &= level <= top
+            if not is_open[:rows].any():
+                break
+            fit, is_good = self._usable(level, fits)
+            is_poor = is_open & ~is_good
+            is_over = is_poor if fit is None else is_poor & (has_begun | np.isnan(fit.change))
+            if fit and last:
+                is_over |= is_poor & ~last.is_flat & _is_structure(last, fit)
+            if fit:
+                is_poor &= ~fit.is_flat & ~has_begun & ~is_over
+                below = np.where(is_poor, fit.misfit, below)
+                steepness = np.where(is_poor & (steepness == 0), fit.change / fit.step, steepness)
+                fits.append((fit, is_open & is_good))
+                has_begun |= is_open & is_good
+                # Two more strides after a precise fit show the higher derivatives.
+                ample = max(level, self._first) + 2 * _STRIDE
+                top = np.where(fit.quality <= _PRECISE, np.minimum(top, ample), top)
+            for shift in (4, 6, 2, 12, 10):  # a stride may have skipped the best step, or all good
+                is_wanted = is_over & (~has_begun | (shift == 4))
+                if is_wanted[:rows].any() and level - shift > bottom:
+                    between, is_good = self._usable(level - shift, fits)
+                    fits += [(between, is_wanted & is_good)] if between else []
+                    below = np.where(is_wanted & is_good & ~has_begun, 0.0, below)
+                    has_begun |= is_wanted & is_good
+            if fit and last and level == bottom + _STRIDE:
+                vanishing = np.where(is_over & ~has_begun & _vanishes(last, fit), steepness, 0.0)
+            is_open, last = is_open & ~is_over, fit
+        found = combined(sorted(fits, key=lambda pair: pair[0].step), below)
+        is_level = is_constant | (vanishing > 0)
+        found.derivatives[0, is_level], found.errors[0, is_level] = 0.0, vanishing[is_level]
+        found.steepness[~has_begun] = steepness[~has_begun]
+        found.noise[~has_begun] = 0.0
+        return found
+
+    def _usable(self, level: int, fits: list[tuple[LineFit, Mask]]) -> tuple[LineFit | None, Mask]:
+        """A failure that shorter steps did not meet ends the way up."""
+        fit, is_clear = (
+            self.fit(level),
+            any(used.any() and one.obstacle is None for one, used in fits),
+        )
+        if fit is None or (is_clear and fit.obstacle is not None):
+            return None, np.zeros(self._centre.size, bool)
+        return fit, fit.is_good
+
+    def _bottom(self, rows: int, may_shorten: bool) -> int | None:
+        """The level below which nothing new can show: each output is flat there, or straight."""
+        lowest = max(self._shortest, self._first - _FURTHEST) if may_shorten else self._first
+        bottom, is_plain = None, np.zeros(rows, bool)
+        for level in range(self._first, lowest - 1, -_STRIDE):
+            if fit := self.fit(level):
+                bottom, (slope, *others) = level, np.abs(fit.coefficients)
+                of_argument = EPSILON * abs(self._x) * fit.change / fit.step
+                is_straight = (slope > sum(others)) & (fit.noise <= _VISIBLE * of_argument)
+                is_straight &= fit.obstacle is None
+                is_plain |= (fit.is_flat | is_straight | np.isnan(slope))[:rows]
+                if is_plain.all():
+                    break
+        return bottom
+
+    def _constant(self, rows: int) -> Mask:
+        fit = self.fit(self._first)
+        same = np.ones(self._centre.size, bool) if fit is None else fit.change == 0
+        for rise, sign in itertools.product(_WIDER, (1, -1)):
+            if same[:rows].any():
+                x = np.clip([self._x + sign * 2.0 ** (self._first + rise)], *self._bounds)
+                same &= ((there := self._sample(x)[0]) == self._centre) | ~np.isfinite(there)
+        return same
+
+    def _fitted(self, step: float, size: int) -> LineFit | None:
+        obstacle = None
+        for offsets in (_CENTRAL, _ONE_SIDED, -_ONE_SIDED):
+            xs = self._x + step * offsets[:size]
+            if not self._bounds[0] <= xs.min() <= xs.max() <= self._bounds[1]:
+                continue
+            if (has_failed := np.isnan(table := self._sample(xs)).all(axis=1)).any():
+                obstacle = xs[has_failed][0]
+                continue
+            order = np.argsort(xs := np.append(xs, self._x))
+            changes = np.vstack([table, self._centre])[order] - self._centre
+            degree = DEGREE if size > DEGREE else 2
+            powers = np.vander((xs[order] - self._x) / step, degree + 1, increasing=True)
+            coefficients = (inverse := np.linalg.pinv(powers)) @ changes
+            change, gaps = np.abs(changes).max(axis=0), np.sort(np.abs(np.diff(changes.T)))
+            return LineFit(
+                step=step,
+                size=size,
+                coefficients=coefficients[1:],
+                gains=np.abs(inverse[1:]).sum(axis=1),
+                change=change,
+                misfit=np.abs(changes - powers @ coefficients).max(axis=0),
+                rounding=EPSILON * (np.abs(self._centre) + change),
+                has_jump=gaps[:, -1] > _JUMP * gaps[:, :-2].max(axis=1, initial=0),
+                obstacle=obstacle,
+            )
+        return None
+
+
+def combined(fits: list[tuple[LineFit, Mask]], noise: Array) -> AxisEstimate:
+    """Each derivative from the fit, among those that its output may use, where its error is least.
+
+    Two points leave no misfit. Their slope is taken to lie between the one-sided slopes, which
+    holds at a kink too.
+    """
+    count = noise.size
+    values, errors = np.zeros((DEGREE, count)), np.full((DEGREE, count), np.inf)
+    steepness, steps, shown, misfit = np.zeros(count), np.zeros(count), noise, noise
+    for fit, is_used in fits:
+        shown = np.where(is_used & np.isinf(errors[0]), np.maximum(fit.noise, noise), shown)
+        misfit = np.where(is_used, np.maximum(misfit, fit.misfit), misfit)
+        if fit.size > DEGREE:
+            blur = np.maximum(_SAFETY[fit.size] * misfit, 2 * fit.rounding)
+        else:
+            blur = noise + 2 * fit.rounding + _SAFETY.get(fit.size, 0) * (misfit - noise)
+        found = np.zeros((2, DEGREE, count))
+        found[:, : fit.gains.size] = fit.coefficients, np.outer(fit.gains, blur)
+        found[1, 0] += np.abs(fit.coefficients[1]) * (fit.size == 2)
+        for order in range(DEGREE):  # one power at a time, since step^4 may underflow
+            found[:, order:] *= (order + 1) / fit.step
+        is_better = is_used & (found[1] < errors)
+        is_precise = errors[1] <= _SAFETY[6] * _PRECISE * np.abs(values[1])
+        steps = np.where(is_better[:2].any(axis=0) & ~is_precise, fit.step, steps)
+        values, errors = np.where(is_better, found, (values, errors))
+        steepness = np.where(is_better[0], fit.change / fit.step, steepness)
+    is_shown = np.abs(values) > errors
+    is_shown[0] |= all(fit.size <= DEGREE for fit, _ in fits)
+    values = np.where(is_shown, values, 0.0)
+    values[0, np.isinf(errors[0])], errors[np.isinf(errors)] = np.nan, 0.0
+    # Beside a third derivative, a fourth may hide within its error.
+    values[3] = np.where((values[2] != 0) & (values[3] == 0), errors[3], values[3])
+    obstacle = next((fit.obstacle for fit, is_used in fits if is_used.any()), None)
+    return AxisEstimate(values, errors, steepness, shown.copy(), steps, obstacle)
+
+
+def _is_structure(short: LineFit, long: LineFit) -> Mask:
+    """Whether two poor fits show a kink or a jump. Noise would fade beside a growing change."""
+    is_beyond_rounding = short.quality > _VISIBLE * short.rounding / short.change
+    stays = (_VISIBLE * long.quality > short.quality) & is_beyond_rounding
+    return np.where(long.change <= _VISIBLE * short.change, short.has_jump & long.has_jump, stays)
+
+
+def _vanishes(short: LineFit, long: LineFit) -> Mask:
+    """Whether the slope tends to 0 with the step, as that of |x|^1.5 does, and not that of |x|."""
+    is_clear = short.rounding <= _PRECISE * short.change
+    return is_clear & (_VISIBLE * short.change / short.step < long.change / long.step)

@@ -1,0 +1,166 @@
+"""Evaluates the points that a check chooses, with a run's evaluators and journal."""
+
+import math
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
+from typing import Any, Self, TypedDict, TypeVar
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ..._evaluation.evaluator import Deadline
+from ..._evaluation.journal.records import Entry
+from ..._evaluation.tolerances import AUTOMATIC
+from ..._problems.posed import Posed
+from ..._problems.problem import Problem
+from ..._values.arrays import Array
+from ..._values.errors import FepsaError
+from ..._values.keys import points_of
+from ..._values.options import check_integer
+from ..._values.outputs import Outputs
+from ..._values.space import Space
+from ..results.result import Result
+from .evaluators import choose_evaluator
+from .logbook import CHECK, Logbook
+from .run_options import check_start_options
+
+_Item = TypeVar("_Item")
+_Done = TypeVar("_Done")
+
+_PAID: WeakKeyDictionary[Result, list[tuple[Problem, dict[bytes, Outputs]]]] = WeakKeyDictionary()
+"""What earlier checks of a result evaluated, for each problem that it was checked against."""
+
+
+class SamplerOptions(TypedDict, total=False):
+    max_evals: int | None
+    workers: int | Executor | None
+    timeout: float | None
+    journal: str | os.PathLike[str] | None
+    catch: type[Exception] | tuple[type[Exception], ...]
+
+
+class BudgetError(Exception):
+    """The next points do not fit into `max_evals`. Its argument is the budget that they need."""
+
+
+class _Wanted(BaseException):
+    """Suspends a job until its points are evaluated, together with those of the other jobs."""
+
+
+class Sampler:
+    """No point is paid for twice: the run, its earlier checks and the journal answer first.
+
+    Attributes:
+        run: The result that is checked, if there is one.
+        asked: The points that this check has needed and the run did not have, paid for or not.
+        evaluations: How many this check has paid for.
+    """
+
+    def __init__(self, posed: Posed, run: Result | None, options: SamplerOptions) -> None:
+        self._posed, self.run, self._path = posed, run, options.get("journal")
+        if (most := options.get("max_evals")) is not None:
+            check_integer("max_evals", most, 0)
+        check_start_options({"journal": self._path})
+        self._most = math.inf if most is None else most
+        chosen: Any = options
+        self._evaluator, self._width = choose_evaluator(posed.simulation, chosen)
+        earlier = [] if run is None else _PAID.setdefault(run, [])
+        if not any(problem is posed.given for problem, _ in earlier):
+            earlier.append((posed.given, {}))
+        self._paid = next(paid for problem, paid in earlier if problem is posed.given)
+        self._raised: dict[bytes, Exception] = {}
+        self._book: Logbook | None = None
+        self._is_gathering = False
+        self.asked: dict[bytes, None] = {}
+        self.evaluations = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._evaluator.close()
+        if self._book is not None:
+            self._book.close()
+
+    def open_journal(self, space: Space) -> None:
+        """Read it, and add what earlier checks of the result paid for without it."""
+        if self._book is not None:
+            return
+        self._book = book = Logbook(self._path, None)
+        book.claim(self._posed, space, self.run.feasibility_tol if self.run else AUTOMATIC, None)
+        stored = {entry.key: entry.outputs for entry in (*book.checked, *book.entries)}
+        book.add([Entry(key, one, CHECK) for key, one in self._paid.items() if key not in stored])
+        self._paid.update(stored)
+
+    def outputs(self, x: Array) -> Outputs | Exception:
+        """What the simulation gives at x, or what it raises outside `catch`."""
+        self.need([x])
+        return self._of_run(x) or self._raised.get(key := x.tobytes()) or self._paid[key]
+
+    def need(self, xs: Iterable[Array]) -> None:
+        """Evaluate those that are new, all at once."""
+        keys = dict.fromkeys(x.tobytes() for x in xs if self._of_run(x) is None)
+        if new := [key for key in keys if key not in self._paid and key not in self._raised]:
+            if self._is_gathering:
+                raise _Wanted(*new)
+            self._evaluate(new)
+        self.asked.update(keys)
+
+    def each(self, job: Callable[[_Item], _Done], items: Iterable[_Item]) -> list[_Done]:
+        """Do the jobs side by side, so that workers get the next points of all of them at once.
+
+        A job that needs a new point is begun again when that is known.
+        """
+        listed, done = list(items), {}
+        while True:
+            wanted: dict[bytes, None] = {}
+            self._is_gathering = True
+            try:
+                for i in (i for i in range(len(listed)) if i not in done):
+                    try:
+                        done[i] = job(listed[i])
+                    except _Wanted as suspended:
+                        wanted.update(dict.fromkeys(suspended.args))
+            finally:
+                self._is_gathering = False
+            if not wanted:
+                return [done[i] for i in range(len(listed))]
+            self._evaluate(list(wanted))
+
+    def _of_run(self, x: Array) -> Outputs | None:
+        if self.run is None or (point := self.run.history.find(x)) is None:
+            return None
+        raw = self.run.history._outputs_at(point.index) if point.failure is None else None
+        return Outputs(point.f, point.c, point.c_eq, point.failure, raw or None)
+
+    def _evaluate(self, keys: list[bytes]) -> None:
+        """An exception is kept for the caller to judge, since a trial step may be absurdly long."""
+        if self.evaluations + len(keys) > self._most:
+            raise BudgetError(self.evaluations + len(keys))
+        is_together = self._width > 1 or self._posed.simulation.vectorized
+        calls = [keys] if is_together else [[key] for key in keys]
+        for call in calls:
+            try:
+                xs = points_of(call, len(call[0]) // 8)
+                self._evaluator.evaluate(xs, self._receive, Deadline(math.inf))
+            except FepsaError:
+                raise
+            except Exception as error:
+                if len(untold := [key for key in call if key not in self._paid]) > 1:
+                    calls += [[key] for key in untold]  # it does not say which of them raised
+                elif untold and not isinstance(error, OSError):
+                    self._raised[untold[0]] = error
+                    self.evaluations += 1
+                else:
+                    raise
+
+    def _receive(self, xs: Array, outputs: list[Outputs]) -> None:
+        judge = self._posed.judge
+        for x, one in zip(np.asarray(xs), outputs, strict=True):
+            judged = one if judge is None else judge(x, judge.completed(one))
+            self.evaluations += 1
+            if self._book is not None:
+                self._book.check_widths(judged)
+                self._book.add([Entry(x.tobytes(), judged, CHECK)])
+            self._paid[x.tobytes()] = judged
