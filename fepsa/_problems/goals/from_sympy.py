@@ -113,7 +113,7 @@ class Compiler:
         outer, sign, (part,) = self.combined, reduction.sign, reduction.args
         self.combined = [set()]
         if not sign:
-            node: Node = SumOfEntries(self.compile(part), type(reduction).__name__ == "mean")
+            node: Node = SumOfEntries(self.compile(part), reduction.word == "mean")
         else:
             node = LargestEntry(self._pieces(sign, part, {}))
         self.combined = self.combined + outer

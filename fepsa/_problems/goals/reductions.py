@@ -12,6 +12,10 @@ class Reduction(sympy.Function):  # type: ignore[misc]
 
     sign = 0
 
+    @property
+    def word(self) -> str:
+        return type(self).__name__
+
 
 class _Greatest(Reduction):
     sign = 1
