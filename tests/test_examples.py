@@ -23,7 +23,7 @@ def figures(tmp_path):
 
     def run(name, *arguments):
         printed = run_python(EXAMPLES / f"{name}.py", *arguments, cwd=tmp_path)
-        return {k: float(v) for k, v in re.findall(r"(\w+): (-?\d[\d.e+-]*)", printed)}
+        return {k: float(v) for k, v in re.findall(r"(\w+): (-?\d(?:[\d.e+-]*\d)?)", printed)}
 
     return run
 

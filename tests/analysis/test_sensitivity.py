@@ -136,7 +136,7 @@ def goals():
     yield sum((a * sympy.exp(-b * t) - y) ** 2 for t, y in zip(TIMES, MEASURED, strict=True))
 
 
-@pytest.mark.parametrize("goal", goals(), ids=["a sum", "a mean", "terms", "no outputs"])
+@pytest.mark.parametrize("goal", list(goals()), ids=["a sum", "a mean", "terms", "no outputs"])
 def test_a_goal_that_is_a_sum_of_squares_has_scipys_covariance(goal):
     def simulate(a, b):
         return {"fitted": decay(TIMES, a, b), "miss": decay(TIMES, a, b) - MEASURED}
