@@ -51,7 +51,7 @@ class Solver(Composition):
         selection: Chooses the parents; `IncumbentsFirst()` by default.
         stopping: May end the run early; none by default.
         look_further: Before converging, test that each variable has an effect, and look far along
-            those that have none.
+            those that have none. After a slow descent, also start afresh from its end.
         guide: In `solve_front`, chooses where on the front to work; `WidestGap()` by default.
     """
 

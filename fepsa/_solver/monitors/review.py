@@ -1,4 +1,5 @@
-"""What is checked before a descent may converge: that each variable has a visible effect."""
+"""What is checked before a descent may converge: that each variable has a visible effect, and
+that it has not merely stalled."""
 
 from typing import NamedTuple
 
@@ -21,6 +22,10 @@ _LAST_STEPS = 8
 
 _MOST_REFINEMENTS = 3
 """How often a run may find its scales too coarse. Theorem 1 needs the changes to end."""
+
+_CRAWL = 40
+"""In evaluations for each of n + 1. So slow a descent is in a narrow valley, where the poll fails
+and a model with stale points sees no way on. It has converged only if a fresh start stays put."""
 
 _NEARBY = 2.0**-10
 """In scaled coordinates: an effect that was seen this near the best point counts as seen there,
@@ -81,11 +86,20 @@ class ReviewMonitor(Monitor):
             self._refinements, self._reviewed = self._refinements + 1, None
             descent.start_at_best()
             is_new = descent.rescale(self.findings.scales)
+        elif self._has_crawled(descent):
+            descent.start_at_best()
+            is_new = True
         else:
             is_new = self._is_due(descent)
         if view.best is not best and view.step < view.min_step:
             descent.poll_again()
         return is_new
+
+    def _has_crawled(self, descent: Descent) -> bool:
+        """Edges and noise slow a descent too, and one without models is always slow."""
+        if self.is_at_edge or self.findings.is_noisy or not descent.has_patient_search:
+            return False
+        return len(descent.history) - descent.intake.first_row > _CRAWL * (descent.view.n + 1)
 
     def _is_due(self, descent: Descent) -> bool:
         best, basins = descent.view.best, descent.basins.members
