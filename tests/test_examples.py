@@ -91,7 +91,10 @@ def test_the_circuit_is_killed_resumes_and_takes_another_limit(figures, tmp_path
     first, faster = figures("amplifier"), figures("amplifier", "8e6")
     again = run_python(EXAMPLES / "amplifier.py", "8e6", cwd=tmp_path)
     assert "A KKT point" in again
-    assert 0 < float(re.search(r"^bandwidth >= \S+ +(\S+)$", again, re.MULTILINE)[1]) < 1e-9
+    # Which limits bind depends on the load and the fingers that the run settles on.
+    for limit, most in (("gain", 1e-3), ("bandwidth", 1e-9)):
+        price = float(re.search(rf"^{limit} >= \S+ +(\S+)$", again, re.MULTILINE)[1])
+        assert 0 < price < most if re.search(rf"{limit} >= \S+ binds", again) else price == 0
     assert int(re.search(r"for (\d+) evaluations", again)[1]) < first["nfev"]
     assert first["fun"] < 2e-4 < faster["fun"] < 4.5e-4
     lines = [json.loads(line) for line in journal.read_text().splitlines()]
