@@ -14,6 +14,9 @@ from .view import RunView
 _FEW = 16
 """Up to so many variables, the first steps have the length of the solver's step."""
 
+_AMONG_CLIFFS = 0.2
+"""A share of failures. Scattered ones are fewer, or the simulation would be of no use."""
+
 _REPEATS = 20
 """So many of the last repeats show the noise."""
 
@@ -37,7 +40,17 @@ def values_of(point: Point) -> Array:
 
 def recent_samples(view: RunView) -> Samples:
     """The last evaluations; a bounded number, so that a long run does not slow down."""
-    history, rows = view.history, view.rows[-max(30 * (view.n + 1), 300) :]
+    return samples_at(view, view.rows[-max(30 * (view.n + 1), 300) :])
+
+
+def has_cliffs(view: RunView) -> bool:
+    """Whether so many evaluations have lately failed that whole regions must be to blame."""
+    return bool(np.isnan(recent_samples(view).values[:, 0]).mean() > _AMONG_CLIFFS)
+
+
+def samples_at(view: RunView, rows: Indices) -> Samples:
+    """The evaluations in these ascending rows of the history."""
+    history = view.history
     is_unbroken = rows.size and rows[-1] - rows[0] < rows.size
     recent = slice(rows[0], rows[-1] + 1) if is_unbroken else rows
     values = np.column_stack([history.f[recent], history.c[recent], history.c_eq[recent]])

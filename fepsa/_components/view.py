@@ -54,6 +54,7 @@ class _Intake(Protocol):
     candidates: tuple[Point, ...]
 
     def rows(self) -> Indices: ...
+    def stand_in(self) -> float: ...
 
 
 class _Polling(Protocol):
@@ -262,9 +263,11 @@ class RunView:
         The solver has found that an output jumps to such values, so a model should not fit them.
         """
         rows, ceilings = np.asarray(values, dtype=float), self._descent.ceilings
+        is_marked = np.asarray(rows[..., 0] == self._descent.intake.stand_in())
         if rows.shape[-1] != ceilings.size:
-            return np.zeros(rows.shape[:-1], dtype=bool)
-        return np.asarray((heights(rows, self.history.c.shape[1]) > ceilings).any(axis=-1))
+            return is_marked
+        is_above = (heights(rows, self.history.c.shape[1]) > ceilings).any(axis=-1)
+        return np.asarray(is_marked | is_above)
 
     def directions(self) -> Array:
         """The directions that the solver's pattern selects now, one a row. It needs `best`."""

@@ -13,6 +13,13 @@ from .guides import Aim, FrontView, Guide
 _END_PATIENCE, _GAP_PATIENCE, _TRIP_PATIENCE = 1.0, 0.7, 0.7
 """Times n + 3: the patience of a descent to an end of the front, into a gap, and from a mutant."""
 
+_SECOND_PATIENCE, _SETTLED_RUN = 4.0, 20
+"""Times n + 3: the patience for an end that was cut off, once the run has had the second."""
+
+_BEYOND, _OUTSIDE = 0.05, 0.4
+"""An end was cut off if the second share of its points were infeasible, and beyond it by the first
+share of the front's extent."""
+
 _FILLED = -0.25
 """A point this deep in a gap's box fills it. A straight front passes through at -0.5."""
 
@@ -123,11 +130,33 @@ def _end(view: FrontView, widths: Array, size: int, *, is_due: bool) -> Aim | No
     if len(view.aims) < k:  # the front's extent means little until it has its ends
         first = view.history.objectives[:size]
         widths = np.fmax(widths, np.fmax.reduce(first) - np.fmin.reduce(first))
-    wanted = is_due | (last < 0) | (least < before - _MOVED * widths)
+    is_cut_off = np.array([_was_cut_off(view, number, size) for number in last.tolist()])
+    wanted = is_due | is_cut_off | (last < 0) | (least < before - _MOVED * widths)
     if not wanted.any():
         return None
-    reference = np.where(np.arange(k) == np.argmin(np.where(wanted, last, np.inf)), least, np.inf)
-    return _End(reference=reference, widths=widths, patience=round(_END_PATIENCE * size))
+    i = np.argmin(np.where(wanted, last, np.inf))
+    patience = round((_SECOND_PATIENCE if is_cut_off[i] else _END_PATIENCE) * size)
+    reference = np.where(np.arange(k) == i, least, np.inf)
+    return _End(reference=reference, widths=widths, patience=patience)
+
+
+def _was_cut_off(view: FrontView, number: int, size: int) -> bool:
+    """Whether that aim at an end kept landing beyond it but outside, as in a thin, bent region."""
+    history = view.history
+    if number < 0 or len(history) < _SETTLED_RUN * size:
+        return False
+    aim, stop = view.aims[number], len(history) - sum(view.costs[number + 1 :])
+    i, rows = np.argmin(aim.reference), slice(max(stop - view.costs[number], 0), stop)
+    margin = _BEYOND * aim.widths[i]
+    if (
+        aim.patience > _END_PATIENCE * size
+        and not view.reached[number][i] < aim.reference[i] - margin
+    ):
+        return False
+    # The history has the user's signs. The front's own rows show which way is beyond.
+    sign = np.sign(view.objectives[:, i] @ history.objectives[view.rows, i]) or 1.0
+    beyond = sign * history.objectives[rows, i] < view.objectives[:, i].min() - margin
+    return bool(np.count_nonzero(beyond & ~history.feasible[rows]) > _OUTSIDE * view.costs[number])
 
 
 def _into_widest_gap(view: FrontView, widths: Array, patience: int) -> tuple[Aim, float]:

@@ -131,3 +131,18 @@ def _rounded(scales: Array, grid: Grid) -> Array:
     """Powers of two, so that scaling loses no digits, and a few steps of a grid at least."""
     scales[grid.columns] = np.maximum(scales[grid.columns], 4 * grid.steps)
     return np.asarray(np.exp2(np.clip(np.round(np.log2(scales)), -900, 900)))
+
+
+_BOUNDLESS = 900.0
+"""In scales: a longer range says nothing of how far to go."""
+
+
+def spans(space: Space) -> Array:
+    """Each free variable's range, in scales; 3 if it is boundless."""
+    thirds = space.to_scaled(space.upper / 3 - space.lower / 3)
+    return np.asarray(3 * np.where(thirds < _BOUNDLESS / 3, thirds, 1.0))
+
+
+def is_boxed(space: Space) -> bool:
+    """Whether the bounds hold a box that is small enough to search as a whole."""
+    return bool(np.all(space.to_scaled(space.upper / 3 - space.lower / 3) < _BOUNDLESS / 3))

@@ -230,7 +230,7 @@ def test_a_run_that_ends_on_the_best_point_of_a_brood_claims_no_success():
     def wells(x):
         return np.sum((x * x - 1) ** 2 + 0.3 * x)
 
-    solver = fepsa.Solver(explorer=OneBrood())
+    solver = fepsa.Solver(searches=[fepsa.ModelSearch()], explorer=OneBrood())
     result = solve(wells, [1.0], bounds=[(-2, 2)], solver=solver, explore=True, max_evals=200)
     assert result.x == pytest.approx([-0.8])
     assert not result.success

@@ -55,19 +55,44 @@ def test_a_start_that_fails_a_yes_or_no_check_is_left_behind(seed):
     assert fepsa.Solver().solve(problem, np.full(6, 15.0), max_evals=150, seed=seed).feasible
 
 
-def test_long_steps_leap_over_cliffs_only_when_exploring():
-    def terraces(x):
-        return np.nan if np.cos(0.3 * x[:3].sum()) < 0 else 1e4 + np.sum((x - 63) ** 2)
+def terraces(x):
+    return np.nan if np.cos(0.3 * x[:3].sum()) < 0 else 1e4 + np.sum((x - 63) ** 2)
 
+
+def test_probes_that_fail_do_not_shrink_the_scales_of_a_box():
     problem = fepsa.FunctionProblem(terraces, bounds=[(0, 100)] * 4)
+    result = fepsa.Solver().solve(problem, np.full(4, 7.0), max_evals=60, seed=0)
+    assert result.space.scale.min() >= 8
+    assert result.fun == pytest.approx(1e4, abs=1)
+    assert "LongSteps" not in result.history.origin
 
-    def solve(solver, seed, **options):
-        return solver.solve(problem, np.full(4, 7.0), max_evals=100, seed=seed, **options)
 
-    default, without = fepsa.Solver(), fepsa.Solver(searches=fepsa.Solver().searches[:2])
-    assert "LongSteps" not in solve(default, 0).history.origin
-    ours, theirs = (
-        np.mean([solve(solver, seed, explore=True).fun - 1e4 for seed in range(3)])
-        for solver in (default, without)
-    )
-    assert ours < 0.85 * theirs
+def test_a_point_for_the_geometry_that_fails_is_not_tried_again_and_again():
+    def plant(x):
+        if x[0] < 30:
+            return np.nan
+        return fepsa.Failure("jam", c=[1.0]) if x[0] > 65 else (np.sum((x - 80) ** 2), [0.0])
+
+    problem = fepsa.FunctionProblem(plant, bounds=[(0, 100)] * 8)
+    x0 = [54, 66, 86, 8, 29, 51, 32, 15]
+    history = fepsa.Solver().solve(problem, x0, max_evals=100, seed=0).history
+    runs = "".join(" " if np.isfinite(f) else "x" for f in history.f).split()
+    assert max(map(len, runs)) < 10
+
+
+def test_a_wild_value_far_away_does_not_wreck_the_models():
+    class Strays(fepsa.Search):
+        def goes_first(self, view):
+            return len(view.history) > 14
+
+        def propose(self, view):
+            return [[5, 5, 0.01, 4, 0.01], [3, 3, 1, 0.01, 0.01]]
+
+    def beam(x):
+        return 0.0624 * x.sum(), [np.array([61, 37, 19, 7, 1]) @ x**-3.0 - 1]
+
+    solver = fepsa.Solver(searches=[*fepsa.Solver().searches, Strays()])
+    problem = fepsa.FunctionProblem(beam, bounds=[(0.01, 100)] * 5)
+    result = solver.solve(problem, [30, 60, 20, 50, 70], max_evals=90, seed=0)
+    assert result.feasible
+    assert result.fun == pytest.approx(1.33996, rel=1e-3)

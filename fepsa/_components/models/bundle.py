@@ -94,7 +94,7 @@ class Bundle:
         """Take a stencil, and say whether it shows a new piece; None if it could not be had."""
         method, coordinates = self._method, self._method.region.coordinates
         # A stencil's own values are too close together to show how they are rounded.
-        rounding = rounding_of(coordinates.samples().values)
+        rounding = rounding_of(method.tame(coordinates.samples()).values)
         self._length = max(self._length, stencil_length(rounding, method.scales.slopes))
         cut = yield from take_cut(method.failures, method.region, base, self._length)
         if cut is None:

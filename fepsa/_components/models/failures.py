@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._values.arrays import Array, Indices
 from ..._values.point import Point
-from ..nearby import Samples, recent_samples, values_of
+from ..nearby import Samples, has_cliffs, recent_samples, values_of
 from ..view import RunView
 from .coordinates import is_new
 from .edges import Edges, yes_or_no_outputs
@@ -23,11 +23,9 @@ _RETRIES = (0.99, 0.9)
 _NUDGE, _MOST_NUDGES = 0.99, 3
 """A retry that succeeds shows that failures may be scattered, and earns one more at this share."""
 
-_LEAST_STAND_IN = 1e4
-"""Nobody returns a smaller number to mark a failure."""
-
 SHRINK_AT_EDGE = 0.5
-"""A step at an edge tells one bit, so n + 1 fruitless ones shrink the region by this."""
+"""A step at an edge tells one bit, so n + 1 fruitless ones shrink the region by this. Each
+failure in a row counts for more, since every other step should pass."""
 
 _SHRINK_AT_SURPRISE, _SHRINK_AT_HARD_CONSTRAINT = 0.7, 0.8
 """After a failure where no edge was known, and after one that says how far outside it is."""
@@ -39,23 +37,25 @@ class Failures:
     Attributes:
         edges: The model of where evaluations fail, or a yes-or-no constraint says no.
         switches: Which of (f, c) are such constraints.
+        has_cliffs: Whether failures were common when the search began.
     """
 
     def __init__(self, view: RunView) -> None:
         self._view, history = view, view.history
         self.edges = Edges(view)
         self.switches: Indices = yes_or_no_outputs(recent_samples(view), history.c.shape[1])
-        self._stand_in, self._nudges = _stand_in(history.f), 0
+        self._nudges = self._in_a_row = 0
+        self.has_cliffs = has_cliffs(view)
+        self._highest = np.full(1, -np.inf)
 
     @property
     def is_outdated(self) -> bool:
         """Whether some objective that was taken at face value has turned out to mark a failure."""
-        return self._stand_in is None and _stand_in(self._view.history.f) is not None
+        return bool(self._view.is_made_up(self._highest))
 
     def has_values(self, point: Point) -> bool:
         """Whether it succeeded, or at least says how far it broke a hard constraint."""
-        is_real = point.f != self._stand_in and not self._view.is_made_up(values_of(point))
-        return point.h < np.inf and is_real
+        return point.h < np.inf and not self._view.is_made_up(values_of(point))
 
     def success_at(self, x: Array) -> Point | None:
         point = self._view.history.find(x)
@@ -77,8 +77,7 @@ class Failures:
 
     def screen(self, samples: Samples, region: Region, *, locate: bool = True) -> None:
         """Locate the edges, and take out of the samples what no smooth model can fit."""
-        if self._stand_in is not None:
-            samples.values[samples.values[:, 0] == self._stand_in] = np.nan
+        self._highest[0] = np.nanmax(samples.values[:, 0], initial=self._highest[0])
         if locate:
             self.edges.locate(samples, self.switches, region)
         known = samples.values[:, self.switches]
@@ -99,23 +98,15 @@ class Failures:
                 self._nudges = min(self._nudges + 1, _MOST_NUDGES)
         return trial
 
+    def note_success(self) -> None:
+        self._in_a_row = 0
+
     def note_failure(self, point: Point) -> float:
         """Learn from a step that failed for good, and return the factor to shrink the region by."""
-        if not self.has_values(point) or point.failure is None:
-            was_foreseen = bool(self.edges.constraints)
-            self.edges.has_failing_region |= not self.has_values(point)
-            return (
-                SHRINK_AT_EDGE ** (1 / (self._view.n + 1)) if was_foreseen else _SHRINK_AT_SURPRISE
-            )
-        return _SHRINK_AT_HARD_CONSTRAINT
-
-
-def _stand_in(f: Array) -> float | None:
-    """One round or repeated objective far above all others, such as 1e20, if there is one."""
-    f = f[-1000:]
-    f = f[np.isfinite(f)]
-    if (top := float(f.max(initial=0.0))) < _LEAST_STAND_IN:
-        return None
-    others = np.abs(f[f < top])
-    is_made_up = f.size - others.size > 1 or float(f"{top:.1g}") == top
-    return top if is_made_up and len(set(others)) > 2 and top > 100 * others.max() else None
+        self._in_a_row += 1
+        is_unmeasured = not self.has_values(point) or point.failure is None
+        self.edges.has_failing_region |= not self.has_values(point)
+        if self.edges.constraints and (is_unmeasured or self.refusals(point)):
+            bits = min(max(self._in_a_row - 1, 1) / (self._view.n + 1), 1.0)
+            return float(SHRINK_AT_EDGE**bits)
+        return _SHRINK_AT_SURPRISE if is_unmeasured else _SHRINK_AT_HARD_CONSTRAINT

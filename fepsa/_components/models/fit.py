@@ -66,7 +66,7 @@ class _Fitter:
     ) -> None:
         self._view, self._surrogate, self._noisy = view, surrogate, noisy
         self._samples, self._region = samples, region
-        self._offsets = offsets = (samples.z - region.z) / region.unit
+        self._offsets = offsets = region.offsets_at(samples.z)
         self._squares = squares = np.einsum("ij,ij->i", offsets, offsets)
         # Nearest first but, inside the region, newest first: an old cluster must not fill the fit.
         order = np.lexsort((-np.arange(squares.size), np.maximum(squares, 1.0)))
@@ -156,7 +156,7 @@ class _Fitter:
             hessians=last,
             coupling=coupling,
             multipliers=np.zeros(len(last) - 1) if multipliers is None else multipliers,
-            to_points=lambda s: region.coordinates.exact_point_at(region.z + region.unit * s),
+            to_points=lambda s: region.coordinates.exact_point_at(region.z_at(s)),
         )
         return _quadratic_fit(self._view, surrogate, sample, region)
 

@@ -66,7 +66,7 @@ class Geometry:
         self._used = 0
 
     def about_centre(self, distance: float) -> list[Array]:
-        """A batch of points at this many radii from the centre."""
+        """A batch of points at this many radii from the centre; if negative, on the worse side."""
         return self._around(np.zeros(self._width.size), distance, self._method.view.batch_size)
 
     def companions(self, trial: Trial, count: int) -> list[Array]:
@@ -101,6 +101,7 @@ class Geometry:
 
     def _around(self, s: Array, distance: float, count: int) -> list[Array]:
         view, points, n = self._method.view, [], s.size
+        flip, distance = distance < 0, abs(distance)
         if self._method.noise.level is not None or self._region.coordinates.grid.any():
             distance = 1.0  # a short step would show nothing
         for number in range(self._used, self._used + count):
@@ -108,18 +109,22 @@ class Geometry:
                 u = self._least_known[number % n]
                 if attempt or number >= n:  # that point has failed or is taken
                     u = 0.7 * u + view.rng.standard_normal(n) * self._width / np.sqrt(2 * n)
-                if is_new(view, x := self._region.point_at(self._better_side(s, distance * u))):
+                if is_new(
+                    view, x := self._region.point_at(self._better_side(s, distance * u, flip))
+                ):
                     points.append(x)
                     break
         self._used += count
         return points
 
-    def _better_side(self, s: Array, u: Array) -> Array:
+    def _better_side(self, s: Array, u: Array, flip: bool) -> Array:
         """Of s + u and s - u: the one of better merit, unless the bounds cut one short."""
         sides = np.clip([s + u, s - u], *self._region.bounds())
         reach = np.abs((sides - s) @ u)
         if reach.min() <= 0.7 * reach.max():
             return np.asarray(sides[np.argmax(reach)])
         if (edges := self._method.failures.edges).constraints:
-            return np.asarray(max(sides, key=edges.chance_of_passing))
-        return np.asarray(min(sides, key=lambda side: self._method.merit(self._model.at(side))))
+            costs = [-edges.chance_of_passing(side) for side in sides]
+        else:
+            costs = [self._method.merit(self._model.at(side)) for side in sides]
+        return np.asarray(sides[int((costs[1] < costs[0]) != flip)])

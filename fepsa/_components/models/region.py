@@ -18,10 +18,12 @@ _BALL = 0.9
 class Region:
     """A box about the centre, with its corners cut off. The centre need be neither x* nor y*.
 
-    An *offset* s stands for the coordinates z + unit * s, so that the box reaches from -1 to 1.
+    An *offset* s stands for the coordinates z + unit * (shear @ s), so that the box reaches from
+    -1 to 1.
 
     Attributes:
         shape: Each variable's half-width, in radii.
+        shear: Mixes the variables that follow a valley; None where the box lies along the axes.
         z: The centre's coordinates.
         unit: The half-widths themselves.
     """
@@ -30,6 +32,7 @@ class Region:
     centre: Point
     radius: float
     shape: Array
+    shear: Array | None = None
     z: Array = attrs.field(init=False)
     unit: Array = attrs.field(init=False)
 
@@ -41,20 +44,31 @@ class Region:
     def _half_widths(self) -> Array:
         return self.radius * self.shape
 
+    def offsets_at(self, z: Array) -> Array:
+        s = (z - self.z) / self.unit
+        return np.asarray(s if self.shear is None else np.linalg.solve(self.shear, s.T).T)
+
+    def z_at(self, s: Array) -> Array:
+        return self.z + self.unit * (s if self.shear is None else s @ self.shear.T)
+
     def offset_of(self, x: Array) -> Array:
-        return (self.coordinates.of(x) - self.z) / self.unit
+        return self.offsets_at(self.coordinates.of(x))
 
     def point_at(self, s: Array) -> Array:
-        return self.coordinates.point_at(self.z + self.unit * s)
+        return self.coordinates.point_at(self.z_at(s))
 
     def length_of(self, s: Array) -> float:
         """The radius that just holds this offset."""
         return self.radius * max(float(np.abs(s).max()), float(s @ s) ** 0.5 / self._ball_radius)
 
     def bounds(self) -> tuple[Array, Array]:
-        """The variables' bounds, as offsets."""
+        """The variables' bounds, as offsets. Those of a mixed variable are out of reach."""
         coordinates = self.coordinates
-        return (coordinates.lower - self.z) / self.unit, (coordinates.upper - self.z) / self.unit
+        lower, upper = (np.array([coordinates.lower, coordinates.upper]) - self.z) / self.unit
+        if self.shear is not None:
+            mixed = (self.shear != np.eye(self.z.size)).any(axis=1)
+            lower[mixed], upper[mixed] = -np.inf, np.inf
+        return lower, upper
 
     def box(self, reach: float = 1.0) -> tuple[Array, Array]:
         """`reach` times the box, inside the bounds. A variable stays if its grid is further."""

@@ -8,6 +8,7 @@ from ..._numerics.quadratics import Quadratics
 from ..._values.arrays import Array
 from ..._values.errors import ProblemError
 from .region import Region
+from .valley import Valley
 
 _MOST_VARIABLES = 200
 _MOST_ENTRIES = 10_000_000
@@ -44,6 +45,7 @@ class Scales:
 
     Attributes:
         coupling: The relative size of each entry of the Hessians, with mean 1.
+        valley: Shapes the region further, across the variables.
         slopes: How much each output has lately changed over a step of length 1.
     """
 
@@ -51,6 +53,7 @@ class Scales:
         check_size(n, outputs)
         self.coupling: Array = np.ones((n, n))
         self.slopes: Array = np.zeros(outputs)
+        self.valley = Valley(n)
         self._metric: Array = np.ones(n)
         self._hessians: Array = np.zeros((outputs, n, n))
         self._partials: Array = np.zeros((outputs, n))
@@ -74,11 +77,18 @@ class Scales:
 
     def hessians_in(self, region: Region) -> Array:
         """The last model's Hessians, in the region's units."""
-        return self._hessians * np.outer(region.unit, region.unit)
+        plain = self._hessians * np.outer(region.unit, region.unit)
+        return plain if region.shear is None else region.shear.T @ plain @ region.shear
 
-    def learn_curvature(self, model: Quadratics, region: Region) -> None:
+    def learn_curvature(
+        self, model: Quadratics, region: Region, *, follows_valleys: bool = False
+    ) -> None:
         """Move each weight toward its share of the curvature of f and the active constraints."""
-        self._hessians = model.hessians / np.outer(region.unit, region.unit)
+        plain = model.hessians
+        if region.shear is not None:
+            inverse = np.linalg.inv(region.shear)
+            plain = inverse.T @ plain @ inverse
+        self._hessians = plain / np.outer(region.unit, region.unit)
         sizes = model.sizes
         is_slack = model.values < -sizes
         is_slack[0] = is_slack[model.inequalities + 1 :] = False
@@ -87,8 +97,13 @@ class Scales:
         if entries.max() > 1e-16:
             metric, rate = self._metric, min(2 / (region.z.size + 1), 0.7)
             self.coupling = _toward(self.coupling, entries, _LEAST_COUPLING, rate)
-            curvatures = np.sqrt(metric * (entries @ metric))
-            self._metric = _toward(metric, curvatures, _LEAST_CURVATURE, rate)
+            if follows_valleys:
+                unit = region.radius * self.shape
+                hessian = self._hessians[0] * np.outer(unit, unit)
+                self.valley.learn(hessian if is_slack[1:].all() else None)
+            if region.shear is None:
+                curvatures = np.sqrt(metric * (entries @ metric))
+                self._metric = _toward(metric, curvatures, _LEAST_CURVATURE, rate)
 
     def learn_slopes(self, model: Quadratics, region: Region, s: Array) -> Array:
         """Return how much each output could change at first order over the step s."""

@@ -2,6 +2,7 @@
 
 from enum import Enum, auto
 
+import attrs
 import numpy as np
 
 from ..._numerics.composite import Composite, KnownKinks, composite_step
@@ -28,6 +29,9 @@ _GOOD, _FAIR = 0.8, 0.1
 
 _EXACT, _WILD = 0.01, 15.0
 """In slope times length: an error that allows a bold expansion, and one that would wreck a fit."""
+
+_OUT_OF_ALL_PROPORTION = 1e4
+"""A point whose change is this many times what slopes and other points show would wreck it too."""
 
 _HOPELESS_GAP = 30.0
 """A settling descent cannot catch up with a basin that is this many promised gains below it."""
@@ -107,27 +111,44 @@ class TrustRegion:
         """The recent evaluations, with NaN for what must not be fitted."""
         samples = self.region.coordinates.samples()
         self.failures.screen(samples, self.region)
+        self.tame(samples)
         if self._outliers:
             samples.values[np.isin(samples.rows, self._outliers)] = np.nan
         return samples
 
+    def tame(self, samples: Samples) -> Samples:
+        """Blank the points whose values lie far beyond what the slopes lead one to expect."""
+        region, slopes = self.region, np.where(self.scales.slopes > 0, self.scales.slopes, np.inf)
+        reach = np.maximum(np.abs(samples.z - region.z).max(axis=1, keepdims=True), region.radius)
+        changes = np.abs(samples.values - values_of(region.centre))
+        if (is_wild := changes > _OUT_OF_ALL_PROPORTION * slopes * reach).any():
+            is_wild &= changes > _OUT_OF_ALL_PROPORTION * np.median(np.nan_to_num(changes), axis=0)
+            samples.values[is_wild.any(axis=1)] = np.nan
+        return samples
+
     # 2. Fit
 
-    def fit(self) -> Model:
+    def fit(self, *, follows_valleys: bool = False) -> Model:
         """Shape the region by the last model, and model every output in it."""
         old, scales, noisy = self.region, self.scales, self.noise.level is not None
-        self.region = region = Region(old.coordinates, old.centre, old.radius, scales.shape)
+        self.region = Region(old.coordinates, old.centre, old.radius, scales.shape)
+        samples = self.sample()
+        # Edges are fitted along the axes, and formulas foresee the bends of a valley themselves.
+        follows_valleys &= not (self.view.formulas or self.failures.edges.constraints or noisy)
+        if follows_valleys:
+            self.region = scales.valley.aligned(self.region)
+        region = self.region
         model = fit_model(
             self.view,
             self._surrogate,
-            self.sample(),
+            samples,
             region,
             scales,
             noisy=noisy,
             flat=self.failures.switches,
             multipliers=self._totals,
         )
-        scales.learn_curvature(model.quadratics, region)
+        scales.learn_curvature(model.quadratics, region, follows_valleys=follows_valleys)
         return model
 
     # 3. Step
@@ -216,6 +237,7 @@ class TrustRegion:
         if trial.is_at_edge:
             self.failures.edges.note_outcome(has_passed=self._is_comparable(point))
         if self._is_comparable(point):
+            self.failures.note_success()
             self._margins.note_success(point, trial.predicted)
             return trial, point
         if point.failure is not None and self.failures.has_values(point):
@@ -309,8 +331,7 @@ class TrustRegion:
         return StepQuality.POOR
 
     def set_radius(self, radius: float) -> None:
-        old = self.region
-        self.region = Region(old.coordinates, old.centre, radius, old.shape)
+        self.region = attrs.evolve(self.region, radius=radius)
 
     def restart(self, centre: Point, radius: float) -> None:
         """Go on from another point, with all that has been learnt."""
@@ -339,8 +360,7 @@ class TrustRegion:
         return noise.level is None and bool(np.isfinite(bends).any())
 
     def _move_to(self, centre: Point) -> None:
-        old = self.region
-        self.region = Region(old.coordinates, centre, old.radius, old.shape)
+        self.region = attrs.evolve(self.region, centre=centre)
 
     def _is_comparable(self, point: Point) -> bool:
         is_complete = point.failure is None or self.region.centre.failure is not None
@@ -351,7 +371,8 @@ class TrustRegion:
     def _weigh_against_basins(self, f: float, gain: float, length: float) -> None:
         basins, region = self.view.basins.feasible, self.region
         is_settling = length < 0.5 * region.radius or region.radius < 0.01
-        if not basins or not is_settling or self.merit.is_restoring:
+        # Among cliffs, the gain that one model promises says little of what is left.
+        if not basins or not is_settling or self.merit.is_restoring or self.failures.has_cliffs:
             self.inferior_steps = 0
             return
         gap, known = f - basins[0].f, region.coordinates.of(np.array([one.x for one in basins]))

@@ -9,6 +9,9 @@ from scipy.spatial.distance import pdist
 from ..._numerics.subproblem import minimise
 from ..._numerics.trend import fit_trend, spread_out
 from ..._values.arrays import Array
+from ..._values.space import is_boxed
+from ..models.landscape import Landscape
+from ..nearby import has_cliffs
 from ..view import RunView
 from .search import PASS, Search
 
@@ -68,6 +71,8 @@ class BasinBreeding(Search):
                 return found[0].x  # one of the brood
             if (bottom := _bottom_of_trend(view, centre)) is not None:
                 return view.space.from_scaled(bottom)
+        if (start := _most_promising(view)) is not None:
+            return start
         basins = view.space.to_scaled(np.array([point.x for point in view.basins.members]))
         draw = view.rng.random()
         if draw < 0.4 or not view.basins.feasible:
@@ -79,12 +84,24 @@ class BasinBreeding(Search):
         return view.space.from_scaled(children[np.argmax(gaps)])
 
 
+def _most_promising(view: RunView) -> Array | None:
+    """Where a model of the whole box expects most, on every other turn."""
+    space, ends = view.space, view.basins.feasible
+    if not ends or ends[0].c_eq.size or not is_boxed(space) or has_cliffs(view):
+        return None
+    is_ours = (ends[0].x == space.lower)[space.lower == space.upper].all()
+    if not is_ours or not view.history.origin.count("start") % 2:
+        return None
+    leaps = Landscape(view).most_promising(ends[0])
+    return leaps.xs[0] if leaps else None
+
+
 def _centre_of_trend(view: RunView) -> Array | None:
     """The best basin with this descent's options, scaled, if it is the trend's turn."""
     history, space = view.history, view.space
     is_fixed = space.lower == space.upper
     ends = [one.x for one in view.basins.feasible if (one.x == space.lower)[is_fixed].all()]
-    if len(ends) < _MANY or view.n > _LARGEST_TREND:
+    if len(ends) < _MANY or view.n > _LARGEST_TREND or has_cliffs(view):
         return None
     scaled = space.to_scaled(np.array(ends))
     if pdist(scaled, "chebyshev").min() > _WIDEST_RIPPLE:

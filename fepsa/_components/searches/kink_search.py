@@ -13,6 +13,7 @@ from ..models.trust_region import StepQuality, TrustRegion
 from ..models.turns import Proposer, next_proposal
 from ..surrogates import QuadraticSurrogate
 from ..view import RunView
+from .long_steps import LongSteps
 from .search import PASS, Search
 
 _CUTS_WITHOUT_A_KINK = 4
@@ -45,10 +46,18 @@ class KinkSearch(Search):
         return next_proposal(view, self, lambda: _KinkSteps(view))
 
 
+def _trail(view: RunView) -> list[int]:
+    """The recent rows, without the far tries that came to nothing."""
+    origins, rows = view.history.origin, view.rows[-10 * (view.n + 1) :].tolist()
+    best = view.best.index
+    return [row for row in rows if origins[row] != LongSteps.__name__ or row == best] or [best]
+
+
 class _KinkSteps(Proposer):
     def __init__(self, view: RunView) -> None:
         self._view = view
-        newest = max(view.population.members, key=lambda point: point.index)
+        trail, members = set(_trail(view)), view.population.members
+        newest = max(members, key=lambda point: (point.index in trail, point.index))
         self.method = TrustRegion(view, QuadraticSurrogate(), Coordinates(view), newest, view.step)
         self._bundle = Bundle(self.method)
 
@@ -76,9 +85,8 @@ class _KinkSteps(Proposer):
         """Take up the run at the scale of its last points, with a merit from a smooth model."""
         method = self.method
         region = method.region
-        reach = max(
-            region.coordinates.distance(x, region.centre.x) for x in self._view.history.x[-4:]
-        )
+        xs = self._view.history.x[_trail(self._view)[-4:]]
+        reach = max(region.coordinates.distance(x, region.centre.x) for x in xs)
         method.set_radius(min(max(reach, 100 * method.floor), 1.0) if reach else self._view.step)
         method.step(method.fit().quadratics)
         method.recentre()

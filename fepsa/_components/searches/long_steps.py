@@ -1,74 +1,123 @@
-"""A search that leaps over what holds a descent up, guided by a model of all the evaluations."""
+"""A search that leaps to where a model of the whole box expects more than the descent gains."""
 
 import itertools
-from typing import Any
 
 import attrs
 import numpy as np
-from scipy.interpolate import RBFInterpolator
 from scipy.spatial.distance import cdist
 
-from ..._numerics.trend import spread_out
-from ..._values.arrays import Array, Indices
-from ..._values.point import heights
+from ..._values.arrays import Array
+from ..._values.space import is_boxed, spans
+from ..models.landscape import Landscape
 from ..nearby import recent_samples
 from ..view import RunView
 from .search import PASS, Search
 
-_SPREADS = (1.0, 0.5, 0.25, 0.12, 0.06)
-"""In thirds of the range: the deviations of the mutants, which are taken in turn."""
+_DRAWS, _LOOKS = 20, 30
+"""While no point is feasible: the most remote of so many draws is tried, 30(n + 1) times."""
 
-_UNBOUNDED = 300.0
-"""In scales: a longer range says nothing of how far to go."""
+_WINDOW, _BURST, _PATIENCE = 3, 3, 4
+"""Times n + 1: the evaluations over which the others' gain is judged, the most leaps in a row, and
+the most without an improvement."""
 
-_MUTANTS, _DRAWS = 600, 20
-"""How many points are drawn for the model to choose from, and for the most remote to be chosen."""
+_IN_MOTION, _STENCIL = 0.3, 1e-5
+"""This share of a step's usual change in f counts as gain, since a descent may be well on its way
+through infeasible points. A move of less than the second, in scales, only measures a slope."""
 
-_ROUGH = 0.02
-"""In the same units: nearer points would only teach the model the roughness of the outputs."""
+_TRUST, _KEPT, _SLIGHT = 5.0, 0.1, 1e-5
+"""A promise counts fivefold at first, since a leap also teaches. A gain of the second share of it
+keeps it. One below the third share of f's spread is not worth a leap."""
 
-_AT_CLIFF, _SLOW, _WINDOW = 0.3, 0.03, 3
-"""A descent is held up if this share of its last 3(n + 1) evaluations failed, or if twice as many
-gained less than the second share of f, or of its whole gain."""
+_DOUBT, _MISSES = 0.05, 5
+"""The trust falls to this share with every n + 1 broken promises, or every five. A kept one takes
+back half of the fall."""
 
-_WHOLE_BOX, _LOOKS = 4.0, 30
-"""While no point is feasible: how many units away it looks, and at how many times n + 1 points."""
+_LEAST_SHARE = 0.1
+"""Beyond one burst, broken promises may cost this share of the others' evaluations."""
 
 
 @attrs.frozen
 class LongSteps(Search):
-    """Tries far points where a descent is held up, such as against a cliff.
+    """Tries far points, to leave a poor basin or to cross a cliff.
 
-    With `explore`, it draws many mutants of the best point, and proposes the one that radial basis
-    functions through all the evaluations like best. In any run that has found no feasible point and
-    no way towards one, it spreads points over the box. Otherwise it passes.
+    With `explore`, bounds on every variable and no equality, it models the whole box. It cuts in
+    whenever that model expects more than the other searches have lately gained. In any run that has
+    found no feasible point and no way towards one, it spreads points over the box. Otherwise it
+    passes.
     """
 
     def patience(self, view: RunView) -> int:
-        return view.n if view.best.feasible else _LOOKS * (view.n + 1)
+        return (_PATIENCE if view.best.feasible else _LOOKS) * (view.n + 1)
+
+    def goes_first(self, view: RunView) -> bool:
+        if not view.is_exploring or view.is_brief:
+            return False
+        best = view.best  # no mutant meets an equality
+        return best.feasible and not best.c_eq.size and is_boxed(view.space)
 
     def propose(self, view: RunView) -> Array:
-        if view.is_brief or not (_is_held_up(view) if view.best.feasible else _is_lost(view)):
+        if self.goes_first(view):
+            return view.memory(self, lambda: _Promises(view)).leaps()
+        if view.is_brief or view.best.feasible or not _is_lost(view):
             return PASS
-        turn = next(view.memory(self, itertools.count))
-        if view.best.feasible:
-            z = _best_mutants(view, _SPREADS[(turn + 1) % len(_SPREADS)])
-        elif turn * view.batch_size < _LOOKS * (view.n + 1):
-            z = _remote_points(view)
+        looks = next(view.memory(self, itertools.count)) * view.batch_size
+        return _remote_points(view) if looks < _LOOKS * (view.n + 1) else PASS
+
+
+class _Promises:
+    """What the model has promised and kept in one descent, beside what other points have gained."""
+
+    def __init__(self, view: RunView) -> None:
+        self._view, self._landscape = view, Landscape(view)
+        self._seen, self._f = len(view.history), view.best.f
+        self._gains: list[float] = []
+        self._rows: list[int] = []
+        self._due, self._burst = _WINDOW * (view.n + 1), 0
+        self._promise = self._misses = 0.0
+
+    def leaps(self) -> Array:
+        self._catch_up()
+        size, others, burst = self._view.n + 1, len(self._gains), self._burst
+        if not burst and others < self._due:
+            return PASS
+        # A fit takes time, so a long descent asks for fewer.
+        self._due, self._burst = others + max(size // 2 + 1, others // 20), 0
+        if burst >= _BURST * size or self._misses > _BURST * size + _LEAST_SHARE * others:
+            return PASS
+        if (rate := self._rate()) == np.inf:
+            return PASS
+        if (found := self._landscape.most_promising(self._view.best)) is None:
+            return PASS
+        trust = _TRUST * _DOUBT ** (self._misses / min(size, _MISSES))
+        if not trust * found.promise > rate + _SLIGHT * found.spread:
+            return PASS
+        self._promise, self._burst = found.promise, burst + len(found.xs)
+        return found.xs
+
+    def _catch_up(self) -> None:
+        history, best = self._view.history, self._view.best
+        rows, gain = range(self._seen, len(history)), self._f - best.f
+        self._seen, self._f = len(history), best.f
+        if not self._burst:
+            self._gains += [gain / len(rows) for _ in rows]
+            self._rows += rows
+        elif gain > _KEPT * self._promise:
+            self._misses /= 2
         else:
-            return PASS
-        return view.space.from_scaled(z[: view.batch_size])
+            self._misses += max(len(rows), 1)
 
-
-def _is_held_up(view: RunView) -> bool:
-    if not view.is_exploring or view.contractions or view.best.c_eq.size:  # no mutant meets those
-        return False
-    history, f, window = view.history, view.best.f, _WINDOW * (view.n + 1)
-    rows = view.rows[history.feasible[view.rows]]
-    earlier = history.f[rows[rows < len(history) - 2 * window]]
-    if earlier.size and earlier.min() - f < _SLOW * min(abs(f), earlier[0] - f):
-        return True
-    return bool(np.isnan(recent_samples(view).values[-window:, 0]).mean() > _AT_CLIFF)
+    def _rate(self) -> float:
+        history, space, window = self._view.history, self._view.space, _WINDOW * (self._view.n + 1)
+        rows = self._rows[-window:]
+        is_step = np.abs(np.diff(space.to_scaled(history.x[rows]), axis=0)).max(axis=1) > _STENCIL
+        gain = float(np.mean(self._gains[-window:]))
+        if self._view.contractions:
+            return gain
+        if not is_step.all():  # a search that pays for exact slopes gains seldom, but much
+            return np.inf
+        with np.errstate(all="ignore"):
+            changes = np.nan_to_num(np.abs(np.diff(history.f[rows])), posinf=0.0)
+            return gain + _IN_MOTION * float(np.median(changes))
 
 
 def _is_lost(view: RunView) -> bool:
@@ -77,47 +126,11 @@ def _is_lost(view: RunView) -> bool:
     return not view.basins.feasible and bool(view.contractions or ties > view.n / 2 + 1)
 
 
-def _units(view: RunView) -> Array:
-    """In scales: a third of each range. Failures may have made the scale itself far shorter."""
-    widths = view.space.to_scaled(view.space.upper / 3 - view.space.lower / 3)
-    return np.where(widths < _UNBOUNDED, np.maximum(widths, 1.0), 1.0)
-
-
 def _remote_points(view: RunView) -> Array:
     space, centre = view.space, view.space.to_scaled(view.best.x)
-    lower = np.maximum(space.to_scaled(space.lower), centre - _WHOLE_BOX * _units(view))
-    upper = np.minimum(space.to_scaled(space.upper), centre + _WHOLE_BOX * _units(view))
+    reach = 4 * np.maximum(spans(space) / 3, 1.0)  # a little more than the box, or four scales
+    lower = np.maximum(space.to_scaled(space.lower), centre - reach)
+    upper = np.minimum(space.to_scaled(space.upper), centre + reach)
     z = view.rng.uniform(lower, upper, (_DRAWS * view.batch_size, view.n))
-    return z[np.argsort(-cdist(z, recent_samples(view).z).min(axis=1))]
-
-
-def _best_mutants(view: RunView, spread: float) -> Array:
-    """Half of the variables move. Mutants that lie close to a known point are left out."""
-    space, shape, (z, values, _) = view.space, (_MUTANTS, view.n), recent_samples(view)
-    units = _units(view)
-    moves = (view.rng.random(shape) < 0.5) * spread * units * view.rng.standard_normal(shape)
-    mutants = space.to_scaled(
-        space.project(space.from_scaled(space.to_scaled(view.best.x) + moves))
-    )
-    gaps = cdist(mutants / units, z / units).min(axis=1)
-    mutants = mutants[gaps > max(_ROUGH, 0.3 * np.median(gaps))]
-    return np.asarray(
-        mutants[_by_promise(mutants / units, z / units, heights(values, view.best.c.size))]
-    )
-
-
-def _by_promise(mutants: Array, z: Array, values: Array) -> Indices:
-    """Those that are expected to pass and to be feasible come first, by their expected f."""
-    rows = np.argsort(values[:, 0], kind="stable")
-    rows = rows[spread_out(z[rows], _ROUGH)]
-    passes, n = ~np.isnan(values[rows]).any(axis=1), z.shape[1]
-    if passes.sum() <= n + 1 or not len(mutants):
-        return np.arange(len(mutants))
-    sites, y = z[rows[passes]], values[rows[passes]]
-    y[:, 0] = np.minimum(y[:, 0], np.quantile(y[:, 0], 0.9))  # a peak would make the model ripple
-    y /= np.abs(y).max(axis=0) + 1e-300
-    kernel: Any = "cubic" if np.linalg.matrix_rank(sites - sites[0], _ROUGH) == n else "linear"
-    expected = RBFInterpolator(sites, y, kernel=kernel, smoothing=1e-6)(mutants)
-    chance = RBFInterpolator(z[rows], np.where(passes, 1.0, 0.0), kernel="linear")(mutants)
-    excess = (np.maximum(expected[:, 1:], 0) / (y[:, 1:].std(axis=0) + 1e-100)).sum(axis=1)
-    return np.lexsort((expected[:, 0], excess + np.maximum(0.5 - chance, 0)))
+    gaps = cdist(z, recent_samples(view).z).min(axis=1)
+    return space.from_scaled(z[np.argsort(-gaps)[: view.batch_size]])

@@ -30,8 +30,11 @@ _VARIANCE_AFTER_POOR_STEP = 10.0
 _HOPELESS_GEOMETRY = 0.5
 """With this share of a model undetermined, the next step teaches as much as such a point would."""
 
+_RETREAT = 0.3
+"""A geometry step that has failed on both sides is shortened to this share."""
+
 _AFTER_LEAP = 0.25
-"""The least radius, as a share of a move that another search has made."""
+"""The least radius, as a share of a move that another search has made, up to one scale."""
 
 _SETTLED = 1e-3
 """A feasible centre with no step left at this radius is as good as a model can make it."""
@@ -97,7 +100,7 @@ class _ModelSteps(Proposer):
 
     def _descend(self) -> Iterator[Array]:
         """Fit, step and accept until the region has shrunk to its floor."""
-        view, verdict, improvements = self._view, None, 0
+        view, verdict, improvements, reach = self._view, None, 0, 1.0
         while (method := self.method).is_active:
             if (yield from method.finds_kink()):
                 yield from self._pass_at_kink()
@@ -105,14 +108,17 @@ class _ModelSteps(Proposer):
             before = method.region
             if method.recentre():  # another search may have leapt
                 leap = before.length_of(before.offset_of(method.region.centre.x))
-                method.set_radius(max(before.radius, _AFTER_LEAP * leap))
-            model = method.fit()
+                method.set_radius(max(before.radius, min(_AFTER_LEAP * leap, 1.0)))
+            model = method.fit(follows_valleys=True)
             geometry, radius = Geometry(method, model), method.region.radius
             # Every geometry step may be failing.
             variance = geometry.variance if improvements <= 2 * view.n else 0.0
             improvements += 1
-            if variance > 1e-3 * UNKNOWN and (points := geometry.about_centre(1.0)):
-                yield np.array(points)
+            if variance > 1e-3 * UNKNOWN and (points := geometry.about_centre(reach)):
+                found = yield from method.failures.evaluate(np.array(points))
+                # The model learns nothing from a failure, and would ask for the same point again.
+                retreat = -reach * (1.0 if reach > 0 else _RETREAT)
+                reach = min(2 * abs(reach), 1.0) if any(found) else retreat
             elif verdict is StepQuality.POOR:
                 # It failed for want of points or else for its length. A batch brought its points.
                 lacks_points = variance > _VARIANCE_AFTER_POOR_STEP and view.batch_size == 1

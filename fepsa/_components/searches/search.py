@@ -31,6 +31,13 @@ class Search(ABC):
         """After how many evaluations without an improvement the turn passes; 1 by default."""
         return 1
 
+    def goes_first(self, view: RunView) -> bool:
+        """Whether it is now asked ahead of the search that has the turn, each time; not by default.
+
+        Such a search must pass unless it expects to do better than the others.
+        """
+        return False
+
     def opening(self, view: RunView) -> ArrayLike:
         """Return points to evaluate together with `view.start`; none by default.
 

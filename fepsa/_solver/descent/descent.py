@@ -245,20 +245,31 @@ class Descent:
     def _search(self) -> Asking[bool]:
         """Say whether a search improved on the population before all passed or lost patience."""
         components, turns = self.components, self.turns
-        spent = dict.fromkeys(range(len(components.searches)), 0)
-        while spent:
-            (name, search), holder, asked = components.searches[turns.holder], turns.holder, 0
-            if spent[holder] < components.patience(search):
-                asked = yield from self.intake.evaluate(
-                    Request.each(components.proposal(search), name)
-                )
-                spent[holder] += asked
-                has_improved = components.has_improved()
-                turns.charge(asked, range(len(components.searches)) if has_improved else spent)
-                if has_improved:
-                    return True
-            if not asked and not turns.pass_on(spent.keys() - {holder}):
-                del spent[holder]
+        everyone = range(len(components.searches))
+        spent, waiting = [0 for _ in everyone], set(everyone)
+
+        def propose(number: int) -> Asking[int]:
+            name, search = components.searches[number]
+            if spent[number] >= components.patience(search):
+                return 0
+            asked = yield from self.intake.evaluate(Request.each(components.proposal(search), name))
+            spent[number] += asked
+            return asked
+
+        while waiting:
+            first = [one for one in everyone if components.searches[one][1].goes_first(self.view)]
+            for number in first:
+                while (yield from propose(number)):
+                    if components.has_improved():
+                        return True
+            holder = turns.holder
+            asked = 0 if holder in first else (yield from propose(holder))
+            has_improved = components.has_improved()
+            turns.charge(asked, everyone if has_improved else waiting)
+            if has_improved:
+                return True
+            if not asked and not turns.pass_on(waiting - {holder}):
+                waiting.discard(holder)
         return False
 
     def _recover(self) -> Asking[None]:

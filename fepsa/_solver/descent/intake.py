@@ -17,6 +17,9 @@ from .context import Asking
 _EARLIER_PER_VARIABLE, _LEAST_EARLIER = 30, 300
 """Of the evaluations that were made before a descent, it learns from so many near its start."""
 
+_LEAST_STAND_IN = 1e4
+"""Nobody returns a smaller number to mark a failure."""
+
 
 class Intake:
     """It owns one descent's population, which may take any row of the history from `first_row` on.
@@ -36,6 +39,7 @@ class Intake:
         self.first_row = self._offered = first_row
         self._rows: Indices | None = None
         self._listed = len(ledger.history)
+        self._stand_in, self._screened = math.nan, 0
 
     def rows(self) -> Indices:
         """As `RunView.rows`."""
@@ -51,6 +55,13 @@ class Intake:
             self._listed = len(history)
         self._rows.flags.writeable = False
         return self._rows
+
+    def stand_in(self) -> float:
+        """One round or repeated objective far above all others, such as 1e20; NaN if none is."""
+        history = self._view.history
+        if math.isnan(self._stand_in) and self._screened < len(history):
+            self._stand_in, self._screened = _stand_in(history.f[-1000:]), len(history)
+        return self._stand_in
 
     def evaluate(self, requests: list[Request], *, repeat_pending: bool = False) -> Asking[int]:
         """Ask for the points that are new, update X and Y, and return how many were asked for."""
@@ -97,3 +108,12 @@ class Intake:
         """The bounds of a descent keep it to one option of each choice."""
         space = self._view.space
         return np.asarray(((xs >= space.lower) & (xs <= space.upper)).all(axis=1))
+
+
+def _stand_in(f: Array) -> float:
+    f = f[np.isfinite(f)]
+    if (top := float(f.max(initial=0.0))) < _LEAST_STAND_IN:
+        return math.nan
+    others = np.abs(f[f < top])
+    is_made_up = f.size - others.size > 1 or float(f"{top:.1g}") == top
+    return top if is_made_up and len(set(others)) > 2 and top > 100 * others.max() else math.nan

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from ..._components.view import RunView
+from ..._values.arrays import Array
 from .checked import CheckedComponents
 
 _TURN, _SHORTEST_TURN = 3, 24
@@ -50,6 +51,7 @@ class Turns:
         self._accounts = [_Account() for _ in components.searches]
         self.holder = self._spent = 0
         self._first_f = self._f = math.nan
+        self._xs: list[Array] = []
 
     def follow(self, other: "Turns") -> None:
         """Begin with the search after the one that has the turn there."""
@@ -58,13 +60,14 @@ class Turns:
     def charge(self, evaluations: int, rivals: Collection[int]) -> None:
         """Note what the holder has spent. If its turn is over, it or a rival gets the next."""
         view, f = self._view, self._view.best.f
+        self._xs += list(view.history.x[-evaluations:]) if evaluations else []
         self._spent += evaluations
         self._accounts[self.holder].has_passed = not evaluations
         if view.best.feasible and math.isnan(self._f):
             self._first_f = self._f = f
         if self._spent < self._length:
             return
-        reach = np.ptp(view.space.to_scaled(view.history.x[-self._spent :]), axis=0).max()
+        reach = np.ptp(view.space.to_scaled(np.array(self._xs)), axis=0).max()
         size = abs(f) if reach < _STILL else min(abs(f), self._first_f - f)
         if self._f - f > _CREEPING * size or reach >= _NEAR:
             rivals = [one for one in rivals if one == self.holder or self._may_interrupt(one)]
@@ -95,7 +98,7 @@ class Turns:
         if self._spent:
             own, gain = accounts[self.holder], float(np.fmax(self._f - view.best.f, 0.0))
             own.gain, own.cost = _MEMORY * own.gain + gain, _MEMORY * own.cost + self._spent
-            own.closed_at, self._spent = now, 0
+            own.closed_at, self._spent, self._xs = now, 0, []
             self._f = view.best.f if view.best.feasible else math.nan
         least = _LEAST_SHARE * max((one.gain / one.cost for one in accounts if one.cost), default=0)
 

@@ -54,6 +54,7 @@ class Scaling:
     Attributes:
         base: The point that the probes start from.
         first_probes: One along each axis that has none yet, and more to fill the last batch.
+        has_failed: Whether any probe has.
     """
 
     def __init__(self, view: RunView, base: Point, step: float) -> None:
@@ -65,12 +66,18 @@ class Scaling:
         self._asked = {i: earlier.get(i, [value]) for i, value in firsts.items()}
         self.first_probes = [x for x in probes if np.argmax(x != base.x) not in earlier]
         self._lengths: dict[int, float] = {}
+        self._trusted, self.has_failed = [values_of(base)], False
         noise = noise_between_repeats(view, view.history._values)
         self._unseen = 0.0 if noise is None else _BEYOND_NOISE * noise
 
     @property
     def is_finished(self) -> bool:
         return len(self._lengths) == len(self._asked)
+
+    @property
+    def rests_on_made_up_values(self) -> bool:
+        """Whether a probe that was taken at face value has turned out to mark a failure."""
+        return any(map(self._view.is_made_up, self._trusted))
 
     def travel_to(self, x: Array) -> Array:
         """How far each free variable is from the nearest value at which it was probed."""
@@ -178,8 +185,11 @@ class Scaling:
                 continue
             if (point := self._view.history.find(self._point(column, value))) is None:
                 return None
-            if self._view.is_made_up(values_of(point)):
+            is_made_up = bool(self._view.is_made_up(values_of(point)))
+            self.has_failed |= is_made_up or point.failure is not None
+            if is_made_up:
                 continue
+            self._trusted.append(values_of(point))
             move, changes = value - self.base.x[column], self._outputs(point) - values
             changes[np.abs(changes) <= self._unseen] = 0.0
             is_comparable = point.h < math.inf and (self.base.failure or not point.failure)

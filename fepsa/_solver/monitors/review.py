@@ -74,8 +74,8 @@ class ReviewMonitor(Monitor):
         view, best = descent.view, descent.view.best
         if view.step >= _LAST_STEPS * view.min_step or not self._is_due(descent):
             return False
-        self._reviewed = best.x, np.isfinite(descent.ceilings).sum()
         self.findings = yield from _Review(descent).examine()
+        self._reviewed = best.x, np.isfinite(descent.ceilings).sum()
         self.is_at_edge = _is_at_edge(view)
         may_rescale = is_automatic(descent.context.parts.scale)
         if (

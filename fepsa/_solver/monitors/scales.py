@@ -5,6 +5,7 @@ import numpy as np
 from ..._components.nearby import stencil_step, values_of
 from ..._evaluation.ledger import Request
 from ..._values.arrays import Array
+from ..._values.space import is_boxed
 from ..descent.context import Asking
 from ..descent.descent import Descent, Monitor
 from .probes import FAR_PROBE, PROBE, Scaling, probed_before
@@ -14,6 +15,10 @@ _OUTGROWN = 256.0
 
 _WORTH_A_RESTART = 32.0
 """Once a descent is under way, a scale is corrected only if it is wrong by this factor."""
+
+_BEYOND_CLIFFS = 100.0
+"""Probes that fail measure the way to a cliff, so a scale from the box then stands unless it is
+wrong by this factor."""
 
 
 class ScaleMonitor(Monitor):
@@ -32,7 +37,7 @@ class ScaleMonitor(Monitor):
         step, guess = self._first = self._first or (stencil_step(view), space.scale[space.free])
         if descent.ceilings.size and not self._has_met_jump:
             self._has_met_jump = True
-            if scaling:  # it may rest on values that were made up
+            if scaling and scaling.rests_on_made_up_values:
                 self._scaling, is_new = None, descent.rescale(guess)
                 return (yield from self._measure(descent, step, corrects_minor=True)) or is_new
         # A patient search could waste more on a wrong scale than measuring costs.
@@ -62,8 +67,12 @@ class ScaleMonitor(Monitor):
                 probes = self._scaling.next_probes()
             if not len(probes):
                 old, new = view.space.scale[view.space.free], self._scaling.scales()
-                is_minor = np.abs(np.log(new / old)) < np.log(_WORTH_A_RESTART)
-                return descent.rescale(np.where(is_minor & (not corrects_minor), old, new))
+                least = 1.0 if corrects_minor else _WORTH_A_RESTART
+                if self._scaling.has_failed and is_boxed(view.space):
+                    least = _BEYOND_CLIFFS
+                return descent.rescale(
+                    np.where(np.abs(np.log(new / old)) < np.log(least), old, new)
+                )
             is_far = np.abs(view.space.to_scaled(probes - self._scaling.base.x)).max(axis=1) > step
             yield from descent.intake.evaluate(
                 Request.each(probes[~is_far], PROBE) + Request.each(probes[is_far], FAR_PROBE)

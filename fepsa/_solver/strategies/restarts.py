@@ -1,9 +1,12 @@
 """One descent or, with `explore`, one after another from starts that the basins breed."""
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
+from ..._components.nearby import has_cliffs, recent_samples, values_of
+from ..._evaluation.ledger import Request
 from ..._values.arrays import Array
-from ..._values.point import Point
+from ..._values.point import Point, rank
 from ..._values.population import Population
 from ..._values.space import Space
 from ..descent.context import Asking, Context
@@ -11,7 +14,9 @@ from ..descent.descent import Descent
 from ..monitors.review import ReviewMonitor
 from ..monitors.unbounded import RunawayMonitor
 from ..results.status import Status
+from .creep import Creep
 from .options import Options, with_other_options
+from .pursuit import paused
 from .strategy import Strategy, calibration
 
 _IDLE_DESCENTS = 50
@@ -25,14 +30,27 @@ _MOST_BASINS = 32
 _FACTOR_PER_GAP, _LEAST_FACTOR = 0.5, 0.05
 """A start two scales from every basin takes the whole first step, and none takes less than 5%."""
 
+_AWAY, _RESUMING_FACTOR = 15, 0.1
+"""Other descents get 15(n + 1) evaluations before the best is first taken up, with a short step."""
+
+_REFUGES, _RETREATS = 10, 3
+"""Of so many feasible points, a failing start picks the furthest, and halves the way so often."""
+
 
 class Restarts(Strategy):
-    """It owns the basins: the distinct points at which its descents converged."""
+    """It owns the basins: the distinct points at which its descents ended.
+
+    A descent that creeps is set aside. If it is the best, a new one takes it up from its end after
+    a while, each time with twice the patience, until one converges.
+    """
 
     def __init__(self, context: Context, space: Space, starts: Array, *, explore: bool) -> None:
         self._context, self._space, self._starts, self._explore = context, space, starts, explore
         self._options: Options | None = None
         self._basins, self.review = Population(), ReviewMonitor()
+        self._proved: Point | None = None
+        self._unfinished: Point | None = None
+        self._led_until, self._resumptions = 0, 0
 
     @property
     def descent(self) -> Descent | None:
@@ -44,15 +62,14 @@ class Restarts(Strategy):
 
     def has_converged_at(self, point: Point) -> bool:
         """Only the best basin is sure to have been followed to the smallest step."""
-        descent = self.descent
-        return descent is not None and any(
-            _share_a_basin(descent.space, point, end) for end in self._basins.feasible[:1]
-        )
+        descent, end = self.descent, self._proved
+        return bool(descent and end and end.feasible and _share_a_basin(descent.space, point, end))
 
     def evolve(self) -> Asking[Status]:
         context, space, starts, idle, factor = self._context, self._space, self._starts, 0, 1.0
         monitors = [RunawayMonitor(), *calibration(context.parts)]
         monitors += [self.review] if context.parts.look_further else []
+        is_resumed = False
         while True:
             spent = context.ledger.asked
             descent = Descent(
@@ -65,19 +82,62 @@ class Restarts(Strategy):
             )
             self._options = Options(descent)
             yield from descent.open(starts[1:], step_factor=factor)
-            yield from self._options.descend()
+            creep = Creep(self._options, 2**self._resumptions if is_resumed else 1)
+            steps = self._options.descend()
+            yield from paused(steps, creep) if self._explore else steps
             descent = self._options.leader
             if descent.is_alive:
-                self._basins = with_basin(descent, descent.basins)
+                self._note_end(descent, has_crept=creep.is_over, is_resumed=is_resumed)
             elif not self._basins.members:
                 return Status.ALL_FAILED
             idle = idle + 1 if context.ledger.asked == spent else 0
-            if not self._explore or idle == _IDLE_DESCENTS or not space.free.size:
+            if not self._explore or not space.free.size:
                 return Status.CONVERGED
-            space = descent.whole
-            starts, factor = yield from next_starts(descent, self._basins)
-            if not len(starts):
+            space, starts = descent.whole, starts[:0]
+            away = (context.ledger.asked - self._led_until) / (descent.view.n + 1)
+            if idle < _IDLE_DESCENTS and not (
+                self._unfinished and away > _AWAY * 2**self._resumptions
+            ):
+                starts, factor = yield from next_starts(descent, self._basins)
+            if not (is_resumed := not len(starts)):
+                starts = yield from _short_of_cliffs(descent, starts, self._basins)
+            elif end := self._unfinished:
+                starts, factor, self._unfinished = end.x[None], _RESUMING_FACTOR, None
+                self._basins = Population._of(
+                    p for p in self._basins.members if p.index != end.index
+                )
+                self._resumptions += 1
+            else:
                 return Status.CONVERGED
+
+    def _note_end(self, descent: Descent, *, has_crept: bool, is_resumed: bool) -> None:
+        end = descent.view.population.members[0]
+        if all(rank(end) < rank(basin) for basin in descent.basins.members):
+            self._proved, self._unfinished = (self._proved, end) if has_crept else (end, None)
+            self._led_until = self._context.ledger.asked
+            self._resumptions *= is_resumed
+        self._basins = with_basin(descent, descent.basins)
+
+
+def _short_of_cliffs(descent: Descent, starts: Array, basins: Population) -> Asking[Array]:
+    """Among cliffs most starts fail, so one retreats to a feasible point far from the basins."""
+    view, history, space = descent.view, descent.history, descent.space
+    z, values, rows = recent_samples(view)
+    usable = np.flatnonzero(history.feasible[rows] & ~np.isnan(values[:, 0]))
+    if len(starts) > 1 or not (usable.size and has_cliffs(view)):
+        return starts
+    drawn, ends = view.rng.choice(usable, _REFUGES), np.array([end.x for end in basins.members])
+    refuge = history.x[rows[drawn[cdist(z[drawn], space.to_scaled(ends)).min(axis=1).argmax()]]]
+    x, choices = starts[0], descent.context.choices
+    if not np.array_equal(x[choices], refuge[choices]):  # nothing is known of these options
+        return starts
+    for _ in range(_RETREATS):
+        yield from descent.intake.evaluate(Request.each([x := view.snap(x)], "start"))
+        point = history.find(x)
+        if point and point.failure is None and not view.is_made_up(values_of(point)):
+            return x[None]
+        x = x / 2 + refuge / 2
+    return np.asarray(refuge[None])
 
 
 def next_starts(descent: Descent, basins: Population) -> Asking[tuple[Array, float]]:

@@ -1,0 +1,44 @@
+"""Tells when a descent gains so slowly that the budget is better spent on another start."""
+
+from ..._components.nearby import has_cliffs
+from ..._values.space import is_boxed
+from .options import Options
+
+_SLIGHT, _CATCHING_UP = 0.01, 0.15
+"""A gain matters if it is the first share of f, or of the run's whole gain, and the second share of
+the way to a better basin."""
+
+_PATIENCE, _OF_SMOOTH_LEADER = 5, 40
+"""Times n + 1: how long it may go without such a gain. The best descent gets the second unless it
+is among cliffs, since it then has a fair chance to converge."""
+
+
+class Creep:
+    """It watches feasible descents in a box. Elsewhere a new start is too unlikely to do better.
+
+    Args:
+        options: Leads the descent.
+        factor: On the patience.
+    """
+
+    def __init__(self, options: Options, factor: int) -> None:
+        self._options, self._factor = options, factor
+        self._first = self._mark = self._marked_at = 0.0
+        self.is_over = False
+
+    def __call__(self) -> bool:
+        descent = self._options.leader
+        view, history, now = descent.view, descent.history, descent.context.ledger.asked
+        if not (descent.is_alive and view.n and view.best.feasible) or view.best.c_eq.size:
+            return False
+        f = view.best.f
+        if not self._marked_at:
+            self._first = float(history.f[history.feasible][:1].max(initial=f))
+            self._mark, self._marked_at = f, now
+        behind = f - view.basins.feasible[0].f if view.basins.feasible else -1.0
+        if f < self._mark - max(_SLIGHT * min(abs(f), self._first - f), _CATCHING_UP * behind):
+            self._mark, self._marked_at = f, now
+        waited = (now - self._marked_at) / self._factor / (view.n + 1)
+        if waited > _PATIENCE and is_boxed(view.space):
+            self.is_over = behind >= 0 or waited > _OF_SMOOTH_LEADER or has_cliffs(view)
+        return self.is_over
