@@ -23,7 +23,8 @@ class Sample:
     """The evaluations near the centre of the trust region, to which a surrogate is fitted.
 
     Points are given as *offsets* from the centre, with one entry for each free variable, in units
-    in which the trust region reaches from -1 to 1.
+    in which the trust region reaches from -1 to 1. In a narrow valley the region's axes may be
+    turned away from those of the variables, so `to_points` alone says where an offset leads.
 
     Attributes:
         offsets: The points, one a row. The centre comes first, then the others by distance.

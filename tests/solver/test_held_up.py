@@ -71,7 +71,13 @@ def test_a_point_for_the_geometry_that_fails_is_not_tried_again_and_again():
     def plant(x):
         if x[0] < 30:
             return np.nan
-        return fepsa.Failure("jam", c=[1.0]) if x[0] > 65 else (np.sum((x - 80) ** 2), [0.0])
+        f = (
+            np.array([4, 1, 0.05, 0.05, 1, 0.3, 0.05, 1])
+            @ (x - [80, 60, 70, 20, 10, 45, 40, 50]) ** 2
+        )
+        return (
+            fepsa.Failure("jam", c=[1.0]) if x[0] > 65 else (float(f"{3e3 * f - 3e7:.6g}"), [0.0])
+        )
 
     problem = fepsa.FunctionProblem(plant, bounds=[(0, 100)] * 8)
     x0 = [54, 66, 86, 8, 29, 51, 32, 15]

@@ -50,7 +50,8 @@ class BasinBreeding(Search):
 
     Parents are drawn from `view.basins`, the better ones more often. A child is a mutation of
     one, a crossover of two, or a newcomer from anywhere. Of a few such children, the one
-    furthest from every known basin becomes the next start.
+    furthest from every known basin becomes the next start. In a box, every other start is
+    instead where a model of all the evaluations expects most improvement.
 
     Once several basins are known, some turns go to a quadratic trend: a brood of mutants of the
     best basin is evaluated, and the next start is the optimum of a fit to all points around it.
