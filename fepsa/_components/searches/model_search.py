@@ -115,10 +115,8 @@ class _ModelSteps(Proposer):
             variance = geometry.variance if improvements <= 2 * view.n else 0.0
             improvements += 1
             if variance > 1e-3 * UNKNOWN and (points := geometry.about_centre(reach)):
-                found = yield from method.failures.evaluate(np.array(points))
-                # The model learns nothing from a failure, and would ask for the same point again.
-                retreat = -reach * (1.0 if reach > 0 else _RETREAT)
-                reach = min(2 * abs(reach), 1.0) if any(found) else retreat
+                yield np.array(points)
+                reach = _next_reach(reach, method, points)
             elif verdict is StepQuality.POOR:
                 # It failed for want of points or else for its length. A batch brought its points.
                 lacks_points = variance > _VARIANCE_AFTER_POOR_STEP and view.batch_size == 1
@@ -184,3 +182,10 @@ class _ModelSteps(Proposer):
         reach = np.where(grid > 0, grid, grid.max())
         moves = reach * view.rng.uniform(-1.5, 1.5, (2 * view.n + 6, view.n))
         yield from method.failures.evaluate(coordinates.point_at(method.region.z + moves))
+
+
+def _next_reach(reach: float, method: TrustRegion, points: list[Array]) -> float:
+    """A model learns nothing from failures, and would ask for the same points again."""
+    if any(method.failures.success_at(x) or not method.view.history.find(x) for x in points):
+        return min(2 * abs(reach), 1.0)
+    return -reach * (1.0 if reach > 0 else _RETREAT)

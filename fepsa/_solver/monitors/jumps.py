@@ -44,17 +44,17 @@ class _Jump(NamedTuple):
 
 class JumpMonitor(Monitor):
     def __init__(self) -> None:
-        self._refuted: _Jump | None = None
+        self._refuted: tuple[int, float] | None = None
 
     def update(self, descent: Descent) -> Asking[bool]:
         """Test a suspected jump. If another output gets a ceiling, the steps so far were misled."""
         view = descent.view
         with np.errstate(over="ignore"):
             gap = _suspected_gap(view)
-        if gap is None or (self._refuted and self._refuted[::2] == gap[::2]):
+        if gap is None or self._refuted == (gap.output, gap.high):
             return False
         if not (yield from _stays_empty(descent, gap)):
-            self._refuted = gap
+            self._refuted = gap.output, gap.high
             return False
         ceilings, j = descent.ceilings.copy(), gap.output
         if not ceilings.size:

@@ -45,6 +45,9 @@ _TOO_STEEP, _SHORTER, _FADED = 1e3, 2.0**-12, 1 / 30
 """A slope of so many times f's whole range, per scale, means noise or too coarse a scale. A probe
 this much shorter tells which: only in the second case does the change fade to this share."""
 
+_POLE = 1e6
+"""A rise of so many times the usual one comes from a pole or an overflow, not from f's range."""
+
 _RESOLUTION = 2.0**-48
 
 _BEYOND_EDGE = 0.3
@@ -203,7 +206,10 @@ class _Review:
     def _check_resolution(self, pairs: dict[int, tuple[Point, Point]]) -> Asking[Findings]:
         space, history = self._space, self._view.history
         near = np.abs(space.to_scaled(history.x - self._view.start)).max(axis=1) <= 1
-        size = np.abs(history.f[near & np.isfinite(history.f)] - self._best.f).max(initial=0.0)
+        rises = np.abs(history.f[near & np.isfinite(history.f)] - self._best.f)
+        size = rises.max(initial=0.0)
+        if size > _POLE * (usual := np.quantile(rises, 0.75) if size else 0.0) > 0:
+            size = min(size, max(usual, rises[0], abs(self._best.f)))
         scales, is_suspect = space.scale.copy(), shows_noise(recent_samples(self._view))
         for i, (base, other) in pairs.items():
             if self._view.is_made_up(values_of(other)):
