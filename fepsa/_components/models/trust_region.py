@@ -111,7 +111,8 @@ class TrustRegion:
         """The recent evaluations, with NaN for what must not be fitted."""
         samples = self.region.coordinates.samples()
         self.failures.screen(samples, self.region)
-        self.tame(samples)
+        if not self.view.formulas:  # they may make a wild f of outputs that are tame
+            self.tame(samples)
         if self._outliers:
             samples.values[np.isin(samples.rows, self._outliers)] = np.nan
         return samples
