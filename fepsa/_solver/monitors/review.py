@@ -208,7 +208,7 @@ class _Review:
         near = np.abs(space.to_scaled(history.x - self._view.start)).max(axis=1) <= 1
         rises = np.abs(history.f[near & np.isfinite(history.f)] - self._best.f)
         size = rises.max(initial=0.0)
-        if size > _POLE * (usual := np.quantile(rises, 0.75) if size else 0.0) > 0:
+        if size / _POLE > (usual := np.quantile(rises, 0.75) if size else 0.0) > 0:
             size = min(size, max(usual, rises[0], abs(self._best.f)))
         scales, is_suspect = space.scale.copy(), shows_noise(recent_samples(self._view))
         for i, (base, other) in pairs.items():
