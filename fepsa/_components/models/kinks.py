@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._numerics.fitting import undetermined_share
-from ..._values.arrays import Array
+from ..._values.arrays import Array, Mask
 from ..._values.point import Point
 from ..nearby import values_of
 from ..view import RunView
@@ -19,6 +19,16 @@ _FORGIVENESS = 0.7
 _FIRST_TEST, _LATER_TESTS = 1.2, 0.4
 """The suspicion at which the first line is tested, and how much more each later one takes."""
 
+_SLIGHT, _STRAIGHT = 2e-3, 2e-4
+"""In an output's change along a line: too small a jump in its bends to be rough, and no bend."""
+
+_ALIKE = 0.15
+"""Second differences count as equal within this share of the largest."""
+
+_AGAINST_KINKS, _AFTER_RIPPLES = 2, 0.3
+"""A line over ripples outweighs two over a kink, which ripples may mimic by chance. It leaves this
+share of the suspicion."""
+
 CERTAIN = 3.0
 """The suspicion that needs no test."""
 
@@ -28,13 +38,14 @@ class KinkWatch:
 
     Attributes:
         suspicion: How persistently steps have missed each output by more than a smooth one would.
+        evidence: Above 0 if the rough lines point to kinks, and not to ripples or jumps.
     """
 
     def __init__(self, view: RunView, outputs: int) -> None:
         self.suspicion = np.zeros(outputs)
         self._view = view
         self._missed: tuple[Array, Array] | None = None
-        self._lines = 0
+        self._lines = self.evidence = 0
         # A model that lacks points misses a smooth output too, so its misses tell less.
         self._weight = (1 - undetermined_share(view.n)) ** 2
 
@@ -76,15 +87,27 @@ class KinkWatch:
                 bends = np.diff([values_of(point) for point in points], 2, axis=0)
                 move = region.offset_of(end) - region.offset_of(start)
                 spacing = region.radius * float(np.abs(move).max()) / 4
-                if (rough := self._are_rough(bends / (slopes * spacing))).any():
+                if (rough := self._are_rough(shares := bends / (slopes * spacing))).any():
+                    self._weigh(_cross_one_kink(shares[:, rough]).all())
                     return np.where(rough, np.abs(bends).max(axis=0), np.inf), spacing
         self.suspicion *= _FORGIVENESS
         return None
 
+    def _weigh(self, is_kink: np.bool_) -> None:
+        self.evidence += 1 if is_kink else -_AGAINST_KINKS
+        self.suspicion *= 1.0 if is_kink else _AFTER_RIPPLES
+
     def _are_rough(self, bends: Array) -> Array:
         """Along a smooth line second differences change evenly; a kink makes one or two jump."""
         jump, largest = np.abs(bends[0] - 2 * bends[1] + bends[2]), np.abs(bends).max(axis=0)
-        rough = (jump > np.maximum(0.5 * largest, 0.002)) & (self.suspicion > 0.3)
+        rough = (jump > np.maximum(0.5 * largest, _SLIGHT)) & (self.suspicion > 0.3)
         if self._lines >= 2 + self._view.n // 5:  # a fit that misses a straight line spans a kink
             rough |= (largest < 0.01) & (self.suspicion >= CERTAIN)
         return np.asarray(rough)
+
+
+def _cross_one_kink(bends: Array) -> Mask:
+    """A kink of a maximum adds to one second difference, or to two in a row, and spares an end."""
+    spared, close = np.minimum(bends[0], bends[2]), _ALIKE * np.abs(bends).max(axis=0) + _STRAIGHT
+    adds_to_two = (np.abs(spared) < close) & (bends[1] > spared)
+    return np.asarray((np.abs(bends[1] - spared) < close) | adds_to_two)

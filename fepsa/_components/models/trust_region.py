@@ -358,7 +358,7 @@ class TrustRegion:
             self.set_radius(max(self.region.radius, _RADIUS_UNDER_NOISE))
         self.ignore_new_points()
         bends = line[0][: self.region.centre.c.size + 1]  # an equality is not modelled by pieces
-        return noise.level is None and bool(np.isfinite(bends).any())
+        return noise.level is None and kinks.evidence > 0 and bool(np.isfinite(bends).any())
 
     def _move_to(self, centre: Point) -> None:
         self.region = attrs.evolve(self.region, centre=centre)
