@@ -139,10 +139,14 @@ _BOUNDLESS = 900.0
 
 def spans(space: Space) -> Array:
     """Each free variable's range, in scales; 3 if it is boundless."""
-    thirds = space.to_scaled(space.upper / 3 - space.lower / 3)
-    return np.asarray(3 * np.where(thirds < _BOUNDLESS / 3, thirds, 1.0))
+    return np.nan_to_num(_bounded_spans(space), nan=3.0)
 
 
 def is_boxed(space: Space) -> bool:
     """Whether the bounds hold a box that is small enough to search as a whole."""
-    return bool(np.all(space.to_scaled(space.upper / 3 - space.lower / 3) < _BOUNDLESS / 3))
+    return not np.isnan(_bounded_spans(space)).any()
+
+
+def _bounded_spans(space: Space) -> Array:
+    thirds = space.to_scaled(space.upper / 3 - space.lower / 3)  # the difference may overflow
+    return np.asarray(3 * np.where(thirds < _BOUNDLESS / 3, thirds, np.nan))

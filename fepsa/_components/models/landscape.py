@@ -10,7 +10,7 @@ from ..._numerics.kriging import Kriging
 from ..._numerics.trend import spread_out
 from ..._values.arrays import Array, Mask
 from ..._values.point import Point
-from ..._values.space import spans
+from ..._values.space import Space, is_boxed, spans
 from ..nearby import samples_at
 from ..view import RunView
 
@@ -40,6 +40,11 @@ class Leaps(NamedTuple):
     xs: Array
     promise: float
     spread: float
+
+
+def has_landscape(space: Space, best: Point) -> bool:
+    """Whether the model can serve: it needs a box and a feasible point, and meets no equality."""
+    return best.feasible and not best.c_eq.size and is_boxed(space)
 
 
 class Landscape:

@@ -8,9 +8,9 @@ from scipy.spatial.distance import pdist
 
 from ..._numerics.subproblem import minimise
 from ..._numerics.trend import fit_trend, spread_out
-from ..._values.arrays import Array
-from ..._values.space import is_boxed
-from ..models.landscape import Landscape
+from ..._values.arrays import Array, Mask
+from ..._values.space import Space
+from ..models.landscape import Landscape, has_landscape
 from ..nearby import has_cliffs
 from ..view import RunView
 from .search import PASS, Search
@@ -88,10 +88,9 @@ class BasinBreeding(Search):
 def _most_promising(view: RunView) -> Array | None:
     """Where a model of the whole box expects most, on every other turn."""
     space, ends = view.space, view.basins.feasible
-    if not ends or ends[0].c_eq.size or not is_boxed(space) or has_cliffs(view):
+    if not ends or not has_landscape(space, ends[0]) or has_cliffs(view):
         return None
-    is_ours = (ends[0].x == space.lower)[space.lower == space.upper].all()
-    if not is_ours or not view.history.origin.count("start") % 2:
+    if not _has_our_options(space, ends[0].x) or not view.history.origin.count("start") % 2:
         return None
     leaps = Landscape(view).most_promising(ends[0])
     return leaps.xs[0] if leaps else None
@@ -100,8 +99,7 @@ def _most_promising(view: RunView) -> Array | None:
 def _centre_of_trend(view: RunView) -> Array | None:
     """The best basin with this descent's options, scaled, if it is the trend's turn."""
     history, space = view.history, view.space
-    is_fixed = space.lower == space.upper
-    ends = [one.x for one in view.basins.feasible if (one.x == space.lower)[is_fixed].all()]
+    ends = [one.x for one in view.basins.feasible if _has_our_options(space, one.x)]
     if len(ends) < _MANY or view.n > _LARGEST_TREND or has_cliffs(view):
         return None
     scaled = space.to_scaled(np.array(ends))
@@ -117,8 +115,7 @@ def _centre_of_trend(view: RunView) -> Array | None:
 def _bottom_of_trend(view: RunView, centre: Array) -> Array | None:
     """The optimum of quadratics fitted far around `centre`, unless a descent began there."""
     history, space, n = view.history, view.space, view.n
-    is_ours = (history.x == space.lower)[:, space.lower == space.upper].all(axis=1)
-    rows = np.flatnonzero(is_ours & ~history.repeated)[-_RECENT:]
+    rows = np.flatnonzero(_has_our_options(space, history.x) & ~history.repeated)[-_RECENT:]
     values = np.column_stack([history.f[rows], history.c[rows], history.c_eq[rows]])
     offsets = space.to_scaled(history.x[rows]) - centre
     starts = offsets[np.array(history.origin)[rows] == "start"]
@@ -139,6 +136,11 @@ def _bottom_of_trend(view: RunView, centre: Array) -> Array | None:
         return None
     is_new = np.all(np.abs(starts - step).max(axis=1) >= _TRIED)
     return centre + step if is_new and np.isfinite(step).all() else None
+
+
+def _has_our_options(space: Space, x: Array) -> Mask:
+    """For x or each of its rows. A descent's bounds hold each choice at one option."""
+    return np.asarray((x == space.lower)[..., space.lower == space.upper].all(axis=-1))
 
 
 def _parents(view: RunView, basins: Array, count: int) -> Array:

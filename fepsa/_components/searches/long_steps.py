@@ -1,20 +1,13 @@
 """A search that leaps to where a model of the whole box expects more than the descent gains."""
 
-import itertools
-
 import attrs
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from ..._values.arrays import Array
-from ..._values.space import is_boxed, spans
-from ..models.landscape import Landscape
-from ..nearby import recent_samples
+from ..models.landscape import Landscape, has_landscape
+from ..models.plateau import LOOKS, Plateau
 from ..view import RunView
 from .search import PASS, Search
-
-_DRAWS, _LOOKS = 20, 30
-"""While no point is feasible: the most remote of so many draws is tried, 30(n + 1) times."""
 
 _WINDOW, _BURST, _PATIENCE = 3, 3, 4
 """Times n + 1: the evaluations over which the others' gain is judged, the most leaps in a row, and
@@ -42,26 +35,30 @@ class LongSteps(Search):
 
     With `explore`, bounds on every variable and no equality, it models the whole box. It cuts in
     whenever that model expects more than the other searches have lately gained. In any run that has
-    found no feasible point and no way towards one, it spreads points over the box. Otherwise it
+    found no feasible point and no way towards one, it walks far and at random. Otherwise it
     passes.
     """
 
     def patience(self, view: RunView) -> int:
-        return (_PATIENCE if view.best.feasible else _LOOKS) * (view.n + 1)
+        return (_PATIENCE if view.best.feasible else LOOKS) * (view.n + 1)
 
     def goes_first(self, view: RunView) -> bool:
-        if not view.is_exploring or view.is_brief:
+        if view.is_brief:
             return False
-        best = view.best  # no mutant meets an equality
-        return best.feasible and not best.c_eq.size and is_boxed(view.space)
+        if view.best.feasible or view.basins.feasible:
+            return view.is_exploring and has_landscape(view.space, view.best)
+        return self._plateau(view).is_reached()
 
     def propose(self, view: RunView) -> Array:
-        if self.goes_first(view):
+        if view.best.feasible and self.goes_first(view):
             return view.memory(self, lambda: _Promises(view)).leaps()
-        if view.is_brief or view.best.feasible or not _is_lost(view):
+        if view.is_brief or view.best.feasible or view.basins.feasible:
             return PASS
-        looks = next(view.memory(self, itertools.count)) * view.batch_size
-        return _remote_points(view) if looks < _LOOKS * (view.n + 1) else PASS
+        plateau = self._plateau(view)  # after a contraction, short steps can cut h no further
+        return plateau.remote_points() if view.contractions or plateau.is_reached() else PASS
+
+    def _plateau(self, view: RunView) -> Plateau:
+        return view.memory(self, lambda: Plateau(view))
 
 
 class _Promises:
@@ -84,12 +81,12 @@ class _Promises:
         self._due, self._burst = others + max(size // 2 + 1, others // 20), 0
         if burst >= _BURST * size or self._misses > _BURST * size + _LEAST_SHARE * others:
             return PASS
-        if (rate := self._rate()) == np.inf:
+        if self._is_measuring_slopes():
             return PASS
         if (found := self._landscape.most_promising(self._view.best)) is None:
             return PASS
         trust = _TRUST * _DOUBT ** (self._misses / min(size, _MISSES))
-        if not trust * found.promise > rate + _SLIGHT * found.spread:
+        if not trust * found.promise > self._rate() + _SLIGHT * found.spread:
             return PASS
         self._promise, self._burst = found.promise, burst + len(found.xs)
         return found.xs
@@ -106,31 +103,19 @@ class _Promises:
         else:
             self._misses += max(len(rows), 1)
 
+    def _is_measuring_slopes(self) -> bool:
+        """A search that pays for exact slopes gains seldom, but much, so it is not interrupted."""
+        view = self._view
+        z = view.space.to_scaled(view.history.x[self._rows[-_WINDOW * (view.n + 1) :]])
+        moves = np.abs(np.diff(z, axis=0)).max(axis=1)
+        return not view.contractions and bool(np.any(moves <= _STENCIL))
+
     def _rate(self) -> float:
-        history, space, window = self._view.history, self._view.space, _WINDOW * (self._view.n + 1)
-        rows = self._rows[-window:]
-        is_step = np.abs(np.diff(space.to_scaled(history.x[rows]), axis=0)).max(axis=1) > _STENCIL
-        gain = float(np.mean(self._gains[-window:]))
+        """What the other searches are taken to gain for each evaluation."""
+        history, window = self._view.history, _WINDOW * (self._view.n + 1)
+        rows, gain = self._rows[-window:], float(np.mean(self._gains[-window:]))
         if self._view.contractions:
             return gain
-        if not is_step.all():  # a search that pays for exact slopes gains seldom, but much
-            return np.inf
         with np.errstate(all="ignore"):
             changes = np.nan_to_num(np.abs(np.diff(history.f[rows])), posinf=0.0)
             return gain + _IN_MOTION * float(np.median(changes))
-
-
-def _is_lost(view: RunView) -> bool:
-    """Whether the violation is as low as short steps can make it, or shows no slope at all."""
-    ties = np.count_nonzero(view.history.h[view.rows[-2 * view.n :]] == view.best.h)
-    return not view.basins.feasible and bool(view.contractions or ties > view.n / 2 + 1)
-
-
-def _remote_points(view: RunView) -> Array:
-    space, centre = view.space, view.space.to_scaled(view.best.x)
-    reach = 4 * np.maximum(spans(space) / 3, 1.0)  # a little more than the box, or four scales
-    lower = np.maximum(space.to_scaled(space.lower), centre - reach)
-    upper = np.minimum(space.to_scaled(space.upper), centre + reach)
-    z = view.rng.uniform(lower, upper, (_DRAWS * view.batch_size, view.n))
-    gaps = cdist(z, recent_samples(view).z).min(axis=1)
-    return space.from_scaled(z[np.argsort(-gaps)[: view.batch_size]])

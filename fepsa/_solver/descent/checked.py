@@ -197,6 +197,13 @@ class CheckedComponents:
             )
         return int(patience)
 
+    def goes_first(self, search: Search) -> bool:
+        if not isinstance(answer := search.goes_first(self._view), bool | np.bool_):
+            raise ComponentError._of(
+                search, f"must return True or False from goes_first, got {describe(answer)}"
+            )
+        return bool(answer)
+
     def _step(self, hook: str, step: object) -> float:
         if not isinstance(step, numbers.Real) or not 0 < float(step) < math.inf:
             raise ComponentError._of(

@@ -257,7 +257,7 @@ class Descent:
             return asked
 
         while waiting:
-            first = [one for one in everyone if components.searches[one][1].goes_first(self.view)]
+            first = [one for one in everyone if components.goes_first(components.searches[one][1])]
             for number in first:
                 while (yield from propose(number)):
                     if components.has_improved():
