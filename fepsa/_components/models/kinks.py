@@ -97,7 +97,7 @@ class KinkWatch:
         self.evidence += 1 if is_kink else -_AGAINST_KINKS
         self.suspicion *= 1.0 if is_kink else _AFTER_RIPPLES
 
-    def _are_rough(self, bends: Array) -> Array:
+    def _are_rough(self, bends: Array) -> Mask:
         """Along a smooth line second differences change evenly; a kink makes one or two jump."""
         jump, largest = np.abs(bends[0] - 2 * bends[1] + bends[2]), np.abs(bends).max(axis=0)
         rough = (jump > np.maximum(0.5 * largest, _SLIGHT)) & (self.suspicion > 0.3)

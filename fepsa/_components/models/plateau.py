@@ -47,7 +47,7 @@ class Plateau:
         return self._is_flat or (looks < _SHARE * in_vain and not best.c_eq.size)
 
     def remote_points(self) -> Array:
-        """Far from all known points, but not nearest to a failure; none once the looks are spent."""
+        """Far from all known points, but not nearest to a failure; none after the last look."""
         view, space, rng = self._view, self._view.space, self._view.rng
         count = view.batch_size * (self._looks < LOOKS * (view.n + 1))
         self._looks += count

@@ -64,6 +64,11 @@ class Scales:
         """The half-widths, in radii, at which the outputs bend about alike along every variable."""
         return np.asarray(self._metric**-_STRETCH)
 
+    @property
+    def hessian_of_f(self) -> Array:
+        """That of the last model, in the coordinates."""
+        return np.asarray(self._hessians[0])
+
     def inherit(self, parent: "Scales") -> None:
         """Begin with the curvature learnt of the same outputs, or of ones much like them."""
         self._of_outputs = copy.copy(parent._of_outputs)

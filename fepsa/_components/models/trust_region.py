@@ -105,6 +105,19 @@ class TrustRegion:
         widths = (view.history.c.shape[1], view.history.c_eq.shape[1])
         return view.best.failure is None or widths != (centre.c.size, centre.c_eq.size)
 
+    @property
+    def is_unhindered(self) -> bool:
+        """Whether only the bends of f limit its steps, which move real variables."""
+        centre, is_on_grid = self.region.centre, self.region.coordinates.grid.any()
+        is_bound = not centre.feasible or centre.c_eq.size or self._totals.any()
+        return self._is_plain and not (is_bound or is_on_grid)
+
+    @property
+    def _is_plain(self) -> bool:
+        """Edges are fitted along the axes, and formulas foresee a valley's bends themselves."""
+        is_noisy = self.noise.level is not None
+        return not (self.view.formulas or self.failures.edges.constraints or is_noisy)
+
     # 1. Sample
 
     def sample(self) -> Samples:
@@ -134,8 +147,7 @@ class TrustRegion:
         old, scales, noisy = self.region, self.scales, self.noise.level is not None
         self.region = Region(old.coordinates, old.centre, old.radius, scales.shape)
         samples = self.sample()
-        # Edges are fitted along the axes, and formulas foresee the bends of a valley themselves.
-        follows_valleys &= not (self.view.formulas or self.failures.edges.constraints or noisy)
+        follows_valleys &= self._is_plain
         if follows_valleys:
             self.region = scales.valley.aligned(self.region)
         region = self.region

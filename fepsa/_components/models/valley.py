@@ -6,7 +6,7 @@ import numpy as np
 from ..._values.arrays import Array
 from .region import Region
 
-_MOST_VARIABLES = 16
+MOST_VARIABLES = 16
 """With more, a fit has too few points to show the axes, and gains more from a sparse Hessian."""
 
 _FIRST_FITS = 3
@@ -42,7 +42,7 @@ class Valley:
         """Take in that of f, in the plain region's units; None while a constraint binds."""
         n, root = len(self._root), self._root
         self._fits += 1
-        if n > _MOST_VARIABLES or hessian is None:
+        if n > MOST_VARIABLES or hessian is None:
             self._is_narrow = False
             return
         bends, axes = np.linalg.eigh(root @ hessian @ root)

@@ -12,6 +12,7 @@ from ..models.coordinates import Coordinates
 from ..models.failures import Failures, Proposing
 from ..models.geometry import BESIDE, Geometry, first_stencil
 from ..models.logarithms import Logarithms, logarithmic
+from ..models.ravine import Ravine
 from ..models.region import Trial
 from ..models.scales import check_size
 from ..models.trust_region import StepQuality, TrustRegion
@@ -78,7 +79,7 @@ class _ModelSteps(Proposer):
         self.method = TrustRegion(view, search.surrogate, coordinates, centre, radius)
         if (parent := parent_method(view, search)) and parent.region.coordinates.logs is None:
             self.method.scales.inherit(parent.scales)
-        logs = logarithmic(view)
+        self._ravine, logs = Ravine(view), logarithmic(view)
         self._logarithms = None if logs is None else Logarithms(self.method, logs)
 
     def proposals(self) -> Iterator[Array]:
@@ -94,6 +95,7 @@ class _ModelSteps(Proposer):
                 continue
             # Rest until something else finds a point well away.
             rest, least = view.best.x, 10 * method.floor if method.noise.level is None else 0.1
+            yield from self._ravine.check_end(method)
             while (move := coordinates.distance(view.best.x, rest)) <= least:
                 yield PASS
             method.restart(view.best, min(move, 1.0))
@@ -110,6 +112,8 @@ class _ModelSteps(Proposer):
                 leap = before.length_of(before.offset_of(method.region.centre.x))
                 method.set_radius(max(before.radius, min(_AFTER_LEAP * leap, 1.0)))
             model = method.fit(follows_valleys=True)
+            if (yield from self._ravine.follow(method)):
+                continue
             geometry, radius = Geometry(method, model), method.region.radius
             # Every geometry step may be failing.
             variance = geometry.variance if improvements <= 2 * view.n else 0.0
