@@ -20,6 +20,9 @@ from .probes import FAR_PROBE, PROBE
 _LAST_STEPS = 8
 """The review comes once the step is within this factor of the smallest, ahead of the last poll."""
 
+_LEAP = 0.1
+"""In scales: after so long a move at its last step, a descent is in new ground and begins anew."""
+
 _MOST_REFINEMENTS = 3
 """How often a run may find its scales too coarse. Theorem 1 needs the changes to end."""
 
@@ -75,7 +78,11 @@ class ReviewMonitor(Monitor):
 
     def update(self, descent: Descent) -> Asking[bool]:
         view, best = descent.view, descent.view.best
-        if view.step >= _LAST_STEPS * view.min_step or not self._is_due(descent):
+        if view.step >= _LAST_STEPS * view.min_step:
+            return False
+        if _has_leapt(view):
+            return True
+        if not self._is_due(descent):
             return False
         self.findings = yield from _Review(descent).examine()
         self._reviewed = best.x, np.isfinite(descent.ceilings).sum()
@@ -242,6 +249,11 @@ class _Review:
     def _evaluate(self, xs: list[Array], origin: str) -> Asking[list[Point | None]]:
         yield from self._intake.evaluate(Request.each(xs, origin))
         return [self._view.history.find(x) for x in xs]
+
+
+def _has_leapt(view: RunView) -> bool:
+    move = view.last_move
+    return not view.contractions and move is not None and bool(np.abs(move).max() > _LEAP)
 
 
 def _is_at_edge(view: RunView) -> bool:
