@@ -37,6 +37,10 @@ _NEAR_FRONT, _NOVEL = 0.15, 0.1
 """In extents: a mutant is followed up if it is dominated by less than the first, and is further
 than the second from every point of the front and from the mutants that were followed up before."""
 
+_TRIPS = 2
+"""A mutant costs one evaluation, and a descent from it many. So none is followed up until n + 3 have
+been tried, and then for at most twice what they cost."""
+
 _ANY_VARIABLE, _TO_BOUND = 0.2, 0.3
 """A variable that does not change along the front is mutated this often, beside the one that
 changes most, and a mutation goes to a bound this often."""
@@ -96,7 +100,8 @@ class WidestGap(Guide):
         for aim, cost in recent:
             spent[type(aim)] += max(cost, 1)
         total = spent.total()
-        if trip := _follow_up(view, widths, round(_TRIP_PATIENCE * size)):
+        leeway = _NEAR_FRONT if spent[_Trip] < _TRIPS * (spent[_Mutant] - size) else -1e-9
+        if trip := _follow_up(view, widths, round(_TRIP_PATIENCE * size), leeway):
             return trip
         if end := _end(view, widths, size, is_due=spent[_End] + size < _ENDS_SHARE * total):
             return end
@@ -221,13 +226,13 @@ def _mutant(view: FrontView) -> Array:
     return np.asarray(x)
 
 
-def _follow_up(view: FrontView, widths: Array, patience: int) -> Aim | None:
+def _follow_up(view: FrontView, widths: Array, patience: int, leeway: float) -> Aim | None:
     """A descent from the last mutant, if it may lie above a piece of the front that is new."""
     if not view.aims or not isinstance(view.aims[-1], _Mutant) or not view.costs[-1]:
         return None
     f = view.reached[-1]
     others = view.objectives[(view.objectives != f).any(axis=1)]
-    if np.isnan(f).any() or ((f - others) / widths).min(axis=1).max(initial=0) > _NEAR_FRONT:
+    if np.isnan(f).any() or ((f - others) / widths).min(axis=1).max(initial=0) > leeway:
         return None
     earlier = (aim.reference for aim in view.aims[-_REMEMBERED:] if isinstance(aim, _Trip))
     offsets = np.vstack([others, *earlier]) - f
