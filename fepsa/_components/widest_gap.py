@@ -38,8 +38,8 @@ _NEAR_FRONT, _NOVEL = 0.15, 0.1
 than the second from every point of the front and from the mutants that were followed up before."""
 
 _TRIPS = 2
-"""A mutant costs one evaluation, and a descent from it many. So none is followed up until n + 3 have
-been tried, and then for at most twice what they cost."""
+"""A mutant costs one evaluation, and a descent from it many. So a dominated one is followed up
+only once n + 3 have been tried, and for at most twice what the later ones cost."""
 
 _ANY_VARIABLE, _TO_BOUND = 0.2, 0.3
 """A variable that does not change along the front is mutated this often, beside the one that
