@@ -58,10 +58,11 @@ class Ravine:
             return False
         f, rounding = region.centre.f, rounding_of(region.coordinates.samples().values)[0]
         walk = RavineWalk(f, hessian, move, max(first.f - f, 0.0), rounding)
-        is_faster = False
+        is_faster, spent = False, 0
         while not walk.is_over:
-            yield from _leap(walk, method, moving, units)
-            spent = len(view.history) - now
+            for xs in _leap(walk, method, moving, units):
+                spent += len(xs) + -len(xs) % view.batch_size  # idle workers count too
+                yield xs
             longer = spent / max(now - then, 1)
             is_faster = f - walk.best.f > longer * (first.f - f)
             is_faster |= bool(np.linalg.norm(walk.best.x) > longer * np.linalg.norm(move))

@@ -1,7 +1,7 @@
 """Tells when a descent gains so slowly that the budget is better spent on another start."""
 
+from ..._components.models.landscape import has_landscape
 from ..._components.nearby import has_cliffs
-from ..._values.space import is_boxed
 from .options import Options
 
 _SLIGHT, _CATCHING_UP = 0.01, 0.15
@@ -29,7 +29,7 @@ class Creep:
     def __call__(self) -> bool:
         descent = self._options.leader
         view, history, now = descent.view, descent.history, descent.context.ledger.asked
-        if not (descent.is_alive and view.n and view.best.feasible) or view.best.c_eq.size:
+        if not (descent.is_alive and view.n and has_landscape(view.space, view.best)):
             return False
         f = view.best.f
         if not self._marked_at:
@@ -39,6 +39,6 @@ class Creep:
         if f < self._mark - max(_SLIGHT * min(abs(f), self._first - f), _CATCHING_UP * behind):
             self._mark, self._marked_at = f, now
         waited = (now - self._marked_at) / self._factor / (view.n + 1)
-        if waited > _PATIENCE and is_boxed(view.space):
+        if waited > _PATIENCE:
             self.is_over = behind >= 0 or waited > _OF_SMOOTH_LEADER or has_cliffs(view)
         return self.is_over

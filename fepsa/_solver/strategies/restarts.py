@@ -94,21 +94,24 @@ class Restarts(Strategy):
             if not self._explore or not space.free.size:
                 return Status.CONVERGED
             space, starts = descent.whole, starts[:0]
-            away = (context.ledger.asked - self._led_until) / (descent.view.n + 1)
-            if idle < _IDLE_DESCENTS and not (
-                self._unfinished and away > _AWAY * 2**self._resumptions
-            ):
+            if idle < _IDLE_DESCENTS and not self._is_resumption_due(descent):
                 starts, factor = yield from next_starts(descent, self._basins)
             if not (is_resumed := not len(starts)):
                 starts = yield from _short_of_cliffs(descent, starts, self._basins)
-            elif end := self._unfinished:
-                starts, factor, self._unfinished = end.x[None], _RESUMING_FACTOR, None
-                self._basins = Population._of(
-                    p for p in self._basins.members if p.index != end.index
-                )
-                self._resumptions += 1
+            elif self._unfinished:
+                starts, factor = self._resume(self._unfinished), _RESUMING_FACTOR
             else:
                 return Status.CONVERGED
+
+    def _is_resumption_due(self, descent: Descent) -> bool:
+        away = (self._context.ledger.asked - self._led_until) / (descent.view.n + 1)
+        return self._unfinished is not None and away > _AWAY << self._resumptions
+
+    def _resume(self, end: Point) -> Array:
+        """The start at that end, which is no basin until a descent ends there again."""
+        self._basins = Population._of(p for p in self._basins.members if p.index != end.index)
+        self._unfinished, self._resumptions = None, self._resumptions + 1
+        return end.x[None]
 
     def _note_end(self, descent: Descent, *, has_crept: bool, is_resumed: bool) -> None:
         end = descent.view.population.members[0]
