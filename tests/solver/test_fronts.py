@@ -235,3 +235,15 @@ def test_the_ends_are_reached_along_a_thin_bent_region(width):
     start = np.r_[0.5, 0.7 * np.sin(1.5 + np.arange(1, 6)) + 0.1]
     front = fepsa.Solver().solve_front(problem, start, max_evals=700, seed=0)
     assert front.fun.min(axis=0).max() < 0.05
+
+
+def test_pieces_of_a_front_that_lie_apart_are_found_early():
+    def caps(x):
+        up, around = x[:2] * np.pi / 2
+        on_sphere = np.array([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
+        f = on_sphere * (1 + np.sum((x[2:] - 0.4) ** 2))
+        return f, [np.sum((f - np.eye(3)) ** 2, axis=1).min() - 0.16]
+
+    problem, x0 = fepsa.FunctionProblem(caps, bounds=[(0, 1)] * 6, objectives=3), [0.9] + [0.5] * 5
+    fronts = [fepsa.Solver().solve_front(problem, x0, max_evals=110, seed=s) for s in range(6)]
+    assert sum(len(set(front.fun.argmax(axis=1))) > 1 for front in fronts) >= 5

@@ -102,3 +102,47 @@ def test_a_wild_value_far_away_does_not_wreck_the_models():
     result = solver.solve(problem, [30, 60, 20, 50, 70], max_evals=90, seed=0)
     assert result.feasible
     assert result.fun == pytest.approx(1.33996, rel=1e-3)
+
+
+def test_ripples_are_not_left_to_the_search_for_kinks():
+    def share_of_kink_search(seed):
+        aim = np.random.default_rng(seed).uniform(-2, 2, 5)
+
+        def rippled(x):
+            d = (x - aim) * (1 + 0.06 * np.sin(9 * np.log(np.abs(x - aim) + 1e-300)))
+            return np.arange(1, 6) @ d**2, [0.5 - d.sum()]
+
+        result = fepsa.Solver().solve(
+            fepsa.FunctionProblem(rippled), [3] * 5, max_evals=100, seed=0
+        )
+        return result.history.origin.count("KinkSearch") / result.nfev
+
+    assert np.mean([share_of_kink_search(seed) for seed in range(8)]) < 0.1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_violation_that_only_creeps_is_left_behind(seed):
+    class Creeps(fepsa.Search):
+        def propose(self, view):
+            return 0.999 * view.best.x
+
+    def plant(x):
+        return x.sum(), [min(1 + 1e-3 * x.sum(), 40 * (0.45 - x[0]))]
+
+    solver = fepsa.Solver(searches=(Creeps(), fepsa.LongSteps()))
+    problem = fepsa.FunctionProblem(plant, bounds=[(0, 1)] * 4)
+    assert solver.solve(problem, [0.1] * 4, max_evals=80, seed=seed).feasible
+
+
+def test_a_leap_from_a_converged_point_is_followed_by_steps_and_not_by_reviews():
+    class Late(fepsa.Search):
+        def propose(self, view):
+            return [[6.3, 4.5, 5.6]] if view.step < 1e-5 else ()
+
+    def wells(x):
+        return min(x @ x, np.sum(np.cosh(x - 5)) - 9)
+
+    solver = fepsa.Solver(searches=[*fepsa.Solver().searches, Late()])
+    result = solver.solve(fepsa.FunctionProblem(wells), [1, 1, 1], seed=0)
+    assert result.fun == pytest.approx(-6)
+    assert result.history.origin.count("probe") <= 12
