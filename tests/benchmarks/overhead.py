@@ -57,8 +57,8 @@ def _report(what, ours, theirs):
 
 
 def against_cobyqa():
-    for n, repeats in ((10, 5), (50, 1)):
-        cheap, budget = Cheap(n), 20 * (n + 1)
+    for n, repeats, length in ((10, 5, 20), (50, 1, 20), (10, 5, 10), (50, 1, 10)):
+        cheap, budget = Cheap(n), length * (n + 1)
         runs = (
             lambda cheap=cheap, budget=budget: (
                 fepsa.minimize(
@@ -76,7 +76,7 @@ def against_cobyqa():
             ),
         )
         times = [[_seconds_per_evaluation(run) for run in runs] for _ in range(repeats)]
-        _report(f"default / COBYQA, n = {n}", *np.median(times, axis=0))
+        _report(f"default / COBYQA, n = {n}, {length}(n + 1)", *np.median(times, axis=0))
 
 
 def _algorithm_a(n):

@@ -23,23 +23,29 @@ def best_after(history, counts):
     return [best[min(count, best.size) - 1] for count in counts]
 
 
-def _styrene(job, finish):
-    folder, row = job
-    outputs, points = "EB " * 4 + "PB " * 7 + "OBJ", folder / "points"
+def _plant(folder):
     command = [folder / "blackbox" / "truth" / "truth.exe"]
-    problem = fepsa.CommandProblem(command, outputs, bounds=[(0, 100)] * 8)
-    if row is None:
-        x0, options = np.loadtxt(points / "x0_infeasible.txt"), {"max_evals": 300, "seed": 0}
-    else:
-        x0 = np.loadtxt(points / "30_feasible_pts.txt")[row]
-        options = {"max_evals": 600, "seed": row, "explore": True}
-    history = fepsa.Solver().solve(problem, x0, **options).history
-    return np.minimum(best_after(history, (100, 300, 600)), 0) / STYRENE_BEST
+    return fepsa.CommandProblem(command, "EB " * 4 + "PB " * 7 + "OBJ", bounds=[(0, 100)] * 8)
+
+
+def _from_feasible_start(job, finish):
+    folder, row = job
+    x0 = np.loadtxt(folder / "points" / "30_feasible_pts.txt")[row]
+    result = fepsa.Solver().solve(_plant(folder), x0, max_evals=600, seed=row, explore=True)
+    return np.minimum(best_after(result.history, (100, 300, 600)), 0) / STYRENE_BEST
+
+
+def _until_feasible(job, finish):
+    folder, seed = job
+    x0 = np.loadtxt(folder / "points" / "x0_infeasible.txt")
+    result = fepsa.Solver().solve(_plant(folder), x0, max_evals=600, seed=seed, target=1e19)
+    return result.nfev if result.feasible else np.inf
 
 
 def styrene(folder):
-    runs = dict(processes.run_each(_styrene, [(folder, row) for row in (None, *range(10))], 2))
-    print("STYRENE from its infeasible start:", runs.pop((folder, None))[:2].round(2))
+    runs = dict(processes.run_each(_until_feasible, [(folder, seed) for seed in range(6)], 2))
+    print("STYRENE from its infeasible start is feasible after:", sorted(runs.values()))
+    runs = dict(processes.run_each(_from_feasible_start, [(folder, row) for row in range(10)], 2))
     print("STYRENE after 100, 300 and 600:", np.mean(list(runs.values()), axis=0).round(3))
 
 
