@@ -146,3 +146,19 @@ def test_a_leap_from_a_converged_point_is_followed_by_steps_and_not_by_reviews()
     result = solver.solve(fepsa.FunctionProblem(wells), [1, 1, 1], seed=0)
     assert result.fun == pytest.approx(-6)
     assert result.history.origin.count("probe") <= 12
+
+
+def test_no_success_is_claimed_on_a_ridge_that_no_search_has_seen():
+    class DownFromTheStart(fepsa.Search):
+        def patience(self, view):
+            return 10
+
+        def propose(self, view):
+            return view.start - view.start.min()
+
+    def ridge(x):
+        return 10 * abs(x[0] - x[1]) + x.sum() + 100 * (x[0] - x[1] > 1) * (x[1] < 1)
+
+    solver = fepsa.Solver(searches=[DownFromTheStart()], pattern=fepsa.FixedPattern.coordinate(2))
+    result = solver.solve(fepsa.FunctionProblem(ridge, bounds=[(0, 8)] * 2), [6, 4], seed=0)
+    assert result.fun < 1e-3

@@ -74,19 +74,21 @@ class ReviewMonitor(Monitor):
     def __init__(self) -> None:
         self.findings, self.is_at_edge = Findings(), False
         self._reviewed: tuple[Array, int] | None = None
-        self._refinements = 0
+        self._refinements, self._may_call_back = 0, False
 
     def update(self, descent: Descent) -> Asking[bool]:
-        view, best = descent.view, descent.view.best
+        view = descent.view
         if view.step >= _LAST_STEPS * view.min_step:
             return False
-        if _has_leapt(view):
+        if _has_leapt(view) or (self._is_due(descent) and (yield from self._review(descent))):
             return True
-        if not self._is_due(descent):
-            return False
+        return view.step < view.min_step and self._is_called_back(descent)
+
+    def _review(self, descent: Descent) -> Asking[bool]:
+        view, best = descent.view, descent.view.best
         self.findings = yield from _Review(descent).examine()
         self._reviewed = best.x, np.isfinite(descent.ceilings).sum()
-        self.is_at_edge = _is_at_edge(view)
+        self.is_at_edge, self._may_call_back = _is_at_edge(view), best.feasible
         may_rescale = is_automatic(descent.context.parts.scale)
         if (
             self.findings.scales is not None
@@ -105,6 +107,16 @@ class ReviewMonitor(Monitor):
             descent.poll_again()
         return is_new
 
+    def _is_called_back(self, descent: Descent) -> bool:
+        """Searches that ended elsewhere have not vouched for the best point, and start there."""
+        if not (self._may_call_back and descent.has_patient_search and _leads(descent)):
+            return False
+        if self.findings.is_noisy or not _searches_have_strayed(descent):
+            return False
+        self._may_call_back = False
+        descent.start_at_best()
+        return True
+
     def _has_crawled(self, descent: Descent) -> bool:
         """Edges and noise slow a descent too, and one without models is always slow."""
         if self.is_at_edge or self.findings.is_noisy or not descent.has_patient_search:
@@ -112,8 +124,8 @@ class ReviewMonitor(Monitor):
         return len(descent.history) - descent.intake.first_row > _CRAWL * (descent.view.n + 1)
 
     def _is_due(self, descent: Descent) -> bool:
-        best, basins = descent.view.best, descent.basins.members
-        if basins and (best.h, best.f) >= (basins[0].h, basins[0].f):
+        best = descent.view.best
+        if not _leads(descent):
             return False
         if self._reviewed is None or np.isfinite(descent.ceilings).sum() > self._reviewed[1]:
             return True
@@ -249,6 +261,21 @@ class _Review:
     def _evaluate(self, xs: list[Array], origin: str) -> Asking[list[Point | None]]:
         yield from self._intake.evaluate(Request.each(xs, origin))
         return [self._view.history.find(x) for x in xs]
+
+
+def _leads(descent: Descent) -> bool:
+    best, basins = descent.view.best, descent.basins.members
+    return not basins or (best.h, best.f) < (basins[0].h, basins[0].f)
+
+
+def _searches_have_strayed(descent: Descent) -> bool:
+    """Whether the last point of each search that takes turns lies far from the best point."""
+    view, components, history = descent.view, descent.components, descent.history
+    names = {name for name, search in components.searches if not components.goes_first(search)}
+    origins = history.origin
+    last = {origins[row]: row for row in view.rows.tolist() if origins[row] in names}
+    moves = (history.x[list(last.values())] - view.best.x) * (view.space.granularity == 0)
+    return bool(last) and bool(np.abs(view.space.to_scaled(moves)).max(axis=1).min() > _LEAP)
 
 
 def _has_leapt(view: RunView) -> bool:
