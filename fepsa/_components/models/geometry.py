@@ -102,7 +102,7 @@ class Geometry:
     def _around(self, s: Array, distance: float, count: int) -> list[Array]:
         view, points, n = self._method.view, [], s.size
         flip, distance = distance < 0, abs(distance)
-        if self._method.noise.level is not None or self._region.coordinates.grid.any():
+        if self._method.noise.level is not None or self._region.grid.any():
             distance = 1.0  # a short step would show nothing
         for number in range(self._used, self._used + count):
             for attempt in range(3):

@@ -1,5 +1,6 @@
 """The trust region, and a trial step in it. Both are values that never change."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import attrs
@@ -12,6 +13,9 @@ from .coordinates import Coordinates
 
 _BALL = 0.9
 """Times n^(1/4): the radius of the ball that cuts off the box's corners, which lie sqrt(n) away."""
+
+_FINE_GRID = 1e-3
+"""In half-widths: rounding to a finer grid, such as a printed digit, hardly changes a step."""
 
 
 @attrs.frozen(eq=False)
@@ -43,6 +47,12 @@ class Region:
     @unit.default
     def _half_widths(self) -> Array:
         return self.radius * self.shape
+
+    @cached_property
+    def grid(self) -> Array:
+        """Each variable's least move as an offset, or 0 if it is as good as real in this region."""
+        grid = self.coordinates.grid / self.unit
+        return np.where(grid > _FINE_GRID, grid, 0.0)
 
     def offsets_at(self, z: Array) -> Array:
         s = (z - self.z) / self.unit
@@ -85,7 +95,7 @@ class Region:
 
     @property
     def _ball_radius(self) -> float:
-        return np.inf if self.coordinates.grid.any() else max(1.0, _BALL * float(self.z.size**0.25))
+        return np.inf if self.grid.any() else max(1.0, _BALL * float(self.z.size**0.25))
 
 
 class Trial(NamedTuple):

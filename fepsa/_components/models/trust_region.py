@@ -108,7 +108,7 @@ class TrustRegion:
     @property
     def is_unhindered(self) -> bool:
         """Whether only the bends of f limit its steps, which move real variables."""
-        centre, is_on_grid = self.region.centre, self.region.coordinates.grid.any()
+        centre, is_on_grid = self.region.centre, self.region.grid.any()
         is_bound = not centre.feasible or centre.c_eq.size or self._totals.any()
         return self._is_plain and not (is_bound or is_on_grid)
 
@@ -218,7 +218,6 @@ class TrustRegion:
         weights = self.merit.weights(model.largest(model.values))
         margins = self._margins.at(region.centre, sizes)
         sides = [*self.failures.edges.constraints, *region.ball(reach)]
-        grid = region.coordinates.grid / region.unit
 
         def solve(
             local: Quadratics, box: tuple[Array, Array], at: Array, kinks: KnownKinks | None
@@ -230,7 +229,7 @@ class TrustRegion:
                 kinks = kinks and kinks.taken(kinks.function > 0)
             moved = [side.about(at) for side in sides]
             return trust_region_step(
-                local, sizes / weights, box, grid, moved, self._multipliers, kinks
+                local, sizes / weights, box, region.grid, moved, self._multipliers, kinks
             )
 
         if isinstance(model, Composite):

@@ -59,7 +59,7 @@ class Valley:
             return region
         (lower, upper), widths = region.bounds(), np.linalg.norm(self._root, axis=1)
         mixed = np.minimum(-lower, upper) > _ROOM * np.abs(self._root).sum(axis=1)
-        if not mixed.any() or region.coordinates.grid.any():
+        if not mixed.any() or region.grid.any():
             return region
         # The mixed ones follow the others by regression, and have the spread that this leaves.
         shear, rows = np.eye(widths.size), self._root / widths[:, None]
