@@ -49,9 +49,12 @@ def points_per_fit(n: int) -> int:
     return min((n + 1) * (n + 2) // 2 + n, 6 * n + 10, max(100, 4 * n + 10))
 
 
-def undetermined_share(n: int) -> float:
-    """Of a quadratic's coefficients, those that no fit has points for. It is 0 up to n = 10."""
-    return max(1 - points_per_fit(n) / ((n + 1) * (n + 2) / 2), 0.0)
+def undetermined_share(n: int, points: float | None = None) -> float:
+    """Of a quadratic's coefficients, those that so many points leave open.
+
+    By default they are the points of a fit, and the share is 0 up to n = 10.
+    """
+    return max(1 - (points or points_per_fit(n)) / ((n + 1) * (n + 2) / 2), 0.0)
 
 
 def fit_quadratics(

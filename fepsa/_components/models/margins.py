@@ -5,9 +5,14 @@ import numpy as np
 from ..._numerics.fitting import undetermined_share
 from ..._values.arrays import Array
 from ..._values.point import Point
+from ..view import RunView
 
 _CAUTION, _FORGETTING = 1.6, 0.25
 """A margin is so many times the model's mean error, of which each step replaces this share."""
+
+_BRIEF_CAUTION, _BRIEF_FIT = 2.4, 2.5
+"""A brief descent has only about the second times n + 3 points near it, and no time to settle on a
+boundary, so it takes more care."""
 
 _WIDEST_AT_HARD, _FROM_OUTSIDE = 0.2, 0.1
 """In an output's change over the region: how far inside a hard constraint a step may aim."""
@@ -20,8 +25,10 @@ class Margins:
     gets the amounts by which it was broken since the last step that succeeded.
     """
 
-    def __init__(self, n: int, outputs: int) -> None:
-        self._caution = _CAUTION * undetermined_share(n)
+    def __init__(self, view: RunView, outputs: int) -> None:
+        self._caution = _CAUTION * undetermined_share(view.n)
+        if view.is_brief:
+            self._caution = _BRIEF_CAUTION * undetermined_share(view.n, _BRIEF_FIT * (view.n + 3))
         self._of_errors, self._of_breaks = np.zeros(outputs), np.zeros(outputs)
 
     def at(self, centre: Point, sizes: Array) -> Array:

@@ -79,7 +79,7 @@ class TrustRegion:
         self.scales, self.failures = Scales(view.n, outputs), Failures(view)
         self.noise, self.kinks = Noise(view), KinkWatch(view, outputs)
         self.merit = Merit(view, outputs, centre.c.size)
-        self._margins = Margins(view.n, outputs)
+        self._margins = Margins(view, outputs)
         self.region = Region(coordinates, centre, radius, self.scales.shape)
         self.floor, self.inferior_steps = view.min_step, 0
         self._multipliers = np.zeros(0)
