@@ -9,19 +9,18 @@ from scipy.spatial.distance import cdist
 
 from .._values.arrays import Array
 from .guides import Aim, FrontView, Guide
+from .landings import Landing, lead, minimised, next_landing
 
 _END_PATIENCE, _GAP_PATIENCE, _TRIP_PATIENCE = 1.0, 0.7, 0.7
-"""Times n + 3: the patience of a descent to an end of the front, into a gap, and from a mutant."""
+"""Times n + 3: the patience of a descent to an end of the front, into a gap, and from a mutant
+or an infeasible point."""
 
-_BEYOND = 0.2
-"""In extents: an infeasible point is worth a landing if it beats all of the front by this much."""
+_SECOND_PATIENCE, _SETTLED_RUN = 4.0, 20
+"""Times n + 3: the patience for an end that was cut off, once the run has had the second."""
 
-_LANDING_REACH, _LANDINGS_SEEN = 0.1, 500
-"""A landing expects to go so many scales, and begins at one of so many last infeasible points."""
-
-_IN_VAIN, _NEARER = 2, 0.3
-"""Landings stop while so many more have failed than succeeded. One is tried again only from a
-point with the second share of its violation."""
+_BEYOND, _OUTSIDE = 0.05, 0.4
+"""An end was cut off if the second share of its points were infeasible, and beyond it by the first
+share of the front's extent."""
 
 _FILLED = -0.25
 """A point this deep in a gap's box fills it. A straight front passes through at -0.5."""
@@ -88,13 +87,6 @@ class _Trip(Aim):
     """Descends from a mutant, in every objective."""
 
 
-@attrs.frozen(eq=False, kw_only=True)
-class _Landing(Aim):
-    """Descends from an infeasible point beyond the front, to a feasible one near it."""
-
-    violation: float
-
-
 @attrs.frozen
 class WidestGap(Guide):
     """Minimises each objective alone, then aims at the widest gap between neighbours on the front.
@@ -112,18 +104,20 @@ class WidestGap(Guide):
         spent: Counter[type[Aim]] = Counter()
         for aim, cost in recent:
             spent[type(aim)] += max(cost, 1)
-        total = spent.total()
+        total, patience = spent.total(), round(_TRIP_PATIENCE * size)
         leeway = _NEAR_FRONT if spent[_Trip] < _TRIPS * (spent[_Mutant] - size) else 0.0
-        if trip := _follow_up(view, widths, round(_TRIP_PATIENCE * size), leeway):
+        if trip := _follow_up(view, widths, patience, leeway):
             return trip
-        if landing := _landing(view, widths, round(_TRIP_PATIENCE * size)):
+        earlier = [aim for aim in view.aims[-_REMEMBERED:] if isinstance(aim, Landing)]
+        has_ends = len(view.aims) >= widths.size
+        if has_ends and (landing := next_landing(view, earlier, widths, patience)):
             return landing
         if end := _end(view, widths, size, is_due=spent[_End] + size < _ENDS_SHARE * total):
             return end
         if len(view.rows) > 1 and any(view.costs[-5:]):
             gap, worth = _into_widest_gap(view, widths, round(_GAP_PATIENCE * size))
             share = max(_MOST_EXPLORING * min(_DISCOVERY / worth, 1), _LEAST_EXPLORING)
-            if spent[_Mutant] + spent[_Trip] >= share * (total - spent[_End] - spent[_Landing]):
+            if spent[_Mutant] + spent[_Trip] >= share * (total - spent[_End] - spent[Landing]):
                 return gap
         return _Mutant(
             reference=view.objectives[0], widths=widths, patience=0, start=_novel_mutant(view)
@@ -150,46 +144,31 @@ def _end(view: FrontView, widths: Array, size: int, *, is_due: bool) -> Aim | No
     if len(view.aims) < k:  # the front's extent means little until it has its ends
         first = view.history.objectives[:size]
         widths = np.fmax(widths, np.fmax.reduce(first) - np.fmin.reduce(first))
-    wanted = is_due | (last < 0) | (np.abs(least - before) > _MOVED * widths)
+    is_cut_off = np.array([_was_cut_off(view, number, size) for number in last.tolist()])
+    wanted = is_due | is_cut_off | (last < 0) | (np.abs(least - before) > _MOVED * widths)
     if not wanted.any():
         return None
-    reference = np.where(np.arange(k) == np.argmin(np.where(wanted, last, np.inf)), least, np.inf)
-    return _End(reference=reference, widths=widths, patience=round(_END_PATIENCE * size))
+    i = np.argmin(np.where(wanted, last, np.inf))
+    patience = round((_SECOND_PATIENCE if is_cut_off[i] else _END_PATIENCE) * size)
+    reference = np.where(np.arange(k) == i, least, np.inf)
+    return _End(reference=reference, widths=widths, patience=patience)
 
 
-def _lead(f: Array, front: Array, widths: Array) -> Array:
-    """In extents, how far each row of f is from being dominated; below 0 if it is."""
-    return np.asarray(((front - f[:, None]) / widths).max(axis=2).min(axis=1, initial=np.inf))
-
-
-def _landing(view: FrontView, widths: Array, patience: int) -> Aim | None:
-    """A descent from the least violating of the points that lie well beyond the front."""
+def _was_cut_off(view: FrontView, number: int, size: int) -> bool:
+    """Whether that aim at an end kept landing beyond it but outside, as in a thin, bent region."""
     history = view.history
-    if len(view.aims) < widths.size or not history.feasible[view.rows[0]]:
-        return None
-    rows = np.flatnonzero(~history.feasible & np.isfinite(history.h))[-_LANDINGS_SEEN:]
-    # The history has the user's signs. The front's own rows show which way is beyond.
-    is_negated = (view.objectives * history.objectives[view.rows]).sum(axis=0) < 0
-    f, h = np.where(is_negated, -1, 1) * history.objectives[rows], history.h[rows]
-    is_wanted, in_vain = _lead(f, view.objectives, widths) > _BEYOND, 0
-    for aim in view.aims[-_REMEMBERED:]:
-        if isinstance(aim, _Landing):
-            has_failed = _lead(aim.reference[None], view.objectives, widths)[0] > _BEYOND
-            in_vain += 1 if has_failed else -1
-            is_novel = np.linalg.norm((f - aim.reference) / widths, axis=1) > _NOVEL
-            is_wanted &= is_novel | (h < _NEARER * aim.violation)
-    if not is_wanted.any() or in_vain >= _IN_VAIN:
-        return None
-    best = np.argmin(np.where(is_wanted, h, np.inf))
-    return _Landing(
-        start=history.x[rows[best]],
-        violation=h[best],
-        reach=_LANDING_REACH,
-        reference=f[best],
-        widths=widths,
-        enough=np.inf,
-        patience=patience,
-    )
+    if number < 0 or len(history) < _SETTLED_RUN * size:
+        return False
+    aim, stop = view.aims[number], len(history) - sum(view.costs[number + 1 :])
+    i, rows = np.argmin(aim.reference), slice(max(stop - view.costs[number], 0), stop)
+    margin = _BEYOND * aim.widths[i]
+    if (
+        aim.patience > _END_PATIENCE * size
+        and not view.reached[number][i] < aim.reference[i] - margin
+    ):
+        return False
+    beyond = minimised(view, rows)[:, i] < view.objectives[:, i].min() - margin
+    return bool(np.count_nonzero(beyond & ~history.feasible[rows]) > _OUTSIDE * view.costs[number])
 
 
 def _into_widest_gap(view: FrontView, widths: Array, patience: int) -> tuple[Aim, float]:
@@ -260,7 +239,7 @@ def _follow_up(view: FrontView, widths: Array, patience: int, leeway: float) -> 
         return None
     f = view.reached[-1]
     others = view.objectives[(view.objectives != f).any(axis=1)]
-    if np.isnan(f).any() or _lead(f[None], others, widths)[0] < -leeway:
+    if np.isnan(f).any() or lead(f[None], others, widths)[0] < -leeway:
         return None
     earlier = (aim.reference for aim in view.aims[-_REMEMBERED:] if isinstance(aim, _Trip))
     offsets = np.vstack([others, *earlier]) - f

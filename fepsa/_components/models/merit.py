@@ -11,6 +11,9 @@ from ..view import RunView
 _RESTORED = 0.1
 """Restoration ends once the aggregator's h has fallen to this share."""
 
+_LANDING_STEPS = 3
+"""One step from just outside seldom meets a curved equality, so up to this many are taken."""
+
 _ABOVE_MULTIPLIERS, _ABOVE_SLOPE = 1.5, 0.7
 """The penalty stays this far above the multipliers, which makes it exact, and the slope of f."""
 
@@ -34,6 +37,7 @@ class Merit:
         self._slopes = np.ones(outputs)
         self._restore_below: float | None = None
         self._rises = self._steps_outside = self._restoring_steps = 0
+        self._is_landing = False
         self._unit_h = self._degree = 1.0
         if m := outputs - 1:
             unit, double = view.aggregate(np.full((2, m), m**-0.5) * [[1], [2]]).tolist()
@@ -105,12 +109,16 @@ class Merit:
             self._rises = self._restoring_steps = 0
 
     def stop_restoring(self) -> None:
-        self._restore_below = None
+        self._restore_below, self._is_landing = None, False
 
     def restored_at_once(self, point: Point) -> bool:
-        """Count a restoring step, and say whether it was the first and was enough."""
+        """Count a restoring step, and say whether it was enough, with no failure before it."""
         self._restoring_steps += 1
-        return self._restoring_steps == 1 and point.h < (self._restore_below or 0.0)
+        is_enough = point.h < (self._restore_below or 0.0)
+        self._is_landing &= is_enough
+        if self._is_landing and self._restoring_steps < _LANDING_STEPS:
+            self._restore_below = _RESTORED * point.h
+        return is_enough and (self._is_landing or self._restoring_steps == 1)
 
     def note_gain(self, centre: Point, point: Point, *, is_nearly_feasible: bool) -> None:
         """Count the successful steps that stay outside the feasible set."""
@@ -119,8 +127,9 @@ class Merit:
         self._steps_outside = 0 if point.feasible else self._steps_outside + 1
         patience = 15 if point.c_eq.size else 5  # a long step never meets a curved equality
         lingers = self._steps_outside >= patience and point.h > _RESTORED**2 * centre.h
-        if lingers and is_nearly_feasible:  # one short step then gives the run a good x*
+        if lingers and is_nearly_feasible:  # short steps then give the run a good x*
             self._steps_outside, self._rises = 0, 3
+            self._is_landing = bool(point.c_eq.size)
         if all(member.index != point.index for member in self._view.population.members):
             self._rises = 3
 

@@ -64,7 +64,8 @@ class Turns:
         self._spent += evaluations
         self._accounts[self.holder].has_passed = not evaluations
         if view.best.feasible and math.isnan(self._f):
-            self._first_f = self._f = f
+            # Gains count from the first feasible point, so the turn begins anew there.
+            self._first_f, self._f, self._spent = f, f, evaluations
         if self._spent < self._length:
             return
         reach = np.ptp(view.space.to_scaled(np.array(self._xs)), axis=0).max()
