@@ -225,14 +225,14 @@ def test_explore_finds_the_front_of_a_distant_basin():
     assert np.sum(lowest(explore=True) < 1.05) >= 3 > np.sum(lowest() < 1.05)
 
 
-@pytest.mark.parametrize("width", [0.05, 0.07])
-def test_the_ends_are_reached_along_a_thin_bent_region(width):
+@pytest.mark.parametrize(("width", "off"), [(0.05, 0.1), (0.07, 0.1), (0.05, 0.15), (0.04, 0)])
+def test_the_ends_are_reached_along_a_thin_bent_region(width, off):
     def tube(x):
         d = np.sum((x[1:] - 0.7 * np.sin(3 * x[0] + np.arange(1, 6))) ** 2)
         return [x[0], 1 - np.sqrt(x[0]) + 0.1 * d], [np.sqrt(d + 1e-4) - width]
 
     problem = fepsa.FunctionProblem(tube, bounds=[(0, 1)] + [(-1, 1)] * 5, objectives=2)
-    start = np.r_[0.5, 0.7 * np.sin(1.5 + np.arange(1, 6)) + 0.1]
+    start = np.r_[0.5, 0.7 * np.sin(1.5 + np.arange(1, 6)) + off]
     front = fepsa.Solver().solve_front(problem, start, max_evals=700, seed=0)
     assert front.fun.min(axis=0).max() < 0.05
 

@@ -162,3 +162,15 @@ def test_no_success_is_claimed_on_a_ridge_that_no_search_has_seen():
     solver = fepsa.Solver(searches=[DownFromTheStart()], pattern=fepsa.FixedPattern.coordinate(2))
     result = solver.solve(fepsa.FunctionProblem(ridge, bounds=[(0, 8)] * 2), [6, 4], seed=0)
     assert result.fun < 1e-3
+
+
+@pytest.mark.parametrize(("n", "waves"), [(12, 1), (12, 2), (16, 1)])
+def test_a_run_cut_short_under_curved_equalities_holds_a_feasible_point(n, waves):
+    weights = np.linspace(1, 3, n)
+
+    def simulate(x):
+        f = np.sum(10 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2)
+        return f, [], [np.sum(np.sin(waves * weights * x)) - 2, weights @ x**2 - n]
+
+    problem = fepsa.FunctionProblem(simulate, bounds=[(-2, 2)] * n)
+    assert fepsa.Solver().solve(problem, np.full(n, -0.5), max_evals=12 * (n + 1), seed=0).feasible

@@ -49,3 +49,12 @@ def test_leaps_go_on_in_batches():
         for x in run.ask(3):
             run.tell(x, function(x))
     assert run.result().fun < 1.001
+
+
+def test_a_grid_as_fine_as_a_printed_digit_does_not_slow_the_way():
+    def valley(x):
+        return 1e5 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2
+
+    result = fepsa.minimize(valley, [-1.2, 1], granularity=[1e-9, 1e-9], max_evals=350, seed=0)
+    assert result.fun < 1e-4
+    assert result.history.x * 1e9 == pytest.approx(np.round(result.history.x * 1e9), abs=1e-3)
