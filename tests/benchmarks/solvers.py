@@ -30,11 +30,16 @@ class RandomRestart(fepsa.Search):
         return x0 + 0.3 * np.maximum(np.abs(x0), 1) * view.rng.uniform(-1, 1, x0.size)
 
 
+def _without(kind):
+    return fepsa.Solver(searches=[one for one in fepsa.Solver().searches if type(one) is not kind])
+
+
 SOLVERS = {
     "fepsa": lambda n: fepsa.Solver(),
     "Algorithm A": lambda n: fepsa.Solver.algorithm_a(fepsa.FixedPattern.coordinate(n)),
-    "no ModelSearch": lambda n: fepsa.Solver(searches=[fepsa.KinkSearch()]),
-    "no KinkSearch": lambda n: fepsa.Solver(searches=[fepsa.ModelSearch()]),
+    "no ModelSearch": lambda n: _without(fepsa.ModelSearch),
+    "no KinkSearch": lambda n: _without(fepsa.KinkSearch),
+    "no LongSteps": lambda n: _without(fepsa.LongSteps),
     "no searches": lambda n: fepsa.Solver(searches=()),
     "no searches, coordinate pattern": lambda n: fepsa.Solver(
         searches=(), pattern=fepsa.FixedPattern.coordinate(n)
