@@ -54,7 +54,8 @@ def next_landing(
     least_lead = min(_BEYOND, _SPACINGS * len(front) ** (-1 / max(widths.size - 1, 1)))
     is_wanted = lead(f, front, widths) > least_lead
     for aim in earlier:
-        is_novel = np.linalg.norm((f - aim.reference) / widths, axis=1) > _NOVEL
+        with np.errstate(over="ignore"):
+            is_novel = np.linalg.norm((f - aim.reference) / widths, axis=1) > _NOVEL
         is_wanted &= is_novel | (h < _NEARER * aim.violation)
     if not is_wanted.any():
         return None

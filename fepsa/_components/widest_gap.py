@@ -243,6 +243,7 @@ def _follow_up(view: FrontView, widths: Array, patience: int, leeway: float) -> 
         return None
     earlier = (aim.reference for aim in view.aims[-_REMEMBERED:] if isinstance(aim, _Trip))
     offsets = np.vstack([others, *earlier]) - f
-    if np.linalg.norm(offsets / widths, axis=1).min(initial=np.inf) < _NOVEL:
-        return None
+    with np.errstate(over="ignore"):
+        if np.linalg.norm(offsets / widths, axis=1).min(initial=np.inf) < _NOVEL:
+            return None
     return _Trip(reference=f, widths=widths, patience=patience, start=view.aims[-1].start)

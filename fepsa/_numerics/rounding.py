@@ -18,7 +18,8 @@ def rounding_of(values: Array) -> Array:
     fits = (np.abs(rows / spacings - np.round(rows / spacings)) < 1e-3).all(axis=1)
     digits = np.argmax(fits, axis=0) + 1
     decimal = np.where(fits.any(axis=0), 10.0 ** (np.floor(np.log10(largest)) + 1 - digits), 0.0)
-    single = np.where((rows.astype(np.float32) == rows).all(axis=0), largest * 2.0**-23, 0.0)
+    with np.errstate(over="ignore"):
+        single = np.where((rows.astype(np.float32) == rows).all(axis=0), largest * 2.0**-23, 0.0)
     # A few short values prove nothing: an output may be constant, or linear at round points.
     varies = np.count_nonzero(np.diff(np.sort(rows, axis=0), axis=0), axis=0) >= 3
     return np.asarray(np.where(varies, np.maximum(decimal, single), 0.0) + np.spacing(largest))

@@ -247,3 +247,15 @@ def test_pieces_of_a_front_that_lie_apart_are_found_early():
     problem, x0 = fepsa.FunctionProblem(caps, bounds=[(0, 1)] * 6, objectives=3), [0.9] + [0.5] * 5
     fronts = [fepsa.Solver().solve_front(problem, x0, max_evals=110, seed=s) for s in range(6)]
     assert sum(len(set(front.fun.argmax(axis=1))) > 1 for front in fronts) >= 5
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("wild", [np.inf, -np.inf, 1e300])
+def test_a_wild_objective_beyond_a_limit_does_not_spoil_the_front(wild):
+    def simulate(x):
+        return [x[0], wild if x[0] < 0.1 else 1 - x[0] + x[1] ** 2], [0.3 - x[0]]
+
+    problem = fepsa.FunctionProblem(simulate, bounds=[(0, 1), (-1, 1)], objectives=2)
+    front = fepsa.Solver().solve_front(problem, [0.5, 0.5], max_evals=150, seed=0)
+    assert front.fun.min(axis=0) == pytest.approx([0.3, 0], abs=1e-3)
+    assert len(front.fun) > 30

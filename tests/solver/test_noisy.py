@@ -122,3 +122,13 @@ def test_a_noisy_front_that_is_cut_short_says_that_it_may_be_lucky():
     front = fepsa.Solver().solve_front(problem, noisy=True, callback=lambda _: True, seed=0)
     assert "lucky" in front.message
     assert front.standard_error is None
+
+
+def test_values_beyond_single_precision_raise_no_warning():
+    rng = np.random.default_rng(0)
+
+    def huge(x):
+        return 1e45 * (1 + np.sum((x - 1) ** 2) + 0.01 * rng.normal())
+
+    result = fepsa.minimize(huge, [0, 0], noisy=True, max_evals=150, seed=0)
+    assert result.x == pytest.approx([1, 1], abs=0.05)

@@ -78,7 +78,8 @@ class Repeats(Strategy):
         if freedom and not noise.any():
             return f"All {freedom} repeats came back identical, so the noise is unknown. {_CAUSES}"
         # Noise of many digits never gives one value twice by chance.
-        has_digits = (values.astype(np.float32) != values) & (np.round(values, 6) != values)
+        with np.errstate(over="ignore"):
+            has_digits = (values.astype(np.float32) != values) & (np.round(values, 6) != values)
         rows = np.column_stack([xs, values])[has_digits[:, noise > 0].any(axis=1)]
         copies = len(rows) - len(np.unique(rows, axis=0))
         if copies and len(np.unique(values[:, noise > 0], axis=0)) > len(values) / 2:
