@@ -41,6 +41,12 @@ def lead(f: Array, front: Array, widths: Array) -> Array:
     return np.asarray(((front - f[:, None]) / widths).max(axis=2).min(axis=1, initial=np.inf))
 
 
+def distances(fs: Array, f: Array, widths: Array) -> Array:
+    """In extents, from each row of `fs` to f. A wild value is infinitely far."""
+    with np.errstate(over="ignore"):
+        return np.asarray(np.linalg.norm((fs - f) / widths, axis=1))
+
+
 def next_landing(
     view: FrontView, earlier: list[Landing], widths: Array, patience: int
 ) -> Landing | None:
@@ -54,8 +60,7 @@ def next_landing(
     least_lead = min(_BEYOND, _SPACINGS * len(front) ** (-1 / max(widths.size - 1, 1)))
     is_wanted = lead(f, front, widths) > least_lead
     for aim in earlier:
-        with np.errstate(over="ignore"):
-            is_novel = np.linalg.norm((f - aim.reference) / widths, axis=1) > _NOVEL
+        is_novel = distances(f, aim.reference, widths) > _NOVEL
         is_wanted &= is_novel | (h < _NEARER * aim.violation)
     if not is_wanted.any():
         return None

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from .._values.arrays import Array
 from .guides import Aim, FrontView, Guide
-from .landings import Landing, lead, minimised, next_landing
+from .landings import Landing, distances, lead, minimised, next_landing
 
 _END_PATIENCE, _GAP_PATIENCE, _TRIP_PATIENCE = 1.0, 0.7, 0.7
 """Times n + 3: the patience of a descent to an end of the front, into a gap, and from a mutant
@@ -242,8 +242,6 @@ def _follow_up(view: FrontView, widths: Array, patience: int, leeway: float) -> 
     if np.isnan(f).any() or lead(f[None], others, widths)[0] < -leeway:
         return None
     earlier = (aim.reference for aim in view.aims[-_REMEMBERED:] if isinstance(aim, _Trip))
-    offsets = np.vstack([others, *earlier]) - f
-    with np.errstate(over="ignore"):
-        if np.linalg.norm(offsets / widths, axis=1).min(initial=np.inf) < _NOVEL:
-            return None
+    if distances(np.vstack([others, *earlier]), f, widths).min(initial=np.inf) < _NOVEL:
+        return None
     return _Trip(reference=f, widths=widths, patience=patience, start=view.aims[-1].start)
