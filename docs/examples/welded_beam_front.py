@@ -13,7 +13,7 @@ def simulate(x):
 
 
 problem = fepsa.FunctionProblem(simulate, bounds=list(beam.BOUNDS.values()), objectives=2)
-front = fepsa.Solver().solve_front(problem, [1, 5, 5, 1], max_evals=700, seed=0)
+front = fepsa.Solver().solve_front(problem, [1, 5, 5, 1], max_evals=300, seed=0)
 print(front)
 
 stiff = front.pick(0, caps={1: 0.005})
