@@ -225,14 +225,18 @@ def test_explore_finds_the_front_of_a_distant_basin():
     assert np.sum(lowest(explore=True) < 1.05) >= 3 > np.sum(lowest() < 1.05)
 
 
-@pytest.mark.parametrize(("width", "off"), [(0.05, 0.1), (0.07, 0.1), (0.05, 0.15), (0.04, 0)])
-def test_the_ends_are_reached_along_a_thin_bent_region(width, off):
+def thin_tube(width, off):
     def tube(x):
         d = np.sum((x[1:] - 0.7 * np.sin(3 * x[0] + np.arange(1, 6))) ** 2)
         return [x[0], 1 - np.sqrt(x[0]) + 0.1 * d], [np.sqrt(d + 1e-4) - width]
 
     problem = fepsa.FunctionProblem(tube, bounds=[(0, 1)] + [(-1, 1)] * 5, objectives=2)
-    start = np.r_[0.5, 0.7 * np.sin(1.5 + np.arange(1, 6)) + off]
+    return problem, np.r_[0.5, 0.7 * np.sin(1.5 + np.arange(1, 6)) + off]
+
+
+@pytest.mark.parametrize(("width", "off"), [(0.05, 0.1), (0.07, 0.1), (0.05, 0.15), (0.04, 0)])
+def test_the_ends_are_reached_along_a_thin_bent_region(width, off):
+    problem, start = thin_tube(width, off)
     front = fepsa.Solver().solve_front(problem, start, max_evals=700, seed=0)
     assert front.fun.min(axis=0).max() < 0.05
 
@@ -259,3 +263,11 @@ def test_a_wild_objective_beyond_a_limit_does_not_spoil_the_front(wild):
     front = fepsa.Solver().solve_front(problem, [0.5, 0.5], max_evals=150, seed=0)
     assert front.fun.min(axis=0) == pytest.approx([0.3, 0], abs=1e-3)
     assert len(front.fun) > 30
+
+
+def test_a_journal_that_is_reopened_among_landings_goes_on_as_the_unbroken_run(tmp_path):
+    (problem, start), solve = thin_tube(0.05, 0.1), fepsa.Solver().solve_front
+    whole = solve(problem, start, max_evals=130, seed=0)
+    for budget in (65, 101, 130):
+        resumed = solve(problem, start, max_evals=budget, seed=0, journal=tmp_path / "run.jsonl")
+    assert np.array_equal(resumed.history.x, whole.history.x)
