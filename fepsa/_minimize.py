@@ -51,7 +51,8 @@ def minimize(
         solver: The solver; `Solver()` by default.
         **options: See `RunOptions`.
     """
-    solver, bounds = read_solver(solver), rereadable(bounds)
+    solver = read_solver(solver)
+    bounds = rereadable(bounds)
     problem = FunctionProblem(
         ScipyFunctions.read(fun, args, constraints, _count_variables(x0, bounds)),
         bounds=bounds,
@@ -100,7 +101,8 @@ def least_squares(
         solver: The solver; `Solver()` by default.
         **options: See `RunOptions`.
     """
-    solver, pairs = read_solver(solver), _as_pairs(rereadable(bounds))  # type: ignore[arg-type]
+    solver = read_solver(solver)
+    pairs = _as_pairs(rereadable(bounds))  # type: ignore[arg-type]
     n = _count_variables(x0, pairs)
     if kwargs is not None and not isinstance(kwargs, Mapping):
         raise TypeError(f"kwargs must be a dict, got {describe(kwargs)}")

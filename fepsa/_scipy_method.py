@@ -20,7 +20,10 @@ from ._solver.solver import Solver
 from ._values.bounds import BoundsLike, read_bounds, read_x0, rereadable
 from ._values.options import check_real
 
-_SUCCESS, _MAXITER, _INFEASIBLE, _STOPPED = 0, 2, 4, 99
+_SUCCESS = 0
+_MAXITER = 2
+_INFEASIBLE = 4
+_STOPPED = 99
 _CODES = {
     Status.MAX_EVALS: 1,
     Status.MAX_TIME: 3,
@@ -85,7 +88,8 @@ def scipy_method(
             callback, or an executor that was shut down.
     """
     options = {"seed": 0, **_known(options)}
-    if (max_evals := _read_limit("maxfev", maxfev, 1)) is not None:
+    max_evals = _read_limit("maxfev", maxfev, 1)
+    if max_evals is not None:
         if options.get("max_evals") is not None:
             raise TypeError("give maxfev or max_evals, not both")
         options["max_evals"] = max_evals
@@ -94,7 +98,8 @@ def scipy_method(
         options["max_evals"] = 1
     if callback is not None or maxiter is not None:
         options["callback"] = monitor.after_generation
-    start = read_x0(x0, bounds := rereadable(bounds))
+    bounds = rereadable(bounds)
+    start = read_x0(x0, bounds)
     lower, upper = read_bounds(bounds, start.shape[1])
     result = minimize(
         fun,
@@ -130,13 +135,15 @@ class _Monitor:
         return self.was_stopped or self._is_spent(result)
 
     def conclude(self, result: Result) -> OptimizeResult:
-        status, message = _CODES.get(result.status, _INFEASIBLE), result.message
+        status = _CODES.get(result.status, _INFEASIBLE)
+        message = result.message
         if self.was_stopped:
             status = _STOPPED
         elif result.success:
             status = _SUCCESS
         elif self._is_spent(result):
-            status, message = _MAXITER, "The limit on generations (maxiter) is reached."
+            status = _MAXITER
+            message = "The limit on generations (maxiter) is reached."
         answer = _values_of(result)
         answer.update(
             success=status == _SUCCESS,
@@ -203,7 +210,8 @@ def _is_for_state(parameter: inspect.Parameter) -> bool:
 def _known(options: dict[str, Any]) -> dict[str, Any]:
     """Another method's options must not be an error, nor an argument that SciPy adds one day."""
     names = {*RunOptions.__annotations__, "integrality", "granularity"}
-    if unknown := [name for name in options if name not in names and options[name] is not None]:
+    unknown = [name for name in options if name not in names and options[name] is not None]
+    if unknown:
         warnings.warn(
             f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=4
         )
@@ -223,7 +231,8 @@ def _with_tolerance(solver: Solver | None, tol: float | None) -> Solver | None:
         return solver
     check_real("tol", tol, 0, strict=False)
     solver = read_solver(solver)
-    if not isinstance(policy := solver.step_policy, GeometricStep):
+    policy = solver.step_policy
+    if not isinstance(policy, GeometricStep):
         raise TypeError(
             f"tol sets the min_step of a GeometricStep, but the solver has {type(policy).__name__}"
         )

@@ -49,9 +49,11 @@ def check_problem(problem: Problem, x0: StartLike | None = None, *, max_evals: i
     """
     check_is_problem(problem)
     try:
-        posed, solver = Posed(problem, x0), Solver(searches=())
+        posed = Posed(problem, x0)
+        solver = Solver(searches=())
         solve = solver.solve if posed.objectives == 1 else solver.solve_front
-        history = (result := solve(problem, x0, max_evals=max_evals, seed=0)).history
+        result = solve(problem, x0, max_evals=max_evals, seed=0)
+        history = result.history
         if len(history.failures) == len(history):
             raise ProblemError(f"every evaluation failed; the first because {history.failures[0]}")
         if posed.simulation.vectorized:
@@ -84,7 +86,8 @@ def check_aggregator(aggregator: ConstraintAggregator, *, constraints: int = 3) 
         raise ComponentError._of(aggregator, "must compute each h from its own row alone")
     if together[0] != 0:
         raise ComponentError._of(aggregator, f"must return 0 for no violation, got {together[0]}")
-    if (slopes := violation_slopes(aggregator, random[0])) is not None:
+    slopes = violation_slopes(aggregator, random[0])
+    if slopes is not None:
         for i, shift in enumerate(_DIFFERENCE * np.eye(constraints)):
             h = checked_aggregate(aggregator, random[0] + _STENCIL * shift)
             if _contradicts(h, slopes[i] * _DIFFERENCE):
@@ -219,7 +222,8 @@ def check_guide(guide: Guide, *, objectives: int = 2) -> None:
         ComponentError: If it breaks a rule of `Guide`.
     """
     check_integer("objectives", objectives, 2)
-    solver, centres = Solver(guide=guide), np.linspace(-1, 1, objectives)[:, None]
+    solver = Solver(guide=guide)
+    centres = np.linspace(-1, 1, objectives)[:, None]
     for limit in 0.5, -1.0:  # the second leaves no feasible point
 
         def bowls(x: Array, limit: float = limit) -> Returned:
@@ -262,7 +266,8 @@ def _trials(n: int) -> Iterator[_Trial]:
     def trial(name: str, problem: FunctionProblem, start: float) -> _Trial:
         return _Trial(f"a problem with {name}", problem, np.full(n, start))
 
-    box, edge = [(-1.0, 1.0)] * n, (0.5 / n) ** 0.5
+    box = [(-1.0, 1.0)] * n
+    edge = (0.5 / n) ** 0.5
     yield trial("no bounds or constraints", FunctionProblem(bowl), 0.0)
     yield trial("a curved boundary", FunctionProblem(in_ball, bounds=box), 0.5 * edge)
     yield trial(
@@ -328,16 +333,21 @@ def _row(one: Outputs) -> Array:
 def _agree(one: Outputs, other: Outputs) -> bool:
     if one.failure is not None or other.failure is not None:
         return True
-    values, others = _row(one), _row(other)
+    values = _row(one)
+    others = _row(other)
     return values.shape == others.shape and np.allclose(values, others, rtol=1e-9, atol=1e-12)
 
 
 def _check_gradients(problem: Problem, result: Result) -> None:
-    space, point = result.space, result.history.find(result.x)
+    space = result.space
+    point = result.history.find(result.x)
     if point is None or point.failure is not None:
         return
-    x, m, m_eq = point.x, point.c.size, point.c_eq.size
-    if (rows := problem._gradient_rows(x, m, m_eq)) is None:
+    x = point.x
+    m = point.c.size
+    m_eq = point.c_eq.size
+    rows = problem._gradient_rows(x, m, m_eq)
+    if rows is None:
         return
     names = ["f", *(f"c[{i}]" for i in range(m)), *(f"c_eq[{i}]" for i in range(m_eq))]
     for i in space.free[space.granularity[space.free] == 0]:
@@ -358,5 +368,6 @@ def _check_gradients(problem: Problem, result: Result) -> None:
 
 def _contradicts(values: Array, change: float) -> bool:
     """Whether three evenly spaced values rule out this first-order change from one to the next."""
-    curvature, rounding = abs(np.diff(values, 2)[0]), 1e-12 * (1 + abs(values[0]))
+    curvature = abs(np.diff(values, 2)[0])
+    rounding = 1e-12 * (1 + abs(values[0]))
     return bool(abs(values[1] - values[0] - change) > curvature + rounding + 1e-3 * abs(change))

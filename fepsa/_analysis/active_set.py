@@ -46,7 +46,8 @@ class ActiveSet:
         is_equality: Mask | None = None,
     ) -> "ActiveSet":
         """Judged by whether a short move reaches the linearised boundary."""
-        site, limits = derivatives.site, reach(derivatives, scales, tolerances)
+        site = derivatives.site
+        limits = reach(derivatives, scales, tolerances)
         values = site.values[1:]
         active = np.abs(values) <= limits
         if is_equality is None:
@@ -102,7 +103,8 @@ class ActiveSet:
         """Whether the directions inside the tangent cone generate all of it."""
         if not directions.shape[1]:
             return True
-        if (generators := self._generators()) is None:
+        generators = self._generators()
+        if generators is None:
             return None
         inside = unit_rows(directions[self.admits(directions, tol)])
         return all(lengths(polar_part(inside, generator)) <= tol for generator in generators)
@@ -114,11 +116,13 @@ class ActiveSet:
         subspace = _orthogonal_to(self.normals)
         walls = np.vstack([units[self.two_sided], subspace])
         found = [subspace, -subspace]
-        if dimension := len(_orthogonal_to(walls)):
+        dimension = len(_orthogonal_to(walls))
+        if dimension:
             if math.comb(len(faces), dimension - 1) > _MOST_FACES:
                 return None
             for chosen in itertools.combinations(faces, dimension - 1):
-                if len(line := _orthogonal_to(np.vstack([walls, *chosen]))) == 1:
+                line = _orthogonal_to(np.vstack([walls, *chosen]))
+                if len(line) == 1:
                     edges = np.vstack([line, -line])
                     found.append(edges[self.admits(edges, 100 * _PARALLEL)])
         return np.vstack(found)

@@ -36,9 +36,11 @@ def study_kinks(site: Site, step: float, tolerances: CheckTolerances) -> AtKinks
         return None
     from .kinks import Lifting  # it loads SymPy
 
-    if not (lifting := Lifting(site.symbolic)).pieces:
+    lifting = Lifting(site.symbolic)
+    if not lifting.pieces:
         return None
-    lifted, n = lifting.site(site), site.moving.size
+    lifted = lifting.site(site)
+    n = site.moving.size
     own = np.r_[: site.m, lifted.m : lifted.m + site.m_eq]
     tolerances = _extended(tolerances, own, lifted)
     derivatives = Derivatives(lifted, step, True, Effort.SEARCH)
@@ -56,7 +58,9 @@ def study_kinks(site: Site, step: float, tolerances: CheckTolerances) -> AtKinks
 
     binding = attrs.evolve(binding, active=active, violated=violated)
     binding = _with_equal(binding, [pieces[0] for pieces in ties if len(pieces) == 1])
-    verdict, multipliers, descent = Verdict(False if violated.any() else None), None, None
+    verdict = Verdict(False if violated.any() else None)
+    multipliers = None
+    descent = None
     if not violated.any() and derivatives.smooth[np.append(True, active)].all():
         undecided = [pieces for pieces in ties if len(pieces) > 1]
         verdict, branch = _search(derivatives, binding, undecided, scales, tolerances)
@@ -80,7 +84,9 @@ def _search(
     A kink whose piece is not chosen yet keeps only its inequalities. That enlarges the feasible
     set, so a KKT point there is one for every choice. Convex kinks are thus settled all at once.
     """
-    pending, doubt, worst = [(root, ties)], None, 0.0
+    pending = [(root, ties)]
+    doubt = None
+    worst = 0.0
     for _ in range(_MOST_BRANCHES):
         branch, undecided = pending.pop()
         verdict = decide(derivatives, branch, scales, tolerances)
@@ -109,7 +115,8 @@ def _with_equal(binding: ActiveSet, rows: list[int]) -> ActiveSet:
 
 def _extended(tolerances: CheckTolerances, own: Indices, lifted: Site) -> CheckTolerances:
     """The same for the smooth problem. The new variables take their lengths from their pieces."""
-    given, travel = tolerances.given, tolerances.travel
+    given = tolerances.given
+    travel = tolerances.travel
     of_constants = np.zeros(lifted.values.size - 1)
     of_constants[own] = tolerances.of_constants
 

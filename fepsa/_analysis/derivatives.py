@@ -24,7 +24,8 @@ _VISIBLE = 30
 _LONGEST = 0.3
 """However noisy the outputs are, a first step is at most this share of the scale."""
 
-_NEAREST, _SAMPLED = 12, 60
+_NEAREST = 12
+_SAMPLED = 60
 """Planes are fitted among so many times n + 1 of the run's points; so many show its digits."""
 
 
@@ -58,11 +59,16 @@ class Derivatives:
     """
 
     def __init__(self, site: Site, step: float, may_shorten: bool, effort: Effort) -> None:
-        self.site, self._step, self.may_shorten, self.effort = site, step, may_shorten, effort
-        rows, n = site.values.size, site.moving.size
+        self.site = site
+        self._step = step
+        self.may_shorten = may_shorten
+        self.effort = effort
+        rows = site.values.size
+        n = site.moving.size
         self.blind, self.confined = np.zeros((2, n), dtype=bool)
         self.is_obstructed = self.is_noisy = False
-        self.higher, self.steps = np.zeros((DEGREE - 1, rows, n)), step * site.scale
+        self.higher = np.zeros((DEGREE - 1, rows, n))
+        self.steps = step * site.scale
         self.steepness, self._steps = np.zeros((2, rows, n))
         self._hessians: dict[int, Array] = {}
         given = site.gradients_at(site.position) if n else np.zeros((rows, 0))
@@ -73,7 +79,8 @@ class Derivatives:
             self.readings = self._from_run() if effort is Effort.HISTORY else self._from_lines()
         gradients, self.errors, self.noise = (part[:rows].copy() for part in self.readings)
         for row, exact in site.known_gradients():
-            gradients[row], self.errors[row] = exact, ROUNDING * np.abs(exact)
+            gradients[row] = exact
+            self.errors[row] = ROUNDING * np.abs(exact)
         self.smooth: Mask = np.asarray(np.isfinite(gradients).all(axis=1))
         self.gradients: Array = np.where(self.smooth[:, None], gradients, 0.0)
         self.steepness = np.maximum(self.steepness, np.abs(self.gradients))
@@ -102,9 +109,12 @@ class Derivatives:
 
     def kinks_within(self, distances: Array) -> Mask:
         """Which functions have a kink or a jump so near. A run ends beside one, and not on it."""
-        site, found = self.site, np.zeros(rows := self.noise.size, dtype=bool)
+        site = self.site
+        rows = self.noise.size
+        found = np.zeros(rows, dtype=bool)
         for axis in np.flatnonzero(distances > site.rounding).tolist():
-            if fit := self._line(axis, self._step).fit(round(np.log2(distances[axis]))):
+            fit = self._line(axis, self._step).fit(round(np.log2(distances[axis])))
+            if fit:
                 blur = np.maximum(fit.rounding, site.rounding[axis] * fit.change / fit.step)[:rows]
                 is_rough = fit.misfit[:rows] > _VISIBLE * np.maximum(blur, self.noise)
                 found |= is_rough & ~fit.is_good[:rows]
@@ -113,30 +123,38 @@ class Derivatives:
     def _from_run(self) -> tuple[Array, Array, Array]:
         site = self.site
         positions = site.of_run()[: _NEAREST * (site.moving.size + 1)]
-        changes, noise = site.table(positions) - site.readings, last_digits(site, positions)
-        moves, is_known = (positions - site.position) / site.scale, np.isfinite(changes[:, 0])
+        changes = site.table(positions) - site.readings
+        noise = last_digits(site, positions)
+        moves = (positions - site.position) / site.scale
+        is_known = np.isfinite(changes[:, 0])
         blur = noise + ROUNDING * np.abs(site.readings)
         slopes, errors = plane_through(moves[is_known], changes[is_known], blur)
         return slopes / site.scale, errors / site.scale, noise
 
     def _at_balanced_steps(self) -> list[AxisEstimate | None]:
         """Two points along each axis or, under noise, four at a step that balances its errors."""
-        site, rows, axes = self.site, self.site.values.size, range(self.steps.size)
+        site = self.site
+        rows = self.site.values.size
+        axes = range(self.steps.size)
         known = np.vstack([site.position, site.of_run() if site.sampler.run else site.of_check()])
         known = known[np.unique(np.geomspace(1, len(known), _SAMPLED).astype(int)) - 1]
-        variation, floor = variations(site, known), ROUNDING * np.abs(site.values)
+        variation = variations(site, known)
+        floor = ROUNDING * np.abs(site.values)
         probed = probed_noise(site, _EXACT * variation)
         noise = np.maximum(probed, last_digits(site, np.vstack([known, site.of_check()])))[:rows]
         matters = np.append(True, (site.values > -FAR * variation)[1:])
         visible = np.where(matters, _VISIBLE * (noise + floor) + 1e-300, np.inf)
-        noise, step = noise * (matters & (noise > _VISIBLE**2 * floor)), 0.0
+        noise = noise * (matters & (noise > _VISIBLE**2 * floor))
+        step = 0.0
 
         def widened(i: int) -> LineFit | None:
             return self._line(i, step).widened(2 + 2 * self.is_noisy, visible, site.scale[i])
 
         for _ in range(2):  # far points may overstate how much a constraint varies here
-            self.is_noisy = bool((share := np.max(noise / variation)) > _EXACT)
-            if (better := np.clip(np.cbrt(share) / 2, self._step, _LONGEST)) > 2 * step:
+            share = np.max(noise / variation)
+            self.is_noisy = bool(share > _EXACT)
+            better = np.clip(np.cbrt(share) / 2, self._step, _LONGEST)
+            if better > 2 * step:
                 step = better
                 fits = site.sampler.each(widened, axes)
             rates = [fit.change[:rows] / fit.step * site.scale[i] for i in axes if (fit := fits[i])]
@@ -148,20 +166,24 @@ class Derivatives:
         return [fit and combined([(fit, np.isfinite(fit.change))], noise) for fit in fits]
 
     def _from_lines(self) -> tuple[Array, Array, Array]:
-        site, (rows, n), count = self.site, self.steepness.shape, self.site.readings.size
+        site = self.site
+        rows, n = self.steepness.shape
+        count = self.site.readings.size
         if self.effort is Effort.AXES:
             found = self._at_balanced_steps()
         else:
             lines = [self._line(axis, self._step) for axis in range(n)]
             found = site.sampler.each(lambda one: one.search(rows, self.may_shorten), lines)
         slopes, errors = np.full((2, count + n, n), np.nan)
-        noise, self.blind = np.zeros(count), np.array([one is None for one in found])
+        noise = np.zeros(count)
+        self.blind = np.array([one is None for one in found])
         for axis, one in enumerate(found):
             if one is None or one.obstacle is not None:
                 site.raise_uncaught(one and self._along(axis, one.obstacle or 0.0))
                 self.is_obstructed = True
             if one is not None:
-                slopes[:, axis], errors[:, axis] = one.derivatives[0], one.errors[0]
+                slopes[:, axis] = one.derivatives[0]
+                errors[:, axis] = one.errors[0]
                 self.higher[..., axis] = one.derivatives[1:, :rows]
                 self.steepness[:, axis] = one.steepness[:rows]
                 self._steps[:, axis] = one.step[:rows]
@@ -178,7 +200,8 @@ class Derivatives:
 
     def _from_gradients(self, given: Array) -> tuple[Array, Array, Array]:
         """Differences of the gradients give the rest, and no offset of a function blurs them."""
-        site, (rows, n) = self.site, given.shape
+        site = self.site
+        rows, n = given.shape
         hessians = np.zeros((rows, n, n))
         for axis, x in enumerate(site.position):
 
@@ -192,13 +215,15 @@ class Derivatives:
             line = Line(sample, x, given.ravel(), site.bounds[axis], self.steps[axis])
             if np.isfinite(given).any() and (found := line.search(given.size, self.may_shorten)):
                 each = np.nan_to_num(found.derivatives).reshape(DEGREE, rows, n)
-                hessians[:, axis], self.higher[..., axis] = each[0], each[:-1, :, axis]
+                hessians[:, axis] = each[0]
+                self.higher[..., axis] = each[:-1, :, axis]
         self._hessians = dict(enumerate((hessians + hessians.transpose(0, 2, 1)) / 2))
         self.steepness = np.where(np.isfinite(given), np.abs(given), 0.0)
         return given, ROUNDING * self.steepness, np.zeros(rows)
 
     def _mix(self, hessian: Array, row: int) -> None:
-        site, steps = self.site, self._steps[row]
+        site = self.site
+        steps = self._steps[row]
         ahead = np.minimum(site.position + steps, site.upper)
         behind = np.maximum(site.position - steps, site.lower)
 
@@ -216,11 +241,11 @@ class Derivatives:
 
     def _line(self, axis: int, share: float) -> Line:
         """Its outputs are the readings and then the position, which known limits may shift."""
-        site, x, step = self.site, self.site.position[axis], share * self.site.scale[axis]
-        ends, bounds = (
-            [self._along(axis, x - step), self._along(axis, x + step)],
-            site.bounds[axis],
-        )
+        site = self.site
+        x = self.site.position[axis]
+        step = share * self.site.scale[axis]
+        ends = [self._along(axis, x - step), self._along(axis, x + step)]
+        bounds = site.bounds[axis]
         shifts = site.distances(np.array([site.allowed(end) - end + site.position for end in ends]))
         shifts[[not site.is_inside(end) for end in ends]] = np.inf
         if 0 < shifts.max() < np.inf:  # use the side that they bend less
@@ -229,7 +254,8 @@ class Derivatives:
         def sample(xs: Array) -> Array:
             positions = [self._along(axis, one) for one in xs]
             positions = list(map(site.allowed, positions)) if shifts.min() else positions
-            return np.hstack([table := site.table(positions), positions + 0 * table[:, :1]])
+            table = site.table(positions)
+            return np.hstack([table, positions + 0 * table[:, :1]])
 
         return Line(sample, x, np.append(site.readings, site.position), bounds, step)
 

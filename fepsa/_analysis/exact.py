@@ -25,19 +25,22 @@ class ExactPoint:
     """A point of a problem in SymPy, and directions, as exact numbers."""
 
     def __init__(self, site: Site, x: Any, directions: Any) -> None:
-        if (problem := site.symbolic) is None:
+        problem = site.symbolic
+        if problem is None:
             raise TypeError(
                 "exact=True needs a SymbolicProblem, or formulas that read no output, "
                 f"got a {type(site.posed.given).__name__}"
             )
-        if judge := site.posed.judge:
+        judge = site.posed.judge
+        if judge:
             x = list(_coordinates(judge.variables, x, site.x))
         for expression in (problem.objective, *problem.inequalities, *problem.equalities):
             if expression.has(sympy.Float):
                 raise ProblemError(
                     f"exact=True needs sympy.Rational for the floats in {expression}"
                 )
-        self._site, self._x = site, _read_numbers(x, "the point")
+        self._site = site
+        self._x = _read_numbers(x, "the point")
         rows: Any = [] if directions is None else np.array(directions, dtype=object)
         self._directions = [self._moving(_read_numbers(row, "the directions")) for row in rows]
         self._values, gradients = problem._exactly_at(self._x)
@@ -73,13 +76,15 @@ class ExactPoint:
         """Among the associated directions, the position of that along which f falls fastest."""
         rates = {}
         for position, direction in enumerate(itertools.compress(self._directions, associated)):
-            if _sign(slope := _dot(self._gradients[0], direction)) < 0:
+            slope = _dot(self._gradients[0], direction)
+            if _sign(slope) < 0:
                 rates[position] = (slope / sympy.sqrt(_dot(direction, direction))).evalf()
         return min(rates, key=rates.__getitem__, default=None)
 
     def spans_positively(self) -> bool:
         """Whether no hyperplane through 0 has all the directions on one side."""
-        k, n = len(self._directions), self._site.moving.size
+        k = len(self._directions)
+        n = self._site.moving.size
         if not n:
             return True
         matrix = DomainMatrix.from_list_sympy(k, n, self._directions, extension=True).to_field()

@@ -42,7 +42,8 @@ class Lifting:
 
     def site(self, original: Site) -> Site:
         """The same point in the smooth problem."""
-        problem, first_equality = self._problem, 1 + original.m
+        problem = self._problem
+        first_equality = 1 + original.m
         kinks = SymbolicProblem(0, list(self._variables), variables=problem.variables)
         x = np.append(original.x, kinks.evaluate(original.x)[1])
         bounds = np.column_stack([x, x])  # which holds the integer variables
@@ -66,7 +67,8 @@ class Lifting:
 
         scale: Array = np.append(np.ones(original.x.size), swept(_NEAR * original.scale) / _NEAR)
         scale[original.moving] = original.scale
-        sampler = Sampler(posed := Posed(smooth, x), None, {})
+        posed = Posed(smooth, x)
+        sampler = Sampler(posed, None, {})
         site = Site(posed, x, np.where(scale > 0, scale, 1.0), sampler, formulas=True)
         site.rounding[original.moving.size :] += swept(original.rounding)
         return site

@@ -21,14 +21,16 @@ def multipliers(binding: ActiveSet) -> tuple[Array, Array]:
 
 def unit_multipliers(binding: ActiveSet) -> tuple[Array, Array]:
     """The same for normals of length 1 in local coordinates, which cannot underflow."""
-    normals, gradient = binding.normals, binding.objective
+    normals = binding.normals
+    gradient = binding.objective
     weights = np.zeros(len(normals))
     if normals.size:
         weights, _ = nnls(normals.T, -unit_rows(gradient), maxiter=30 * sum(normals.shape))
     counts = [binding.one_sided.sum(), binding.two_sided.sum(), binding.two_sided.sum()]
     one, both, opposite, bounds = np.split(weights * lengths(gradient), np.cumsum(counts))
     found = np.zeros(binding.active.size)
-    found[binding.one_sided], found[binding.two_sided] = one, both - opposite
+    found[binding.one_sided] = one
+    found[binding.two_sided] = both - opposite
     return found, bounds @ binding.bound_normals
 
 
@@ -38,7 +40,8 @@ def descent_direction(binding: ActiveSet) -> Array:
     The steepest one would be tangent to the boundary, and so leave a curved feasible set at once.
     It serves only when the inequalities leave no interior.
     """
-    downhill, normals = -unit_rows(binding.objective), binding.normals
+    downhill = -unit_rows(binding.objective)
+    normals = binding.normals
     rows = np.vstack([-downhill, normals])
     # Maximise s over unit vectors (d, s) with row . d + s <= 0: a projection onto a polar cone.
     is_strict = (np.arange(len(rows)) <= binding.one_sided.sum()) & rows.any(axis=1)

@@ -54,7 +54,8 @@ def reach(derivatives: Derivatives, scales: Array, tolerances: CheckTolerances) 
 
 
 def length_scales(derivatives: Derivatives, tolerances: CheckTolerances) -> Array:
-    site, travel = derivatives.site, tolerances.travel
+    site = derivatives.site
+    travel = tolerances.travel
     if tolerances.given is not None:
         scales = tolerances.given
     else:
@@ -128,7 +129,8 @@ def _from_curvature(derivatives: Derivatives, active_tol: float) -> Array:
 
 def _radii(derivatives: Derivatives, row: int, active_tol: float) -> Array:
     """For a curved constraint that is nearly 0, the like of an ellipsoid's semi-axes. Else 0."""
-    slopes, value = np.abs(derivatives.gradients[row]), abs(derivatives.site.values[row])
+    slopes = np.abs(derivatives.gradients[row])
+    value = abs(derivatives.site.values[row])
     second, third, _ = np.abs(derivatives.higher[:, row])
     # Over these lengths a slope changes by its own size.
     own = _least(np.array([slopes / second, np.sqrt(slopes / third)]))
@@ -150,7 +152,8 @@ def _floor_curvatures(hessian: Array) -> Array:
 
 
 def _through_constraints(derivatives: Derivatives, scales: Array, near: Mask) -> Array:
-    slopes, curvatures = np.abs(derivatives.gradients), np.abs(derivatives.higher[0, 0])
+    slopes = np.abs(derivatives.gradients)
+    curvatures = np.abs(derivatives.higher[0, 0])
     tied = _least(np.where(near[:, None], (slopes[1:] @ scales)[:, None] / slopes[1:], 0.0))
     # A weak tie would give a huge length, so f must not bend more over it than it varies anyway.
     variation = slopes[0] @ scales + curvatures * scales @ scales
@@ -159,7 +162,8 @@ def _through_constraints(derivatives: Derivatives, scales: Array, near: Mask) ->
 
 def _length_of_change(derivatives: Derivatives, row: int, change: float) -> Array:
     """How far along each axis a function changes by so much; not finite where it never does."""
-    slopes, curvatures = np.abs(derivatives.gradients[row]), np.abs(derivatives.higher[0, row])
+    slopes = np.abs(derivatives.gradients[row])
+    curvatures = np.abs(derivatives.higher[0, row])
     return np.asarray(np.fmin(change / slopes, np.sqrt(change / curvatures)))
 
 

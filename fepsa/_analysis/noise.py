@@ -33,9 +33,11 @@ def probed_noise(site: Site, negligible: Array) -> Array:
         move = site.allowed(site.position + move) - site.position
         for shares in _SHARES[:3], _SHARES:
             changes = site.table(site.position + np.outer(shares, move)) - site.readings
-            if (is_known := np.isfinite(changes[:, 0])).sum() < 3:
+            is_known = np.isfinite(changes[:, 0])
+            if is_known.sum() < 3:
                 break
-            line, changes = np.vander(shares[is_known], 2 + (is_known.sum() > 5)), changes[is_known]
+            line = np.vander(shares[is_known], 2 + (is_known.sum() > 5))
+            changes = changes[is_known]
             misfits = np.hypot.reduce(changes - line @ np.linalg.pinv(line) @ changes)
             noise = 2 * np.nan_to_num(misfits / np.sqrt(line.shape[0] - line.shape[1]))
             if shares is _SHARES or np.all(noise[: negligible.size] <= negligible):

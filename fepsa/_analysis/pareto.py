@@ -20,7 +20,8 @@ def check_pareto(
     posed: Posed, site_of: Callable[[Posed], Site], check: Callable[[Posed], StationarityReport]
 ) -> StationarityReport:
     assert posed.judge is not None
-    signs, reports = posed.judge.goal.signs, []
+    signs = posed.judge.goal.signs
+    reports = []
     sites = [site_of(Posed(CappedProblem(posed.problem, i, {}), None)) for i in range(len(signs))]
     for i in range(len(signs)):
         caps = {j: signs[j] * site.values[0] for j, site in enumerate(sites) if j != i}

@@ -22,12 +22,14 @@ class Terms(NamedTuple):
 def terms_of(posed: Posed, x: Array) -> Terms:
     if posed.judge is None or not posed.has_names:
         return Terms(f"x = {_vector(x)}")
-    variables, goal = posed.judge.variables, posed.judge.goal
+    variables = posed.judge.variables
+    goal = posed.judge.goal
     values = (
         f"{name} = {value:.5g}" if isinstance(value, float) else f"{name} = {value}"
         for name, value in variables.labels(x).items()
     )
-    label, sign = goal.objectives[0].label, goal.signs[0]
+    label = goal.objectives[0].label
+    sign = goal.signs[0]
     axes = _listed(map(variables.axis, range(x.size)))
     note = f"Here f is {label if sign > 0 else f'-({label})'}, and vectors are in ({axes})."
     return Terms(f"({_listed(values)})", note)

@@ -44,12 +44,14 @@ class Site:
     def __init__(
         self, posed: Posed, x: ArrayLike, scale: ScaleLike, sampler: Sampler, *, formulas: bool
     ) -> None:
-        self.posed, self.sampler = posed, sampler
+        self.posed = posed
+        self.sampler = sampler
         self.x, space = _place(posed.problem, x, scale)
         self.symbolic = posed.problem._as_symbolic(self.x) if formulas else None
         self.stepped = space.free[space.granularity[space.free] > 0]
         variables = posed.judge.variables if posed.judge else Variables.numbered(self.x.size)
-        self.axis, self.idle = variables.axis, np.flatnonzero(variables.idle(self.x))
+        self.idle = np.flatnonzero(variables.idle(self.x))
+        self.axis = variables.axis
         self.moving = np.setdiff1d(space.free, np.append(self.stepped, self.idle))
         self.lower, self.upper = space.lower[self.moving], space.upper[self.moving]
         self.bounds = list(zip(self.lower, self.upper, strict=True))
@@ -60,14 +62,18 @@ class Site:
         self._space = space._pinned(self.stepped, self.x)
         self._seen: dict[bytes, Outputs | Exception] = {}
         sampler.open_journal(space)
-        if isinstance(centre := self._outputs(self.x), Exception):
+        centre = self._outputs(self.x)
+        if isinstance(centre, Exception):
             raise centre
         if centre.failure is not None:
             raise ProblemError(f"cannot check {self.x}, where evaluation fails: {centre.failure}")
-        self.m, self.m_eq, self.raw = centre.c.size, centre.c_eq.size, centre.raw or {}
+        self.m = centre.c.size
+        self.m_eq = centre.c_eq.size
+        self.raw = centre.raw or {}
         if posed.judge:  # to count the limits
             posed.judge(self.x, Outputs(np.nan, raw=self.raw))
-        self._centre, self.layout = centre, OutputLayout(self.raw)
+        self._centre = centre
+        self.layout = OutputLayout(self.raw)
         self._more: Callable[[Array, Mapping[str, Any]], Array] = lambda *_: np.empty(0)
         self.readings = self._readings(self.x, centre)
         self.values: Array = self.readings[: 1 + self.m + self.m_eq]
@@ -100,7 +106,8 @@ class Site:
 
     def allowed(self, position: Array) -> Array:
         """The position or, if it breaks a limit on the variables alone, an allowed one nearby."""
-        if (limits := self.posed.limits) is None or not self.is_inside(position):
+        limits = self.posed.limits
+        if limits is None or not self.is_inside(position):
             return position
         return limits.restored(self.point(position), self._space, self._space.project)[self.moving]
 
@@ -108,17 +115,21 @@ class Site:
         """The site that a step leads to, within the bounds, or None if evaluation fails there."""
         position = np.clip(self.position + step, self.lower, self.upper)
         position = position if self.symbolic else self.allowed(position)
-        if (readings := self.readings_at(position)) is None:
+        readings = self.readings_at(position)
+        if readings is None:
             return None
         there = copy.copy(self)  # which shares the evaluations
-        there.x, there.position = self.point(position), position
-        there.values, there.readings = readings[: self.values.size], readings
+        there.x = self.point(position)
+        there.position = position
+        there.values = readings[: self.values.size]
+        there.readings = readings
         there.rounding = np.maximum(self.rounding, _ULPS * np.finfo(float).eps * np.abs(step))
         return there
 
     def table(self, positions: Iterable[Array]) -> Array:
         """The readings at each position, evaluated all at once, with NaN where there are none."""
-        listed, limits = list(positions), self.posed.limits
+        listed = list(positions)
+        limits = self.posed.limits
         xs = [self.point(one) for one in listed if self.is_inside(one) and not self.symbolic]
         self.sampler.need(x for x in xs if not (limits and limits.broken(x)))
         rows = [self.readings * np.nan if r is None else r for r in map(self.readings_at, listed)]
@@ -128,7 +139,8 @@ class Site:
         """The readings at a position, or None outside the bounds and after a failure."""
         if not self.is_inside(position):
             return None
-        outputs = self._outputs(x := self.point(position))
+        x = self.point(position)
+        outputs = self._outputs(x)
         if isinstance(outputs, Exception) or outputs.failure is not None:
             return None
         if (outputs.c.size, outputs.c_eq.size) != (self.m, self.m_eq):
@@ -148,20 +160,23 @@ class Site:
     def known_gradients(self) -> Iterator[tuple[int, Array]]:
         """The rows of the limits on the variables alone, and their gradients by the formulas."""
         if self.posed.limits and (judge := self.posed.judge) and (formulas := judge.formulas):
-            y, dx = formulas.gather([self.raw])[0], self.spread(np.eye(self.moving.size)).T
+            y = formulas.gather([self.raw])[0]
+            dx = self.spread(np.eye(self.moving.size)).T
             found = formulas.expand(self.x, y, dx, np.zeros((y.size, dx.shape[1])), hessians=False)
             rows = np.flatnonzero(formulas.known * (not self.symbolic)).tolist()
             yield from ((row, found.gradients[row]) for row in rows if row)
 
     def rejudged(self, readings: Array) -> Array:
         """The readings as they would be, had the simulation given these outputs."""
-        judge, raw = self.posed.judge, self.layout.named(readings[self.values.size :])
+        judge = self.posed.judge
+        raw = self.layout.named(readings[self.values.size :])
         there = judge(self.x, Outputs(np.nan, raw=raw)) if judge and raw else None
         return readings if there is None or there.failure else self._readings(self.x, there)
 
     def of_run(self) -> Array:
         """The positions of the run's other points that hold what this one holds, nearest first."""
-        xs = self.x[None] if (run := self.sampler.run) is None else run.history.x
+        run = self.sampler.run
+        xs = self.x[None] if run is None else run.history.x
         is_alike = ~np.delete(xs != self.x, self.moving, axis=1).any(axis=1)
         positions = np.unique(xs[is_alike & (xs != self.x).any(axis=1)][:, self.moving], axis=0)
         return positions[np.argsort(self.distances(positions), kind="stable")]
@@ -173,7 +188,8 @@ class Site:
 
     def better(self, noise: float) -> tuple[Array, float] | None:
         """The best point of the check that is no less feasible, and its gain, if that counts."""
-        table = self.table(positions := self.of_check())[:, : self.values.size]
+        positions = self.of_check()
+        table = self.table(positions)[:, : self.values.size]
         excess = violations(table[:, 1 : 1 + self.m], table[:, 1 + self.m :])
         gains = np.nan_to_num(self.values[0] - table[:, 0]) * (excess <= excess[0]).all(axis=1)
         counts = gains.max() > noise + _ULPS * np.spacing(abs(self.values[0]))
@@ -184,9 +200,11 @@ class Site:
 
     def run_failed_within(self, share: float) -> bool:
         """Whether a simulation of the run failed so near, where formulas stand in for it here."""
-        if (run := self.sampler.run) is None or not (self.posed.judge and self.symbolic):
+        run = self.sampler.run
+        if run is None or not (self.posed.judge and self.symbolic):
             return False
-        xs, limits = run.history.x[list(run.history.failures)], self.posed.limits
+        xs = run.history.x[list(run.history.failures)]
+        limits = self.posed.limits
         near = xs[(np.abs(xs - self.x) <= self.spread(share * self.scale)).all(axis=1)]
         return any(not (limits and limits.broken(x)) for x in near)
 
@@ -196,15 +214,18 @@ class Site:
         A trial step may be absurdly long, so an exception counts only where it is in the way.
         """
         for key in self._seen if position is None else [self.point(position).tobytes()]:
-            if isinstance(error := self._seen.get(key), Exception):
+            error = self._seen.get(key)
+            if isinstance(error, Exception):
                 raise error
 
     def _readings(self, x: Array, outputs: Outputs) -> Array:
-        named = self.layout.flattened(raw := outputs.raw or {})
+        raw = outputs.raw or {}
+        named = self.layout.flattened(raw)
         return np.concatenate([[outputs.f], outputs.c, outputs.c_eq, named, self._more(x, raw)])
 
     def _outputs(self, x: Array) -> Outputs | Exception:
-        if (key := x.tobytes()) not in self._seen:
+        key = x.tobytes()
+        if key not in self._seen:
             posed = self.posed
             found: Outputs | Exception | None = posed.limits.refusal(x) if posed.limits else None
             # A goal of the variables alone is simulated only at the centre, which must not fail.

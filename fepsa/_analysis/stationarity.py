@@ -93,7 +93,8 @@ def check_stationarity(
         ProblemError: If the point is outside the bounds, or its evaluation fails.
     """
     check = Check(problem, x, "check_stationarity", tol, active_tol, difference_step, scale)
-    run, posed = check.run, check.posed
+    run = check.run
+    posed = check.posed
     if run is not None and (directions is not None or exact):
         raise TypeError("directions and exact are for a bare point; pass result.x to use them")
     if run is None and incumbent is not None:
@@ -113,7 +114,8 @@ def check_stationarity(
             from .exact import ExactPoint
 
             exactly = ExactPoint(site, x, directions)
-        study, poll = check.study(site, point, exactly), PolledPattern()
+        study = check.study(site, point, exactly)
+        poll = PolledPattern()
         if run and point and (refinement := theorem.refinement(run, point, site, active_tol)):
             poll = study.poll_of_run(refinement)
         elif pattern is not None:
@@ -147,7 +149,8 @@ class Check:
         if isinstance(x, OptimizeResult):
             raise TypeError("x is SciPy's OptimizeResult; pass its x, or its fepsa_result")
         self.run = run = x if isinstance(x, Result) else None
-        self._tols, self._step = (tol, active_tol), step
+        self._tols = (tol, active_tol)
+        self._step = step
         self._is_given = scale is not None and not isinstance(scale, str)
         self._scale = scale if scale is not None else "auto" if run is None else run.space.scale
         self._x = x if run is None else run.x
@@ -171,7 +174,8 @@ class Check:
         return Site(posed, x, self._scale, sampler, formulas=formulas)
 
     def study(self, site: Site, point: Point | None, exactly: Any = None) -> Study:
-        run, given = self.run, site.scale if self._is_given else None
+        run = self.run
+        given = site.scale if self._is_given else None
         travel = _travel(run, point, site) if run and point and given is None else None
         of_constants = np.zeros(site.values.size - 1) if run is None else run.history.tolerances
         tolerances = CheckTolerances(*self._tols, of_constants, given, travel)

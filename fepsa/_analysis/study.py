@@ -53,7 +53,9 @@ class Study:
     def __init__(
         self, site: Site, step: float, tolerances: CheckTolerances, exactly: "ExactPoint | None"
     ) -> None:
-        self._site, self._tolerances, self._exactly = site, tolerances, exactly
+        self._site = site
+        self._tolerances = tolerances
+        self._exactly = exactly
         self._kinks: AtKinks | None = study_kinks(site, step, tolerances)
         efforts = [Effort.HISTORY, Effort.AXES, Effort.SEARCH]
         if not site.moving.size or site.gradients_at(site.position) is not None:
@@ -76,10 +78,12 @@ class Study:
 
     def _measure(self, derivatives: Derivatives) -> None:
         self.scales = length_scales(derivatives, self._tolerances)
-        self.derivatives, self.verdict = derivatives, Verdict(None)
+        self.derivatives = derivatives
+        self.verdict = Verdict(None)
         self.binding = ActiveSet.within(derivatives, self.scales, self._tolerances)
         self._smooth: Mask = derivatives.smooth
-        if kinks := self._kinks:
+        kinks = self._kinks
+        if kinks:
             self._smooth = self._smooth & ~kinks.kinked
             self.binding = attrs.evolve(self.binding, active=kinks.active, violated=kinks.violated)
         if self._exactly is not None:
@@ -87,14 +91,16 @@ class Study:
 
     def _is_worth_deciding(self) -> bool:
         """The run's points must give sharp slopes, and noise at a bare point needs longer steps."""
-        site, derivatives = self._site, self.derivatives
+        site = self._site
+        derivatives = self.derivatives
         slopes, errors, noise = derivatives.readings
         if derivatives.effort is Effort.HISTORY:
             is_blurred = errors @ site.scale > _SHARP * np.abs(slopes) @ site.scale
             return self._is_smooth and not is_blurred.any()
         if derivatives.effort is Effort.AXES or site.sampler.run or not derivatives.estimated:
             return True
-        digits, changes = last_digits(site, site.of_check()), derivatives.changes.max(axis=1)
+        digits = last_digits(site, site.of_check())
+        changes = derivatives.changes.max(axis=1)
         is_decimal = np.abs((np.log10(2 * digits) + 0.5) % 1 - 0.5) < 1e-6
         is_noisy = np.maximum(noise, digits)[: changes.size] > _SHARP**2 * changes
         return not (is_decimal.any() or is_noisy.any())
@@ -111,7 +117,8 @@ class Study:
         return PolledPattern(polled, True, associated, self._worst(associated))
 
     def poll_of(self, pattern: Array) -> PolledPattern:
-        local, exactly = self._localise(pattern), self._exactly
+        local = self._localise(pattern)
+        exactly = self._exactly
         if exactly is None:
             spans = not local.size or unreachable_direction(local) is None
         else:
@@ -129,8 +136,11 @@ class Study:
     def report(
         self, poll: PolledPattern, point: Point | None, aggregator: ConstraintAggregator
     ) -> StationarityReport:
-        site, derivatives, binding = self._site, self.derivatives, self.binding
-        is_feasible, tol = not binding.violated.any(), self._tolerances.tol
+        site = self._site
+        derivatives = self.derivatives
+        binding = self.binding
+        is_feasible = not binding.violated.any()
+        tol = self._tolerances.tol
         at_bound = site.moving[binding.at_lower | binding.at_upper]
         multipliers, descent = self._multipliers_and_descent()
 
@@ -143,7 +153,8 @@ class Study:
 
         gradients = site.spread(derivatives.gradients)
         gradients[~self._smooth] = np.nan
-        associated, worst = poll.associated, poll.worst
+        associated = poll.associated
+        worst = poll.worst
         is_decided = self._is_smooth and (self._exactly or self.verdict.is_kkt is not None)
         touches = binding.active.any() or at_bound.size
         return StationarityReport(
@@ -192,7 +203,8 @@ class Study:
         return bool(self._smooth[0]) and not self._rough_constraints
 
     def _decide(self, step: float) -> Verdict:
-        derivatives, tolerances = self.derivatives, self._tolerances
+        derivatives = self.derivatives
+        tolerances = self._tolerances
         is_feasible = not self.binding.violated.any()
         if not is_feasible and (self._exactly or self._kinks):
             return Verdict(False)
@@ -212,9 +224,12 @@ class Study:
         return verdict if self._is_smooth else Verdict(None)
 
     def _multipliers_and_descent(self) -> tuple[tuple[Array, Array] | None, Array | None]:
-        binding, multipliers, descent = self.binding, None, None
+        binding = self.binding
+        multipliers = None
+        descent = None
         if self._kinks:
-            multipliers, descent = self._kinks.multipliers, self._kinks.descent
+            multipliers = self._kinks.multipliers
+            descent = self._kinks.descent
         elif self._is_smooth and not binding.violated.any():
             multipliers = kkt.multipliers(binding)
             if self.verdict.is_kkt is False:
@@ -234,7 +249,9 @@ class Study:
 
     def reasons(self) -> Iterator[str]:
         """Why there is no verdict, or what limits it."""
-        site, derivatives, verdict = self._site, self.derivatives, self.verdict
+        site = self._site
+        derivatives = self.derivatives
+        verdict = self.verdict
         if verdict.remark:
             yield verdict.remark
         if derivatives.blind.any():
@@ -274,16 +291,18 @@ class Study:
                 "feasible set; lower the solver's feasibility_tol."
             )
         travel = self._tolerances.travel
-        if better := self._site.better(
+        better = self._site.better(
             4 * self.derivatives.noise[0] + _NEGLIGIBLE * (travel.gain if travel else 0)
-        ):
+        )
+        if better:
             where = terms_of(self._site.posed, better[0]).point
             yield f"The check found a point that is better by {better[1]:.3g}: {where}."
         if poll.spans is False:
             yield "The directions do not span positively, so Theorem 1 does not apply to them."
         if dependent:
             yield "The active gradients are dependent: multipliers may not exist or not be unique."
-        if (stepped := self._site.stepped).size and self._site.moving.size:
+        stepped = self._site.stepped
+        if stepped.size and self._site.moving.size:
             held = _variables(self._site, stepped)
             yield f"The verdict is for the real variables, with {held} held."
 

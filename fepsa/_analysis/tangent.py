@@ -8,7 +8,8 @@ from .._values.arrays import Array, Indices
 from .active_set import ActiveSet
 from .derivatives import ROUNDING, Derivatives, lengths
 
-_SEEN, _SEEN_IN_NOISE = 1e9, 100
+_SEEN = 1e9
+_SEEN_IN_NOISE = 100
 """A variable's unit changes some output by at least this many times its rounding, or its noise.
 Over a scale that is far too short, any slope would hide."""
 
@@ -25,7 +26,9 @@ class Tangent:
     """
 
     def __init__(self, derivatives: Derivatives, binding: ActiveSet) -> None:
-        site, gradients, axes = derivatives.site, derivatives.gradients, np.eye(binding.units.size)
+        site = derivatives.site
+        gradients = derivatives.gradients
+        axes = np.eye(binding.units.size)
         self.noise = derivatives.noise + ROUNDING * np.abs(site.values)
         self.noise += np.abs(gradients) @ site.rounding
         clear = self.noise[:, None] * (_SEEN_IN_NOISE if derivatives.is_noisy else _SEEN)
@@ -54,12 +57,14 @@ class Tangent:
         self._hold(derivatives, np.flatnonzero(is_active & ~self.unsure))
 
     def _hold(self, derivatives: Derivatives, rows: Indices) -> None:
-        slopes, errors = self.slopes, self.errors
+        slopes = self.slopes
+        errors = self.errors
         is_used = prices_of(slopes[0], slopes[rows], rows > 0, self.is_equality[rows]) != 0
         rows = rows[is_used | self.is_equality[rows]]
         while True:
             inverse = np.linalg.pinv(slopes[rows].T, rcond=0.0)
-            found, self.onto = -inverse @ slopes[0], -self.values[rows] @ inverse
+            found = -inverse @ slopes[0]
+            self.onto = -self.values[rows] @ inverse
             doubt = np.abs(inverse) @ (errors[0] + np.abs(found) @ errors[rows] + ROUNDING)
             # Near a cusp the slopes change by as much as themselves on the way to the boundary.
             way = np.abs(self.onto) * self.unit + derivatives.site.rounding
@@ -67,21 +72,27 @@ class Tangent:
             drift = np.maximum(drift, 1.5 * np.abs(self.bends) * way)
             dependence = 2 * (np.abs(inverse) * drift[rows]).sum(axis=1) + (rows.size > way.size)
             weakness = np.where(self.is_equality[rows], 0.0, doubt / np.maximum(found, 1e-300))
-            if np.all((flaws := np.maximum(weakness, dependence)) < 1):
+            flaws = np.maximum(weakness, dependence)
+            if np.all(flaws < 1):
                 break
             self.unsure[rows[np.argmax(flaws)]] = not dependence[np.argmax(flaws)] < 1
             rows = np.delete(rows, np.argmax(flaws))
-        self.held, self.weights[0] = rows, 1.0
-        self.weights[rows], self.weight_errors[rows] = found, doubt
+        self.held = rows
+        self.weights[0] = 1.0
+        self.weights[rows] = found
+        self.weight_errors[rows] = doubt
 
     def basis(self) -> Array:
         """Each row moves one variable, and those with most room make up for it in the limits."""
-        n, is_bound = self.unit.size, self.held >= self.noise.size
+        n = self.unit.size
+        is_bound = self.held >= self.noise.size
         free = np.setdiff1d(np.arange(n), (self.held[is_bound] - self.noise.size) % n)
         normals = self.slopes[self.held[~is_bound]][:, free]
-        normals, room = normals / lengths(normals)[:, None], self.room.min(axis=0)[free]
+        normals = normals / lengths(normals)[:, None]
+        room = self.room.min(axis=0)[free]
         order = qr(normals * np.clip(room, 1e-3, 0.3), mode="r", pivoting=True)[1]
-        tied, own = order[: len(normals)], order[len(normals) :]
+        tied = order[: len(normals)]
+        own = order[len(normals) :]
         basis = np.eye(n)[free[own]]
         basis[:, free[tied]] = -np.linalg.solve(normals[:, tied], normals[:, own]).T
         return np.asarray(basis)

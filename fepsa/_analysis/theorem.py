@@ -29,7 +29,8 @@ class LastPolls(NamedTuple):
 
 def refinement(result: Result, point: Point, site: Site, longest: float) -> LastPolls | None:
     """What the last contractions about the point tried, if any had so short a step."""
-    space, history = result.space._pinned(site.idle, point.x), result.history
+    space = result.space._pinned(site.idle, point.x)
+    history = result.history
     polled: dict[bytes, Array] = {}
     associated: dict[bytes, Array] = {}
     found = 0
@@ -39,7 +40,8 @@ def refinement(result: Result, point: Point, site: Site, longest: float) -> Last
         is_refining = generation.outcome is Outcome.CONTRACTED and generation.step <= longest
         if not is_refining or point.index not in generation.locally_optimal:
             continue
-        if (scaled := generation.directions) is None:
+        scaled = generation.directions
+        if scaled is None:
             continue
         found += 1
         directions = np.zeros((len(scaled), point.x.size))
@@ -82,7 +84,8 @@ def violation_is_stationary(
     if not binding.violated.any():
         return True  # h is 0 here and nowhere negative
     site = derivatives.site
-    values, steepness = site.values[1:], lengths(binding.gradients)
+    values = site.values[1:]
+    steepness = lengths(binding.gradients)
     excess = violations(values[: site.m], values[site.m :])
     slopes = violation_slopes(aggregator, excess + binding.active * binding.reach)
     if slopes is None:
@@ -99,7 +102,9 @@ def violation_is_stationary(
     # and so does a limit on the variables alone, since no run may break it.
     is_known = np.isin(1 + np.arange(values.size), [row for row, _ in site.known_gradients()])
     terms[is_known] = unit_rows(binding.gradients[is_known])
-    if len(rows := np.vstack([terms[binding.active], walls := binding.bound_normals])):
+    walls = binding.bound_normals
+    rows = np.vstack([terms[binding.active], walls])
+    if len(rows):
         high = np.append(np.where(is_known, np.inf, 1)[binding.active], np.full(len(walls), np.inf))
         low = np.where(np.append(binding.is_equality[binding.active], [0] * len(walls)), -high, 0)
         gradient = gradient + lsq_linear(rows.T, -gradient, (low, high), method="bvls").x @ rows

@@ -12,13 +12,15 @@ from .derivatives import ROUNDING, Derivatives, Effort
 from .length_scales import CheckTolerances, doubtful_scales
 from .tangent import Tangent
 
-_HIDDEN, _HIDDEN_BY_ROUNDING = 5, 32
+_HIDDEN = 5
+_HIDDEN_BY_ROUNDING = 32
 """A gain of up to this many times the noise counts as none, since no run could have found it."""
 
 _ROUNDS = 5
 """The probes are turned and stretched this often, before the question is left open."""
 
-_STEPS, _SURELY_NEAR = 3, 0.01
+_STEPS = 3
+_SURELY_NEAR = 0.01
 """Newton's method must stay near for so many steps or, if one fails, within this share of tol."""
 
 _SIDES = ((1, -1), (1, 0.45), (-1, 0.45))
@@ -57,11 +59,13 @@ def decide(
     if binding.violated.any():
         wider = ActiveSet.within(derivatives, longer, tolerances, binding.is_equality)
         return Verdict(False) if wider.violated.any() else Verdict(None, remark=_NO_LENGTH)
-    tol, residual = tolerances.tol, 0.0
+    tol = tolerances.tol
+    residual = 0.0
     # A short step alone proves nothing: from the wall of a curved valley, the next is a long one.
     for _ in range(_STEPS if derivatives.effort is Effort.SEARCH else 1):
         model = _Model(derivatives, binding, (tol - residual) * scales, (tol - residual) * longer)
-        verdict, site = model.decide(), derivatives.site
+        verdict = model.decide()
+        site = derivatives.site
         if verdict.is_kkt is None:
             return verdict
         residual += (tol - residual) * (verdict.residual or 0.0)
@@ -82,16 +86,19 @@ class _Model:
     """
 
     def __init__(self, derivatives: Derivatives, binding: ActiveSet, near: Array, far: Array):
-        self._site, self._derivatives = derivatives.site, derivatives
+        self._site = derivatives.site
+        self._derivatives = derivatives
         self._tangent = tangent = Tangent(derivatives, binding)
         self._near, self._far = (np.array([near, far]) + self._site.rounding) / tangent.unit
-        self._weights, self.move = tangent.weights[: tangent.noise.size], 0 * near
+        self._weights = tangent.weights[: tangent.noise.size]
+        self.move = 0 * near
         self._blur = np.abs(self._weights) @ tangent.noise
         self._slack = max(-tangent.weights[tangent.held] @ tangent.values[tangent.held], 0.0)
         self._is_searched = derivatives.effort is Effort.SEARCH
 
     def decide(self) -> Verdict:
-        tangent, basis = self._tangent, self._tangent.basis()
+        tangent = self._tangent
+        basis = self._tangent.basis()
         if self._is_searched or not len(basis):
             return self._judge(*self._from_derivatives(basis), self._blur)
         steps = np.maximum(self._derivatives.steps, 1e-4 * tangent.seen) / tangent.unit
@@ -109,9 +116,12 @@ class _Model:
 
     def _probe(self, basis: Array, rounds: int) -> Verdict:
         """Take more probes only while the error bars allow both answers."""
-        verdict, tangent, most = _OPEN, self._tangent, 3 if self._derivatives.is_noisy else 100
+        verdict = _OPEN
+        tangent = self._tangent
+        most = 3 if self._derivatives.is_noisy else 100
         for _ in range(rounds):
-            if len(laid := [*filter(None, self._site.sampler.each(self._lay, basis))]) < len(basis):
+            laid = [*filter(None, self._site.sampler.each(self._lay, basis))]
+            if len(laid) < len(basis):
                 break
             basis, nodes, changes = (np.array(part) for part in zip(*laid, strict=True))
             terms = np.abs(tangent.weights) @ np.abs(tangent.slopes) @ np.abs(basis.T)
@@ -128,14 +138,16 @@ class _Model:
                     return verdict
                 if model.is_short(basis, noise[0]):
                     break
-            if (better := model.better_basis(basis, noise[0], most)) is None:
+            better = model.better_basis(basis, noise[0], most)
+            if better is None:
                 break
             basis = better
         return verdict
 
     def _changes(self, moves: Array) -> Array:
         """Those of the Lagrangian, and of each constraint."""
-        site, rows = self._site, self._weights.size
+        site = self._site
+        rows = self._weights.size
         positions = map(site.allowed, site.position + moves * self._tangent.unit)
         changes = (site.table(positions)[:, :rows] - site.values) / self._tangent.sizes[:rows]
         return np.column_stack([changes @ self._weights, changes[:, 1:]])
@@ -149,21 +161,26 @@ class _Model:
 
     def _is_open(self, move: Array) -> bool:
         """Whether it keeps the bounds, and known limits bend it only by their curvature."""
-        position, size = self._site.position + move * self._tangent.unit, np.abs(move).max()
+        position = self._site.position + move * self._tangent.unit
+        size = np.abs(move).max()
         bent = np.abs(self._site.allowed(position) - position) / self._tangent.unit
         return self._site.is_inside(position) and bent.max() <= size * min(0.3, 1e-3 + 10 * size)
 
     def _from_derivatives(self, basis: Array) -> tuple[Array, Parabolas]:
         """After a search, or with the problem's gradients, all is known to within rounding."""
-        tangent, rows, weights = self._tangent, self._weights.size, self._weights
+        tangent = self._tangent
+        rows = self._weights.size
+        weights = self._weights
         hessian, terms = np.zeros((2, tangent.unit.size, tangent.unit.size))
         for row in np.flatnonzero(weights * len(basis)).tolist():
             part = self._derivatives.hessian(row) / tangent.sizes[row] * tangent.unit * weights[row]
-            hessian, terms = hessian + part.T * tangent.unit, terms + np.abs(part.T * tangent.unit)
+            hessian = hessian + part.T * tangent.unit
+            terms = terms + np.abs(part.T * tangent.unit)
         sizes = np.sqrt(np.diag(np.abs(basis) @ terms @ np.abs(basis.T)))
         basis = basis * np.where(sizes > 0, sizes.max(initial=0) / sizes, 1.0)[:, None]
         slopes = np.vstack([tangent.weights @ tangent.slopes, tangent.slopes[1:rows]])
-        errors, r = tangent.errors + ROUNDING * np.abs(tangent.slopes), self._site.rounding
+        errors = tangent.errors + ROUNDING * np.abs(tangent.slopes)
+        r = self._site.rounding
         _, third, fourth = np.abs(self._derivatives.higher)  # by which rounding moves the slopes
         errors[:rows] += (third + fourth * r) * r**2 * tangent.unit / tangent.sizes[:rows, None]
         errors = np.vstack([2 * np.abs(tangent.weights) @ errors, errors[1:rows]]) @ np.abs(basis.T)
@@ -172,25 +189,31 @@ class _Model:
 
     def _judge(self, basis: Array, model: Parabolas, blur: float) -> Verdict:
         """Find the best move for the most and for the least that the error bars allow."""
-        tangent, rows, is_noisy = self._tangent, self._weights.size, self._derivatives.is_noisy
+        tangent = self._tangent
+        rows = self._weights.size
+        is_noisy = self._derivatives.is_noisy
         hidden = max(blur * (_HIDDEN if is_noisy else _HIDDEN_BY_ROUNDING), 1e-290)
         if is_noisy and self._site.better(1.5 * hidden * tangent.sizes[0]):
             return Verdict(False, np.inf)  # whatever the model says
         bends, turn = np.linalg.eigh(model.hessian)
         # A saddle passes, unless noise leaves only the gain to judge by.
-        bends, basis = np.maximum(bends, 0) if is_noisy else np.abs(bends), turn.T @ basis
+        bends = np.maximum(bends, 0) if is_noisy else np.abs(bends)
+        basis = turn.T @ basis
         slopes, errors, bend_errors = model.along(turn, bends)
-        slopes = np.vstack([slopes, of_bounds := tangent.slopes[rows:] @ basis.T])
+        of_bounds = tangent.slopes[rows:] @ basis.T
+        slopes = np.vstack([slopes, of_bounds])
         errors = np.vstack([errors, 0 * of_bounds])
         if self._is_searched:  # a slope within its rounding counts as none
-            slopes, errors = slopes * (np.abs(slopes) > errors), 0 * errors
+            slopes = slopes * (np.abs(slopes) > errors)
+            errors = 0 * errors
         errors[0] += tangent.weight_errors @ np.abs(slopes) * (not self._is_searched)
         # The other limits may stop a move. Each side of an equality is one.
         others = np.setdiff1d(np.flatnonzero(np.isfinite(tangent.values)), [0, *tangent.held])
         signs = np.repeat([1, -1], [others.size, tangent.is_equality[others].sum()])
         others = np.append(others, others[tangent.is_equality[others]])
         room = np.maximum(-tangent.values - tangent.slopes @ tangent.onto, 0)[others]
-        widest, is_sure = 1 / np.abs(basis).max(axis=1, initial=0), ~tangent.unsure[others, None]
+        widest = 1 / np.abs(basis).max(axis=1, initial=0)
+        is_sure = ~tangent.unsure[others, None]
 
         def outcome(shift: Array, bends: Array, reach: Array, heeded: Any) -> tuple[Array, float]:
             slope = slopes[0] + shift * errors[0]
@@ -204,11 +227,13 @@ class _Model:
 
         beyond = 4 * np.fmin.reduce(self._far / np.abs(basis), axis=1)
         widest = np.maximum(widest, beyond)
-        uphill, weakest = np.where(slopes[0] > 0, 1.0, -1.0), np.maximum(bends - bend_errors, 0)
+        uphill = np.where(slopes[0] > 0, 1.0, -1.0)
+        weakest = np.maximum(bends - bend_errors, 0)
         shifts = np.vstack([uphill, np.random.default_rng(0).choice([-1.0, 1.0], (3, len(basis)))])
         worst = [outcome(shift, weakest, widest, is_sure) for shift in (*shifts, *-shifts)]
         u = outcome(0 * uphill, bends, np.maximum(widest, 1e3 * beyond), is_sure)[0]
-        self.move, residual = (u @ basis + tangent.onto) * tangent.unit, distance(u, self._near)
+        self.move = (u @ basis + tangent.onto) * tangent.unit
+        residual = distance(u, self._near)
         if all(
             (distance(u, self._near) <= 1 and (self._is_searched or np.all(np.abs(u) <= 1)))
             or (gain <= 1 and not self._is_searched)

@@ -57,7 +57,8 @@ class ParetoFilter(Filter):
         last = feasible[0] if feasible and self.feasible_dominates else None
         for point in ordered:
             if not point.feasible and (last is None or not _covers(last, point)):
-                infeasible.append(last := point)
+                last = point
+                infeasible.append(last)
                 if len(infeasible) == self.mu_infeasible:
                     break
         return feasible + infeasible

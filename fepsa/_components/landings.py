@@ -6,17 +6,20 @@ import numpy as np
 from .._values.arrays import Array, Indices
 from .guides import Aim, FrontView
 
-_BEYOND, _SPACINGS = 0.2, 3.0
+_BEYOND = 0.2
+_SPACINGS = 3.0
 """An infeasible point is worth a landing if it beats all of the front by so many extents, or by so
 many times the mean spacing of its points."""
 
-_REACH, _SEEN = 0.1, 500
+_REACH = 0.1
+_SEEN = 500
 """A landing expects to go so many scales, and begins at one of so many last infeasible points."""
 
 _IN_VAIN = 2
 """Landings stop while so many more have failed than succeeded."""
 
-_NOVEL, _NEARER = 0.1, 0.3
+_NOVEL = 0.1
+_NEARER = 0.3
 """Within so many extents of an earlier landing's start, a new one needs the second share of its
 violation."""
 
@@ -51,12 +54,14 @@ def next_landing(
     view: FrontView, earlier: list[Landing], widths: Array, patience: int
 ) -> Landing | None:
     """From the least violating of the points that lie well beyond the front."""
-    history, front = view.history, view.objectives
+    history = view.history
+    front = view.objectives
     failed = [lead(aim.reference[None], front, widths)[0] > aim.least_lead for aim in earlier]
     if 2 * sum(failed) - len(failed) >= _IN_VAIN or not history.feasible[view.rows[0]]:
         return None
     rows = np.flatnonzero(~history.feasible & np.isfinite(history.h))[-_SEEN:]
-    f, h = minimised(view, rows), history.h[rows]
+    f = minimised(view, rows)
+    h = history.h[rows]
     least_lead = min(_BEYOND, _SPACINGS * len(front) ** (-1 / max(widths.size - 1, 1)))
     is_wanted = lead(f, front, widths) > least_lead
     for aim in earlier:

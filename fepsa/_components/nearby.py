@@ -61,7 +61,8 @@ def samples_at(view: RunView, rows: Indices) -> Samples:
 
 def noise_between_repeats(view: RunView, values: Callable[[int], Array]) -> Array | None:
     """The standard deviation of a row's values, if repeats within the bounds show any."""
-    history, space = view.history, view.space
+    history = view.history
+    space = view.space
     xs = history.x[history.repeated]
     rows = np.flatnonzero(history.repeated)[((xs >= space.lower) & (xs <= space.upper)).all(axis=1)]
     firsts = {point.index for row in rows[-_REPEATS:] if (point := history.find(history.x[row]))}
@@ -85,15 +86,19 @@ def steps_inside_bounds(view: RunView, x: Array, step: float, directions: Array)
     space = view.space
     steps = directions * np.maximum(step, space.to_scaled(space.granularity))
     with np.errstate(over="ignore"):
-        above, below = space.to_scaled(space.upper - x), space.to_scaled(x - space.lower)
-    ahead, behind = np.where(steps > 0, above, below), np.where(steps > 0, below, above)
+        above = space.to_scaled(space.upper - x)
+        below = space.to_scaled(x - space.lower)
+    ahead = np.where(steps > 0, above, below)
+    behind = np.where(steps > 0, below, above)
     return np.where((ahead >= np.abs(steps)) | (ahead >= behind), steps, -steps)
 
 
 def axis_steps(view: RunView, x: Array, step: float, count: int) -> Array:
     """The first `count` of these points: a step from x along each axis, then one the other way."""
-    space, n = view.space, view.n
-    steps, rows = steps_inside_bounds(view, x, step, np.ones(n)), np.arange(min(count, 2 * n))
+    space = view.space
+    n = view.n
+    steps = steps_inside_bounds(view, x, step, np.ones(n))
+    rows = np.arange(min(count, 2 * n))
     xs = np.tile(x, (rows.size, 1))
     columns = space.free[rows % n]
     xs[rows, columns] += np.where(rows < n, 1, -1) * steps[rows % n] * space.scale[columns]
@@ -118,7 +123,8 @@ def estimate_gradients(view: RunView, point: Point) -> Array:
     offsets = (samples.z - view.space.to_scaled(point.x)) / view.step
     changes = (samples.values - values_of(point)) / view.step
     squares = np.einsum("ij,ij->i", offsets, offsets)
-    order, gradients = np.argsort(squares, kind="stable"), np.zeros((changes.shape[1], view.n))
+    order = np.argsort(squares, kind="stable")
+    gradients = np.zeros((changes.shape[1], view.n))
     for columns, known in known_together(changes):
         rows = order[known[order]][: 6 * view.n + 10]
         weights = 1 / (squares[rows, None] + 0.01)  # a linear model errs as the distance squared
@@ -137,7 +143,8 @@ class AxisSlopes:
 
     def updated(self, view: RunView) -> Array:
         """The latest slopes of f and each constraint, as rows, with 0 where none is known."""
-        history, generations = view.history, view.history.generations
+        history = view.history
+        generations = view.history.generations
         values = np.column_stack([history.f, history.c, history.c_eq])
         if self._gradients is None or len(self._gradients) != values.shape[1]:
             self._gradients = np.zeros((values.shape[1], view.n))
@@ -157,13 +164,16 @@ class AxisSlopes:
 
 def _read_slopes(view: RunView, values: Array, parent: int, rows: range, gradients: Array) -> None:
     """Least squares along each axis: a central difference where both sides were tried."""
-    x, space = view.history.x, view.space
+    x = view.history.x
+    space = view.space
     centre = space.to_scaled(x[parent])
     sums: dict[int, Array] = {}
     for row in rows:
         offset = space.to_scaled(x[row]) - centre
-        if (moved := np.flatnonzero(offset)).size == 1:
-            axis, change = int(moved[0]), values[row] - values[parent]
+        moved = np.flatnonzero(offset)
+        if moved.size == 1:
+            axis = int(moved[0])
+            change = values[row] - values[parent]
             terms = np.where(np.isfinite(change), [change, np.full_like(change, offset[axis])], 0.0)
             sums[axis] = sums.get(axis, 0.0) + terms * offset[axis]
     for axis, (products, squares) in sums.items():

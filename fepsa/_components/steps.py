@@ -121,5 +121,6 @@ def _is_within_a_sweep(view: RunView) -> bool:
     """
     if view.n <= MANY_VARIABLES or view.last_move is None or np.count_nonzero(view.last_move) > 1:
         return False
-    generations, sweep = view.history.generations, 2 * view.n
+    generations = view.history.generations
+    sweep = 2 * view.n
     return not generations or generations[-1].evaluations // sweep == len(view.history) // sweep

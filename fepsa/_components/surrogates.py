@@ -11,7 +11,8 @@ from .._numerics.fitting import fit_quadratics
 from .._values.arrays import Array
 from .view import RunView
 
-_FADING, _PERSISTENCE = 0.6, 15.0
+_FADING = 0.6
+_PERSISTENCE = 15.0
 """A Hessian's entry fades by _FADING / (1 + _PERSISTENCE * its coupling) at each fit.
 
 So entries that have stayed small vanish, and few points can pin down a sparse Hessian.
@@ -93,7 +94,8 @@ class QuadraticSurrogate(Surrogate):
 
     def fit(self, view: RunView, sample: Sample) -> QuadraticModel:
         last = sample.hessians * (1 - _FADING / (1 + _PERSISTENCE * sample.coupling))
-        changes, weights = sample.values[1:] - sample.values[0], sample.multipliers
+        changes = sample.values[1:] - sample.values[0]
+        weights = sample.multipliers
         # The Lagrangian is fitted in place of f. Along the constraints it alone matters, and it is
         # often smoother than its terms.
         changes[:, 0] += changes[:, 1:] @ weights

@@ -112,10 +112,12 @@ class RunView:
 
         A real variable has one too where a `Program`'s placeholder rounds it.
         """
-        descent, history = self._descent, self._descent.history
+        descent = self._descent
+        history = self._descent.history
         if not history._has_twins or history._legend is None:
             return descent.space.granularity
-        x = best.x if (best := descent.intake.best) else descent.start
+        best = descent.intake.best
+        x = best.x if best else descent.start
         return np.maximum(descent.space.granularity, last_digits(history._legend.variables, x))
 
     @property
@@ -197,7 +199,8 @@ class RunView:
         Every hook has it but those that run before a descent's first evaluation (`check`,
         `opening`, `initial`, `smallest`), and `Filter.survivors`.
         """
-        if not (best := self._descent.intake.best):
+        best = self._descent.intake.best
+        if not best:
             raise LookupError("view.best does not exist until the population has a point")
         return best
 
@@ -262,7 +265,8 @@ class RunView:
 
         The solver has found that an output jumps to such values, so a model should not fit them.
         """
-        rows, ceilings = np.asarray(values, dtype=float), self._descent.ceilings
+        rows = np.asarray(values, dtype=float)
+        ceilings = self._descent.ceilings
         is_marked = np.asarray(rows[..., 0] == self._descent.intake.stand_in())
         if rows.shape[-1] != ceilings.size:
             return is_marked
@@ -305,7 +309,8 @@ class RunView:
         limit on the variables alone, it is a point nearby that does not, where one can be found.
         """
         points = self._rounded(np.asarray(x, dtype=float))
-        if (limits := self._descent.context.limits) is not None:
+        limits = self._descent.context.limits
+        if limits is not None:
             best = self._descent.intake.best
             for point in np.atleast_2d(points):
                 point[:] = limits.restored(

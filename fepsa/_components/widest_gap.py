@@ -11,14 +11,18 @@ from .._values.arrays import Array
 from .guides import Aim, FrontView, Guide
 from .landings import Landing, distances, lead, minimised, next_landing
 
-_END_PATIENCE, _GAP_PATIENCE, _TRIP_PATIENCE = 1.0, 0.7, 0.7
+_END_PATIENCE = 1.0
+_GAP_PATIENCE = 0.7
+_TRIP_PATIENCE = 0.7
 """Times n + 3: the patience of a descent to an end of the front, into a gap, and from a mutant
 or an infeasible point."""
 
-_SECOND_PATIENCE, _SETTLED_RUN = 4.0, 20
+_SECOND_PATIENCE = 4.0
+_SETTLED_RUN = 20
 """Times n + 3: the patience for an end that was cut off, once the run has had the second."""
 
-_BEYOND, _OUTSIDE = 0.05, 0.4
+_BEYOND = 0.05
+_OUTSIDE = 0.4
 """An end was cut off if the second share of its points were infeasible, and beyond it by the first
 share of the front's extent."""
 
@@ -31,11 +35,14 @@ _MOVED = 0.01
 _ENDS_SHARE = 0.05
 """The share of the evaluations that goes to the ends, even while they stand still."""
 
-_LEAST_EXPLORING, _MOST_EXPLORING, _DISCOVERY = 0.35, 0.6, 0.02
+_LEAST_EXPLORING = 0.35
+_MOST_EXPLORING = 0.6
+_DISCOVERY = 0.02
 """The share that goes to looking for other pieces of the front. It rises from the least to the most
 as the widest gap narrows to _DISCOVERY of the front's extent."""
 
-_NEAR_FRONT, _NOVEL = 0.15, 0.1
+_NEAR_FRONT = 0.15
+_NOVEL = 0.1
 """In extents: a mutant is followed up if it is dominated by less than the first, and is further
 than the second from every point of the front and from the mutants that were followed up before."""
 
@@ -43,27 +50,31 @@ _TRIPS = 2
 """A mutant costs one evaluation, and a descent from it many. So a dominated one is followed up
 only once n + 3 have been tried, and for at most twice what the later ones cost."""
 
-_ANY_VARIABLE, _TO_BOUND = 0.2, 0.3
+_ANY_VARIABLE = 0.2
+_TO_BOUND = 0.3
 """A variable that does not change along the front is mutated this often, beside the one that
 changes most, and a mutation goes to a bound this often."""
 
 _LONGEST_MUTATION = 4.0
 """In scales."""
 
-_DRAWS, _NEIGHBOURS_SEEN = 4, 2000
+_DRAWS = 4
+_NEIGHBOURS_SEEN = 2000
 """Of so many mutants, only the one furthest from the last so many evaluations is evaluated."""
 
 _WIDE_GAP = 0.3
 """In extents: half of the descents into a wider gap start between its ends, since there may be a
 break that cannot be crossed from either."""
 
-_CANDIDATES, _REMEMBERED = 200, 200
+_CANDIDATES = 200
+_REMEMBERED = 200
 """How many points of the front, and earlier aims, are looked at, so that a long run stays quick."""
 
 _DISCOUNT = 0.25
 """What is left of a gap's worth after each aim into it that found nothing: it may be a break."""
 
-_REACH, _LEAST_REACH = 0.7, 0.02
+_REACH = 0.7
+_LEAST_REACH = 0.02
 """How far a descent into a gap expects to go: a share of the distance between its two ends, but
 so many scales at least, since both may be off the true front."""
 
@@ -99,20 +110,24 @@ class WidestGap(Guide):
     """
 
     def aim(self, view: FrontView) -> Aim:
-        size, widths = view.space.free.size + 3, _extent(view)
+        size = view.space.free.size + 3
+        widths = _extent(view)
         recent = zip(view.aims[-_REMEMBERED:], view.costs[-_REMEMBERED:], strict=True)
         spent: Counter[type[Aim]] = Counter()
         for aim, cost in recent:
             spent[type(aim)] += max(cost, 1)
-        total, patience = spent.total(), round(_TRIP_PATIENCE * size)
+        total = spent.total()
+        patience = round(_TRIP_PATIENCE * size)
         leeway = _NEAR_FRONT if spent[_Trip] < _TRIPS * (spent[_Mutant] - size) else 0.0
-        if trip := _follow_up(view, widths, patience, leeway):
+        trip = _follow_up(view, widths, patience, leeway)
+        if trip:
             return trip
         earlier = [aim for aim in view.aims[-_REMEMBERED:] if isinstance(aim, Landing)]
         has_ends = len(view.aims) >= widths.size
         if has_ends and (landing := next_landing(view, earlier, widths, patience)):
             return landing
-        if end := _end(view, widths, size, is_due=spent[_End] + size < _ENDS_SHARE * total):
+        end = _end(view, widths, size, is_due=spent[_End] + size < _ENDS_SHARE * total)
+        if end:
             return end
         if len(view.rows) > 1 and any(view.costs[-5:]):
             gap, worth = _into_widest_gap(view, widths, round(_GAP_PATIENCE * size))
@@ -135,12 +150,16 @@ def _extent(view: FrontView) -> Array:
 
 def _end(view: FrontView, widths: Array, size: int, *, is_due: bool) -> Aim | None:
     """Of the ends that have moved since they were last pushed, the one that has waited longest."""
-    least, k = view.objectives.min(axis=0), widths.size
-    last, before = np.full(k, -1), np.full(k, np.inf)
+    least = view.objectives.min(axis=0)
+    k = widths.size
+    last = np.full(k, -1)
+    before = np.full(k, np.inf)
     for number in range(max(len(view.aims) - _REMEMBERED, 0), len(view.aims)):
-        if isinstance(aim := view.aims[number], _End):
+        aim = view.aims[number]
+        if isinstance(aim, _End):
             i = np.argmin(aim.reference)
-            last[i], before[i] = number, aim.reference[i]
+            last[i] = number
+            before[i] = aim.reference[i]
     if len(view.aims) < k:  # the front's extent means little until it has its ends
         first = view.history.objectives[:size]
         widths = np.fmax(widths, np.fmax.reduce(first) - np.fmin.reduce(first))
@@ -159,8 +178,10 @@ def _was_cut_off(view: FrontView, number: int, size: int) -> bool:
     history = view.history
     if number < 0 or len(history) < _SETTLED_RUN * size:
         return False
-    aim, stop = view.aims[number], len(history) - sum(view.costs[number + 1 :])
-    i, rows = np.argmin(aim.reference), slice(max(stop - view.costs[number], 0), stop)
+    aim = view.aims[number]
+    stop = len(history) - sum(view.costs[number + 1 :])
+    i = np.argmin(aim.reference)
+    rows = slice(max(stop - view.costs[number], 0), stop)
     margin = _BEYOND * aim.widths[i]
     if (
         aim.patience > _END_PATIENCE * size
@@ -173,7 +194,8 @@ def _was_cut_off(view: FrontView, number: int, size: int) -> bool:
 
 def _into_widest_gap(view: FrontView, widths: Array, patience: int) -> tuple[Aim, float]:
     """A gap is the box between two neighbours, and is as wide as its middle is far from all."""
-    front, k = view.objectives / widths, widths.size
+    front = view.objectives / widths
+    k = widths.size
     tree = KDTree(front)
     if k == 2:
         order = np.argsort(front[:, 0])
@@ -182,14 +204,16 @@ def _into_widest_gap(view: FrontView, widths: Array, patience: int) -> tuple[Aim
         chosen = view.rng.permutation(len(front))[:_CANDIDATES]
         near = np.asarray(tree.query(front[chosen], min(3 * k + 1, len(front)))[1])[:, 1:]
         pairs = np.column_stack([np.repeat(chosen, near.shape[1]), near.ravel()])
-    middles, sides = front[pairs].mean(axis=1), np.abs(front[pairs[:, 0]] - front[pairs[:, 1]])
+    middles = front[pairs].mean(axis=1)
+    sides = np.abs(front[pairs[:, 0]] - front[pairs[:, 1]])
     lengths = np.linalg.norm(sides, axis=1)
     sides = np.maximum(sides, _THINNEST * lengths[:, None])
     room = lengths / 2 if k == 2 else np.asarray(tree.query(middles)[0])
     worth = room * (np.prod(sides / lengths[:, None], axis=1)) ** (1 / k)
     best = np.argsort(-worth)[:_CANDIDATES]
     recent = [aim for aim in view.aims[-_REMEMBERED:] if isinstance(aim, _Gap)]
-    if tried := [(aim.reference - aim.widths / 2) / widths for aim in recent]:
+    tried = [(aim.reference - aim.widths / 2) / widths for aim in recent]
+    if tried:
         repeats = KDTree(tried).query_ball_point(
             middles[best], 0.3 * room[best], return_length=True
         )
@@ -217,7 +241,8 @@ def _novel_mutant(view: FrontView) -> Array:
 
 def _mutant(view: FrontView) -> Array:
     """A point of the front with one variable drawn anew."""
-    space, rng = view.space, view.rng
+    space = view.space
+    rng = view.rng
     points = view.history.x[view.rows]
     # The ends stand for the pieces of the front as well as its crowded middle does.
     is_end = rng.random() < 0.5

@@ -57,7 +57,8 @@ def number_in(cell: Any, marks: set[str]) -> Any:
     if cell.startswith("[") and cell.endswith("]"):
         return _array(cell)
     readings = _readings(cell)
-    if len(values := set(readings.values())) > 1:
+    values = set(readings.values())
+    if len(values) > 1:
         if len(marks) != 1:
             raise AmbiguousError(
                 f"{cell!r} may be {min(values, key=abs):g} or {max(values, key=abs):g}; "
@@ -70,7 +71,8 @@ def number_in(cell: Any, marks: set[str]) -> Any:
 def label_in(cell: Any, labels: Sequence[Label]) -> Any:
     """The label that a cell stands for, though 304 lost its quotes or True its case."""
     for form in (_text, _loose):
-        if len(found := [one for one in labels if form(one) == form(cell)]) == 1:
+        found = [one for one in labels if form(one) == form(cell)]
+        if len(found) == 1:
             return found[0]
         if found:
             same = [one for one in found if type(one) is type(cell) is not str]
@@ -97,8 +99,10 @@ def _loose(value: Any) -> object:
 def _readings(text: str) -> dict[str, float]:
     """Its value with each decimal mark that gives one."""
     text = text.translate(_FULL_WIDTH)
-    text, found = text.replace("\N{MINUS SIGN}", "-").removeprefix("'"), {}
-    if negative := _NEGATIVE.fullmatch(text):
+    text = text.replace("\N{MINUS SIGN}", "-").removeprefix("'")
+    found = {}
+    negative = _NEGATIVE.fullmatch(text)
+    if negative:
         text = f"-{negative[1] or negative[2]}"
     for mark, pattern in _GROUPED.items():
         plain = text
@@ -106,7 +110,8 @@ def _readings(text: str) -> dict[str, float]:
             plain = re.sub(rf"[^\w{mark}+-]", "", text).replace(mark, ".")
         elif mark == "," and "." in text:
             continue
-        if (value := read_number(plain)) is not None:
+        value = read_number(plain)
+        if value is not None:
             found[mark] = math.nan if math.isnan(value) else value  # one NaN, so a set has it once
     return found
 

@@ -68,18 +68,21 @@ class Adoption(NamedTuple):
 
 
 def _reasons(rows: dict[str, list[str]]) -> str:
-    ranked, parts = sorted(rows.items(), key=lambda pair: -len(pair[1])), []
+    ranked = sorted(rows.items(), key=lambda pair: -len(pair[1]))
+    parts = []
     for reason, places in ranked[:_REASONS_SHOWN]:
         where = f" ({'first in ' * (len(places) > 1)}{places[0]})" if places[0] else ""
         parts.append(f"in {len(places)}, {reason}{where}")
-    if rest := sum(len(places) for _, places in ranked[_REASONS_SHOWN:]):
+    rest = sum(len(places) for _, places in ranked[_REASONS_SHOWN:])
+    if rest:
         parts.append(f"{rest} have other flaws")
     return "; ".join(parts)
 
 
 def adopt(rows: Iterable[Earlier], space: Space, judge: Judge | None, *, repeats: bool) -> Adoption:
     """The rows that a run in this space can use. Without `repeats`, each point counts once."""
-    adoption, keys = Adoption([], {}, {}), set[bytes]()
+    adoption = Adoption([], {}, {})
+    keys = set[bytes]()
     variables = Variables.numbered(space.lower.size) if judge is None else judge.variables
     for row in rows:
         try:
@@ -88,7 +91,8 @@ def adopt(rows: Iterable[Earlier], space: Space, judge: Judge | None, *, repeats
             x = _placed(_located(row, variables), space, list(variables.kinds))
             if x.tobytes() in keys and not repeats:
                 raise ProblemError("the point is that of an earlier row")
-            outputs, key = _judged(x, row.outputs, judge), unused_key(x, keys.__contains__)
+            outputs = _judged(x, row.outputs, judge)
+            key = unused_key(x, keys.__contains__)
         except ProblemError as flaw:
             adoption.refusals.setdefault(str(flaw), []).append(row.place)
             adoption.each.append(None)
@@ -133,7 +137,8 @@ def _coordinate(kind: Variable, value: object) -> float:
 
 def _placed(x: Array, space: Space, names: list[str]) -> Array:
     slack = ON_GRID * space.granularity + _LAST_DIGITS * np.abs(x)
-    rounded, allowed = space._grid.round(x), space.project(x)
+    rounded = space._grid.round(x)
+    allowed = space.project(x)
     for i in np.flatnonzero(np.abs(rounded - x) > slack):
         raise ProblemError(f"{names[i]} is off its grid")
     return np.asarray(np.where(np.abs(allowed - x) <= slack, allowed, rounded) + 0.0)

@@ -39,7 +39,8 @@ class History:
     """The evaluations of a run in order, as read-only arrays and as a sequence of `Point`."""
 
     def __init__(self, n: int, legend: Legend | None = None) -> None:
-        self._n, self._legend = n, legend
+        self._n = n
+        self._legend = legend
         self._length = 0
         self._table = np.full((16, _X + n), np.nan)  # f, h, maxcv, origin, x, c, c_eq
         self._widths = (0, 0)
@@ -157,7 +158,8 @@ class History:
         failure, which is missing where the evaluation succeeded. Named variables and outputs
         take the place of x0, x1, ..., and f has the user's sign.
         """
-        legend, f = self._legend, self.objectives
+        legend = self._legend
+        f = self.objectives
         inputs = named_columns(legend, self.variables, self.outputs) if legend else {"x": self.x}
         numbers = {name: getattr(self, name) for name in ("c", "c_eq", "h", "maxcv", "feasible")}
         numbers = {"f": f[:, 0] if f.shape[1] == 1 else f, **numbers}
@@ -202,7 +204,8 @@ class History:
     def _revalue(self, first: int, values: Array, aggregate: Callable[[Array], Array]) -> None:
         """Give the rows from `first` on these (f, c, c_eq), and judge them again."""
         rows = self._table[first : self._length]
-        rows[:, _F], rows[:, _X + self._n :] = values[:, 0], values[:, 1:]
+        rows[:, _F] = values[:, 0]
+        rows[:, _X + self._n :] = values[:, 1:]
         failed = [row - first for row in self.failures if row >= first]
         judged = self._judged(self.x[first:], self.c[first:], self.c_eq[first:], failed, aggregate)
         rows[:, _MAXCV], rows[:, _H] = judged
@@ -219,11 +222,13 @@ class History:
         return dict(self._raw[row] or {}) if self._raw else {}
 
     def _row_of(self, key: bytes) -> int | None:
-        if repeat_of(key := self._rounded.get(key, key)):
+        key = self._rounded.get(key, key)
+        if repeat_of(key):
             row = self._repeats.get(key, self._length)
             return row if row < self._length else None
         xs = self._table[: self._length, _X : _X + self._n]
-        if (found := self._index.find(key, xs)) is None and self._has_twins:
+        found = self._index.find(key, xs)
+        if found is None and self._has_twins:
             return self._index.find(self._twin(point_of(key)).tobytes(), xs)
         return found
 
@@ -277,7 +282,8 @@ class History:
         kept, kept_eq = map(min, widths, self._widths)
         table[: self._length, : first + kept] = self._rows[:, : first + kept]
         table[: self._length, first + widths[0] :][:, :kept_eq] = self.c_eq[:, :kept_eq]
-        self._table, self._widths = table, widths
+        self._table = table
+        self._widths = widths
 
     def _extend(
         self,
@@ -291,18 +297,22 @@ class History:
         for one in outputs:
             self._admit(one)
         self._tolerance = tolerance
-        start, stop = self._length, self._length + len(outputs)
+        start = self._length
+        stop = self._length + len(outputs)
         if stop > len(self._table):
             self._resize(self._widths, stop + stop // 2)
         m, p = self._widths
         c = np.array([_padded(one.c, m) for one in outputs])
         c_eq = np.array([_padded(one.c_eq, p) for one in outputs])
         failures = {i: one.failure for i, one in enumerate(outputs) if one.failure is not None}
-        maxcv, h = self._judged(xs := points_of(keys, self._n), c, c_eq, list(failures), aggregate)
+        xs = points_of(keys, self._n)
+        maxcv, h = self._judged(xs, c, c_eq, list(failures), aggregate)
 
         self._origins += [name for name in dict.fromkeys(origins) if name not in self._origins]
         rows = self._table[start:stop]
-        rows[:, _F], rows[:, _H], rows[:, _MAXCV] = [one.f for one in outputs], h, maxcv
+        rows[:, _F] = [one.f for one in outputs]
+        rows[:, _H] = h
+        rows[:, _MAXCV] = maxcv
         rows[:, _ORIGIN] = [self._origins.index(name) for name in origins]
         rows[:, _X:] = np.concatenate([xs, c, c_eq], axis=1)
         self._failures.update((start + i, reason) for i, reason in failures.items())
@@ -317,14 +327,16 @@ class History:
 
     def _add_objectives(self, start: int, outputs: Sequence[Outputs]) -> None:
         if self._objectives.shape[1] > 1:
-            if room := len(self._table) - len(self._objectives):
+            room = len(self._table) - len(self._objectives)
+            if room:
                 self._objectives = np.pad(self._objectives, ((0, room), (0, 0)))
             for row, one in enumerate(outputs, start):
                 self._objectives[row] = np.nan if one.objectives is None else one.objectives
 
     def _rejudge(self, aggregate: Callable[[Array], Array], tolerance: Array) -> None:
         """Judge every row by other tolerances. Snapshots keep the old table."""
-        self._tolerance, self._table = tolerance, self._table.copy()
+        self._tolerance = tolerance
+        self._table = self._table.copy()
         self._revalue(0, np.column_stack([self.f, self.c, self.c_eq]), aggregate)
 
     def _judged(
@@ -345,9 +357,11 @@ class History:
             (excess <= self.tolerances).all(axis=1) if is_each else maxcv <= self._tolerance
         )
         for i in failed:  # a failure is never feasible, but a known violation still ranks it
-            feasible[i], maxcv[i] = False, maxcv[i] or math.inf
+            feasible[i] = False
+            maxcv[i] = maxcv[i] or math.inf
         h = np.where(feasible, 0.0, math.inf)
-        if (measured := ~feasible & (maxcv < math.inf)).any():
+        measured = ~feasible & (maxcv < math.inf)
+        if measured.any():
             # Squares underflow and overflow; h must still tell feasible from infeasible.
             h[measured] = np.clip(aggregate(excess[measured]), 5e-324, sys.float_info.max)
         h[self._is_outside(xs)] = math.inf

@@ -30,7 +30,9 @@ class Ledger:
     def __init__(
         self, history: History, aggregate: Callable[[Array], Array], tolerances: Tolerances
     ) -> None:
-        self.history, self.aggregate, self.tolerances = history, aggregate, tolerances
+        self.history = history
+        self.aggregate = aggregate
+        self.tolerances = tolerances
         self.asked = 0
         self.answered = 0
         """How many of those asked for were told, whether or not they are in the history yet."""
@@ -59,7 +61,8 @@ class Ledger:
         new: dict[bytes, Request] = {}
         known = []
         for request in requests:
-            if (row := self.history._row_of(request.key)) is not None:
+            row = self.history._row_of(request.key)
+            if row is not None:
                 known.append(row)
                 continue
             if self.history._has_twins:
@@ -100,7 +103,8 @@ class Ledger:
 
     def commit(self) -> list[Point]:
         """Move what was told into the history, and return it."""
-        told, history = self._told, self.history
+        told = self._told
+        history = self.history
         if not told:
             return []
         if len(history) == self._committed:
@@ -117,7 +121,9 @@ class Ledger:
             points = history._points(self._committed, len(history))
         self.best = self._best_of(points if self.best is None else [self.best, *points])
         pending = {key: origin for key, origin in self.pending.items() if key not in told}
-        self.pending, self._told, self._committed = pending, {}, len(history)
+        self.pending = pending
+        self._told = {}
+        self._committed = len(history)
         return points
 
     def rejudge(self) -> None:

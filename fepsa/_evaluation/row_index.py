@@ -17,7 +17,8 @@ class RowIndex:
 
     def find(self, key: bytes, rows: Array) -> int | None:
         """The index of the row whose bytes are `key`, if it was added and is among `rows`."""
-        code, slots = crc32(key), self._slots
+        code = crc32(key)
+        slots = self._slots
         slot = code % len(slots)
         while (row := slots[slot]) != _EMPTY:
             if self._hashes[row] == code and row < len(rows) and rows[row].tobytes() == key:

@@ -40,13 +40,15 @@ def columns_for(name: str, labels: Sequence[str]) -> list[int]:
     """Those that have this very name or else, such as "Heat (°C)", one that means it."""
     for reading in (str, spelling, lambda text: spelling(_bare(text))):
         wanted = name if reading is str else spelling(name)
-        if found := [i for i, label in enumerate(labels) if reading(label) == wanted]:
+        found = [i for i, label in enumerate(labels) if reading(label) == wanted]
+        if found:
             return found
     return []
 
 
 def sheet_of_frame(frame: "pd.DataFrame") -> Sheet:
-    if named := [name for name in frame.index.names if name not in (None, *frame.columns)]:
+    named = [name for name in frame.index.names if name not in (None, *frame.columns)]
+    if named:
         frame = frame.reset_index(named)
     cells = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
     rows = [(f"row {number}", list(map(_tidy, row))) for number, row in enumerate(cells)]
@@ -92,4 +94,5 @@ def _tidy(cell: Any) -> Any:
     if not isinstance(cell, str):
         return cell
     text = cell.strip().lstrip("\ufeff")
-    return (match[1] if (match := _QUOTED_BY_EXCEL.fullmatch(text)) else text) or None
+    match = _QUOTED_BY_EXCEL.fullmatch(text)
+    return (match[1] if match else text) or None

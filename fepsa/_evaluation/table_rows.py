@@ -32,7 +32,9 @@ class TableRows:
 
     def __init__(self, sheet: Sheet, variables: Variables, judge: Judge | None) -> None:
         sheet = _with_entries(sheet, variables)
-        self._sheet, self._kinds, self._judge = sheet, variables.kinds, judge
+        self._sheet = sheet
+        self._kinds = variables.kinds
+        self._judge = judge
         self._labels = {
             name: found for name in self._kinds if (found := _labels(self._kinds[name]))
         }
@@ -96,14 +98,12 @@ class TableRows:
         return {i: own or shared for i, own in marks.items()}
 
     def _is_remark(self, row: Mapping[int, Any]) -> bool:
-        if (
-            isinstance(first := row.get(0), str)
-            and first.startswith("#")
-            and not first[1:2].isalnum()
-        ):
+        first = row.get(0)
+        if isinstance(first, str) and first.startswith("#") and not first[1:2].isalnum():
             return True
         for name, i in self._columns.items():
-            if (cell := row.get(i)) is None:
+            cell = row.get(i)
+            if cell is None:
                 continue
             if name in self._labels:
                 if str(cell) in map(str, self._labels[name]):
@@ -188,7 +188,8 @@ def _with_entries(sheet: Sheet, variables: Variables) -> Sheet:
     for name, kind in variables.declared.items():
         entries = list(variables.flattened({name: None}, "known"))
         if kind.shape and entries[0] not in sheet.labels and name in sheet.labels:
-            at, rows = sheet.labels.index(name), []
+            at = sheet.labels.index(name)
+            rows = []
             for place, cells in sheet.rows:
                 whole = np.ravel(number_in(cells[at], {"."}) if cells[at:] else [])
                 each = whole.tolist() if whole.size == len(entries) else [None] * len(entries)
@@ -225,7 +226,8 @@ def _column(name: str, labels: list[str], loose: list[str]) -> int:
 def _needed(name: str, cell: Any, *, has_failed: bool) -> Any:
     if not is_blank(cell):
         with suppress(ProblemError):
-            if not isinstance(value := read_output(name, cell), str):
+            value = read_output(name, cell)
+            if not isinstance(value, str):
                 return value
     if has_failed:
         return math.nan

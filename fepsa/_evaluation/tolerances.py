@@ -18,7 +18,8 @@ class _Automatic(float):
 
 AUTOMATIC = _Automatic(1e-6)
 
-_ROUNDING_SIZE, _ROUNDING_STEPS = 1e-10, 64
+_ROUNDING_SIZE = 1e-10
+_ROUNDING_STEPS = 64
 """Values this small, and so few multiples of a power of two, are the rounding error of a zero."""
 
 
@@ -77,13 +78,15 @@ class Tolerances:
         values[~np.isfinite(values)] = 0.0
         if self._unmeasured is None:
             self._unmeasured = np.ones(values.shape[1], dtype=bool)
-        self._seen, sizes = len(history), values.max(axis=0, initial=0.0)
+        self._seen = len(history)
+        sizes = values.max(axis=0, initial=0.0)
         tolerances = np.broadcast_to(self.values, sizes.shape).copy()
         for j in np.flatnonzero(self._unmeasured & (sizes > 0)):
             self._unmeasured[j] = False
             if not _is_rounding_error(values[:, j]):
                 tolerances[j] = AUTOMATIC * 10.0 ** min(np.ceil(np.log10(sizes[j])), 0)
-        if is_new := bool(np.any(tolerances != self.values)):
+        is_new = bool(np.any(tolerances != self.values))
+        if is_new:
             self.values = tolerances
         return is_new
 

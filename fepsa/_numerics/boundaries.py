@@ -16,10 +16,12 @@ from .quadratics import SideConstraint
 _DISTANCE = 2.0
 """In trust radii: how far from the centre a boundary is expected."""
 
-_CURVATURE, _CROSS = 1.0, 0.5
+_CURVATURE = 1.0
+_CROSS = 0.5
 """The expected curvature along an axis, per scale, and the share of that for two variables."""
 
-_CUBIC, _BLUR = 0.1, 0.002
+_CUBIC = 0.1
+_BLUR = 0.002
 """The error of a quadratic, per cubed scale, and the least error, in trust radii."""
 
 _FULL_UP_TO = 8
@@ -53,7 +55,8 @@ class Basis:
 
     def variances(self, s: Array) -> Array:
         """Of the error that the terms leave."""
-        lengths, reach = np.linalg.norm(s * self._unit, axis=1), min(self._radius, 1.0)
+        lengths = np.linalg.norm(s * self._unit, axis=1)
+        reach = min(self._radius, 1.0)
         error = _BLUR + _CUBIC * reach**2 * lengths**3 / self._n**0.5
         if self._n > _FULL_UP_TO:
             error += 0.5 * _CROSS * _CURVATURE * reach * lengths**2 / self._n**0.5
@@ -61,7 +64,8 @@ class Basis:
 
     def side(self, coefficients: Array) -> SideConstraint:
         """g with these coefficients, as a constraint on the step."""
-        n, half = self._n, np.zeros((self._n, self._n))
+        n = self._n
+        half = np.zeros((self._n, self._n))
         half[self._i, self._j] = coefficients[n + 1 :] * self._bends
         return SideConstraint(
             _DISTANCE * coefficients[0], coefficients[1 : n + 1] * self._linear, half + half.T
@@ -101,15 +105,14 @@ def fit_boundaries(
         mean, variance = found.at(terms)
         # The cavity: each point's g as the other points see it.
         kept = np.maximum(1 - tau * variance, 1e-6)
-        mean, variance = (mean - nu * variance) / kept, np.maximum(variance, 0.0) / kept
+        mean = (mean - nu * variance) / kept
+        variance = np.maximum(variance, 0.0) / kept
         spread = np.sqrt(variance + variances)
         if sweep < sweeps:
             margin = np.maximum(labels * mean / spread, -30.0)
             hazard = np.sqrt(2 / np.pi) / erfcx(-np.minimum(margin, 30.0) / 2**0.5)
-            slope, bend = (
-                labels * hazard / spread,
-                labels**2 * hazard * (margin + hazard) / spread**2,
-            )
+            slope = labels * hazard / spread
+            bend = labels**2 * hazard * (margin + hazard) / spread**2
             shrink = np.maximum(1 - bend * variance, 1e-6)
             tau = tau + _DAMPING * (bend / shrink - tau)
             nu = nu + _DAMPING * ((slope + mean * bend) / shrink - nu)

@@ -25,7 +25,8 @@ def minimise_on_grid(
     stepped = np.flatnonzero((grid > 0) & (box[0] < box[1]))
     if not stepped.size:
         return minimise(model, sizes, *box, guess)
-    unit, steps = model.divided(sizes, np.arange(model.owners.size)), grid[stepped]
+    unit = model.divided(sizes, np.arange(model.owners.size))
+    steps = grid[stepped]
 
     def merit(step: Step) -> float:
         rows = unit.rows_at(step.s)
@@ -33,7 +34,8 @@ def minimise_on_grid(
 
     def rounded(step: Step, lower: Array, upper: Array) -> Step:
         """Fix the half of the variables that are nearest their grid, solve again, and so on."""
-        lower, upper = lower.copy(), upper.copy()
+        lower = lower.copy()
+        upper = upper.copy()
         while (loose := np.flatnonzero((grid > 0) & (lower < upper))).size:
             counts = step.s[loose] / grid[loose]
             order = np.argsort(np.abs(counts - np.round(counts)), kind="stable")
@@ -42,20 +44,24 @@ def minimise_on_grid(
             step = minimise(model, sizes, lower, upper, step.multipliers)
         return step
 
-    lower, upper = box[0].copy(), box[1].copy()
+    lower = box[0].copy()
+    upper = box[1].copy()
     lower[stepped] = np.round(lower[stepped] / steps) * steps
     upper[stepped] = np.round(upper[stepped] / steps) * steps
     relaxed = minimise(model, sizes, lower, upper, guess)
-    best, nodes = rounded(relaxed, lower, upper), [(merit(relaxed), 0, relaxed, lower, upper)]
+    best = rounded(relaxed, lower, upper)
+    nodes = [(merit(relaxed), 0, relaxed, lower, upper)]
     for number in range(_MOST_BRANCHINGS):
         if not nodes or nodes[0][0] >= merit(best):
             break
         _, _, step, lower, upper = heapq.heappop(nodes)
         counts = step.s[stepped] / steps
         misses = np.abs(counts - np.round(counts))
-        if misses[k := int(np.argmax(misses))] < _WHOLE:
+        k = int(np.argmax(misses))
+        if misses[k] < _WHOLE:
             return min(best, rounded(step, lower, upper), key=merit)
-        below, above = upper.copy(), lower.copy()
+        below = upper.copy()
+        above = lower.copy()
         below[stepped[k]] = np.floor(counts[k]) * steps[k]
         above[stepped[k]] = np.ceil(counts[k]) * steps[k]
         for side, part in enumerate([(lower, below), (above, upper)]):

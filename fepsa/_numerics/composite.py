@@ -65,7 +65,8 @@ class Composite(Quadratics):
     @cached_property
     def sizes(self) -> Array:
         """A flat piece beside a steep one is steep."""
-        sizes, near = self.smooth.sizes.copy(), self.kinks.within(np.ones(self.gradients.shape[1]))
+        sizes = self.smooth.sizes.copy()
+        near = self.kinks.within(np.ones(self.gradients.shape[1]))
         np.maximum.at(
             sizes, near.function, near.values + changes_per_step(near.gradients, near.hessians)
         )
@@ -81,8 +82,12 @@ def composite_step(
     is_restoring: bool,
 ) -> Step:
     """A trust-region method on the model itself: `solve` its expansion, and expand it again."""
-    sizes, s, reach, penalty = model.sizes, np.zeros(box[0].size), np.inf, 1.0
-    local, kinks = model.smooth, model.kinks
+    sizes = model.sizes
+    s = np.zeros(box[0].size)
+    reach = np.inf
+    penalty = 1.0
+    local = model.smooth
+    kinks = model.kinks
     first = last = model.values
     multipliers = np.zeros(first.size)
 
@@ -93,21 +98,26 @@ def composite_step(
         return float((0.0 if is_restoring else values[0] / sizes[0]) + penalty * excess(values))
 
     for attempt in range(_MOST_ROUNDS):
-        lower, upper = np.maximum(box[0] - s, -reach), np.minimum(box[1] - s, reach)
+        lower = np.maximum(box[0] - s, -reach)
+        upper = np.minimum(box[1] - s, reach)
         move, found = solve(local, (lower, upper), s, kinks)
         multipliers = found if not attempt or found.any() else multipliers
         penalty = max(penalty, 2 * float(np.linalg.norm(found * sizes)) / sizes[0])
         promised = _with_kinks(local, kinks, move)
-        if (cut := excess(last) - excess(promised)) > 1e-9:
+        cut = excess(last) - excess(promised)
+        if cut > 1e-9:
             penalty = max(penalty, 2 * (promised[0] - last[0]) / sizes[0] / cut)
         values = model.exact(s + move)
-        gain, hope = merit(last) - merit(values), merit(last) - merit(promised)
+        gain = merit(last) - merit(values)
+        hope = merit(last) - merit(promised)
         if abs(gain - hope) <= _PRECISION * abs(merit(first) - merit(values)) and reach == np.inf:
             return Step(s + move, multipliers)
         if hope <= _PRECISION * (merit(first) - merit(last)):
             break
         if gain > 0 and (expansion := model.expand(s + move)) is not None:
-            (local, kinks), s, last = expansion, s + move, values
+            local, kinks = expansion
+            s = s + move
+            last = values
             reach *= 2 if gain > 0.5 * hope else 1
         else:
             reach = 0.3 * float(np.abs(move).max())
@@ -117,7 +127,8 @@ def composite_step(
 def _with_kinks(model: Quadratics, kinks: KnownKinks, s: Array) -> Array:
     values = model.at(s)
     if kinks.kink.size:
-        lifts, owners = np.zeros(kinks.kink.max() + 1), np.zeros(kinks.kink.max() + 1, np.intp)
+        lifts = np.zeros(kinks.kink.max() + 1)
+        owners = np.zeros(kinks.kink.max() + 1, np.intp)
         np.maximum.at(
             lifts, kinks.kink, kinks.values + (kinks.gradients + 0.5 * kinks.hessians @ s) @ s
         )
@@ -131,9 +142,12 @@ def epigraph(model: Quadratics, sizes: Array, kinks: KnownKinks) -> tuple[Quadra
 
     The kinks' rows follow the inequalities, as the constraints row <= t.
     """
-    (_, n), count, split = model.gradients.shape, kinks.kink.size, model.inequalities + 1
+    _, n = model.gradients.shape
+    count = kinks.kink.size
+    split = model.inequalities + 1
     _, firsts, numbers = np.unique(kinks.kink, return_index=True, return_inverse=True)
-    extra, units = firsts.size, np.zeros(firsts.size)
+    extra = firsts.size
+    units = np.zeros(firsts.size)
     np.maximum.at(units, numbers, changes_per_step(kinks.gradients, kinks.hessians))
 
     def joined(ours: Array, theirs: Array) -> Array:

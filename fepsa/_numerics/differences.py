@@ -35,7 +35,8 @@ _WIDER = (0, 16, 32, 48)
 _FEWEST_ULPS = 16
 """The shortest step, in spacings of the variable, at which the offsets are still distinct."""
 
-_GOOD, _PRECISE = 1e-3, 1e-9
+_GOOD = 1e-3
+_PRECISE = 1e-9
 """Misfits, as shares of the output's change: usable (a kink leaves 1e-2), and ample."""
 
 _SAFETY = {4: 10, 6: 32}
@@ -109,7 +110,10 @@ class Line:
         bounds: tuple[float, float],
         step: float,
     ) -> None:
-        self._sample, self._x, self._centre, self._bounds = sample, x, centre, bounds
+        self._sample = sample
+        self._x = x
+        self._centre = centre
+        self._bounds = bounds
         self._shortest = math.ceil(math.log2(_FEWEST_ULPS * math.ulp(x)))
         self._first = max(round(math.log2(step)), self._shortest)
         self._fits: dict[tuple[int, int], LineFit | None] = {}
@@ -125,7 +129,8 @@ class Line:
         levels = range(self._first, max(self._first - _STRIDE, self._shortest) - 1, -1)
         level = next((level for level in levels if self.fit(level, 2)), self._first)
         while (fit := self.fit(level, 2)) and 2 * fit.step <= longest:
-            if (share := np.max(fit.change[: visible.size] / visible)) >= 1:
+            share = np.max(fit.change[: visible.size] / visible)
+            if share >= 1:
                 break
             rise = int(
                 min(np.log2(2 / share) if share else 4, np.log2(longest / fit.step), _STRIDE)
@@ -140,10 +145,13 @@ class Line:
 
         It goes on for the sake of the first `rows` outputs. None means that all evaluations fail.
         """
-        if (bottom := self._bottom(rows, may_shorten)) is None:
+        bottom = self._bottom(rows, may_shorten)
+        if bottom is None:
             return None
-        is_constant, top = self._constant(rows), np.full(self._centre.size, math.inf)
-        is_open, has_begun = ~is_constant & np.isfinite(self._centre), np.zeros(top.size, bool)
+        is_constant = self._constant(rows)
+        top = np.full(self._centre.size, math.inf)
+        is_open = ~is_constant & np.isfinite(self._centre)
+        has_begun = np.zeros(top.size, bool)
         steepness, below, vanishing = np.zeros((3, top.size))
         fits: list[tuple[LineFit, Mask]] = []
         last = None
@@ -174,20 +182,20 @@ class Line:
                     has_begun |= is_wanted & is_good
             if fit and last and level == bottom + _STRIDE:
                 vanishing = np.where(is_over & ~has_begun & _vanishes(last, fit), steepness, 0.0)
-            is_open, last = is_open & ~is_over, fit
+            is_open = is_open & ~is_over
+            last = fit
         found = combined(sorted(fits, key=lambda pair: pair[0].step), below)
         is_level = is_constant | (vanishing > 0)
-        found.derivatives[0, is_level], found.errors[0, is_level] = 0.0, vanishing[is_level]
+        found.derivatives[0, is_level] = 0.0
+        found.errors[0, is_level] = vanishing[is_level]
         found.steepness[~has_begun] = steepness[~has_begun]
         found.noise[~has_begun] = 0.0
         return found
 
     def _usable(self, level: int, fits: list[tuple[LineFit, Mask]]) -> tuple[LineFit | None, Mask]:
         """A failure that shorter steps did not meet ends the way up."""
-        fit, is_clear = (
-            self.fit(level),
-            any(used.any() and one.obstacle is None for one, used in fits),
-        )
+        fit = self.fit(level)
+        is_clear = any(used.any() and one.obstacle is None for one, used in fits)
         if fit is None or (is_clear and fit.obstacle is not None):
             return None, np.zeros(self._centre.size, bool)
         return fit, fit.is_good
@@ -195,10 +203,13 @@ class Line:
     def _bottom(self, rows: int, may_shorten: bool) -> int | None:
         """The level below which nothing new can show: each output is flat there, or straight."""
         lowest = max(self._shortest, self._first - _FURTHEST) if may_shorten else self._first
-        bottom, is_plain = None, np.zeros(rows, bool)
+        bottom = None
+        is_plain = np.zeros(rows, bool)
         for level in range(self._first, lowest - 1, -_STRIDE):
-            if fit := self.fit(level):
-                bottom, (slope, *others) = level, np.abs(fit.coefficients)
+            fit = self.fit(level)
+            if fit:
+                bottom = level
+                slope, *others = np.abs(fit.coefficients)
                 of_argument = EPSILON * abs(self._x) * fit.change / fit.step
                 is_straight = (slope > sum(others)) & (fit.noise <= _VISIBLE * of_argument)
                 is_straight &= fit.obstacle is None
@@ -222,15 +233,20 @@ class Line:
             xs = self._x + step * offsets[:size]
             if not self._bounds[0] <= xs.min() <= xs.max() <= self._bounds[1]:
                 continue
-            if (has_failed := np.isnan(table := self._sample(xs)).all(axis=1)).any():
+            table = self._sample(xs)
+            has_failed = np.isnan(table).all(axis=1)
+            if has_failed.any():
                 obstacle = xs[has_failed][0]
                 continue
-            order = np.argsort(xs := np.append(xs, self._x))
+            xs = np.append(xs, self._x)
+            order = np.argsort(xs)
             changes = np.vstack([table, self._centre])[order] - self._centre
             degree = DEGREE if size > DEGREE else 2
             powers = np.vander((xs[order] - self._x) / step, degree + 1, increasing=True)
-            coefficients = (inverse := np.linalg.pinv(powers)) @ changes
-            change, gaps = np.abs(changes).max(axis=0), np.sort(np.abs(np.diff(changes.T)))
+            inverse = np.linalg.pinv(powers)
+            coefficients = inverse @ changes
+            change = np.abs(changes).max(axis=0)
+            gaps = np.sort(np.abs(np.diff(changes.T)))
             return LineFit(
                 step=step,
                 size=size,
@@ -252,8 +268,12 @@ def combined(fits: list[tuple[LineFit, Mask]], noise: Array) -> AxisEstimate:
     holds at a kink too.
     """
     count = noise.size
-    values, errors = np.zeros((DEGREE, count)), np.full((DEGREE, count), np.inf)
-    steepness, steps, shown, misfit = np.zeros(count), np.zeros(count), noise, noise
+    values = np.zeros((DEGREE, count))
+    errors = np.full((DEGREE, count), np.inf)
+    steepness = np.zeros(count)
+    steps = np.zeros(count)
+    shown = noise
+    misfit = noise
     for fit, is_used in fits:
         shown = np.where(is_used & np.isinf(errors[0]), np.maximum(fit.noise, noise), shown)
         misfit = np.where(is_used, np.maximum(misfit, fit.misfit), misfit)
@@ -274,7 +294,8 @@ def combined(fits: list[tuple[LineFit, Mask]], noise: Array) -> AxisEstimate:
     is_shown = np.abs(values) > errors
     is_shown[0] |= all(fit.size <= DEGREE for fit, _ in fits)
     values = np.where(is_shown, values, 0.0)
-    values[0, np.isinf(errors[0])], errors[np.isinf(errors)] = np.nan, 0.0
+    values[0, np.isinf(errors[0])] = np.nan
+    errors[np.isinf(errors)] = 0.0
     # Beside a third derivative, a fourth may hide within its error.
     values[3] = np.where((values[2] != 0) & (values[3] == 0), errors[3], values[3])
     obstacle = next((fit.obstacle for fit, is_used in fits if is_used.any()), None)

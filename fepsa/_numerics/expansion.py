@@ -20,9 +20,11 @@ def taylor_expansion(
     n = lower.size
     room = np.where(upper >= -lower, upper, lower)
     h = np.clip(room / 2, -_DIFFERENCE, _DIFFERENCE)
-    steps, (i, j) = np.diag(h), np.triu_indices(n)
+    steps = np.diag(h)
+    i, j = np.triu_indices(n)
     found = function(np.vstack([np.zeros(n), steps, steps[i] + steps[j]]))
-    once, twice = found[1 : n + 1] - found[0], found[n + 1 :] - found[0]
+    once = found[1 : n + 1] - found[0]
+    twice = found[n + 1 :] - found[0]
     hessians = np.empty((found.shape[1], n, n))
     hessians[:, i, j] = hessians[:, j, i] = (twice - once[i] - once[j]).T / (h[i] * h[j])
     return found[0], once.T / h - 0.5 * h * np.einsum("kii->ki", hessians), hessians

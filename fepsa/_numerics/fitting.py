@@ -69,10 +69,13 @@ def fit_quadratics(
         coupling: The relative variance of the change in each entry of a Hessian.
         noisy: Whether values are noisy at the scale of the radius, the centre's too.
     """
-    n, k = offsets.shape[1], changes.shape[1]
+    n = offsets.shape[1]
+    k = changes.shape[1]
     data = (_from_centre if noisy else _from_neighbours)(offsets, changes)
     error = data.error[:, None]
-    apart, summed, seen = data.apart / error, data.summed, data.changes / error
+    apart = data.apart / error
+    summed = data.summed
+    seen = data.changes / error
     # a.H.a - b.H.b = (a - b).H.(a + b), with one feature for each entry of H.
     i, j = _upper_triangle(n)
     deviations = np.sqrt(coupling[i, j] * np.where(i == j, _DIAGONAL / 4, 0.5))
@@ -85,9 +88,11 @@ def fit_quadratics(
     # The modes are the combinations of the data that no linear function explains.
     left, singular, right = np.linalg.svd(np.hstack([apart, 1 / error]) if noisy else apart)
     rank = int(np.count_nonzero(singular > 1e-12 * singular.max(initial=0.0)))
-    inverse, null = (right[:rank].T / singular[:rank]) @ left[:, :rank].T, left[:, rank:]
+    inverse = (right[:rank].T / singular[:rank]) @ left[:, :rank].T
+    null = left[:, rank:]
     variances, modes = np.linalg.eigh(null.T @ kernel @ null)
-    variances, modes = np.maximum(variances, 1e-15 * variances.max(initial=0.0)), null @ modes
+    variances = np.maximum(variances, 1e-15 * variances.max(initial=0.0))
+    modes = null @ modes
     precision = 1 / (variances + _ROUGHNESS[:, None])
 
     level, keep, spread = _most_likely(modes.T @ seen, modes.T @ expected, precision)
@@ -100,7 +105,8 @@ def fit_quadratics(
 
     errors = spread * np.sqrt(_ROUGHNESS[level] + 0.01)
     worst = level[np.argmax(errors / (changes_per_step(linear[:, :n], hessians) + 1e-300))]
-    inverse, blind = inverse[:n], right[rank:, :n]
+    inverse = inverse[:n]
+    blind = right[rank:, :n]
     through = inverse @ kernel
     learnt = through @ modes
     covariance = (through + _ROUGHNESS[worst] * inverse) @ inverse.T + UNKNOWN * blind.T @ blind
@@ -117,7 +123,8 @@ def _upper_triangle(n: int) -> tuple[Indices, Indices]:
 @cache
 def _entry_numbers(n: int) -> Indices:
     """For each entry of a symmetric matrix, its place in the upper triangle."""
-    (i, j), numbers = _upper_triangle(n), np.empty((n, n), dtype=np.intp)
+    i, j = _upper_triangle(n)
+    numbers = np.empty((n, n), dtype=np.intp)
     numbers[i, j] = numbers[j, i] = np.arange(i.size)
     return numbers
 
@@ -125,7 +132,8 @@ def _entry_numbers(n: int) -> Indices:
 def _symmetric_products(a: Array, b: Array) -> Array:
     """a_i b_j + a_j b_i, with a row for each i <= j and a column for each row of a and b."""
     pairs = np.stack([a, b], axis=2)
-    (i, j), n = _upper_triangle(a.shape[1]), a.shape[1]
+    i, j = _upper_triangle(a.shape[1])
+    n = a.shape[1]
     products = pairs @ pairs[:, :, ::-1].transpose(0, 2, 1).copy()
     return np.asarray(products.reshape(len(a), -1).take(i * n + j, axis=1).T)
 
@@ -136,7 +144,8 @@ def _from_neighbours(points: Array, changes: Array) -> _Differences:
     changes = np.vstack([np.zeros(changes.shape[1]), changes])
     inner = points @ points.T
     squares = np.diag(inner)
-    sums, lengths = squares + squares[:, None], np.sqrt(squares)
+    sums = squares + squares[:, None]
+    lengths = np.sqrt(squares)
     reach = sums + lengths * lengths[:, None]  # a^3 - b^3 = (a - b)(a^2 + ab + b^2)
     cost = np.maximum(sums - 2 * inner, 0.0) * reach * reach
     cost[~np.tri(len(points), k=-1, dtype=bool)] = np.inf
@@ -161,11 +170,15 @@ def _most_likely(seen: Array, expected: Array, precision: Array) -> tuple[Indice
     unit = (
         np.abs(seen).max(axis=0, initial=0.0) + np.abs(expected).max(axis=0, initial=0.0) + 1e-150
     )
-    a, b = seen / unit, expected / unit
-    aa, ab, bb = precision @ (a * a), precision @ (a * b), precision @ (b * b)
+    a = seen / unit
+    b = expected / unit
+    aa = precision @ (a * a)
+    ab = precision @ (a * b)
+    bb = precision @ (b * b)
     keep = np.clip(ab / (bb + 1e-300), 0, 1) if freedom > 1 else np.ones_like(aa)
     misfit = np.maximum(aa - 2 * keep * ab + keep * keep * bb, 1e-14 * aa) + 1e-300
     surprise = ((_LOG_ROUGHNESS - _USUAL_LOG_ROUGHNESS) / 2) ** 2
     cost = freedom * np.log(misfit) + (surprise - np.log(precision).sum(axis=1))[:, None]
-    level, each = np.argmin(cost, axis=0), np.arange(k)
+    level = np.argmin(cost, axis=0)
+    each = np.arange(k)
     return level, keep[level, each], np.sqrt(misfit[level, each] / max(freedom, 1)) * unit

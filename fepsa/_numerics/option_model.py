@@ -15,7 +15,8 @@ _LEAST_WEIGHTS = np.array([1e-4, 1e-5, 1e-7, 1e-7])
 """As shares of the variance. No part is ruled out for good by a few points that do not need it."""
 
 _FIRST_WEIGHTS = np.outer([1, 0.2, 0.03], [0.3, 0.3, 0.1, 0.1])
-_LEAST_NUGGET, _FIRST_NUGGET = 1e-7, 1e-4
+_LEAST_NUGGET = 1e-7
+_FIRST_NUGGET = 1e-4
 
 _LENGTH = 1.0
 """Of the Matern part, in the root mean square distance of the points from the origin."""
@@ -25,18 +26,20 @@ class OptionModel:
     """Models some outputs that share their weights. `fit` may be called again with more points."""
 
     def __init__(self) -> None:
-        self._weights, self._nugget = _FIRST_WEIGHTS, _FIRST_NUGGET
+        self._weights = _FIRST_WEIGHTS
+        self._nugget = _FIRST_NUGGET
 
     def fit(self, z: Array, options: Array, values: Array, rounds: int) -> None:
         """`values` has a column for each output. `rounds` steps improve the weights."""
         self._unit = float(np.sqrt(np.mean(np.sum(z * z, axis=1)))) or 1.0
-        self._z, self._options = z / self._unit, options
-        self._mean, self.spread = (
-            values.mean(axis=0),
-            np.where((s := values.std(axis=0)) > 0, s, 1.0),
-        )
+        self._z = z / self._unit
+        self._options = options
+        self._mean = values.mean(axis=0)
+        s = values.std(axis=0)
+        self.spread = np.where(s > 0, s, 1.0)
         y = (values - self._mean) / self.spread
-        shares, parts = self._shares(options), _parts(self._z @ self._z.T, cdist(self._z, self._z))
+        shares = self._shares(options)
+        parts = _parts(self._z @ self._z.T, cdist(self._z, self._z))
         kernels = (shares[:, None] * parts).reshape(self._weights.size, -1)
         for left in range(rounds, -1, -1):
             covariance = (self._weights.ravel() @ kernels).reshape(len(z), -1)
@@ -44,7 +47,8 @@ class OptionModel:
             self._inverse = cho_solve(cho_factor(covariance), np.eye(len(z)))
             self._alpha = self._inverse @ y
             if left:  # the fixed point of this rule is where the likelihood has no slope
-                seen, expected = self._alpha @ self._alpha.T / y.shape[1], self._inverse
+                seen = self._alpha @ self._alpha.T / y.shape[1]
+                expected = self._inverse
                 ratios = (kernels @ seen.ravel()) / np.maximum(kernels @ expected.ravel(), 1e-30)
                 factors = np.clip(ratios, 0.1, 10).reshape(self._weights.shape) ** 0.8
                 self._weights = np.clip(self._weights * factors, _LEAST_WEIGHTS, 1e4)
@@ -65,13 +69,19 @@ class Slice:
     """The model under one combination of options."""
 
     def __init__(self, model: OptionModel, weights: Array, own: Array) -> None:
-        self._model, self._weights, self._own = model, weights, own
+        self._model = model
+        self._weights = weights
+        self._own = own
 
     def at(self, z: Array) -> tuple[Array, Array, float, Array]:
         """The outputs and their gradients, and the first one's standard error and its gradient."""
-        model, w, own = self._model, self._weights, self._own
+        model = self._model
+        w = self._weights
+        own = self._own
         u = z / model._unit
-        dots, offsets, square = model._z @ u, u - model._z, float(u @ u)
+        dots = model._z @ u
+        offsets = u - model._z
+        square = float(u @ u)
         distances = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
         k = np.einsum("pi,pi->i", w, _parts(dots, distances))
         r = distances * (5**0.5 / _LENGTH)
@@ -81,7 +91,8 @@ class Slice:
         error = max(own @ [1, square, square**2, 1] - k @ solved, 1e-12) ** 0.5
         slope = ((own[1] + 2 * own[2] * square) * u / model._unit - solved @ dk) / error
         spread = model.spread
-        values, gradients = model._mean + spread * (k @ model._alpha), model._alpha.T @ dk
+        values = model._mean + spread * (k @ model._alpha)
+        gradients = model._alpha.T @ dk
         return values, spread[:, None] * gradients, spread[0] * error, spread[0] * slope
 
 

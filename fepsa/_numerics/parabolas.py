@@ -48,12 +48,14 @@ class Parabolas(NamedTuple):
         if not self.is_known:
             return np.asarray(-0.7 * np.roll(basis, 1, axis=0))
         bends, turn = np.linalg.eigh(self.hessian)
-        sizes, is_bent = np.abs(bends), self.hessian_errors.max() > _CLEAR / 2 * noise
+        sizes = np.abs(bends)
+        is_bent = self.hessian_errors.max() > _CLEAR / 2 * noise
         is_bent &= not self.is_short(basis, noise)  # else mixed terms may be what it missed
         stretch = np.sqrt(_CLEAR / (1 + 2 * is_bent) * noise / sizes)
         stretch = np.fmax(stretch, 2 * np.abs(self.slopes[0] @ turn) / sizes)
         stretch = np.where(sizes > noise, np.clip(stretch, 0.4 if is_bent else 1, most), most)
-        stretch = np.minimum(stretch, 1 / np.abs(turned := turn.T @ basis).max(axis=1))
+        turned = turn.T @ basis
+        stretch = np.minimum(stretch, 1 / np.abs(turned).max(axis=1))
         is_same = np.all(np.abs(np.log(stretch)) < 0.3)
         return None if is_same and not self.is_short(basis, noise) else turned * stretch[:, None]
 
@@ -78,10 +80,13 @@ def parabolas_through(
     nodes: Array, changes: Array, points: Array, further: Array, noise: Array
 ) -> Parabolas:
     """From the changes at 1 and at a node along each axis, and those at `further_points`."""
-    k, u = nodes.size, points[-1]
+    k = nodes.size
+    u = points[-1]
     bends = (changes[:, 1].T / nodes - changes[:, 0].T) / (nodes - 1)
-    slopes, gains = changes[:, 0].T - bends, np.where(nodes < 0, 1.0, _ONE_SIDED)
-    hessian, errors = np.diag(2 * bends[0]), np.diag(3 * gains)
+    slopes = changes[:, 0].T - bends
+    gains = np.where(nodes < 0, 1.0, _ONE_SIDED)
+    hessian = np.diag(2 * bends[0])
+    errors = np.diag(3 * gains)
     left = further - points @ slopes.T - points**2 @ bends.T
     for point, rest in zip(points[:-1], left[:-1, 0], strict=True):
         i, j = np.flatnonzero(point)

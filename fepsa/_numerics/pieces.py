@@ -43,18 +43,23 @@ class _Piece:
         return min(self.cuts, key=lambda cut: np.abs(cut.z - z).max())
 
     def refit(self, z: Array, values: Array, centre: Array, unit: Array) -> None:
-        n, offsets = centre.size, (z - centre) / unit
+        n = centre.size
+        offsets = (z - centre) / unit
         nearest = np.argmin(np.einsum("ij,ij->i", offsets, offsets))
         unit = unit * max(1.0, np.abs(offsets[nearest]).max())
-        offsets, area = (z - z[nearest]) / unit, np.outer(unit, unit)
+        offsets = (z - z[nearest]) / unit
+        area = np.outer(unit, unit)
         rows = np.argsort(np.einsum("ij,ij->i", offsets, offsets), kind="stable")
-        if (rows := rows[1 : 3 * points_per_fit(n) // 2]).size <= n:
+        rows = rows[1 : 3 * points_per_fit(n) // 2]
+        if rows.size <= n:
             return
         changes = (values[rows] - values[nearest])[:, None]
         fit = fit_quadratics(offsets[rows], changes, self.hessian[None] * area, np.ones((n, n)))
         if np.abs(fit.hessians).max() + np.abs(fit.gradients).max() < OVERFLOW:
-            self.anchor, self.value = z[nearest], values[nearest]
-            self.gradient, self.hessian = fit.gradients[0] / unit, fit.hessians[0] / area
+            self.anchor = z[nearest]
+            self.value = values[nearest]
+            self.gradient = fit.gradients[0] / unit
+            self.hessian = fit.hessians[0] / area
 
 
 class PiecewiseModel:
@@ -78,7 +83,8 @@ class PiecewiseModel:
 
     def doubtful_partner(self, cut: Cut) -> Cut | None:
         """The cut that this one would be joined to, if its piece did not foresee the gradient."""
-        piece, gradient = self._continued_by(cut), cut.gradients[self._output]
+        piece = self._continued_by(cut)
+        gradient = cut.gradients[self._output]
         if piece is None:
             return None
         surprise = np.linalg.norm(gradient - piece.slope_at(cut.z))
@@ -93,11 +99,14 @@ class PiecewiseModel:
 
     def add(self, cut: Cut, *, is_apart: bool = False) -> bool:
         """Give the cut to the piece that it continues, or to a new one; say whether it is new."""
-        n, k = cut.z.size, self._output
+        n = cut.z.size
+        k = self._output
         old = None if is_apart else self._continued_by(cut)
-        cuts, hessian = [cut], np.zeros((n, n))
+        cuts = [cut]
+        hessian = np.zeros((n, n))
         if old is not None:
-            cuts, hessian = [*old.cuts[-2 * n - 2 :], cut], old.hessian
+            cuts = [*old.cuts[-2 * n - 2 :], cut]
+            hessian = old.hessian
             self._pieces.remove(old)
         self._pieces.append(_Piece(cuts, cut.z, cut.values[0, k], cut.gradients[k], hessian))
         del self._pieces[: -(3 * n + 5)]
@@ -107,7 +116,8 @@ class PiecewiseModel:
         """Fit each piece to its stencils, and to those of the points z that are clearly its own."""
         k = self._output
         known = np.isfinite(outputs[:, k])
-        z, values = z[known], outputs[known, k]
+        z = z[known]
+        values = outputs[known, k]
         owners = self._owners(z, values)
         for number, piece in enumerate(self._pieces):
             own = owners == number
@@ -132,9 +142,13 @@ class PiecewiseModel:
 
     def _mismatch(self, piece: _Piece, cut: Cut) -> float:
         """Below 1 if one smooth function plausibly gives both the piece and this cut."""
-        k, near = self._output, piece.cut_nearest(cut.z)
-        d, new, old = cut.z - near.z, cut.gradients[k], near.gradients[k]
-        size, distance = np.linalg.norm(new) + np.linalg.norm(old) + 1e-300, np.linalg.norm(d)
+        k = self._output
+        near = piece.cut_nearest(cut.z)
+        d = cut.z - near.z
+        new = cut.gradients[k]
+        old = near.gradients[k]
+        size = np.linalg.norm(new) + np.linalg.norm(old) + 1e-300
+        distance = np.linalg.norm(d)
         turn = np.linalg.norm(new - piece.slope_at(cut.z)) / size
         # The trapezoid rule is exact on a quadratic, and errs at first order across a kink.
         error = abs(cut.values[0, k] - near.values[0, k] - (new + old) @ d / 2)
@@ -143,7 +157,8 @@ class PiecewiseModel:
 
     def _owners(self, z: Array, values: Array) -> Indices:
         """For each point that is in no stencil, the piece that clearly explains it, or -1."""
-        predicted, each = self.values_at(z), np.arange(len(z))
+        predicted = self.values_at(z)
+        each = np.arange(len(z))
         owners = np.argmax(predicted, axis=0)
         miss = np.abs(predicted[owners, each] - values)
         predicted[owners, each] = -np.inf

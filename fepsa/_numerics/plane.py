@@ -12,13 +12,16 @@ def plane_through(moves: Array, changes: Array, noise: Array) -> tuple[Array, Ar
 
     A point's error is what the plane through the others misses it by.
     """
-    n, distances = moves.shape[1], np.abs(moves).max(axis=1)[:, None]
+    n = moves.shape[1]
+    distances = np.abs(moves).max(axis=1)[:, None]
     best = np.full((2, noise.size, n), [[[np.nan]], [[np.inf]]])
-    moves, rates = moves / distances, changes / distances
+    moves = moves / distances
+    rates = changes / distances
     for first, count in itertools.product(range(0, len(moves), n + 1), (2 * n + 1, 4 * n + 1)):
         rows = slice(first, first + count)
         if np.linalg.matrix_rank(moves[rows], tol=1e-3) == n:
-            slopes = (inverse := np.linalg.pinv(moves[rows])) @ rates[rows]
+            inverse = np.linalg.pinv(moves[rows])
+            slopes = inverse @ rates[rows]
             alone = np.maximum(1 - np.diag(moves[rows] @ inverse), 1e-9)[:, None]
             missed = np.abs(rates[rows] - moves[rows] @ slopes) + noise / distances[rows]
             bent = distances[rows] * np.abs(rates[rows]).max(axis=0)  # which a cluster hides

@@ -11,7 +11,9 @@ import numpy as np
 
 from .._values.arrays import Array
 
-_TOO_LITTLE, _AIM, _TOO_MUCH = 0.003, 0.25, 100.0
+_TOO_LITTLE = 0.003
+_AIM = 0.25
+_TOO_MUCH = 100.0
 """Shares of an output's size. A first probe stands if it changes some output within this range."""
 
 _OUT_OF_LINE = 1e4
@@ -72,7 +74,8 @@ class Yardstick:
     def __init__(self, values: Array, axes: list[list[Probe]]) -> None:
         firsts = np.abs([probes[0].changes for probes in axes])
         linear = np.max([_linear_change(probes) for probes in axes], axis=0)
-        ordered, movers = np.sort(np.where(firsts > 0, firsts, np.inf), axis=0), (firsts > 0).sum(0)
+        ordered = np.sort(np.where(firsts > 0, firsts, np.inf), axis=0)
+        movers = (firsts > 0).sum(0)
         self._gentlest = np.where(movers > 0, ordered[0], 0.0)
         self._sizes: Array = np.minimum(
             np.abs(values) / np.maximum(movers / _FEW, 1), _OFFSET * linear
@@ -81,7 +84,8 @@ class Yardstick:
 
     def choose(self, probes: list[Probe]) -> ProbeLength | None:
         """Judge one variable's probes, the first first. None if they changed nothing."""
-        first, sizes = probes[0], self._sizes_for(probes)
+        first = probes[0]
+        sizes = self._sizes_for(probes)
         limits = sizes if probes[1:] else np.maximum(sizes, self._gentlest)
         shares = self._shares(first, sizes)
         fair = shares[(shares >= _TOO_LITTLE) & (shares <= _TOO_MUCH)]
@@ -147,8 +151,10 @@ class Yardstick:
     def _shares(self, probe: Probe, sizes: Array) -> Array:
         """Of the outputs that have a size or, failing those, beside other variables' changes."""
         changes = np.abs(probe.changes)
-        if not (judged := (changes > 0) & (sizes > 0)).any():
-            judged, sizes = (changes > 0) & np.isfinite(self._typical), self._typical
+        judged = (changes > 0) & (sizes > 0)
+        if not judged.any():
+            judged = (changes > 0) & np.isfinite(self._typical)
+            sizes = self._typical
         return np.asarray(np.clip(changes[judged] / sizes[judged], 1e-200, 1e200))
 
 
@@ -164,7 +170,8 @@ def _linear_change(probes: list[Probe]) -> Array:
     for probe in sorted(probes, key=lambda probe: probe.length):
         slope = probe.changes / probe.move
         is_first = (slopes == 0) & (slope != 0)
-        slopes, found = np.where(is_first, slope, slopes), np.where(is_first, np.inf, found)
+        slopes = np.where(is_first, slope, slopes)
+        found = np.where(is_first, np.inf, found)
         least = np.where(is_first, np.abs(probe.changes), least)
         bend = np.abs(slope / slopes - 1)  # a parabola's slope doubles at length / bend
         is_bent = np.isinf(found) & ((bend > _BENT) | (np.abs(slope) * _BENT < np.abs(slopes)))

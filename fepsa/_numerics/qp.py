@@ -17,8 +17,10 @@ class ElasticQP:
 
     def __init__(self, model: Quadratics, elasticity: float) -> None:
         """Prepare for the linearisations of this model, whose gradients have length about 1."""
-        self._model, self._elasticity = model, elasticity
-        n, m = model.gradients.shape[1], model.owners.size - 1
+        self._model = model
+        self._elasticity = elasticity
+        n = model.gradients.shape[1]
+        m = model.owners.size - 1
         self._first_equality = int(model.owners.searchsorted(model.inequalities + 1)) - 1
         self._general = 2 * m - self._first_equality  # an equality is two inequalities
         self._blank = np.zeros((self._general + 2 * n, n + model.firsts.size))
@@ -30,15 +32,20 @@ class ElasticQP:
         self, root: Array, values: Array, jacobian: Array, lower: Array, upper: Array
     ) -> tuple[Array, Array]:
         """Return d and each constraint row's multiplier, given T and the rows at d = 0."""
-        n, m = lower.size, values.size - 1
-        equalities, general = slice(self._first_equality, m), self._general
+        n = lower.size
+        m = values.size - 1
+        equalities = slice(self._first_equality, m)
+        general = self._general
         rows = jacobian @ root
         free = -(root @ rows[0])
         dual = self._blank.copy()
-        dual[:m, :n], dual[:m, -1] = rows[1:], values[1:] + jacobian[1:] @ free
+        dual[:m, :n] = rows[1:]
+        dual[:m, -1] = values[1:] + jacobian[1:] @ free
         dual[m:general] = -dual[equalities]
-        dual[general : general + n, :n], dual[general : general + n, -1] = root, free - upper
-        dual[general + n :, :n], dual[general + n :, -1] = -root, lower - free
+        dual[general : general + n, :n] = root
+        dual[general : general + n, -1] = free - upper
+        dual[general + n :, :n] = -root
+        dual[general + n :, -1] = lower - free
         # In units of the expected |y|, the residual keeps its digits.
         size = float(rows[0] @ rows[0]) ** 0.5 + 1e-12
         size += min(1 / self._elasticity, 10) * self._model.violation(values)

@@ -76,14 +76,17 @@ class Quadratics:
 
     def with_objective(self, gradient: Array, hessian: Array) -> "Quadratics":
         """With gradient.s + s.hessian.s / 2 in place of f."""
-        gradients, hessians = self.gradients.copy(), self.hessians.copy()
-        gradients[self.owners == 0], hessians[self.owners == 0] = gradient, hessian
+        gradients = self.gradients.copy()
+        hessians = self.hessians.copy()
+        gradients[self.owners == 0] = gradient
+        hessians[self.owners == 0] = hessian
         return attrs.evolve(self, gradients=gradients, hessians=hessians)
 
     def divided(self, sizes: Array, rows: Indices) -> "Quadratics":
         """Those rows alone, each divided by its output's size."""
         owners = self.owners[rows]
-        by, is_first = sizes[owners], np.concatenate([[False], owners[1:] != owners[:-1]])
+        by = sizes[owners]
+        is_first = np.concatenate([[False], owners[1:] != owners[:-1]])
         return Quadratics(
             self.values[rows] / by,
             self.gradients[rows] / by[:, None],

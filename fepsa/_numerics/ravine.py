@@ -21,16 +21,20 @@ _FLATTEST = 1e-9
 _STENCIL = 1e-10
 """The share of f by which curvature changes it over a step that measures a slope."""
 
-_MOST_CORRECTIONS, _SETTLED = 10, 0.15
+_MOST_CORRECTIONS = 10
+_SETTLED = 0.15
 """The corrector stops once it gains less than this share of its distance from the best f."""
 
 _HOPE = 2.0
 """The floor is taken to lie at most so many times the last gain below the best f."""
 
-_EASY, _GROWTH, _SHRINK = 4, (2.0, 1.3, 0.9), 0.35
+_EASY = 4
+_GROWTH = (2.0, 1.3, 0.9)
+_SHRINK = 0.35
 """The factors on a leap that took so many corrections, one more, or more still; or that failed."""
 
-_MOST_SETBACKS, _SLIGHT = 5, 0.1
+_MOST_SETBACKS = 5
+_SLIGHT = 0.1
 """It ends after so many, of which a gain forgives half of one, or where the floor's parabola
 promises less than this share of the last gain."""
 
@@ -55,22 +59,27 @@ class RavineWalk:
     """
 
     def __init__(self, f: float, hessian: Array, move: Array, gain: float, rounding: float) -> None:
-        self._stride, self._gain, self._rounding = float(np.linalg.norm(move)), gain, rounding
+        self._stride = float(np.linalg.norm(move))
+        self._gain = gain
+        self._rounding = rounding
         self._tangent = move / self._stride
         plane = np.linalg.svd(move[None])[2][1:]
         bends, axes = np.linalg.eigh(plane @ hessian @ plane.T)
         bends = np.maximum(np.abs(bends), _FLATTEST * np.abs(hessian).max())
         self.best = _Spot(0 * move, f, (axes / np.sqrt(bends)).T @ plane)
         self._floor: dict[float, _Spot] = {}  # by the distance along it
-        self._setbacks, self.is_over = 0.0, False
+        self._setbacks = 0.0
+        self.is_over = False
 
     def leap(self) -> Measuring[None]:
         if not self._floor:
             self.best = self._floor[0.0] = (yield from self._descend(self.best))[0]
-        if (aim := self._aim()) is None:
+        aim = self._aim()
+        if aim is None:
             self.is_over = True
             return
-        best, (here, step, x, tangent) = self.best, aim
+        best = self.best
+        here, step, x, tangent = aim
         (f,) = yield x[None]
         spot = _Spot(x, f, best.across @ _rotation(self._tangent, tangent).T)
         spot, corrections = (yield from self._descend(spot)) if f < np.inf else (spot, np.inf)
@@ -78,24 +87,31 @@ class RavineWalk:
         if spot.f < best.f or (corrections < _MOST_CORRECTIONS and len(self._floor) > 1):
             self._floor[here + np.sign(step) * length] = spot
         if spot.f < best.f:
-            self.best, self._tangent, self._gain = spot, tangent, best.f - spot.f
+            self.best = spot
+            self._tangent = tangent
+            self._gain = best.f - spot.f
             self._stride = length * _GROWTH[int(np.clip(corrections - _EASY, 0, 2))]
             self._setbacks = max(self._setbacks - 0.5, 0.0)
         else:
-            self._stride, self._setbacks = _SHRINK * self._stride, self._setbacks + 1
+            self._stride = _SHRINK * self._stride
+            self._setbacks = self._setbacks + 1
             if len(self._floor) == 1:  # the floor may fall the other way
                 self._tangent = -self._tangent
         self.is_over = self._setbacks >= _MOST_SETBACKS
 
     def _aim(self) -> tuple[float, float, Array, Array] | None:
         """The best point's place on the floor, a step from it, and the new point and tangent."""
-        places, stride = sorted(self._floor), self._stride
+        places = sorted(self._floor)
+        stride = self._stride
         k = min(range(len(places)), key=lambda k: self._floor[places[k]].f)
-        here, is_bracketed, step = places[k], k < len(places) - 1, stride
+        here = places[k]
+        is_bracketed = k < len(places) - 1
+        step = stride
         if len(places) == 1:
             return here, step, self.best.x + step * self._tangent, self._tangent
         places = places[max(min(k - 1, len(places) - 3), 0) :][:3]
-        t, spots = np.array(places) - here, [self._floor[place] for place in places]
+        t = np.array(places) - here
+        spots = [self._floor[place] for place in places]
         rises = [spot.f - self.best.f for spot in spots]
         bend, slope, _ = _polynomial(t / stride, np.array(rises)) if t.size == 3 else np.zeros(3)
         if bend > 0:
@@ -110,7 +126,9 @@ class RavineWalk:
 
     def _descend(self, spot: _Spot) -> Measuring[tuple[_Spot, float]]:
         """BFGS across the valley, by forward differences. Also return how many steps it took."""
-        (x, f, across), last, count = spot, None, 0
+        x, f, across = spot
+        last = None
+        count = 0
         while (count := count + 1) <= _MOST_CORRECTIONS:
             e = (_STENCIL * abs(f) + 1e3 * self._rounding + 1e-300) ** 0.5
             g = ((yield x + e * across) - f) / e - e / 2
@@ -118,7 +136,8 @@ class RavineWalk:
                 break
             if last is not None and (bend := (s := last[0]) @ (y := g - last[1])) > 0:
                 update = np.eye(g.size) + np.outer(np.sqrt(bend / (s @ s)) * s - y, s) / bend
-                across, g = update @ across, update @ g
+                across = update @ across
+                g = update @ g
             s = _damped(g, across, max(f - self.best.f, 0.0) + _HOPE * self._gain)
             for _ in range(4):
                 (found,) = yield (x + s @ across)[None]
@@ -127,7 +146,10 @@ class RavineWalk:
                 s = s * max(0.05, -(g @ s) / 2 / (found - f - g @ s + 1e-300))  # by a parabola
             else:
                 break
-            x, f, gain, last = x + s @ across, found, f - found, (s, g)
+            last = (s, g)
+            gain = f - found
+            f = found
+            x = x + s @ across
             if gain < _SETTLED * abs(self.best.f - f):
                 break
         return _Spot(x, f, across), count

@@ -17,7 +17,8 @@ _PRIORS = 10.0 ** np.arange(-3, 13, 0.5)
 _CUBIC_SHARES = (0.01, 0.1, 0.5)
 """The sizes of a cubic term that are tried, beside that of a quadratic one."""
 
-_MIXED_CUBES_UP_TO, _MIXED_SQUARES_UP_TO = 6, 25
+_MIXED_CUBES_UP_TO = 6
+_MIXED_SQUARES_UP_TO = 25
 """With more variables than these, there are too many products to fit."""
 
 _FREE = 1e-9
@@ -37,14 +38,17 @@ class ResponseSurface:
     """
 
     def __init__(self, offsets: Array, values: Array) -> None:
-        (count, n), k = offsets.shape, values.shape[1]
+        count, n = offsets.shape
+        k = values.shape[1]
         self._powers = [(), *((i,) for i in range(n))]
         for degree, most in (2, _MIXED_SQUARES_UP_TO), (3, _MIXED_CUBES_UP_TO):
             mixed = combinations_with_replacement(range(n), degree)
             self._powers += mixed if n <= most else [(i,) * degree for i in range(n)]
-        terms, mean = self._terms(offsets), values.mean(axis=0)
+        terms = self._terms(offsets)
+        mean = values.mean(axis=0)
         size = np.abs(values - mean).max(axis=0) + 1e-300
-        y, degrees = (values - mean) / size, np.array(list(map(len, self._powers)))
+        y = (values - mean) / size
+        degrees = np.array(list(map(len, self._powers)))
         basis = np.linalg.qr(terms[:, : n + 1])[0]
         left, curved = (a - basis @ (basis.T @ a) for a in (y, terms[:, n + 1 :]))
         freedom = max(count - n - 1, 1)
@@ -54,15 +58,19 @@ class ResponseSurface:
             u, singular, _ = np.linalg.svd(
                 curved * share ** (degrees[n + 1 :] - 2), full_matrices=False
             )
-            seen, swell = u.T @ left, 1 + _PRIORS[:, None] * singular**2
+            seen = u.T @ left
+            swell = 1 + _PRIORS[:, None] * singular**2
             rest = np.sum((left - u @ seen) ** 2, axis=0) + 1e-28
             costs.append(
                 freedom * np.log(rest + (1 / swell) @ seen**2) + np.log(swell).sum(axis=1)[:, None]
             )
         shares, priors = np.divmod(np.concatenate(costs).argmin(axis=0), _PRIORS.size)
 
-        gram, coefficients, self._covariances = terms.T @ terms, np.empty((k, degrees.size)), []
-        self.misfit, self.freedom = np.empty(k), np.empty(k)
+        gram = terms.T @ terms
+        coefficients = np.empty((k, degrees.size))
+        self._covariances = []
+        self.misfit = np.empty(k)
+        self.freedom = np.empty(k)
         for j in range(k):
             variances = _PRIORS[priors[j]] * _CUBIC_SHARES[shares[j]] ** (2.0 * (degrees - 2))
             inverse = np.linalg.inv(
@@ -76,8 +84,10 @@ class ResponseSurface:
             self._covariances.append(inverse)
         self._coefficients = coefficients * size[:, None]
         self._coefficients[:, 0] += mean
-        self.values, self.gradients = self._coefficients[:, 0], self._coefficients[:, 1 : n + 1]
-        self.hessians, self.twists = np.zeros((k, n, n)), np.zeros((k, n))
+        self.values = self._coefficients[:, 0]
+        self.gradients = self._coefficients[:, 1 : n + 1]
+        self.hessians = np.zeros((k, n, n))
+        self.twists = np.zeros((k, n))
         for column, power in zip(self._coefficients.T, self._powers, strict=True):
             if len(power) == 2:
                 self.hessians[:, power[0], power[1]] += column
@@ -100,10 +110,9 @@ class ResponseSurface:
 def pure_error(xs: Array, values: Array) -> tuple[Array, int]:
     """The standard deviation between repeats, pooled over points, and its degrees of freedom."""
     _, firsts, groups = np.unique(xs, axis=0, return_index=True, return_inverse=True)
-    changes, sums = values - values[firsts[groups]], np.zeros((firsts.size, values.shape[1]))
+    changes = values - values[firsts[groups]]
+    sums = np.zeros((firsts.size, values.shape[1]))
     np.add.at(sums, groups, changes)
-    deviations, freedom = (
-        changes - (sums / np.bincount(groups)[:, None])[groups],
-        len(xs) - firsts.size,
-    )
+    deviations = changes - (sums / np.bincount(groups)[:, None])[groups]
+    freedom = len(xs) - firsts.size
     return np.sqrt((deviations**2).sum(axis=0) / max(freedom, 1)), freedom

@@ -34,7 +34,8 @@ def rounding_near(centre: Array, values: Array) -> Array:
     nearest, gaps = (np.take_along_axis(part, order, axis=0) for part in (values, gaps))
     nearest = np.nan_to_num(np.where(np.isnan(gaps), centre, nearest))
     nearest = np.resize(nearest, (_WITNESSES, centre.size))
-    sizes, steps = np.abs(nearest), np.diff(np.sort(nearest, axis=0), axis=0)
+    sizes = np.abs(nearest)
+    steps = np.diff(np.sort(nearest, axis=0), axis=0)
     spacings = np.maximum(rounding_of(nearest) - np.spacing(sizes.max(axis=0)), 0)
     # Values that are merely near a round number lie closer together than its last digit.
     finest = spacings * np.where(sizes > 0, sizes, np.inf).min(axis=0) / sizes.max(axis=0)

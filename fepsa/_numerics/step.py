@@ -25,13 +25,16 @@ def trust_region_step(
         guess = np.zeros(model.owners.size)
     if sides:
         wider = model.constrained(sides[0])
-        output, row = wider.inequalities, wider.firsts[wider.inequalities]
-        sizes, guess = inserted(sizes, output, 1.0), inserted(guess, row, 0.0)
+        output = wider.inequalities
+        row = wider.firsts[wider.inequalities]
+        sizes = inserted(sizes, output, 1.0)
+        guess = inserted(guess, row, 0.0)
         s, multipliers = trust_region_step(wider, sizes, box, grid, sides[1:], guess, kinks)
         return Step(s, np.delete(multipliers, row))
     if kinks is not None and (kinks := kinks.within(np.maximum(box[1], -box[0]))).kink.size:
         wider, sizes = epigraph(model, sizes, kinks)
-        extra, split = wider.gradients.shape[1] - grid.size, model.inequalities + 1
+        extra = wider.gradients.shape[1] - grid.size
+        split = model.inequalities + 1
         box = (
             np.append(box[0], np.zeros(extra)),
             np.append(box[1], np.full(extra, 10.0 * grid.size)),

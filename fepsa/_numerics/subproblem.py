@@ -51,7 +51,8 @@ def minimise(model: Quadratics, sizes: Array, lower: Array, upper: Array, guess:
     )
     to_unit = sizes[model.owners[rows[1:]]] / sizes[0]
 
-    origin, multipliers = np.clip(0.0, lower, upper), np.zeros(model.owners.size)
+    origin = np.clip(0.0, lower, upper)
+    multipliers = np.zeros(model.owners.size)
     s, found = _descend(unit, lower, upper, guess[rows[1:]] * to_unit, origin)
     if unit.violation(unit.rows_at(s)) > _SATISFIED:
         s, found = _descend_after_restoring(unit, lower, upper, origin)
@@ -63,11 +64,13 @@ def _minimise_largest(
     model: Quadratics, sizes: Array, lower: Array, upper: Array, guess: Array
 ) -> Step:
     """Where f has several rows, minimise one more variable t that is at least each of them."""
-    n, of_f = lower.size, np.concatenate([[False], model.owners == 0])
+    n = lower.size
+    of_f = np.concatenate([[False], model.owners == 0])
     values = np.concatenate([[0.0], model.values])
     values[of_f] -= values[of_f].max()
     gradients = np.pad(model.gradients, ((1, 0), (0, 1)))
-    gradients[0, n], gradients[of_f, n] = sizes[0], -sizes[0]
+    gradients[0, n] = sizes[0]
+    gradients[of_f, n] = -sizes[0]
     hessians = np.pad(model.hessians, ((1, 0), (0, 1), (0, 1)))
     owners = np.concatenate([[0], model.owners + 1])
     s, multipliers = minimise(
@@ -99,8 +102,11 @@ def _descend(
     model: Quadratics, lower: Array, upper: Array, multipliers: Array, s: Array
 ) -> tuple[Array, Array]:
     """SQP with a line search. It stops where the linearised constraints cannot be met."""
-    qp, is_equality = ElasticQP(model, _STIFF), model.owners[1:] > model.inequalities
-    values, damping, penalty = model.rows_at(s), 0.0, 0.0
+    qp = ElasticQP(model, _STIFF)
+    is_equality = model.owners[1:] > model.inequalities
+    values = model.rows_at(s)
+    damping = 0.0
+    penalty = 0.0
     violation = model.violation(values)
     for _ in range(12):
         jacobian = model.gradients + model.hessians @ s
@@ -109,14 +115,17 @@ def _descend(
         root = _inverse_root(hessian, normals, (s <= lower) | (s >= upper), damping)
         d, new = qp.solve(root, values, jacobian, lower - s, upper - s)
         linear = values + jacobian @ d
-        if (promised := model.violation(linear)) > _STIFF:
+        promised = model.violation(linear)
+        if promised > _STIFF:
             break
         penalty = max(2 * float(np.abs(new).sum()), 0.5 * penalty, 1e-3)
         gain = values[0] - linear[0] + penalty * (violation - promised)
         length = np.abs(d).max()
         if length <= 1e-3 * np.abs(s).max() + 1e-12 or gain <= 0:
             return s + d * (length < 1e-2), new
-        merit, bend, share = values[0] + penalty * violation, None, 1.0
+        merit = values[0] + penalty * violation
+        bend = None
+        share = 1.0
         for _ in range(8):
             move = share * (d if bend is None else d + share * bend)
             trial = np.minimum(np.maximum(s + move, lower), upper)
@@ -137,32 +146,40 @@ def _descend(
         else:
             return s, new
         damping = 0.1 * damping if share == 1 else max(damping, 0.3 * gain / (d @ d) / share)
-        s, values, multipliers = trial, reached, new
+        s = trial
+        values = reached
+        multipliers = new
     return s, multipliers
 
 
 def _restore(model: Quadratics, lower: Array, upper: Array, s: Array) -> Array:
     """Newton's method on the squared violation."""
-    qp, multipliers = ElasticQP(model, 1.0), np.zeros(model.owners.size - 1)
-    values, damping = model.rows_at(s), _FLATTEST
+    qp = ElasticQP(model, 1.0)
+    multipliers = np.zeros(model.owners.size - 1)
+    values = model.rows_at(s)
+    damping = _FLATTEST
     for _ in range(8):
-        if (before := model.violation(values)) < 0.01 * _SATISFIED:
+        before = model.violation(values)
+        if before < 0.01 * _SATISFIED:
             break
         jacobian = model.gradients + model.hessians @ s
         jacobian[0] = 0.0
         hessian = _lagrangian_hessian(model, 0.0, multipliers)
         root = _inverse_root(hessian, jacobian[:0], np.zeros(s.size, bool), damping)
         d, new = qp.solve(root, values, jacobian, lower - s, upper - s)
-        had_curvature, multipliers = multipliers.any(), new
+        had_curvature = multipliers.any()
+        multipliers = new
         for share in (1.0, 0.4, 0.1, 0.02):
             reached = model.rows_at(s + share * d)
-            if (after := model.violation(reached)) < before:
+            after = model.violation(reached)
+            if after < before:
                 break
         else:
             if had_curvature:
                 break
             continue
-        s, values = s + share * d, reached
+        s = s + share * d
+        values = reached
         if share == 1 and before - after < 1e-3 * min(before, 1):
             break
         if share == 1:

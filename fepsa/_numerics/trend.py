@@ -17,7 +17,8 @@ _PRIORS = 10.0 ** np.arange(-4, 13, 0.5)
 
 def spread_out(points: Array, gap: float) -> Indices:
     """The rows that are left if each point in turn removes the later ones within `gap` of it."""
-    tree, is_left = KDTree(points), np.ones(len(points), dtype=bool)
+    tree = KDTree(points)
+    is_left = np.ones(len(points), dtype=bool)
     for row, point in enumerate(points):
         if is_left[row]:
             is_left[tree.query_ball_point(point, gap)] = False
@@ -27,17 +28,20 @@ def spread_out(points: Array, gap: float) -> Indices:
 
 def fit_trend(offsets: Array, values: Array, inequalities: int) -> Quadratics:
     """Fit each column of `values`, which are f, the inequalities and the equalities."""
-    (count, n), k = offsets.shape, values.shape[1]
+    count, n = offsets.shape
+    k = values.shape[1]
     i, j = np.triu_indices(n)
     free = np.column_stack([np.ones(count), offsets, np.sum(offsets**2, axis=1)])
-    products, inverse = offsets[:, i] * offsets[:, j], np.linalg.pinv(free)
+    products = offsets[:, i] * offsets[:, j]
+    inverse = np.linalg.pinv(free)
     mean = values.mean(axis=0)
     size = np.abs(values - mean).max(axis=0) + 1e-300
     y = (values - mean) / size
     left, curved = (a - free @ (inverse @ a) for a in (y, products))
 
     u, singular, axes = np.linalg.svd(curved, full_matrices=False)
-    seen, swell = u.T @ left, 1 + _PRIORS[:, None] * singular**2
+    seen = u.T @ left
+    swell = 1 + _PRIORS[:, None] * singular**2
     misfit = np.sum((left - u @ seen) ** 2, axis=0) + (1 / swell) @ seen**2 + 1e-28
     costs = (count - n - 2) * np.log(misfit) + np.log(swell).sum(axis=1)[:, None]
     best = costs.argmin(axis=0)

@@ -53,7 +53,8 @@ def legend(ax: "Axes") -> None:
 def frame_objective(ax: "Axes", shown: Array, others: Array) -> None:
     """Fit the y-axis to `shown` and the bulk of `others`, whose outliers would flatten it."""
     values = np.concatenate([shown, np.quantile(others, [0.1, 0.9], method="nearest")])
-    if (span := np.ptp(values)) > 1e-12 * np.abs(values).max():
+    span = np.ptp(values)
+    if span > 1e-12 * np.abs(values).max():
         ax.set_ylim(values.min() - 0.08 * span, values.max() + 0.08 * span)
 
 

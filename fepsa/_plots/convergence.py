@@ -30,8 +30,10 @@ def convergence(result: Result, quantity: Quantity = "all", *, ax: "Axes | None"
     check_instance("result", result, Result)
     if quantity not in get_args(Quantity):
         raise ValueError(f"quantity must be one of {get_args(Quantity)}, got {quantity!r}")
-    ax, history = canvas.axes_or_new(ax), result.history
-    best, name = best_rows(history), canvas.objective_of(history)[0]
+    ax = canvas.axes_or_new(ax)
+    history = result.history
+    best = best_rows(history)
+    name = canvas.objective_of(history)[0]
     if quantity == "f":
         drawn = _draw_objective(ax, history, best)
     elif quantity == "violation":
@@ -43,7 +45,8 @@ def convergence(result: Result, quantity: Quantity = "all", *, ax: "Axes | None"
         drawn = _log_line(ax, gap, canvas.FEASIBLE, f"|{name} - final {name}|")
         drawn |= _log_line(ax, history.maxcv[best], canvas.INFEASIBLE, "violation")
         drawn |= _draw_step(ax, history)
-    if failed := [row + 1 for row in history.failures]:
+    failed = [row + 1 for row in history.failures]
+    if failed:
         ax.vlines(
             failed, 0, 0.03, canvas.FAILED, transform=ax.get_xaxis_transform(), label="failed"
         )
@@ -64,11 +67,14 @@ def _best_objective(history: History, best: Indices) -> Array:
 
 
 def _draw_objective(ax: "Axes", history: History, best: Indices) -> bool:
-    if not (usable := succeeded(history)).any():
+    usable = succeeded(history)
+    if not usable.any():
         return False
-    counts, line = np.arange(1.0, len(history) + 1), _best_objective(history, best)
+    counts = np.arange(1.0, len(history) + 1)
+    line = _best_objective(history, best)
     f = history.objectives[:, 0]
-    feasible, infeasible = history.feasible, usable & ~history.feasible
+    feasible = history.feasible
+    infeasible = usable & ~history.feasible
     canvas.dots(ax, counts[feasible], f[feasible], canvas.FEASIBLE, "feasible")
     canvas.dots(ax, counts[infeasible], f[infeasible], canvas.INFEASIBLE, "infeasible")
     ax.step(counts, line, where="post", color=canvas.INK, label="best point")
@@ -77,7 +83,8 @@ def _draw_objective(ax: "Axes", history: History, best: Indices) -> bool:
 
 
 def _draw_violation(ax: "Axes", history: History, best: Indices) -> bool:
-    if not (rows := np.flatnonzero((history.maxcv > 0) & np.isfinite(history.maxcv))).size:
+    rows = np.flatnonzero((history.maxcv > 0) & np.isfinite(history.maxcv))
+    if not rows.size:
         return False
     ax.set_yscale("log")
     canvas.dots(ax, (rows + 1).astype(float), history.maxcv[rows], canvas.INFEASIBLE, "evaluations")
@@ -86,7 +93,8 @@ def _draw_violation(ax: "Axes", history: History, best: Indices) -> bool:
 
 
 def _draw_step(ax: "Axes", history: History) -> bool:
-    if not (generations := list(history.generations)):
+    generations = list(history.generations)
+    if not generations:
         return False
     ax.set_yscale("log")
     counts = [0, *(one.evaluations for one in generations)]
@@ -97,7 +105,8 @@ def _draw_step(ax: "Axes", history: History) -> bool:
 
 def _log_line(ax: "Axes", values: Array, colour: str, label: str) -> bool:
     """Each value holds until the next evaluation. A logarithmic axis has no place for 0."""
-    if not (visible := np.isfinite(values) & (values > 0)).any():
+    visible = np.isfinite(values) & (values > 0)
+    if not visible.any():
         return False
     ax.set_yscale("log")
     counts = np.arange(1, len(values) + 2).repeat(2)[1:-1]

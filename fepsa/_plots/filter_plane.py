@@ -49,7 +49,8 @@ def filter_plane(result: Result, *, ax: "Axes | None" = None) -> "Axes":
     canvas.frame_objective(ax, front_f, f)
     bottom, top = ax.get_ylim()
     worst = top if sign > 0 else bottom
-    edge_h, edge_f = np.r_[front_h[0], front_h, right], np.r_[worst, front_f, front_f[-1]]
+    edge_h = np.r_[front_h[0], front_h, right]
+    edge_f = np.r_[worst, front_f, front_f[-1]]
     ax.step(edge_h, edge_f, where="post", color=canvas.INK, linewidth=1, label="filter")
     ax.fill_between(edge_h, edge_f, worst, step="post", color="0.92", zorder=0, label="dominated")
     ax.set_ylim(bottom, top)

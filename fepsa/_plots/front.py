@@ -22,7 +22,9 @@ def front(result: Front, *, ax: "Axes | None" = None) -> "Axes":
         ax: Where to draw; a new figure by default.
     """
     check_instance("result", result, Front)
-    ax, fun, names = canvas.axes_or_new(ax), result.fun, result.objectives
+    ax = canvas.axes_or_new(ax)
+    fun = result.fun
+    names = result.objectives
     colour = canvas.FEASIBLE if result.feasible else canvas.INFEASIBLE
     label = "front" if result.feasible else "least violating points"
     if not len(result):
@@ -47,7 +49,8 @@ def front(result: Front, *, ax: "Axes | None" = None) -> "Axes":
 
 def _draw_parallel(ax: "Axes", result: Front, colour: str) -> None:
     fun = result.fun
-    low, high = fun.min(axis=0), fun.max(axis=0)
+    low = fun.min(axis=0)
+    high = fun.max(axis=0)
     ax.plot(((fun - low) / np.where(high > low, high - low, 1)).T, color=colour, alpha=0.3, lw=0.8)
     for column in range(low.size):
         ax.axvline(column, color=canvas.INK, linewidth=0.8)

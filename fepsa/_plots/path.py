@@ -76,10 +76,12 @@ def path(
     if resolution == 1:
         raise ValueError("resolution must be 0, or at least 2, got 1")
     job = Job(problem, read_catch(catch))
-    history, free = result.history, result.space.free
+    history = result.history
+    free = result.space.free
     if free.size != 2:
         raise ProblemError(f"expected a problem with 2 free variables to draw, got {free.size}")
-    xy, usable = history.x[:, free], succeeded(history)
+    xy = history.x[:, free]
+    usable = succeeded(history)
     trail = xy[np.unique(best_rows(history))]
     low, high = _surround(result, xy, trail) if window is None else _read_window(window)
     ax = canvas.axes_or_new(ax)
@@ -112,10 +114,12 @@ def _read_window(window: BoundsLike) -> tuple[Array, Array]:
 
 
 def _surround(result: Result, xy: Array, trail: Array) -> tuple[Array, Array]:
-    space, free = result.space, result.space.free
+    space = result.space
+    free = result.space.free
     bulk = np.quantile(xy, [0.02, 0.98], axis=0, method="nearest") if len(xy) else xy
     shown = np.vstack([result.x[free], trail, bulk])
-    low, high = shown.min(axis=0), shown.max(axis=0)
+    low = shown.min(axis=0)
+    high = shown.max(axis=0)
     margin = np.maximum(_MARGIN * (high - low), space.scale[free] / 2)
     # A little past the bounds, so that a point on one is not cut in half.
     slack = 0.03 * np.minimum(high - low + 2 * margin, space.upper[free] - space.lower[free])
@@ -158,7 +162,8 @@ def _draw_problem(ax: "Axes", job: Job, result: Result, ticks: Array) -> None:
         excess = np.ma.masked_array(worst[rows], failed)
         _shade(ax, a, b, excess, canvas.FEASIBLE, label)
     equalities = [np.ma.masked_array(column[rows], failed) for column in survey.c_eq.T]
-    if crossing := [values for values in equalities if values.min() < 0 < values.max()]:
+    crossing = [values for values in equalities if values.min() < 0 < values.max()]
+    if crossing:
         for values in crossing:
             ax.contour(a, b, values, [0], colors=canvas.FEASIBLE, linewidths=1.5, zorder=1)
         ax.plot([], [], color=canvas.FEASIBLE, label="equality holds")
@@ -166,7 +171,8 @@ def _draw_problem(ax: "Axes", job: Job, result: Result, ticks: Array) -> None:
 
 def _worst_inequality(c: Array, tolerances: Array) -> Array:
     """For each row, a number that is 0 or less where every inequality is within its tolerance."""
-    if not (m := c.shape[1]):
+    m = c.shape[1]
+    if not m:
         return -np.ones(len(c))
     excess = c - np.pad(tolerances, (0, m))[:m]  # a run of failures may know too few constraints
     # At a common size, so that no constraint's unit bends another's edge between grid points.

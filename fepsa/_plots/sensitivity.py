@@ -11,7 +11,8 @@ from .canvas import INK, axes_or_new, note
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_ROWS, _MOST_WRITTEN = 20, 10
+_MOST_ROWS = 20
+_MOST_WRITTEN = 10
 """So many outputs are drawn, and the slopes are written out for up to so many variables."""
 
 
@@ -29,7 +30,9 @@ def sensitivity(effects: Sensitivity, *, ax: "Axes | None" = None) -> "Axes":
         The axes.
     """
     check_instance("effects", effects, Sensitivity)
-    ax, rows, columns = axes_or_new(ax), effects._shown[:_MOST_ROWS], effects._moving
+    ax = axes_or_new(ax)
+    rows = effects._shown[:_MOST_ROWS]
+    columns = effects._moving
     if not columns.size:
         note(ax, "No variable is both real and free")
         return ax

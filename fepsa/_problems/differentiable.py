@@ -46,10 +46,12 @@ class DifferentiableProblem(Problem):
         Returns:
             grad h. It is NaN where the chain rule does not give one, as for `L1` on the boundary.
         """
-        outputs = outputs_at(self, point := real_array(x, "x"))
+        point = real_array(x, "x")
+        outputs = outputs_at(self, point)
         if outputs.failure is not None:
             raise ProblemError(f"h has no gradient where the evaluation fails: {outputs.failure}")
-        c, c_eq = outputs.c, outputs.c_eq
+        c = outputs.c
+        c_eq = outputs.c_eq
         slopes = violation_slopes(aggregator, violations(c, c_eq))
         if slopes is None:
             raise ComponentError._of(aggregator, "has no derivative, so h has no known gradient")

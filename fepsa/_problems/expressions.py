@@ -13,7 +13,8 @@ from .formulas.precise import precise_value
 from .formulas.slopes import partials
 from .formulas.tape import Tape
 
-_NEAR, _FAR = 1e-12, 1e-6
+_NEAR = 1e-12
+_FAR = 1e-6
 """Relative offsets. Between them a continuous function's change shrinks, and a jump does not."""
 
 
@@ -21,13 +22,15 @@ class Compiled:
     """Expressions as one vectorised function."""
 
     def __init__(self, expressions: Sequence[Any], variables: Sequence[Any]) -> None:
-        self._expressions, self._variables = [sympy.S(e) for e in expressions], variables
+        self._expressions = [sympy.S(e) for e in expressions]
+        self._variables = variables
         self._tape = Tape(self._expressions, variables)
 
     def __call__(self, points: Array) -> Array:
         """A row of values for each point, with NaN where SymPy has no real one."""
         table = self._tape(points)
-        if not (finite := np.isfinite(table)).all():
+        finite = np.isfinite(table)
+        if not finite.all():
             for row, column in np.argwhere(~finite):
                 point = dict(zip(self._variables, points[row], strict=True))
                 table[row, column] = precise_value(self._expressions[column], point)
@@ -59,5 +62,6 @@ def jumps(table: Array) -> Any:
     """Which outputs are discontinuous, from their values of shape (probes, outputs, parts)."""
     with np.errstate(invalid="ignore"):
         changes = np.nan_to_num(np.abs(table[1:] - table[0]), nan=0.0).max(axis=2)
-    near, far = changes[:2].max(axis=0), changes[2:].max(axis=0)
+    near = changes[:2].max(axis=0)
+    far = changes[2:].max(axis=0)
     return (near > far / 2) & (near > _NEAR * np.abs(table[0]).max(axis=1))

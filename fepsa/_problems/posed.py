@@ -19,7 +19,8 @@ from .problem import Problem, check_is_problem
 
 StartLike: TypeAlias = ArrayLike | Mapping[str, Any] | Iterable[Mapping[str, Any]]
 
-_COARSEST, _PAST_A_BOUND = 0.05, 0.005
+_COARSEST = 0.05
+_PAST_A_BOUND = 0.005
 """The most that rounding moves a variable: as a share of its range, and beyond that of its size."""
 
 
@@ -35,9 +36,13 @@ class Posed:
 
     def __init__(self, problem: Problem, x0: StartLike | None) -> None:
         check_is_problem(problem)
-        self.given, self._posing = problem, (posing := problem._as_posed(x0))
-        self.problem, self.simulation = posing.problem, posing.simulation
-        self.judge, self.limits = posing.judge, posing.limits
+        self.given = problem
+        posing = problem._as_posed(x0)
+        self._posing = posing
+        self.problem = posing.problem
+        self.simulation = posing.simulation
+        self.judge = posing.judge
+        self.limits = posing.limits
         self.objectives = len(self.judge.goal.objectives) if self.judge else 1
 
     @property
@@ -76,10 +81,12 @@ class Posed:
         try:
             point = self._encoded(x, space)
         except ProblemError:  # rounding may have taken it past a bound
-            if (source := self._rounded_to(x, candidates, _PAST_A_BOUND)) is None:
+            source = self._rounded_to(x, candidates, _PAST_A_BOUND)
+            if source is None:
                 raise
             return source, source
-        if (source := self._source_of(x, space, candidates)) is None:
+        source = self._source_of(x, space, candidates)
+        if source is None:
             return point, None
         # A logarithm may come back with another last digit.
         is_same = self.judge is not None and np.allclose(source, point, 1e-15, 1e-15)
@@ -87,7 +94,8 @@ class Posed:
 
     def _source_of(self, x: Any, space: Space, candidates: Array) -> Array | None:
         """The candidate that gives x if it is written with fewer digits, and the most of them."""
-        point, widths = self._encoded(x, space), space.upper - space.lower
+        point = self._encoded(x, space)
+        widths = space.upper - space.lower
         sizes = np.where(np.isfinite(widths), widths, np.maximum(np.abs(point), space.scale))
         gaps = (np.abs(candidates - point) / np.where(sizes > 0, sizes, 1.0)).max(axis=1)
         near = np.argsort(gaps, kind="stable")[: np.count_nonzero(gaps <= _COARSEST)]
@@ -98,7 +106,8 @@ class Posed:
     def _rounded_to(self, x: Any, candidates: Array, most: float) -> Array | None:
         is_named = self.judge is not None and isinstance(x, Mapping)
         given = {name_of(name): x[name] for name in x} if is_named else {"": x}
-        source, least = None, np.inf
+        source = None
+        least = np.inf
         for one in candidates:
             theirs = self.judge.variables.decode(one) if self.judge and is_named else {"": one}
             reals = [name for name, value in theirs.items() if _is_real(value)]
@@ -115,7 +124,8 @@ class Posed:
                 return None
             error = rounding_error(told, exact)
             if error < least and np.all(abs(told - exact) / most <= abs(exact)):
-                source, least = np.array(one), error
+                source = np.array(one)
+                least = error
         return source
 
     def _encoded(self, x: Any, space: Space) -> Array:
@@ -123,7 +133,8 @@ class Posed:
             if not isinstance(x, Mapping):
                 raise ProblemError(f"expected the variables in a dict, got {describe(x)}")
             return space.project(self.judge.variables.encode(x, "the point that was told"))
-        point, n = np.atleast_1d(real_array(x, "x")), space.lower.size
+        point = np.atleast_1d(real_array(x, "x"))
+        n = space.lower.size
         if point.shape not in ((n,), (1, n)):
             raise ProblemError(f"expected one point of shape ({n},), got {point.shape}")
         point = point.ravel()

@@ -48,13 +48,15 @@ def read_relation(given: Any, what: str, *, may_be_complex: bool = False) -> Rel
             f"{what} is already {given}. Write sympy.Eq(a, b) for a == b, and leave "
             "out a relation that SymPy can decide from the symbols' assumptions"
         )
-    formula, is_equality = given, isinstance(given, sympy.Eq)
+    formula = given
+    is_equality = isinstance(given, sympy.Eq)
     if isinstance(given, sympy.Piecewise) and _gives_truths(given):
         cases = [
             (None if case is sympy.true else read_relation(case, what, may_be_complex=True), holds)
             for case, holds in given.args
         ]
-        if len(kinds := {case.is_equality for case, _ in cases if case}) > 1:
+        kinds = {case.is_equality for case, _ in cases if case}
+        if len(kinds) > 1:
             raise ProblemError(f"{what} has both equalities and inequalities; state them apart")
         is_equality = True in kinds
         met = 0 if is_equality else -1

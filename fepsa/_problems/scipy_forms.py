@@ -45,7 +45,8 @@ class Constraint:
             )
 
     def values(self, x: Array) -> Array | Failure:
-        if isinstance(returned := self.function(x.copy(), *self.args), Failure):
+        returned = self.function(x.copy(), *self.args)
+        if isinstance(returned, Failure):
             return returned
         values = read_vector(returned, self.name)
         if not self.takes_booleans and np.asarray(returned).dtype == bool:
@@ -73,7 +74,8 @@ class Constraint:
             equal = np.flatnonzero(lower == upper)
             below = np.flatnonzero((lower > -np.inf) & (lower < upper))
             above = np.flatnonzero((upper < np.inf) & (lower < upper))
-            rows, limits = np.concatenate([below, above]), np.append(lower[below], upper[above])
+            rows = np.concatenate([below, above])
+            limits = np.append(lower[below], upper[above])
             signs = np.repeat([-1.0, 1.0], [below.size, above.size])
             hard = np.broadcast_to(self.hard, count)[rows]
             self._sides[count] = [
@@ -118,25 +120,30 @@ class ScipyFunctions:
 
     def values(self, x: Array, read: Callable[[object], Any]) -> list[Any] | Failure:
         """What `read` makes of the objective's return, and then each constraint's own values."""
-        values, hard = [], NO_VALUES
+        values = []
+        hard = NO_VALUES
         for constraint in self.hard:
-            if isinstance(found := constraint.values(x), Failure):
+            found = constraint.values(x)
+            if isinstance(found, Failure):
                 return Failure(found.reason)
             values.append(found)
             hard = np.concatenate([hard, constraint.parts(found)[0]])
         if not np.all(hard <= 0):
             return Failure(HARD_IS_VIOLATED, c=hard)
-        if isinstance(returned := self.objective(x.copy(), *self.args), Failure):
+        returned = self.objective(x.copy(), *self.args)
+        if isinstance(returned, Failure):
             return Failure(returned.reason, c=hard)
         values.insert(0, read(returned))
         for constraint in self.soft:
-            if isinstance(found := constraint.values(x), Failure):
+            found = constraint.values(x)
+            if isinstance(found, Failure):
                 return Failure(found.reason, c=hard)
             values.append(found)
         return values
 
     def __call__(self, x: Array) -> Returned:
-        if isinstance(values := self.values(x, _read_objective), Failure):
+        values = self.values(x, _read_objective)
+        if isinstance(values, Failure):
             return values
         parts = map(Constraint.parts, self.hard + self.soft, values[1:])
         hard, soft, equal = zip((NO_VALUES,) * 3, *parts, strict=True)
@@ -185,7 +192,8 @@ def _read_constraint(given: Any, name: str, n: int) -> Constraint:
 
 
 def _read_dict(given: Mapping[str, Any], name: str) -> Constraint:
-    if unknown := set(given) - {"type", "fun", "jac", "args"}:
+    unknown = set(given) - {"type", "fun", "jac", "args"}
+    if unknown:
         raise ProblemError(
             f"expected the keys type, fun, jac and args in {name}, got {sorted(map(str, unknown))}"
         )

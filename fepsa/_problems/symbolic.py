@@ -64,7 +64,8 @@ class SymbolicProblem(DifferentiableProblem):
     ) -> None:
         self.variables = _read_variables(variables)
         with refusing_depth(_IF_TOO_DEEP):
-            known, f = frozenset(self.variables), read_formula(objective, "the objective")
+            known = frozenset(self.variables)
+            f = read_formula(objective, "the objective")
             _check_symbols(f, "the objective", known)
             c: list[Any] = []
             c_eq: list[Any] = []
@@ -74,11 +75,13 @@ class SymbolicProblem(DifferentiableProblem):
             self._given = (f, *c, *c_eq)
             self._values(np.empty((0, len(known))))  # so that what has no value is refused here
         self.objective = _done(f)
-        self.inequalities, self.equalities = tuple(map(_done, c)), tuple(map(_done, c_eq))
+        self.inequalities = tuple(map(_done, c))
+        self.equalities = tuple(map(_done, c_eq))
         n = len(self.variables)
         # Bounds for every variable, even absent ones, tell the solver what n is.
         self.bounds = list(zip(*(side.tolist() for side in read_bounds(bounds, n)), strict=True))
-        self.integrality, self.granularity = integrality, granularity
+        self.integrality = integrality
+        self.granularity = granularity
 
     def evaluate(self, x: ArrayLike) -> tuple[Array, Array, Array]:
         """Return (f, c, c_eq) at one point, or at each row of x."""
@@ -167,7 +170,8 @@ class SymbolicProblem(DifferentiableProblem):
         return values, [[at_point(partial) for partial in row] for row in self._values.partials]
 
     def _read_points(self, x: ArrayLike, dimensions: tuple[int, ...]) -> Array:
-        points, n = real_array(x, "x"), len(self.variables)
+        points = real_array(x, "x")
+        n = len(self.variables)
         if points.ndim not in dimensions or points.shape[-1] != n:
             raise ProblemError(f"expected a point of {n} variables, got shape {points.shape}")
         return points
@@ -176,7 +180,8 @@ class SymbolicProblem(DifferentiableProblem):
 def _read_variables(variables: Any) -> tuple[Any, ...]:
     if isinstance(variables, set | frozenset):
         raise ProblemError("expected the variables in a list, since a set has no order")
-    if not (symbols := tuple(listed(variables))):
+    symbols = tuple(listed(variables))
+    if not symbols:
         raise ProblemError("expected at least one variable, got none")
     seen = set()
     for symbol in symbols:
@@ -193,7 +198,8 @@ def _read_variables(variables: Any) -> tuple[Any, ...]:
 
 
 def _check_symbols(value: Any, what: str, variables: frozenset[Any]) -> None:
-    if strangers := sorted(map(str, _symbols_of(value) - variables)):
+    strangers = sorted(map(str, _symbols_of(value) - variables))
+    if strangers:
         is_namesake = set(strangers) & set(map(str, variables))
         hint = "; a symbol with other assumptions is another symbol" if is_namesake else ""
         raise ProblemError(

@@ -171,7 +171,8 @@ class Solver(Composition):
 def _with_several_objectives(
     problem: Problem, x0: StartLike | None, options: StartOptions, instead: str
 ) -> Posed:
-    if (posed := Posed(problem, x0)).objectives == 1:
+    posed = Posed(problem, x0)
+    if posed.objectives == 1:
         raise ProblemError(
             f"the problem has one objective; call Solver.{instead}, or say that it has several, as "
             "in FunctionProblem(function, objectives=2)"
@@ -182,7 +183,8 @@ def _with_several_objectives(
 
 
 def _with_one_objective(problem: Problem, x0: StartLike | None, instead: str) -> Posed:
-    if (posed := Posed(problem, x0)).objectives > 1:
+    posed = Posed(problem, x0)
+    if posed.objectives > 1:
         raise ProblemError(
             f"the problem has {posed.objectives} objectives; call Solver.{instead} for the "
             "trade-off between them"

@@ -49,6 +49,8 @@ def real_array(value: object, what: str) -> Array:
 def number_array(value: object, what: str) -> NDArray[Any]:
     """As `real_array`, but truth values and complex numbers stay what they are."""
     with suppress(TypeError, ValueError, OverflowError):
-        if (kind := (array := np.array(value)).dtype.kind) in "bc" and not np.ma.is_masked(value):
+        array = np.array(value)
+        kind = array.dtype.kind
+        if kind in "bc" and not np.ma.is_masked(value):
             return array if kind == "b" else array.astype(complex)
     return real_array(value, what)

@@ -26,7 +26,8 @@ def read_bounds(bounds: "BoundsLike | None", n: int | None) -> tuple[Array, Arra
     if not lower.size:
         raise ProblemError("expected bounds for at least one variable, got none")
     if n is not None and lower.size == 1:  # SciPy applies a single pair to every variable
-        lower, upper = np.repeat(lower, n), np.repeat(upper, n)
+        lower = np.repeat(lower, n)
+        upper = np.repeat(upper, n)
     if n is not None and lower.size != n:
         raise ProblemError(f"expected bounds for {n} variables, got {lower.size}")
     for i in np.flatnonzero(~(lower <= upper) | (lower == np.inf) | (upper == -np.inf)):

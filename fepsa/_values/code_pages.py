@@ -25,7 +25,8 @@ def marked_encoding(content: bytes) -> str | None:
 
 def encoding_of(content: bytes) -> str:
     """Text that is not Unicode is in the machine's own code page, or else in the Western one."""
-    if marked := marked_encoding(content):
+    marked = marked_encoding(content)
+    if marked:
         return marked
     even, odd = (content[first:_SNIFFED:2].count(0) for first in (0, 1))
     if len(content) % 2 == 0 and abs(even - odd) > len(content[:_SNIFFED]) / 4:

@@ -31,13 +31,16 @@ def polar_part(generators: Array, vector: Array) -> Array:
     """
     if not len(generators):
         return vector
-    rows, limit = unit_rows(generators), 30 * sum(generators.shape)
+    rows = unit_rows(generators)
+    limit = 30 * sum(generators.shape)
     weights, _ = nnls(rows.T, vector, maxiter=limit)
-    rest, size = vector - weights @ rows, np.max(np.abs(vector), initial=0.0)
+    rest = vector - weights @ rows
+    size = np.max(np.abs(vector), initial=0.0)
     if np.max(rows @ rest) > _TOLERANCE * size or weights.max() > size / _TOLERANCE:
         # Among dependent rows, NNLS can take rounding error for a way out and give it a huge
         # weight. A slight penalty on the weights rules that out; a second pass undoes its bias.
-        damped, weights = np.vstack([rows.T, _DAMPING * np.eye(len(rows))]), np.zeros(len(rows))
+        damped = np.vstack([rows.T, _DAMPING * np.eye(len(rows))])
+        weights = np.zeros(len(rows))
         for _ in range(2):
             weights = nnls(damped, np.concatenate([vector, _DAMPING * weights]), maxiter=limit)[0]
         rest = vector - weights @ rows
@@ -61,7 +64,8 @@ def spans_by_structure(directions: Array) -> bool:
     up, down = (np.any(side(directions, 0)[is_axis], axis=0) for side in (np.greater, np.less))
     if (up | down).all():
         # An axis that is there one way only needs a direction that opposes all such at once.
-        one_way, signs = up != down, np.where(up, 1.0, -1.0)
+        one_way = up != down
+        signs = np.where(up, 1.0, -1.0)
         opposed = (np.all((row * signs)[one_way] < 0) for row in directions)
         if not one_way.any() or any(opposed):
             return True

@@ -62,7 +62,8 @@ class Variables:
         declared: dict[str, Variable] = {}
         kinds: dict[str, Variable] = {}
         for key, kind in given.items():
-            if not isinstance(name := name_of(key), str) or not name:
+            name = name_of(key)
+            if not isinstance(name, str) or not name:
                 raise ProblemError(f"expected text as the name of a variable, got {describe(key)}")
             if not isinstance(kind, Variable):
                 raise ProblemError(
@@ -83,8 +84,10 @@ class Variables:
         kinds: dict[str, Variable] = dict.fromkeys(names, Real())
         declared: dict[str, Variable] = {}
         for stem, group in itertools.groupby(kinds, lambda name: _ENTRY.sub("", name)):
-            entries, shape = list(group), None
-            if last := _ENTRY.search(entries[-1]):
+            entries = list(group)
+            shape = None
+            last = _ENTRY.search(entries[-1])
+            if last:
                 shape = tuple(int(i) + 1 for i in last[1].split(","))
             if shape and math.prod(shape) == len(entries) and _entry_names(stem, shape) == entries:
                 declared[stem] = Real(shape=shape)
@@ -174,11 +177,14 @@ class Variables:
         """The inverse of `grouped`. One value stands for all entries, and other names are kept."""
         entries: dict[str, Any] = {}
         for key, value in values.items():
-            if (kind := self.declared.get(name := name_of(key))) is None or not kind.shape:
+            name = name_of(key)
+            kind = self.declared.get(name)
+            if kind is None or not kind.shape:
                 entries[name] = value
                 continue
             names = _entry_names(name, kind.shape)
-            if (each := _leaves(value, kind.shape)) is None:
+            each = _leaves(value, kind.shape)
+            if each is None:
                 raise ProblemError(
                     f"in {what}, {name} = {describe(value)} does not have the shape {kind.shape}"
                 )
@@ -214,7 +220,8 @@ class Variables:
 
     def located(self, entries: Mapping[str, Any]) -> tuple[Array, dict[str, str]]:
         """The point, and what is wrong with each entry that applies. Those are left mid-range."""
-        x, flaws = self._resting.copy(), {}
+        x = self._resting.copy()
+        flaws = {}
         for column, (name, kind) in enumerate(self.kinds.items()):
             try:
                 if name not in entries:
@@ -252,7 +259,8 @@ def _leaves(value: Any, shape: tuple[int, ...]) -> list[Any] | None:
 
 
 def _read_conditions(variables: Variables) -> Iterator[Condition]:
-    declared, columns = variables.declared, variables.columns
+    declared = variables.declared
+    columns = variables.columns
     needs = {name: list(map(name_of, kind.when)) for name, kind in declared.items()}
     try:
         order = [name for name in TopologicalSorter(needs).static_order() if name in declared]
@@ -268,7 +276,8 @@ def _read_conditions(variables: Variables) -> Iterator[Condition]:
                     f"{name!r} has a condition on {other!r}, which is not a single Choice; "
                     + suggestion(other, choices, "choices")
                 )
-            choice, positions = declared[other], set()
+            choice = declared[other]
+            positions = set()
             assert isinstance(choice, Choice)
             is_many = isinstance(given, list | tuple | set | frozenset | range)
             is_many &= label_of(given) not in map(label_of, choice.options)

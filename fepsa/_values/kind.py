@@ -146,7 +146,8 @@ class Ranged(Variable):
 
     def _inside(self, value: object) -> float:
         lower, upper = self._ends()
-        if not lower <= (number := finite(value)) <= upper:
+        number = finite(value)
+        if not lower <= number <= upper:
             raise ProblemError(f"is outside its range, {self.lower} to {self.upper}")
         return number
 

@@ -12,7 +12,8 @@ class OutputLayout:
     """One evaluation fixes it. Text and truth values are left out; a complex number takes two."""
 
     def __init__(self, outputs: Mapping[str, Any]) -> None:
-        self._outputs, arrays = outputs, {name: np.array(one) for name, one in outputs.items()}
+        self._outputs = outputs
+        arrays = {name: np.array(one) for name, one in outputs.items()}
         self._models = {name: one for name, one in arrays.items() if one.dtype.kind in "fic"}
 
     @property
@@ -28,7 +29,8 @@ class OutputLayout:
         """With NaN for an output that is missing, or has another shape."""
         parts = [np.empty(0)]
         for name, model in self._models.items():
-            value, kind = np.array(outputs.get(name, "")), np.result_type(model, float)
+            value = np.array(outputs.get(name, ""))
+            kind = np.result_type(model, float)
             if value.shape != model.shape or not np.can_cast(value.dtype, kind):
                 value = model * np.nan
             parts.append(np.ravel(value).astype(kind).view(float))

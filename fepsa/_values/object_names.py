@@ -8,7 +8,8 @@ from zlib import crc32
 
 _ADDRESS = re.compile(r" at 0x[0-9a-f]+", re.I)
 
-_DEPTH, _LONGEST = 3, 80
+_DEPTH = 3
+_LONGEST = 80
 """How far a name looks into an object, and the length beyond which it ends in a checksum."""
 
 _fixed: dict[int, tuple[str, object]] = {}
@@ -19,7 +20,8 @@ def object_name(value: object) -> str:
     """Its `__name__` or its text or, if that has an address, its class and attributes."""
     if id(value) in _fixed:
         return _fixed[id(value)][0]
-    if not _ADDRESS.search(text := str(getattr(value, "__name__", value))):
+    text = str(getattr(value, "__name__", value))
+    if not _ADDRESS.search(text):
         return text
     name = _described(value, _DEPTH)
     return name if len(name) <= _LONGEST else f"{name[:_LONGEST]}... {crc32(name.encode()):08x}"
@@ -30,7 +32,8 @@ def fix_names(options: Iterable[object]) -> None:
     taken: list[str] = []
     for option in options:
         if _ADDRESS.search(str(getattr(option, "__name__", option))):
-            taken.append(name := object_name(option))
+            name = object_name(option)
+            taken.append(name)
             try:
                 weakref.finalize(option, _fixed.pop, id(option), None)
                 held = None
@@ -43,7 +46,8 @@ def fix_names(options: Iterable[object]) -> None:
 def _described(value: Any, depth: int) -> str:
     if isinstance(value, set | frozenset):  # their order changes between processes
         return str(sorted(_described(one, depth) for one in value))
-    if not _ADDRESS.search(text := repr(value)) or not depth:
+    text = repr(value)
+    if not _ADDRESS.search(text) or not depth:
         return _ADDRESS.sub("", text)
     if isinstance(value, list | tuple):
         return f"({', '.join(_described(one, depth - 1) for one in value)})"

@@ -71,7 +71,8 @@ class Space:
 
     def _pinned(self, columns: Indices, x: Array) -> "Space":
         """With these variables fixed at their values in x."""
-        lower, upper = self.lower.copy(), self.upper.copy()
+        lower = self.lower.copy()
+        upper = self.upper.copy()
         lower[columns] = upper[columns] = x[columns]
         free = read_only(np.flatnonzero(lower < upper))
         return attrs.evolve(self, lower=read_only(lower), upper=read_only(upper), free=free)

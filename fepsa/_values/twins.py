@@ -22,11 +22,13 @@ def coordinate_of(kind: Variable, value: object) -> float:
 
 def first_twin(variables: Variables, x: Array) -> Array:
     """The point that stands for all those with the values of x."""
-    twin, is_idle = x.tolist(), variables.idle(x)
+    twin = x.tolist()
+    is_idle = variables.idle(x)
     for i, kind in enumerate(variables.kinds.values()):
         if isinstance(kind, Real) and not kind._spacing and not is_idle[i]:
             try:
-                z = coordinate_of(kind, value := kind._decode(twin[i]))
+                value = kind._decode(twin[i])
+                z = coordinate_of(kind, value)
             except ProblemError:  # outside its range
                 continue
             if kind._decode(z) == value and kind._range[0] <= z <= kind._range[1]:

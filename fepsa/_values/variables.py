@@ -86,7 +86,8 @@ class Real(Ranged):
                 return end
         value = math.pow(10.0, min(max(z, -_LARGEST_EXPONENT), _LARGEST_EXPONENT))
         typed = float(f"{value:.{_TYPED_DIGITS}g}")  # 2e-05, and not 2.0000000000000002e-05
-        value, (lower, upper) = typed if math.log10(typed) == z else value, self._ends()
+        value = typed if math.log10(typed) == z else value
+        lower, upper = self._ends()
         is_inside = self._range[0] <= z <= self._range[1]  # a known row may lie outside
         return min(max(value, lower), upper) if is_inside else value
 
@@ -213,7 +214,8 @@ class Levels(Variable):
 def _read_options(options: Iterable[object]) -> tuple[Any, ...]:
     if isinstance(options, set | frozenset):
         raise ProblemError("expected a list for Choice, since a set's order changes between runs")
-    fix_names(listed := _listed(options, "Choice"))
+    listed = _listed(options, "Choice")
+    fix_names(listed)
     labels = [label_of(option) for option in listed]
     for label in (label for i, label in enumerate(labels) if label in labels[:i]):
         raise ProblemError(f"two options of a Choice are both known as {label!r}")
@@ -248,7 +250,8 @@ class Choice(Variable):
 
     def _encode(self, value: object) -> float:
         labels = [label_of(option) for option in self.options]
-        if (label := label_of(value)) not in labels:
+        label = label_of(value)
+        if label not in labels:
             raise ProblemError(f"is not one of its options, {describe(labels)}")
         return float(labels.index(label))
 
@@ -275,6 +278,7 @@ def label_of(value: object) -> Label:
 def _listed(values: Iterable[Any], kind: str) -> list[Any]:
     if isinstance(values, str | bytes) or not isinstance(values, Iterable):
         raise ProblemError(f"expected a list for {kind}, got {describe(values)}")
-    if not (listed := [v.item() if isinstance(v, np.generic) else v for v in values]):
+    listed = [v.item() if isinstance(v, np.generic) else v for v in values]
+    if not listed:
         raise ProblemError(f"expected at least one value for {kind}, got none")
     return listed

@@ -40,7 +40,8 @@ def squares_of(posed: Posed) -> Squares | None:
     """The objective as a sum of squares, if it is written as one."""
     if posed.judge and isinstance(node := posed.judge.goal.objectives[0].node, SumOfLosses):
         return Squares(lambda _, outputs: outputs["residuals"], node)
-    return (found := posed.problem._residuals()) and Squares(found, SumOfLosses())
+    found = posed.problem._residuals()
+    return found and Squares(found, SumOfLosses())
 
 
 def spread_of(
@@ -60,7 +61,8 @@ def spread_of(
     axes = axes @ basis.T
     is_seen = values > _TOLD_APART * lengths(axes * (lengths(errors.T) / units + _FINEST))
     confounded = lengths(axes[~is_seen].T) > _INVOLVED
-    count, freedom = residuals.size, residuals.size - int(is_seen.sum())
+    count = residuals.size
+    freedom = residuals.size - int(is_seen.sum())
     _, first, second = loss.terms(residuals)
     correction = 1 + (count - freedom) / count * second.var() / second.mean() ** 2
     variance = (correction / second.mean()) ** 2 * first @ first / freedom if freedom else np.nan

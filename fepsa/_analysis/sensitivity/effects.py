@@ -13,7 +13,8 @@ from ..._values.arrays import Array, Indices
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_ROWS, _MOST_COLUMNS = 20, 5
+_MOST_ROWS = 20
+_MOST_COLUMNS = 5
 """A printed table shows so many variables or limits, and so many outputs."""
 
 

@@ -56,7 +56,8 @@ def sensitivity(
         ValueError: If the problem has several objectives.
     """
     check = Check(problem, x, "sensitivity", tol, active_tol, difference_step, scale)
-    if (posed := check.posed).objectives > 1:
+    posed = check.posed
+    if posed.objectives > 1:
         raise ValueError(
             "sensitivity is for one objective; state the others as limits, whose prices are then "
             "the rates of exchange"
@@ -66,7 +67,8 @@ def sensitivity(
         max_evals=max_evals, workers=workers, timeout=timeout, journal=journal, catch=catch
     )
     with check.sampler(options) as sampler:
-        study = check.study(site := check.site(posed, point, sampler), point)
+        site = check.site(posed, point, sampler)
+        study = check.study(site, point)
         squares = squares_of(posed)
         if site.symbolic and posed.judge:  # its formulas say nothing of the simulation's outputs
             site = check.site(posed, point, sampler, formulas=False)
@@ -75,11 +77,15 @@ def sensitivity(
 
 class _Reader:
     def __init__(self, study: Study, site: Site, squares: Squares | None, step: float) -> None:
-        self._study, self._squares, self._warnings = study, squares, list[str]()
+        self._study = study
+        self._squares = squares
+        self._warnings = list[str]()
         self._site = site = site.with_readings(squares.residuals) if squares else site
-        judge, n = site.posed.judge, site.x.size
+        judge = site.posed.judge
+        n = site.x.size
         numbers = judge.variables.numbers(site.x) if judge else np.array([site.x, np.ones(n)])
-        self._values, self._rates = numbers[0], numbers[1]
+        self._values = numbers[0]
+        self._rates = numbers[1]
         has_names = judge is not None and site.posed.has_names
         self._names = (
             list(judge.variables.kinds) if judge and has_names else [*map(site.axis, range(n))]
@@ -88,7 +94,8 @@ class _Reader:
         self._slopes, self._errors, self._noise = self._measured(step)
 
     def effects(self) -> Sensitivity:
-        site, verdict = self._site, self._study.verdict
+        site = self._site
+        verdict = self._study.verdict
         if verdict.is_kkt is False:
             self._warnings.append(
                 "The point is not a KKT point, so only its slopes can be relied on."
@@ -99,7 +106,8 @@ class _Reader:
                 *self._study.reasons(),
             ]
         names, rows, signs = zip(*self._outputs(), strict=True)
-        slopes, errors = self._slopes[list(rows)], self._errors[list(rows)]
+        slopes = self._slopes[list(rows)]
+        errors = self._errors[list(rows)]
         table = site.table(np.vstack([site.of_check(), site.of_run()[-10:]]))[:, list(rows)]
         spread = np.fmax.reduce(table) - np.fmin.reduce(table)
         noise = self._noise[list(rows)] + ROUNDING * np.abs(site.readings[list(rows)])
@@ -130,7 +138,8 @@ class _Reader:
         )
 
     def _needs(self) -> list[str]:
-        return judge.goal.needs if (judge := self._site.posed.judge) else []
+        judge = self._site.posed.judge
+        return judge.goal.needs if judge else []
 
     def _is_fine(self, slopes: Array, errors: Array, spread: Array) -> Mask:
         """Whether an error is small beside the output's variation, as it is not at a kink."""
@@ -142,9 +151,12 @@ class _Reader:
 
     def _measured(self, step: float) -> tuple[Array, Array, Array]:
         """Every reading's slopes, their errors and its noise, from the check's own points."""
-        site, known, effort = self._site, self._study.derivatives, self._study.derivatives.effort
+        site = self._site
+        known = self._study.derivatives
+        effort = self._study.derivatives.effort
         slopes, errors = np.full((2, site.readings.size, site.moving.size), np.nan)
-        noise, rows = np.zeros(site.readings.size), site.values.size
+        noise = np.zeros(site.readings.size)
+        rows = site.values.size
         if site.moving.size and (known.estimated or site.readings.size > rows):
             try:
                 found = Derivatives(
@@ -162,8 +174,10 @@ class _Reader:
 
     def _outputs(self) -> Iterator[tuple[str, int, float]]:
         """Each output's name, its row among the readings, and the sign that the user gives it."""
-        site, row = self._site, self._site.values.size
-        if (judge := site.posed.judge) is None:
+        site = self._site
+        row = self._site.values.size
+        judge = site.posed.judge
+        if judge is None:
             yield from ((site.name(k), k, 1.0) for k in range(row))
             return
         yield (objective := judge.legend.objectives[0]), 0, judge.goal.signs[0]
@@ -177,18 +191,23 @@ class _Reader:
 
     def _normals(self) -> tuple[Array, Indices]:
         """The gradients of the limits and bounds that bind, and their places among all of them."""
-        binding, axes = self._study.binding, np.eye(self._site.moving.size)
+        binding = self._study.binding
+        axes = np.eye(self._site.moving.size)
         places = np.flatnonzero(np.r_[binding.active, binding.at_lower, binding.at_upper])
         return np.vstack([self._study.derivatives.gradients[1:], -axes, axes])[places], places
 
     def _prices(self) -> tuple[dict[str, float], dict[str, float], dict[str, float]]:
-        site, study, (normals, places) = self._site, self._study, self._normals()
-        m, n = site.values.size - 1, site.moving.size
+        site = self._site
+        study = self._study
+        normals, places = self._normals()
+        m = site.values.size - 1
+        n = site.moving.size
         tangent = Tangent(study.derivatives, study.binding)
         sizes = (
             np.append(np.ones(m), np.tile(tangent.unit, 2)) * tangent.sizes[1:] / tangent.sizes[0]
         )
-        prices, errors = tangent.weights[1:] / sizes, tangent.weight_errors[1:] / sizes
+        prices = tangent.weights[1:] / sizes
+        errors = tangent.weight_errors[1:] / sizes
         if (
             study.binding.violated.any()
             or not study.derivatives.smooth[np.append(True, study.binding.active)].all()
@@ -214,7 +233,8 @@ class _Reader:
         prices[(errors > np.abs(prices)) & (is_noisy | (prices != 0))] = np.nan
         if is_noisy:  # a limit that binds, and yet was not seen to hold, may have any small price
             prices[np.setdiff1d(places, np.flatnonzero(prices))] = np.nan
-        if (is_confined := study.derivatives.confined).any():
+        is_confined = study.derivatives.confined
+        if is_confined.any():
             is_known = np.isin(places + 1, [row for row, _ in site.known_gradients()])
             prices[places[is_known & normals[:, is_confined].any(axis=1)]] = np.nan
             self._warnings.append(
@@ -224,7 +244,8 @@ class _Reader:
         unmoved = np.flatnonzero(~study.derivatives.gradients[1:].any(axis=1))
         prices[unmoved[~study.binding.violated[unmoved]]] = 0.0
         rates = np.append(np.ones(m), np.tile(self._rates[site.moving], 2))
-        prices, errors = prices / rates + 0.0, errors / rates
+        prices = prices / rates + 0.0
+        errors = errors / rates
         return (
             dict(zip(labels, prices[:m].tolist(), strict=True)),
             {moving[(k - m) % n]: float(prices[k]) for k in places[places >= m].tolist()},
@@ -232,14 +253,16 @@ class _Reader:
         )
 
     def _covariance(self) -> Array | None:
-        site, (normals, places) = self._site, self._normals()
+        site = self._site
+        normals, places = self._normals()
         if (
             self._squares is None
             or not np.isfinite(residuals := self._squares.residuals(site.x, site.raw)).all()
         ):
             return None
         covariance = np.full((site.x.size, site.x.size), np.nan)
-        slopes, errors = self._slopes[-residuals.size :], self._errors[-residuals.size :]
+        slopes = self._slopes[-residuals.size :]
+        errors = self._errors[-residuals.size :]
         # A bar is the most that a slope may be off. A central one is off by about its square.
         share = np.hypot.reduce(errors) / np.hypot.reduce(slopes)
         noise = self._noise[-residuals.size :, None] + ROUNDING * np.abs(residuals)[:, None]
@@ -259,11 +282,13 @@ class _Reader:
         spread = spread_of(residuals, slopes, errors, normals, self._squares.loss)
         rates = self._rates[site.moving]
         covariance[np.ix_(site.moving, site.moving)] = spread.covariance * rates * rates[:, None]
-        names, m = [self._names[i] for i in site.moving], site.values.size - 1
+        names = [self._names[i] for i in site.moving]
+        m = site.values.size - 1
         if spread.confounded.any():
             which = _few(names, np.flatnonzero(spread.confounded))
             self._warnings.append(f"The data cannot tell apart, or do not determine: {which}.")
-        if (bounded := (places[places >= m] - m) % len(names)).size:
+        bounded = (places[places >= m] - m) % len(names)
+        if bounded.size:
             which = _few(names, bounded)
             self._warnings.append(f"On a bound, and so without a standard error: {which}.")
         if places.size or site.stepped.size:

@@ -16,7 +16,9 @@ from .stencil import stencil_length, take_cut
 from .trust_region import TrustRegion
 
 _KEPT_CUTS = 20
-_FIRST_CREDIT, _MOST_CREDIT, _RENT = 3.0, 5.0, 0.3
+_FIRST_CREDIT = 3.0
+_MOST_CREDIT = 5.0
+_RENT = 0.3
 """Pieces earn credit by predicting better than one quadratic, and go when they have none."""
 
 _CONTRADICTION = 0.05
@@ -40,7 +42,8 @@ class Bundle:
     def begin(self) -> Proposing[bool]:
         """Check the smooth model by a stencil at the centre, and say whether one could be had."""
         method = self._method
-        smooth, region = method.fit().quadratics, method.region
+        smooth = method.fit().quadratics
+        region = method.region
         if isinstance(smooth, Composite) and smooth.kinks.within(np.ones(region.z.size)).kink.size:
             return False  # a stencil would find a kink that the formulas show exactly
         if (yield from self.cut_at(region.centre)) is None:
@@ -55,17 +58,20 @@ class Bundle:
         method = self._method
         self._suspect(method.kinks.suspicion >= CERTAIN)
         self._smooth = method.fit().quadratics
-        region, samples = method.region, method.region.coordinates.samples()
+        region = method.region
+        samples = method.region.coordinates.samples()
         for pieces in self._kinked.values():
             pieces.refit(samples.z, samples.values, region.z, region.unit)
         return with_pieces(self._smooth, self._kinked, region.z, region.unit)
 
     def score(self, trial: Trial, point: Point) -> None:
         """Compare the last model's pieces with the smooth model, before the region moves."""
-        method, found = self._method, values_of(point)
+        method = self._method
+        found = values_of(point)
         assert self._smooth is not None
         smooth = self._smooth.at(method.region.offset_of(point.x))
-        error, least = np.abs(found - trial.predicted), 1e-6 * trial.change
+        error = np.abs(found - trial.predicted)
+        least = 1e-6 * trial.change
         edges = np.clip(np.log((np.abs(found - smooth) + least) / (error + least)), -1, 2)
         # The pieces of an objective are often sums, so one may stay exact as another changes.
         self._lands_on_kinks |= any(
@@ -92,7 +98,8 @@ class Bundle:
 
     def cut_at(self, base: Point) -> Proposing[bool | None]:
         """Take a stencil, and say whether it shows a new piece; None if it could not be had."""
-        method, coordinates = self._method, self._method.region.coordinates
+        method = self._method
+        coordinates = self._method.region.coordinates
         # A stencil's own values are too close together to show how they are rounded.
         rounding = rounding_of(method.tame(coordinates.samples()).values)
         self._length = max(self._length, stencil_length(rounding, method.scales.slopes))
@@ -104,7 +111,8 @@ class Bundle:
         shows_new_piece = False
         for pieces in self._kinked.values():
             is_apart = False
-            if (partner := pieces.doubtful_partner(cut)) is not None:
+            partner = pieces.doubtful_partner(cut)
+            if partner is not None:
                 halfway = coordinates.point_at((cut.z + partner.z) / 2)
                 (middle,) = yield from method.failures.evaluate(halfway[None])
                 is_apart = not (
@@ -117,28 +125,35 @@ class Bundle:
         """Give pieces to those of f and the inequalities that are marked and have none."""
         for k in np.flatnonzero(outputs[: self._method.region.centre.c.size + 1]).tolist():
             if k not in self._kinked:
-                self._kinked[k], self._credit[k] = PiecewiseModel(k), _FIRST_CREDIT
+                self._kinked[k] = PiecewiseModel(k)
+                self._credit[k] = _FIRST_CREDIT
                 for cut in self._cuts:
                     self._kinked[k].add(cut)
 
     def _on_stalest_piece(self, point: Point, least_tied: int) -> Proposing[Point | None]:
         """Evaluate beside the point, on the active piece whose last stencil is furthest away."""
-        method, coordinates = self._method, self._method.region.coordinates
-        z, clearance = coordinates.of(point.x), 100 * self._length
-        furthest, found = 10 * method.floor + 3 * clearance, None
+        method = self._method
+        coordinates = self._method.region.coordinates
+        z = coordinates.of(point.x)
+        clearance = 100 * self._length
+        furthest = 10 * method.floor + 3 * clearance
+        found = None
         for k, pieces in self._kinked.items():
-            values, slopes = pieces.values_at(z), pieces.slopes_at(z)
+            values = pieces.values_at(z)
+            slopes = pieces.slopes_at(z)
             error = abs(values.max() - values_of(point)[k]) if least_tied == 1 else 0.0
             tolerance = clearance * method.scales.slopes[k] + error
             tied = np.flatnonzero(values >= values.max() - tolerance)
             if tied.size < least_tied or (k and values.max() < -tolerance):
                 continue
             for number in tied.tolist():
-                if (away := pieces.distance_to_cut(number, z)) > furthest:
+                away = pieces.distance_to_cut(number, z)
+                if away > furthest:
                     lead = slopes[number] - slopes[tied[tied != number]]
                     d = np.linalg.lstsq(lead, np.ones(len(lead)))[0] if len(lead) else 1 + 0 * z
                     length = max(clearance, 0.01 * away)
-                    furthest, found = away, z + d * (length / max(np.abs(d).max(), 1e-300))
+                    furthest = away
+                    found = z + d * (length / max(np.abs(d).max(), 1e-300))
         if found is None or not is_new(method.view, x := coordinates.point_at(found)):
             return None
         return (yield from method.failures.evaluate(x[None]))[0]

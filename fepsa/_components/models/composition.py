@@ -17,7 +17,8 @@ def composed(
 
     The functions in `flat` keep their value at the centre. None if the formulas have no slope.
     """
-    coordinates, m = region.coordinates, formulas.inequalities
+    coordinates = region.coordinates
+    m = formulas.inequalities
     at_centre = np.concatenate([[region.centre.f], region.centre.c, region.centre.c_eq])
 
     def inputs(s: Array) -> tuple[Array, Array]:
@@ -37,13 +38,13 @@ def composed(
             found = formulas.expand(*inputs(s), dx, dy, fit.hessians)
         else:
             found = formulas.expand(*inputs(s), dx, basis.T @ dy)
-        values, gradients, hessians, pieces = (
-            found.values,
-            found.gradients,
-            found.hessians,
-            found.pieces,
-        )
-        values[flat], gradients[flat], hessians[flat] = at_centre[flat], 0.0, 0.0
+        values = found.values
+        gradients = found.gradients
+        hessians = found.hessians
+        pieces = found.pieces
+        values[flat] = at_centre[flat]
+        gradients[flat] = 0.0
+        hessians[flat] = 0.0
         if not all(np.abs(part).max() < OVERFLOW for part in (values, gradients, hessians)):
             return None
         kinks = KnownKinks(
@@ -51,7 +52,8 @@ def composed(
         )
         return Quadratics(values, gradients, hessians, np.arange(values.size), m), kinks
 
-    if (expansion := expand(np.zeros(region.z.size))) is None:
+    expansion = expand(np.zeros(region.z.size))
+    if expansion is None:
         return None
     first, kinks = expansion
     return Composite(
@@ -62,7 +64,8 @@ def composed(
 def along_known_equalities(covariance: Array, model: Quadratics, formulas: Formulas) -> Array:
     """No point leaves an equality on the variables alone, so no slope across it is needed."""
     first = model.inequalities + 1
-    if not (normals := model.gradients[first:][formulas.known[first:]]).size:
+    normals = model.gradients[first:][formulas.known[first:]]
+    if not normals.size:
         return covariance
     along = np.eye(len(covariance)) - np.linalg.pinv(normals) @ normals
     return np.asarray(along @ covariance @ along)

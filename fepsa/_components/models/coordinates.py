@@ -16,7 +16,9 @@ class Coordinates:
     """
 
     def __init__(self, view: RunView, logs: Mask | None = None, zero: Array | float = 0.0) -> None:
-        self._view, self.logs, self._zero = view, logs, zero
+        self._view = view
+        self.logs = logs
+        self._zero = zero
         space = view.space
         self.lower, self.upper = self.of(space.lower), self.of(space.upper)
 
@@ -43,7 +45,8 @@ class Coordinates:
 
     def slopes_at(self, z: Array) -> Array:
         """The derivatives of the point by its coordinates, with a row for each variable."""
-        space, slopes = self._view.space, np.zeros((self._view.space.lower.size, z.size))
+        space = self._view.space
+        slopes = np.zeros((self._view.space.lower.size, z.size))
         stretch = 1.0 if self.logs is None else np.where(self.logs, np.exp(np.minimum(z, 700)), 1.0)
         slopes[space.free, np.arange(z.size)] = space.scale[space.free] * stretch
         return slopes
@@ -59,7 +62,9 @@ class Coordinates:
         z, values, rows = recent_samples(self._view)
         if self.logs is not None:  # a known row outside the bounds may have no logarithm
             kept = (z > self._zero)[:, self.logs].all(axis=1)
-            z, values, rows = z[kept], values[kept], rows[kept]
+            z = z[kept]
+            values = values[kept]
+            rows = rows[kept]
         return Samples(self._warped(z), values, rows)
 
     def _warped(self, z: Array) -> Array:

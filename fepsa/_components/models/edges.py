@@ -17,10 +17,12 @@ from .region import Region
 _IN_SIGHT = 4.0
 """In trust radii: while no point so near is outside, the edges are ignored."""
 
-_FURTHEST, _FURTHEST_FAILURE = 300.0, 6.0
+_FURTHEST = 300.0
+_FURTHEST_FAILURE = 6.0
 """In trust radii: the points that are fitted. A far failure may be beyond some other edge."""
 
-_SWEEPS, _FIRST_SWEEPS = 3, 10
+_SWEEPS = 3
+_FIRST_SWEEPS = 10
 """Of expectation propagation: from an edge's last fit, and from nothing."""
 
 _NEW_EDGE = 0.3
@@ -38,7 +40,8 @@ _TEMPERATURE = 0.7
 _PASSING = 0.5
 """The chance of passing all edges at which a step aims."""
 
-_LEARNING, _CAUTION = 0.5, (0.0, 2.5)
+_LEARNING = 0.5
+_CAUTION = (0.0, 2.5)
 """In standard deviations: how fast the aim moves after a step, and its range."""
 
 _SAFE = 0.97
@@ -48,7 +51,8 @@ _SAFE = 0.97
 def yes_or_no_outputs(samples: Samples, inequalities: int) -> Indices:
     """The inequalities that have had just two values, one each side of 0, wherever x was."""
     c = samples.values[:, 1 : inequalities + 1]
-    low, high = np.fmin.reduce(c, initial=np.inf), np.fmax.reduce(c, initial=-np.inf)
+    low = np.fmin.reduce(c, initial=np.inf)
+    high = np.fmax.reduce(c, initial=-np.inf)
     is_two_valued = (low <= 0) & (high > 0) & ~((c > low) & (c < high)).any(axis=0)
     found = []
     for j in np.flatnonzero(is_two_valued):
@@ -75,7 +79,8 @@ class Edges:
     def __init__(self, view: RunView) -> None:
         self.constraints: list[SideConstraint] = []
         self.has_failing_region = False
-        self._view, self._caution = view, 0.0
+        self._view = view
+        self._caution = 0.0
         self._owners: dict[int, int] = {}
         self._sites: dict[int, tuple[Indices, Array]] = {}
         self._fit: tuple[Basis, Posterior] | None = None
@@ -83,7 +88,8 @@ class Edges:
 
     def locate(self, samples: Samples, switches: Indices, region: Region) -> None:
         """Fit the edges about the region, and draw the constraints."""
-        self.constraints, self._fit = [], None
+        self.constraints = []
+        self._fit = None
         if not self.has_failing_region and not switches.size:
             return
         s = (samples.z - region.z) / region.unit
@@ -102,7 +108,8 @@ class Edges:
         if not labels and not has_failures:
             return
         basis = Basis(region.unit)
-        terms, variances = basis.terms(s), basis.variances(s)
+        terms = basis.terms(s)
+        variances = basis.variances(s)
         if has_failures:
             inside = np.where(np.isnan(values[:, 0]), 0, -1)
             trial = self._labels_of_failures(rows, failed, inside) | {self._unused_key(): inside}
@@ -110,7 +117,8 @@ class Edges:
             self._reassign(rows, failed, list(trial), fitted.outside)
             labels |= self._labels_of_failures(rows, failed, inside)
         posterior = self._fitted(basis, terms, variances, rows, labels)
-        self._fit, rng = (basis, posterior), self._view.rng
+        self._fit = (basis, posterior)
+        rng = self._view.rng
         spread, axes = np.linalg.eigh(posterior.covariances)
         draws = np.sqrt(np.maximum(spread, 0.0)) * rng.standard_normal(spread.shape)
         self._drawn = posterior.means + _TEMPERATURE * np.einsum("kde,ke->kd", axes, draws)
@@ -163,7 +171,8 @@ class Edges:
     ) -> Posterior:
         """Each edge starts from its last fit, whose factors are kept in the units of the scales."""
         units = np.array([basis.radius**2, basis.radius])[:, None]
-        sites, sweeps = np.zeros((2, len(labels), len(rows))), _SWEEPS
+        sites = np.zeros((2, len(labels), len(rows)))
+        sweeps = _SWEEPS
         for k, key in enumerate(labels):
             if key in self._sites:
                 known, kept = self._sites[key]
@@ -186,7 +195,8 @@ class Edges:
 
     def _reassign(self, rows: Indices, failed: Mask, keys: list[int], outside: Array) -> None:
         """Give new failures, and some old ones, to the edge that explains them best."""
-        rng, may_found = self._view.rng, len(keys) <= _MOST_EDGES
+        rng = self._view.rng
+        may_found = len(keys) <= _MOST_EDGES
         owners = np.array([self._owners.get(row, 0) for row in rows.tolist()]) * failed
         for i in np.flatnonzero(failed & ((owners == 0) | (rng.random(rows.size) < _REASSIGNED)))[
             ::-1

@@ -20,14 +20,16 @@ Proposing: TypeAlias = Generator[Array, None, _T]
 _RETRIES = (0.99, 0.9)
 """A failed step is retried at these shares of its length before the failure counts as a region."""
 
-_NUDGE, _MOST_NUDGES = 0.99, 3
+_NUDGE = 0.99
+_MOST_NUDGES = 3
 """A retry that succeeds shows that failures may be scattered, and earns one more at this share."""
 
 SHRINK_AT_EDGE = 0.5
 """A step at an edge tells one bit, so n + 1 fruitless ones shrink the region by this. Each
 failure in a row counts for more, since every other step should pass."""
 
-_SHRINK_AT_SURPRISE, _SHRINK_AT_HARD_CONSTRAINT = 0.7, 0.8
+_SHRINK_AT_SURPRISE = 0.7
+_SHRINK_AT_HARD_CONSTRAINT = 0.8
 """After a failure where no edge was known, and after one that says how far outside it is."""
 
 
@@ -41,7 +43,8 @@ class Failures:
     """
 
     def __init__(self, view: RunView) -> None:
-        self._view, history = view, view.history
+        self._view = view
+        history = view.history
         self.edges = Edges(view)
         self.switches: Indices = yes_or_no_outputs(recent_samples(view), history.c.shape[1])
         self._nudges = self._in_a_row = 0
@@ -90,7 +93,8 @@ class Failures:
             point = view.history.find(trial.x)
             if point is None or self.has_values(point) or self.edges.constraints:
                 break
-            if not is_new(view, x := view.snap(centre.x + share * (trial.x - centre.x))):
+            x = view.snap(centre.x + share * (trial.x - centre.x))
+            if not is_new(view, x):
                 break
             yield x[None]
             trial = trial.shortened(x, share)

@@ -52,7 +52,8 @@ def fit_model(
 
     The functions in `flat` say only yes or no, and get no slope.
     """
-    fitter, formulas = _Fitter(view, surrogate, samples, region, noisy), view.formulas
+    fitter = _Fitter(view, surrogate, samples, region, noisy)
+    formulas = view.formulas
     # Formulas of the variables alone leave nothing to model, so they would skip a surrogate.
     is_composite = formulas is not None and (formulas.size > 0 or surrogate == _BUILT_IN)
     is_composite &= region.centre.failure is None
@@ -64,8 +65,11 @@ class _Fitter:
     def __init__(
         self, view: RunView, surrogate: Surrogate, samples: Samples, region: Region, noisy: bool
     ) -> None:
-        self._view, self._surrogate, self._noisy = view, surrogate, noisy
-        self._samples, self._region = samples, region
+        self._view = view
+        self._surrogate = surrogate
+        self._noisy = noisy
+        self._samples = samples
+        self._region = region
         self._offsets = offsets = region.offsets_at(samples.z)
         self._squares = squares = np.einsum("ij,ij->i", offsets, offsets)
         # Nearest first but, inside the region, newest first: an old cluster must not fill the fit.
@@ -75,13 +79,19 @@ class _Fitter:
 
     def directly(self, scales: Scales, multipliers: Array | None) -> Model:
         """A function that is not known at the centre gets a flat model."""
-        region, samples, formulas = self._region, self._samples, self._view.formulas
-        values, last = values_of(region.centre), scales.hessians_in(region)
+        region = self._region
+        samples = self._samples
+        formulas = self._view.formulas
+        values = values_of(region.centre)
+        last = scales.hessians_in(region)
         k, n = last.shape[:2]
         at_centre = np.where(np.isnan(values), 0.0, values)
-        gradients, hessians, covariances = np.zeros((k, n)), np.zeros((k, n, n)), []
+        gradients = np.zeros((k, n))
+        hessians = np.zeros((k, n, n))
+        covariances = []
         for columns, known in known_together(samples.values - values):
-            if not (rows := self._nearest(known)).size:
+            rows = self._nearest(known)
+            if not rows.size:
                 covariances.append(UNKNOWN * np.eye(n))
                 continue
             is_whole = columns.size == k  # a hard constraint may be known alone
@@ -93,21 +103,23 @@ class _Fitter:
                 scales.coupling,
                 multipliers if is_whole else None,
             )
-            gradients[columns], hessians[columns] = fit.gradients, fit.hessians
+            gradients[columns] = fit.gradients
+            hessians[columns] = fit.hessians
             if self._noisy:
                 at_centre[columns] = np.where(np.isfinite(fit.values), fit.values, values[columns])
             covariances.append(fit.covariance)
         is_wild = ~(np.abs(hessians).max(axis=(1, 2)) + np.abs(gradients).max(axis=1) < OVERFLOW)
-        gradients[is_wild], hessians[is_wild] = 0.0, 0.0
+        gradients[is_wild] = 0.0
+        hessians[is_wild] = 0.0
         quadratics = Quadratics(at_centre, gradients, hessians, np.arange(k), region.centre.c.size)
         return Model(quadratics, covariances[0] if covariances else UNKNOWN * np.eye(n))
 
     def through(self, formulas: Formulas, scales: Scales, flat: Indices) -> Model | None:
-        region, n, k = self._region, self._view.n, formulas.size
-        rows, outputs = (
-            self._nearest(np.isfinite(self._samples.values[:, 0])),
-            self._view.history.outputs,
-        )
+        region = self._region
+        n = self._view.n
+        k = formulas.size
+        rows = self._nearest(np.isfinite(self._samples.values[:, 0]))
+        outputs = self._view.history.outputs
         y = formulas.gather(
             outputs[row] for row in (region.centre.index, *self._samples.rows[rows])
         )
@@ -115,8 +127,10 @@ class _Fitter:
         is_finite = np.asarray(np.isfinite(y).all(axis=1))
         if not is_finite[0]:
             return None
-        rows, y = rows[is_finite[1:]], y[is_finite]
-        fit, basis = Fit(np.zeros(k), np.zeros((k, n)), np.zeros((0, n, n)), np.zeros((n, n))), None
+        rows = rows[is_finite[1:]]
+        y = y[is_finite]
+        fit = Fit(np.zeros(k), np.zeros((k, n)), np.zeros((0, n, n)), np.zeros((n, n)))
+        basis = None
         if k and not rows.size:
             return None
         if k * n * n > _MOST_ENTRIES and k > len(y):
@@ -131,7 +145,8 @@ class _Fitter:
             own.learn_curvature(each, region)
             fit = fit._replace(values=fit.values - y[0])
         fit = fit._replace(values=fit.values * self._noisy)
-        if (model := composed(formulas, region, y[0], fit, basis, flat)) is None:
+        model = composed(formulas, region, y[0], fit, basis, flat)
+        if model is None:
             return None
         return Model(model, along_known_equalities(fit.covariance, model, formulas))
 
@@ -188,7 +203,8 @@ def _quadratic_fit(view: RunView, surrogate: Surrogate, sample: Sample, region: 
 
 def _checked(surrogate: Surrogate, returned: object, shape: tuple[int, ...]) -> Array:
     try:
-        if (array := real_array(returned, "a model")).shape == shape:
+        array = real_array(returned, "a model")
+        if array.shape == shape:
             return array
     except ProblemError:
         pass

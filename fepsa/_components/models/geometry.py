@@ -23,18 +23,22 @@ _OTHER_REACHES = (0.4, 2.5)
 _PARALLEL = 0.99
 """The cosine above which a known point serves for a direction of the pattern."""
 
-_NEAR, _INDEPENDENT = 0.6, 0.2
+_NEAR = 0.6
+_INDEPENDENT = 0.2
 """A descent that begins within so many scales of points that span this well needs no stencil."""
 
 
 def first_stencil(view: RunView, region: Region) -> Array:
     """Steps along the pattern's leading directions, as many as span, where no point serves yet."""
-    space, n, x = view.space, view.n, region.centre.x
+    space = view.space
+    n = view.n
+    x = region.centre.x
     z = space.to_scaled(x)
     rows = view.rows
     known = space.to_scaled(view.history.x[rows]) - z
     is_near = np.abs(known).max(axis=1) <= max(region.radius, _NEAR)
-    earlier, known = is_near & (rows < region.centre.index), known[is_near]
+    earlier = is_near & (rows < region.centre.index)
+    known = known[is_near]
     is_explored = earlier.any() and np.linalg.matrix_rank(unit_rows(known), _INDEPENDENT) == n
     if is_explored or len(known) > 2 * (n + view.batch_size):
         return np.empty((0, x.size))
@@ -57,7 +61,9 @@ class Geometry:
     """
 
     def __init__(self, method: TrustRegion, model: Model) -> None:
-        self._method, self._region, self._model = method, method.region, model.quadratics
+        self._method = method
+        self._region = method.region
+        self._model = model.quadratics
         lower, upper = self._region.box()
         self._width = np.minimum(upper - lower, 1.0)
         variances, axes = np.linalg.eigh(model.covariance * self._width * self._width[:, None])
@@ -71,7 +77,8 @@ class Geometry:
 
     def companions(self, trial: Trial, count: int) -> list[Array]:
         """Points for the idle workers: a shorter and a longer step, and points beside the step."""
-        method, points = self._method, []
+        method = self._method
+        points = []
         if count > 1 and trial.length > 0.9 * self._region.radius:
             for reach in _OTHER_REACHES[: count - 1]:
                 x = self._region.point_at(method.minimise(self._model, reach).s)
@@ -83,13 +90,15 @@ class Geometry:
         """Points that give the slopes at the end of the step."""
         if not count:
             return []
-        region, view = self._region, self._method.view
+        region = self._region
+        view = self._method.view
         share = _STENCIL if 2 * view.batch_size > view.n else BESIDE
         return self._around(region.offset_of(trial.x), share * trial.length / region.radius, count)
 
     def told_in_place_of(self, trial: Trial, beside: list[Array]) -> Trial | None:
         """The step if it is told, or else the step to a point just beside it that is."""
-        method, region = self._method, self._region
+        method = self._method
+        region = self._region
         if method.view.history.find(trial.x) is not None:
             return trial
         for x in beside:
@@ -100,8 +109,11 @@ class Geometry:
         return None
 
     def _around(self, s: Array, distance: float, count: int) -> list[Array]:
-        view, points, n = self._method.view, [], s.size
-        flip, distance = distance < 0, abs(distance)
+        view = self._method.view
+        points = []
+        n = s.size
+        flip = distance < 0
+        distance = abs(distance)
         if self._method.noise.level is not None or self._region.grid.any():
             distance = 1.0  # a short step would show nothing
         for number in range(self._used, self._used + count):
@@ -109,9 +121,8 @@ class Geometry:
                 u = self._least_known[number % n]
                 if attempt or number >= n:  # that point has failed or is taken
                     u = 0.7 * u + view.rng.standard_normal(n) * self._width / np.sqrt(2 * n)
-                if is_new(
-                    view, x := self._region.point_at(self._better_side(s, distance * u, flip))
-                ):
+                x = self._region.point_at(self._better_side(s, distance * u, flip))
+                if is_new(view, x):
                     points.append(x)
                     break
         self._used += count
@@ -123,7 +134,8 @@ class Geometry:
         reach = np.abs((sides - s) @ u)
         if reach.min() <= 0.7 * reach.max():
             return np.asarray(sides[np.argmax(reach)])
-        if (edges := self._method.failures.edges).constraints:
+        edges = self._method.failures.edges
+        if edges.constraints:
             costs = [-edges.chance_of_passing(side) for side in sides]
         else:
             costs = [self._method.merit(self._model.at(side)) for side in sides]

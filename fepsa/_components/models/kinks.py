@@ -16,16 +16,19 @@ _LONGEST_TELLING_STEP = 0.6
 _FORGIVENESS = 0.7
 """The share of the suspicion that outlasts a step on target, or a line that shows no kink."""
 
-_FIRST_TEST, _LATER_TESTS = 1.2, 0.4
+_FIRST_TEST = 1.2
+_LATER_TESTS = 0.4
 """The suspicion at which the first line is tested, and how much more each later one takes."""
 
-_SLIGHT, _STRAIGHT = 2e-3, 2e-4
+_SLIGHT = 2e-3
+_STRAIGHT = 2e-4
 """In an output's change along a line: too small a jump in its bends to be rough, and no bend."""
 
 _ALIKE = 0.15
 """Second differences count as equal within this share of the largest."""
 
-_AGAINST_KINKS, _AFTER_RIPPLES = 2, 0.3
+_AGAINST_KINKS = 2
+_AFTER_RIPPLES = 0.3
 """A line over ripples outweighs two over a kink, which ripples may mimic by chance. It leaves this
 share of the suspicion."""
 
@@ -76,18 +79,23 @@ class KinkWatch:
         The result is None if no output is rough.
         """
         assert self._missed is not None
-        (start, end), self._missed, view = self._missed, None, self._view
+        start, end = self._missed
+        self._missed = None
+        view = self._view
         self._lines += 1
         if not view.space.granularity[start != end].any():
             line = view.snap(np.linspace(start, end, 5))
-            line[0], line[-1] = start, end
+            line[0] = start
+            line[-1] = end
             yield from failures.evaluate(line[1:-1])
             points = [point for x in line if (point := failures.success_at(x))]
             if len({point.index for point in points}) == len(line):
                 bends = np.diff([values_of(point) for point in points], 2, axis=0)
                 move = region.offset_of(end) - region.offset_of(start)
                 spacing = region.radius * float(np.abs(move).max()) / 4
-                if (rough := self._are_rough(shares := bends / (slopes * spacing))).any():
+                shares = bends / (slopes * spacing)
+                rough = self._are_rough(shares)
+                if rough.any():
                     self._weigh(_cross_one_kink(shares[:, rough]).all())
                     return np.where(rough, np.abs(bends).max(axis=0), np.inf), spacing
         self.suspicion *= _FORGIVENESS
@@ -99,7 +107,8 @@ class KinkWatch:
 
     def _are_rough(self, bends: Array) -> Mask:
         """Along a smooth line second differences change evenly; a kink makes one or two jump."""
-        jump, largest = np.abs(bends[0] - 2 * bends[1] + bends[2]), np.abs(bends).max(axis=0)
+        jump = np.abs(bends[0] - 2 * bends[1] + bends[2])
+        largest = np.abs(bends).max(axis=0)
         rough = (jump > np.maximum(0.5 * largest, _SLIGHT)) & (self.suspicion > 0.3)
         if self._lines >= 2 + self._view.n // 5:  # a fit that misses a straight line spans a kink
             rough |= (largest < 0.01) & (self.suspicion >= CERTAIN)
@@ -108,6 +117,7 @@ class KinkWatch:
 
 def _cross_one_kink(bends: Array) -> Mask:
     """A kink of a maximum adds to one second difference, or to two in a row, and spares an end."""
-    spared, close = np.minimum(bends[0], bends[2]), _ALIKE * np.abs(bends).max(axis=0) + _STRAIGHT
+    spared = np.minimum(bends[0], bends[2])
+    close = _ALIKE * np.abs(bends).max(axis=0) + _STRAIGHT
     adds_to_two = (np.abs(spared) < close) & (bends[1] > spared)
     return np.asarray((np.abs(bends[1] - spared) < close) | adds_to_two)

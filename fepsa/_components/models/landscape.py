@@ -14,19 +14,25 @@ from ..._values.space import Space, is_boxed, spans
 from ..nearby import samples_at
 from ..view import RunView
 
-_GAP, _MOST_POINTS = 0.01, 200
+_GAP = 0.01
+_MOST_POINTS = 200
 """In the unit box: nearer points would teach only the roughness. The gap widens to keep so few."""
 
 _NEAREST = 0.02
 """A point nearer than this to a known one is left to the local models."""
 
-_SPREADS, _MOVING = (0.4, 0.2, 0.1, 0.05, 0.025), 0.4
+_SPREADS = (0.4, 0.2, 0.1, 0.05, 0.025)
+_MOVING = 0.4
 """The deviations of the mutants, and the share of the variables that one moves."""
 
-_OF_BEST, _OF_ALL, _OF_TOP, _TOP = 300, 200, 100, 5
+_OF_BEST = 300
+_OF_ALL = 200
+_OF_TOP = 100
+_TOP = 5
 """How many mutants are drawn: of the best point, of all, and then twice of the five best so far."""
 
-_CAUTION, _BLUR = 2.0, 0.3
+_CAUTION = 2.0
+_BLUR = 0.3
 """The chance of being feasible counts squared, since the most promising mutant flatters its model.
 The second is the least doubt about passing, which is only known as -1 or 1."""
 
@@ -51,17 +57,21 @@ class Landscape:
     """Three Gaussian processes: of f, of the inequalities, and of whether an evaluation passes."""
 
     def __init__(self, view: RunView) -> None:
-        self._view, self._units, self._gap = view, spans(view.space), _GAP
+        self._view = view
+        self._units = spans(view.space)
+        self._gap = _GAP
         self._of_f, self._of_c, self._of_passing = (Kriging(view.n) for _ in range(3))
 
     def most_promising(self, best: Point) -> Leaps | None:
         """A batch of points that may beat this one, which is feasible; None without a model."""
         z, values = self._sample(best)
-        if np.count_nonzero(passes := np.asarray(~np.isnan(values).any(axis=1))) < 3:
+        passes = np.asarray(~np.isnan(values).any(axis=1))
+        if np.count_nonzero(passes) < 3:
             return None
         spread = self._fit_objective(z, values[:, 0] / 2 - best.f / 2, passes)
         limits = []
-        if (c := values[passes, 1:][:, (values[passes, 1:] > 0).any(axis=0)]).size:
+        c = values[passes, 1:][:, (values[passes, 1:] > 0).any(axis=0)]
+        if c.size:
             self._of_c.fit(z[passes], _warped(c, np.median(np.abs(c), axis=0), _FAR_OUTSIDE))
             limits.append((self._of_c, 0.0))
         if not passes.all():
@@ -74,18 +84,18 @@ class Landscape:
         logs = self._log_promise(points, z, limits)
         for width in _SPREADS[-2:]:
             more = self._mutants(points[np.argsort(-logs)[:_TOP]], (width,), _OF_TOP)
-            points, logs = (
-                np.vstack([points, more]),
-                np.append(logs, self._log_promise(more, z, limits)),
-            )
-        points, count = points[np.argsort(-logs)], self._view.batch_size
+            points = np.vstack([points, more])
+            logs = np.append(logs, self._log_promise(more, z, limits))
+        points = points[np.argsort(-logs)]
+        count = self._view.batch_size
         points = points[spread_out(points, _SPREADS[2])[:count]] if count > 1 else points[:1]
         xs = self._view.space.from_scaled(points * self._units)
         return Leaps(xs, 2 * spread * float(np.exp(logs.max())), 2 * spread)
 
     def _sample(self, best: Point) -> tuple[Array, Array]:
         """Points that lie well apart, the best first, and their (f, c)."""
-        view, history = self._view, self._view.history
+        view = self._view
+        history = self._view.history
         rows = np.union1d(view.rows[-3 * _MOST_POINTS :], [best.index])
         is_rival = history.f[rows] < best.f
         if view.basins.feasible and view.basins.feasible[0].f < best.f:
@@ -93,10 +103,8 @@ class Landscape:
             is_rival |= rows < min((history.find(view.start) or best).index, best.index)
         z, values, rows = samples_at(view, rows[~(is_rival & history.feasible[rows])])
         is_outside = ~history.feasible[rows] | np.isnan(values[:, 0])
-        order, z = (
-            np.lexsort((values[:, 0], history.h[rows] * is_outside, is_outside)),
-            z / self._units,
-        )
+        order = np.lexsort((values[:, 0], history.h[rows] * is_outside, is_outside))
+        z = z / self._units
         while (kept := order[spread_out(z[order], self._gap)]).size > _MOST_POINTS:
             self._gap *= 1.3
         return z[kept], values[kept]
@@ -121,7 +129,9 @@ class Landscape:
         return np.where(cdist(points, z).min(axis=1) > _NEAREST, logs, -np.inf)
 
     def _mutants(self, parents: Array, spreads: tuple[float, ...], count: int) -> Array:
-        space, rng, n = self._view.space, self._view.rng, self._view.n
+        space = self._view.space
+        rng = self._view.rng
+        n = self._view.n
         moves = rng.choice(spreads, (count, 1)) * rng.standard_normal((count, n))
         z = rng.choice(parents, count) + moves * (rng.random((count, n)) < max(_MOVING, 2 / n))
         return space.to_scaled(space.project(space.from_scaled(z * self._units))) / self._units

@@ -42,22 +42,23 @@ class Logarithms:
     """
 
     def __init__(self, method: TrustRegion, coordinates: Coordinates) -> None:
-        self._method, self.coordinates = method, coordinates
+        self._method = method
+        self.coordinates = coordinates
         self._scales = Scales(method.view.n, method.scales.slopes.size)
         self._lead = self.radius = 0.0
 
     def predict_better(self, trial: Trial, point: Point) -> bool:
         """Score a step from the present centre, and say whether logarithms lead clearly."""
-        method, coordinates, centre = self._method, self.coordinates, self._method.region.centre
+        method = self._method
+        coordinates = self.coordinates
+        centre = self._method.region.centre
         move = coordinates.of(trial.x) - coordinates.of(centre.x)
         log_factor = float(np.abs(move[coordinates.logs]).max())
         if centre.failure is not None or log_factor < _TOO_SHORT:
             return False
         self.radius = float(np.abs(move).max())
-        region, samples = (
-            Region(coordinates, centre, self.radius, self._scales.shape),
-            coordinates.samples(),
-        )
+        region = Region(coordinates, centre, self.radius, self._scales.shape)
+        samples = coordinates.samples()
         method.failures.screen(samples, region, locate=False)
         samples.values[samples.rows >= point.index] = np.nan
         noisy = method.noise.level is not None

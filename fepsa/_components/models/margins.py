@@ -7,14 +7,17 @@ from ..._values.arrays import Array
 from ..._values.point import Point
 from ..view import RunView
 
-_CAUTION, _FORGETTING = 1.6, 0.25
+_CAUTION = 1.6
+_FORGETTING = 0.25
 """A margin is so many times the model's mean error, of which each step replaces this share."""
 
-_BRIEF_CAUTION, _BRIEF_FIT = 2.4, 2.5
+_BRIEF_CAUTION = 2.4
+_BRIEF_FIT = 2.5
 """A brief descent has only about the second times n + 3 points near it, and no time to settle on a
 boundary, so it takes more care."""
 
-_WIDEST_AT_HARD, _FROM_OUTSIDE = 0.2, 0.1
+_WIDEST_AT_HARD = 0.2
+_FROM_OUTSIDE = 0.1
 """In an output's change over the region: how far inside a hard constraint a step may aim."""
 
 
@@ -29,7 +32,8 @@ class Margins:
         self._caution = _CAUTION * undetermined_share(view.n)
         if view.is_brief:
             self._caution = _BRIEF_CAUTION * undetermined_share(view.n, _BRIEF_FIT * (view.n + 3))
-        self._of_errors, self._of_breaks = np.zeros(outputs), np.zeros(outputs)
+        self._of_errors = np.zeros(outputs)
+        self._of_breaks = np.zeros(outputs)
 
     def at(self, centre: Point, sizes: Array) -> Array:
         """For each of (f, c, c_eq), given how much each changes over the region."""

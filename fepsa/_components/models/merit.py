@@ -14,7 +14,8 @@ _RESTORED = 0.1
 _LANDING_STEPS = 3
 """One step from just outside seldom meets a curved equality, so up to this many are taken."""
 
-_ABOVE_MULTIPLIERS, _ABOVE_SLOPE = 1.5, 0.7
+_ABOVE_MULTIPLIERS = 1.5
+_ABOVE_SLOPE = 0.7
 """The penalty stays this far above the multipliers, which makes it exact, and the slope of f."""
 
 _STRONGEST_WEIGHT = 3.0
@@ -33,16 +34,19 @@ class Merit:
 
     def __init__(self, view: RunView, outputs: int, inequalities: int) -> None:
         self.penalty = 0.0
-        self._view, self._inequalities = view, inequalities
+        self._view = view
+        self._inequalities = inequalities
         self._slopes = np.ones(outputs)
         self._restore_below: float | None = None
         self._rises = self._steps_outside = self._restoring_steps = 0
         self._is_landing = False
         self._unit_h = self._degree = 1.0
-        if m := outputs - 1:
+        m = outputs - 1
+        if m:
             unit, double = view.aggregate(np.full((2, m), m**-0.5) * [[1], [2]]).tolist()
             if 0 < unit < double < math.inf:
-                self._unit_h, self._degree = unit, math.log2(double / unit)
+                self._unit_h = unit
+                self._degree = math.log2(double / unit)
 
     def __call__(self, values: Array) -> float:
         f = 0.0 if self.is_restoring else float(values[0])
@@ -55,14 +59,17 @@ class Merit:
     def violation(self, values: Array) -> float:
         """The aggregator's h, rescaled to grow in proportion to the violations."""
         excess = self._excess(values)
-        if not 0 < (norm := math.sqrt(excess @ excess)) < math.inf:
+        norm = math.sqrt(excess @ excess)
+        if not 0 < norm < math.inf:
             return norm
         return norm * float(self._stress(excess[None] / norm)[0])
 
     def weights(self, values: Array) -> Array:
         """For each output, how much the aggregator stresses its violation; 1 where it has none."""
-        excess, weights = self._excess(values), np.ones(values.size)
-        if 1 < (violated := np.flatnonzero(excess > 0)).size <= 100:
+        excess = self._excess(values)
+        weights = np.ones(values.size)
+        violated = np.flatnonzero(excess > 0)
+        if 1 < violated.size <= 100:
             shares = excess[violated] / np.linalg.norm(excess)
             alone = np.zeros((violated.size, excess.size))
             alone[np.arange(violated.size), violated] = shares
@@ -93,7 +100,8 @@ class Merit:
             _ABOVE_MULTIPLIERS * float(np.linalg.norm(multipliers * slopes[1:])),
             _ABOVE_SLOPE * slopes[0],
         )
-        cut, rise = self.violation(now) - self.violation(predicted), predicted[0] - now[0]
+        cut = self.violation(now) - self.violation(predicted)
+        rise = predicted[0] - now[0]
         if cut > least_cut:
             needed = max(needed, 2 * rise / cut)
         if cut > large_cut:  # half of the gain, so that a fall in f cannot hide its loss
@@ -109,7 +117,8 @@ class Merit:
             self._rises = self._restoring_steps = 0
 
     def stop_restoring(self) -> None:
-        self._restore_below, self._is_landing = None, False
+        self._restore_below = None
+        self._is_landing = False
 
     def restored_at_once(self, point: Point) -> bool:
         """Count a restoring step, and say whether it was enough, with no failure before it."""
@@ -128,13 +137,15 @@ class Merit:
         patience = 15 if point.c_eq.size else 5  # a long step never meets a curved equality
         lingers = self._steps_outside >= patience and point.h > _RESTORED**2 * centre.h
         if lingers and is_nearly_feasible:  # short steps then give the run a good x*
-            self._steps_outside, self._rises = 0, 3
+            self._steps_outside = 0
+            self._rises = 3
             self._is_landing = bool(point.c_eq.size)
         if all(member.index != point.index for member in self._view.population.members):
             self._rises = 3
 
     def _excess(self, values: Array) -> Array:
-        scaled, m = values / self._slopes, self._inequalities
+        scaled = values / self._slopes
+        m = self._inequalities
         return violations(scaled[1 : m + 1], scaled[m + 1 :])
 
     def _stress(self, directions: Array) -> Array:

@@ -59,7 +59,8 @@ class Noise:
         It does if the outputs are rounded that coarsely, or if they jump over a step so short
         that a smooth output would hardly change. An output with no suspicious bend has inf.
         """
-        self._measured_at, rounding = 0.0, rounding_of(region.coordinates.samples().values)
+        self._measured_at = 0.0
+        rounding = rounding_of(region.coordinates.samples().values)
         if np.any(np.isfinite(bends) & (slopes * length < _FEW_DIGITS * rounding)):
             self.level = rounding
             return True
@@ -69,11 +70,13 @@ class Noise:
                 region.coordinates.point_at(region.z + step)[None]
             )
             if point is not None:
-                change, smooth = np.abs(values_of(point) - values_of(region.centre)), short * slopes
+                change = np.abs(values_of(point) - values_of(region.centre))
+                smooth = short * slopes
                 # It is noise if no slope explains it, or hardly does and it explains the bends.
                 if not np.any(change > np.clip(0.02 * bends, 3 * smooth, 100 * smooth)):
                     return False
-                self.level, f = change, abs(region.centre.f)
+                self.level = change
+                f = abs(region.centre.f)
                 self._measured_at = f if f > 100 * change[0] else 0.0
                 return True
         return False
@@ -82,7 +85,8 @@ class Noise:
 def shows_noise(samples: Samples) -> bool:
     """Whether the closest pair of the samples differs far more than any slope nearby explains."""
     is_known = np.isfinite(samples.values).all(axis=1)
-    z, values = samples.z[is_known], samples.values[is_known]
+    z = samples.z[is_known]
+    values = samples.values[is_known]
     if len(z) < 4:
         return False
     distances, rows = map(np.asarray, KDTree(z).query(z, 2, p=np.inf))

@@ -13,7 +13,9 @@ from ..view import RunView
 LOOKS = 30
 """Times n + 1: how many points one descent tries."""
 
-_SLIGHT, _PATIENCE, _SHARE = 0.01, 3, 2
+_SLIGHT = 0.01
+_PATIENCE = 3
+_SHARE = 2
 """Once 3(n + 1) evaluations have cut h by less than 1%, each further one earns the walk two."""
 
 _DRAWS = 20
@@ -28,15 +30,23 @@ class Plateau:
     """Every point that is as good as the best may be a parent, so the walk drifts along a level."""
 
     def __init__(self, view: RunView) -> None:
-        self._view, self._looks, self._is_flat = view, 0, False
-        self._level, self._reached_at, self._looks_before = math.inf, 0, 0
+        self._view = view
+        self._looks = 0
+        self._is_flat = False
+        self._level = math.inf
+        self._reached_at = 0
+        self._looks_before = 0
 
     def is_reached(self) -> bool:
         """Whether h shows no slope at all, or the other searches have long failed to cut it."""
-        view, history, best = self._view, self._view.history, self._view.best
+        view = self._view
+        history = self._view.history
+        best = self._view.best
         if best.h < (1 - _SLIGHT) * self._level:
-            self._level, self._is_flat = best.h, False
-            self._reached_at, self._looks_before = len(history), self._looks
+            self._level = best.h
+            self._is_flat = False
+            self._reached_at = len(history)
+            self._looks_before = self._looks
         rows = view.rows[view.rows > best.index][: 2 * view.n]
         is_near = np.abs(view.space.to_scaled(history.x[rows] - best.x)).max(axis=1) <= view.step
         h = history.h[rows[is_near]]
@@ -48,16 +58,20 @@ class Plateau:
 
     def remote_points(self) -> Array:
         """Far from all known points, but not nearest to a failure; none after the last look."""
-        view, space, rng = self._view, self._view.space, self._view.rng
+        view = self._view
+        space = self._view.space
+        rng = self._view.rng
         count = view.batch_size * (self._looks < LOOKS * (view.n + 1))
         self._looks += count
         z, _, rows = recent_samples(view)
-        h, widths = view.history.h[rows], spans(space)
+        h = view.history.h[rows]
+        widths = spans(space)
         parents = np.vstack([space.to_scaled(view.best.x), z[h <= view.best.h]])
         spread = widths * math.exp(rng.uniform(*np.log(_SPREADS)))
         draws = rng.choice(parents, _DRAWS * view.batch_size)
         draws += spread * rng.standard_normal(draws.shape)
-        lower, upper = space.to_scaled(space.lower), space.to_scaled(space.upper)
+        lower = space.to_scaled(space.lower)
+        upper = space.to_scaled(space.upper)
         draws = np.clip(2 * np.clip(draws, lower, upper) - draws, lower, upper)  # mirrored
         gaps = cdist(draws / widths, z / widths)
         order = np.lexsort((-gaps.min(axis=1), np.isinf(h[gaps.argmin(axis=1)])))

@@ -14,10 +14,12 @@ from .failures import Proposing
 from .trust_region import TrustRegion
 from .valley import MOST_VARIABLES
 
-_FIRST_WAIT, _WAIT = 20, 5
+_FIRST_WAIT = 20
+_WAIT = 5
 """Times n + 1. The second follows a walk, and doubles each time that one was the slower."""
 
-_LAP, _STEADY = 2, 0.2
+_LAP = 2
+_STEADY = 0.2
 """It crawls if the last lap of 2(n + 1) evaluations gained this share of the two before it."""
 
 _NARROW = 1e3
@@ -31,7 +33,9 @@ class Ravine:
     """It serves an exact f of real variables, where no constraint binds."""
 
     def __init__(self, view: RunView) -> None:
-        self._view, self._wait, self._was_faster = view, _WAIT, False
+        self._view = view
+        self._wait = _WAIT
+        self._was_faster = False
         self._due = len(view.history) + _FIRST_WAIT * (view.n + 1)
         self._laps: deque[tuple[int, Point]] = deque(maxlen=4)
 
@@ -45,20 +49,26 @@ class Ravine:
             yield from self._walk(method)
 
     def _walk(self, method: TrustRegion) -> Proposing[bool]:
-        view, region, now = self._view, method.region, len(self._view.history)
+        view = self._view
+        region = method.region
+        now = len(self._view.history)
         if not method.is_unhindered or view.n > MOST_VARIABLES:
             return False
-        lower, upper = region.coordinates.lower, region.coordinates.upper
+        lower = region.coordinates.lower
+        upper = region.coordinates.upper
         moving = np.minimum(region.z - lower, upper - region.z) > region.unit
-        hessian, (then, first) = method.scales.hessian_of_f[np.ix_(moving, moving)], self._laps[0]
+        hessian = method.scales.hessian_of_f[np.ix_(moving, moving)]
+        then, first = self._laps[0]
         units = np.abs(np.diag(hessian)) ** -0.5
         hessian = hessian * np.outer(units, units)
         move = (region.z - region.coordinates.of(first.x))[moving] / units
         if not (move.any() and np.isfinite(hessian).all()) or np.linalg.cond(hessian) < _NARROW:
             return False
-        f, rounding = region.centre.f, rounding_of(region.coordinates.samples().values)[0]
+        f = region.centre.f
+        rounding = rounding_of(region.coordinates.samples().values)[0]
         walk = RavineWalk(f, hessian, move, max(first.f - f, 0.0), rounding)
-        is_faster, spent = False, 0
+        is_faster = False
+        spent = 0
         while not walk.is_over:
             for xs in _leap(walk, method, moving, units):
                 spent += len(xs) + -len(xs) % view.batch_size  # idle workers count too
@@ -76,22 +86,26 @@ class Ravine:
         return True
 
     def _crawls(self, centre: Point) -> bool:
-        laps, now = self._laps, len(self._view.history)
+        laps = self._laps
+        now = len(self._view.history)
         if not laps or now - laps[-1][0] >= _LAP * (self._view.n + 1):
             laps.append((now, centre))
         if now < self._due or len(laps) < 4:
             return False
-        first, second = laps[0][1].f, laps[2][1].f
+        first = laps[0][1].f
+        second = laps[2][1].f
         return first > centre.f and second - centre.f > _STEADY * (first - second)
 
 
 def _leap(walk: RavineWalk, method: TrustRegion, moving: Mask, units: Array) -> Iterator[Array]:
     """Evaluate what one leap asks for. A point that is infeasible or fails counts as a wall."""
-    leap, coordinates = walk.leap(), method.region.coordinates
+    leap = walk.leap()
+    coordinates = method.region.coordinates
     try:
         offsets = next(leap)
         while True:
-            z, f = np.tile(method.region.z, (len(offsets), 1)), np.full(len(offsets), np.inf)
+            z = np.tile(method.region.z, (len(offsets), 1))
+            f = np.full(len(offsets), np.inf)
             z[:, moving] += offsets * units
             if np.all((z >= coordinates.lower) & (z <= coordinates.upper) & np.isfinite(z)):
                 points = yield from method.failures.evaluate(coordinates.point_at(z))

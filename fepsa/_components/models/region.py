@@ -77,7 +77,8 @@ class Region:
         lower, upper = (np.array([coordinates.lower, coordinates.upper]) - self.z) / self.unit
         if self.shear is not None:
             mixed = (self.shear != np.eye(self.z.size)).any(axis=1)
-            lower[mixed], upper[mixed] = -np.inf, np.inf
+            lower[mixed] = -np.inf
+            upper[mixed] = np.inf
         return lower, upper
 
     def box(self, reach: float = 1.0) -> tuple[Array, Array]:
@@ -88,7 +89,8 @@ class Region:
 
     def ball(self, reach: float = 1.0) -> list[SideConstraint]:
         """What cuts off the corners of that box, if anything does."""
-        if (radius := self._ball_radius) == np.inf:
+        radius = self._ball_radius
+        if radius == np.inf:
             return []
         n = self.z.size
         return [SideConstraint(-0.5 * (reach * radius) ** 2, np.zeros(n), np.eye(n))]

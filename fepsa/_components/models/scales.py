@@ -100,7 +100,8 @@ class Scales:
         relative = model.hessians * (np.where(is_slack, _SLACK_WEIGHT, 1.0) / sizes)[:, None, None]
         entries = np.einsum("kij,kij->ij", relative, relative)
         if entries.max() > 1e-16:
-            metric, rate = self._metric, min(2 / (region.z.size + 1), 0.7)
+            metric = self._metric
+            rate = min(2 / (region.z.size + 1), 0.7)
             self.coupling = _toward(self.coupling, entries, _LEAST_COUPLING, rate)
             if follows_valleys:
                 unit = region.radius * self.shape

@@ -10,7 +10,8 @@ from ..nearby import values_of
 from .failures import Failures, Proposing
 from .region import Region
 
-_SHORTEST, _LONGEST = 1e-7, 1e-2
+_SHORTEST = 1e-7
+_LONGEST = 1e-2
 
 _DIGITS = 300.0
 """A difference should be this many times the rounding of its output."""
@@ -36,14 +37,16 @@ def take_cut(
     failures: Failures, region: Region, base: Point, length: float
 ) -> Proposing[Cut | None]:
     """Evaluate a stencil about the point; None if it cannot be had, or shows nothing."""
-    coordinates, found = region.coordinates, [base]
+    coordinates = region.coordinates
+    found = [base]
     z = coordinates.of(base.x)
     steps = stencil_steps(region, z, length)
     for stretch in _STRETCHES:
         points = yield from failures.evaluate(coordinates.point_at(z + stretch * steps))
         missing = [point is None or point.index == base.index for point in points]
         found += [point for point in points if point is not None and point.index != base.index]
-        if not len(steps := steps[missing]):
+        steps = steps[missing]
+        if not len(steps):
             break
     values = np.array([values_of(point) for point in found])
     if len(steps) or not np.any(values != values[0]):

@@ -24,10 +24,12 @@ from .noise import Noise
 from .region import Region, Trial
 from .scales import Scales
 
-_GOOD, _FAIR = 0.8, 0.1
+_GOOD = 0.8
+_FAIR = 0.1
 """The reduction ratios, of actual to promised gain, above which a step is good or fair."""
 
-_EXACT, _WILD = 0.01, 15.0
+_EXACT = 0.01
+_WILD = 15.0
 """In slope times length: an error that allows a bold expansion, and one that would wreck a fit."""
 
 _OUT_OF_ALL_PROPORTION = 1e4
@@ -39,14 +41,16 @@ _HOPELESS_GAP = 30.0
 _RADIUS_UNDER_NOISE = 0.05
 """Noise shrinks the region for nothing before it is noticed, so it then returns to this."""
 
-_BEYOND_NOISE, _WIDEST_UNDER_NOISE = -3.0, 0.5
+_BEYOND_NOISE = -3.0
+_WIDEST_UNDER_NOISE = 0.5
 """A step that promises less than the noise widens the region, up to the second, unless its ratio is
 below the first."""
 
 _SHORTEST_LANDING = 1e-6
 """In floors: so short a step is taken if it lands on a constraint, where f falls at first order."""
 
-_LONG_AT_EDGE, _GROWTH_AT_EDGE = 0.7, 2.0
+_LONG_AT_EDGE = 0.7
+_GROWTH_AT_EDGE = 2.0
 """At an edge, sqrt(n + 1) gains of this share of the radius widen the region by this factor."""
 
 
@@ -73,15 +77,19 @@ class TrustRegion:
         centre: Point,
         radius: float,
     ) -> None:
-        self.view, self._surrogate = view, surrogate
+        self.view = view
+        self._surrogate = surrogate
         centre = view.history[centre.index]  # with every output that is known of by now
         outputs = values_of(centre).size
-        self.scales, self.failures = Scales(view.n, outputs), Failures(view)
-        self.noise, self.kinks = Noise(view), KinkWatch(view, outputs)
+        self.scales = Scales(view.n, outputs)
+        self.failures = Failures(view)
+        self.noise = Noise(view)
+        self.kinks = KinkWatch(view, outputs)
         self.merit = Merit(view, outputs, centre.c.size)
         self._margins = Margins(view, outputs)
         self.region = Region(coordinates, centre, radius, self.scales.shape)
-        self.floor, self.inferior_steps = view.min_step, 0
+        self.floor = view.min_step
+        self.inferior_steps = 0
         self._multipliers = np.zeros(0)
         self._totals = np.zeros(outputs - 1)
         self._outliers: list[int] = []
@@ -98,7 +106,8 @@ class TrustRegion:
     @property
     def is_outdated(self) -> bool:
         """Whether it must begin anew, since earlier failures had hidden outputs or faked them."""
-        centre, view = self.region.centre, self.view
+        centre = self.region.centre
+        view = self.view
         if centre.failure is None:
             failures = self.failures
             return failures.is_outdated or failures.refusals(view.best) < failures.refusals(centre)
@@ -108,7 +117,8 @@ class TrustRegion:
     @property
     def is_unhindered(self) -> bool:
         """Whether only the bends of f limit its steps, which move real variables."""
-        centre, is_on_grid = self.region.centre, self.region.grid.any()
+        centre = self.region.centre
+        is_on_grid = self.region.grid.any()
         is_bound = not centre.feasible or centre.c_eq.size or self._totals.any()
         return self._is_plain and not (is_bound or is_on_grid)
 
@@ -132,10 +142,12 @@ class TrustRegion:
 
     def tame(self, samples: Samples) -> Samples:
         """Blank the points whose values lie far beyond what the slopes lead one to expect."""
-        region, slopes = self.region, np.where(self.scales.slopes > 0, self.scales.slopes, np.inf)
+        region = self.region
+        slopes = np.where(self.scales.slopes > 0, self.scales.slopes, np.inf)
         reach = np.maximum(np.abs(samples.z - region.z).max(axis=1, keepdims=True), region.radius)
         changes = np.abs(samples.values - values_of(region.centre))
-        if (is_wild := changes > _OUT_OF_ALL_PROPORTION * slopes * reach).any():
+        is_wild = changes > _OUT_OF_ALL_PROPORTION * slopes * reach
+        if is_wild.any():
             is_wild &= changes > _OUT_OF_ALL_PROPORTION * np.median(np.nan_to_num(changes), axis=0)
             samples.values[is_wild.any(axis=1)] = np.nan
         return samples
@@ -144,7 +156,9 @@ class TrustRegion:
 
     def fit(self, *, follows_valleys: bool = False) -> Model:
         """Shape the region by the last model, and model every output in it."""
-        old, scales, noisy = self.region, self.scales, self.noise.level is not None
+        old = self.region
+        scales = self.scales
+        noisy = self.noise.level is not None
         self.region = Region(old.coordinates, old.centre, old.radius, scales.shape)
         samples = self.sample()
         follows_valleys &= self._is_plain
@@ -168,17 +182,22 @@ class TrustRegion:
 
     def step(self, model: Quadratics) -> Trial | None:
         """The step to the model's minimiser in the region, unless it promises nothing."""
-        merit, region = self.merit, self.region
-        radius, centre, now = region.radius, region.centre, model.largest(model.values)
+        merit = self.merit
+        region = self.region
+        radius = region.radius
+        centre = region.centre
+        now = model.largest(model.values)
         merit.choose_phase(centre)
         s, multipliers = self.minimise(model, 1.0)
-        if is_at_edge := self.failures.edges.aim(s):
+        is_at_edge = self.failures.edges.aim(s)
+        if is_at_edge:
             s, multipliers = self.minimise(model, 1.0)
         if not merit.is_restoring or multipliers.size != self._multipliers.size:
             self._multipliers = multipliers
         x = region.point_at(s)
         s = region.offset_of(x)
-        predicted, length = model.at(s), region.length_of(s)
+        predicted = model.at(s)
+        length = region.length_of(s)
         self._totals = totals = np.add.reduceat(self._multipliers, model.firsts)[1:]
         least_cut = (1e-3 if centre.feasible else 1e-6) * radius
         merit.adapt(model.sizes / radius, totals, now, predicted, least_cut, 0.03 * radius)
@@ -214,7 +233,8 @@ class TrustRegion:
 
     def minimise(self, model: Quadratics, reach: float) -> Step:
         """Solve the subproblem in `reach` times the region."""
-        region, sizes = self.region, model.sizes
+        region = self.region
+        sizes = model.sizes
         weights = self.merit.weights(model.largest(model.values))
         margins = self._margins.at(region.centre, sizes)
         sides = [*self.failures.edges.constraints, *region.ball(reach)]
@@ -242,7 +262,8 @@ class TrustRegion:
     def outcome(self, trial: Trial) -> Proposing[tuple[Trial, Point] | None]:
         """After a step was asked for: retry it while it fails, and return it with its point."""
         trial = yield from self.failures.retry(trial, self.region.centre)
-        if (point := self.view.history.find(trial.x)) is None:
+        point = self.view.history.find(trial.x)
+        if point is None:
             return None
         if point.maxcv > 0:
             self.failures.find_switches()
@@ -254,7 +275,8 @@ class TrustRegion:
             return trial, point
         if point.failure is not None and self.failures.has_values(point):
             self._margins.note_break(point)
-        shrink, radius = self.failures.note_failure(point), self.region.radius
+        shrink = self.failures.note_failure(point)
+        radius = self.region.radius
         self.set_radius(shrink * (radius if trial.is_at_edge else min(radius, 2 * trial.length)))
         return None
 
@@ -262,12 +284,10 @@ class TrustRegion:
 
     def accept(self, trial: Trial, point: Point) -> StepQuality:
         """Move the centre to the step's point if that has the better merit, and resize."""
-        merit, centre, found, noise = (
-            self.merit,
-            self.region.centre,
-            _known(point),
-            self.noise.level,
-        )
+        merit = self.merit
+        centre = self.region.centre
+        found = _known(point)
+        noise = self.noise.level
         if trial.is_at_edge:
             return self._accept_at_edge(trial, point)
         before = merit(trial.now) + (0.0 if noise is None else 1.5 * merit.allowance(noise))
@@ -299,7 +319,9 @@ class TrustRegion:
         return self._resize(ratio, trial.length, is_exact=miss < _EXACT)
 
     def _accept_at_edge(self, trial: Trial, point: Point) -> StepQuality:
-        merit, radius, n = self.merit, self.region.radius, self.view.n
+        merit = self.merit
+        radius = self.region.radius
+        n = self.view.n
         gain = merit(trial.now) - merit(_known(point))
         if gain > 0:
             self._move_to(point)
@@ -311,14 +333,17 @@ class TrustRegion:
 
     def recentre(self) -> bool:
         """Move to the best of the filter's new survivors, if it is better; say whether it was."""
-        history, old, merit = self.view.history, self.region.centre, self.merit
+        history = self.view.history
+        old = self.region.centre
+        merit = self.merit
         if not merit.penalty or self._seen == len(history):  # no model has set a merit yet
             return False
         rows = {point.index for point in self.view.population.members} - {old.index}
         points = [history[row] for row in sorted(rows) if row >= self._seen]
         if any(point.maxcv > 0 for point in points):
             self.failures.find_switches()
-        if points := list(filter(self._is_comparable, points)):
+        points = list(filter(self._is_comparable, points))
+        if points:
             self._move_to(min([old, *points], key=lambda point: merit(_known(point))))
         self.ignore_new_points()
         return self.region.centre is not old
@@ -356,7 +381,9 @@ class TrustRegion:
 
     def finds_kink(self) -> Proposing[bool]:
         """Test a step that missed, if one is due. What is rough and is not noise is a kink."""
-        kinks, noise, slopes = self.kinks, self.noise, self.scales.slopes
+        kinks = self.kinks
+        noise = self.noise
+        slopes = self.scales.slopes
         if noise.level is None and kinks.is_test_due:
             line = yield from kinks.test_line(self.failures, self.region, slopes)
         else:
@@ -376,18 +403,21 @@ class TrustRegion:
 
     def _is_comparable(self, point: Point) -> bool:
         is_complete = point.failure is None or self.region.centre.failure is not None
-        failures, centre = self.failures, self.region.centre
+        failures = self.failures
+        centre = self.region.centre
         passes = not failures.switches.size or failures.refusals(point) <= failures.refusals(centre)
         return is_complete and passes and failures.has_values(point)
 
     def _weigh_against_basins(self, f: float, gain: float, length: float) -> None:
-        basins, region = self.view.basins.feasible, self.region
+        basins = self.view.basins.feasible
+        region = self.region
         is_settling = length < 0.5 * region.radius or region.radius < 0.01
         # Among cliffs, the gain that one model promises says little of what is left.
         if not basins or not is_settling or self.merit.is_restoring or self.failures.has_cliffs:
             self.inferior_steps = 0
             return
-        gap, known = f - basins[0].f, region.coordinates.of(np.array([one.x for one in basins]))
+        gap = f - basins[0].f
+        known = region.coordinates.of(np.array([one.x for one in basins]))
         is_known = np.abs(known - region.z).max(axis=1).min() < 1e-3 and gap > -gain
         self.inferior_steps = (
             self.inferior_steps + 1 if is_known or gap > _HOPELESS_GAP * gain else 0

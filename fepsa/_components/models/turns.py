@@ -45,7 +45,8 @@ class _Turns:
                 return next(self._running[1])
         except np.linalg.LinAlgError:  # that must not end a run that mutations can go on with
             _log.debug("the models broke down, and rest until the best point moves", exc_info=True)
-            self._running, self._broke_down_at = None, view.best
+            self._running = None
+            self._broke_down_at = view.best
             return NO_VALUES
 
 

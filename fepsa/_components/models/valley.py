@@ -12,15 +12,18 @@ MOST_VARIABLES = 16
 _FIRST_FITS = 3
 """Times n + 1. A descent that ends sooner does better along the variables' own axes."""
 
-_UNEVEN, _FLATTEST = 30.0, 1e-3
+_UNEVEN = 30.0
+_FLATTEST = 1e-3
 """The curvatures may differ by the first factor in the region, since a valley's bend limits its
 length. No fit can tell a curvature below the second share of the largest."""
 
-_LEARNING, _FORGETTING = 0.25, 0.02
+_LEARNING = 0.25
+_FORGETTING = 0.02
 """Over n + 1 fits: the power of the unevenness by which the region stretches, and how much of its
 stretch it loses."""
 
-_NARROW, _THINNEST = 0.7, 1e-5
+_NARROW = 0.7
+_THINNEST = 1e-5
 """The ratio of its axes below which the ellipsoid is used, and the least that rounding allows."""
 
 _ROOM = 2.5
@@ -36,11 +39,13 @@ class Valley:
 
     def __init__(self, n: int) -> None:
         self._root: Array = np.eye(n)
-        self._fits, self._is_narrow = 0, False
+        self._fits = 0
+        self._is_narrow = False
 
     def learn(self, hessian: Array | None) -> None:
         """Take in that of f, in the plain region's units; None while a constraint binds."""
-        n, root = len(self._root), self._root
+        n = len(self._root)
+        root = self._root
         self._fits += 1
         if n > MOST_VARIABLES or hessian is None:
             self._is_narrow = False
@@ -57,13 +62,16 @@ class Valley:
         """The region along the valley. A variable that is near a bound keeps its own axis."""
         if not self._is_narrow:
             return region
-        (lower, upper), widths = region.bounds(), np.linalg.norm(self._root, axis=1)
+        lower, upper = region.bounds()
+        widths = np.linalg.norm(self._root, axis=1)
         mixed = np.minimum(-lower, upper) > _ROOM * np.abs(self._root).sum(axis=1)
         if not mixed.any() or region.grid.any():
             return region
         # The mixed ones follow the others by regression, and have the spread that this leaves.
-        shear, rows = np.eye(widths.size), self._root / widths[:, None]
+        shear = np.eye(widths.size)
+        rows = self._root / widths[:, None]
         follow = rows[mixed] @ np.linalg.pinv(rows[~mixed])
         axes, spread, _ = np.linalg.svd(rows[mixed] - follow @ rows[~mixed], full_matrices=False)
-        shear[np.ix_(mixed, ~mixed)], shear[np.ix_(mixed, mixed)] = follow, (axes * spread) @ axes.T
+        shear[np.ix_(mixed, ~mixed)] = follow
+        shear[np.ix_(mixed, mixed)] = (axes * spread) @ axes.T
         return attrs.evolve(region, shape=region.shape * widths, shear=shear)

@@ -57,7 +57,8 @@ class AdaptivePattern(PatternSet):
             return view.memory(self, Sweep).select(view)
         # A better y* alone is no reason to begin the poll about x* again.
         chosen: dict[tuple[int, float], Array] = view.memory(self, dict)
-        if (poll := (view.best.index, view.step)) not in chosen:
+        poll = (view.best.index, view.step)
+        if poll not in chosen:
             chosen.clear()
             chosen[poll] = self._choose(view)
         return chosen[poll]
@@ -91,7 +92,8 @@ def _active_normals(view: RunView, point: Point, gradients: Array) -> tuple[Arra
     With them comes how far a tangent should tilt away from each: enough to stay inside a curved
     boundary, none for a bound, and for an equality no more than its tolerance allows.
     """
-    space, axes = view.space, np.eye(view.n)
+    space = view.space
+    axes = np.eye(view.n)
     z = space.to_scaled(point.x)
     tolerances = view.history.tolerances
     slack = np.concatenate([-point.c, np.zeros(point.c_eq.size)])
@@ -107,10 +109,12 @@ def _active_normals(view: RunView, point: Point, gradients: Array) -> tuple[Arra
         ]
     )
     normals = np.vstack([-axes, axes, unit_rows(gradients)])
-    kept, basis = [], np.empty((0, view.n))
+    kept = []
+    basis = np.empty((0, view.n))
     for i in np.argsort(distances, kind="stable")[: np.count_nonzero(distances < view.step)]:
         new_part = normals[i] - (basis @ normals[i]) @ basis
-        if (length := np.linalg.norm(new_part)) > _INDEPENDENT:
+        length = np.linalg.norm(new_part)
+        if length > _INDEPENDENT:
             kept.append(i)
             basis = np.vstack([basis, new_part / length])
     if not point.feasible:  # a tangent must not pass for progress by a sliver of h
@@ -173,7 +177,8 @@ def _nearest_members(listed: Array, wanted: Array) -> Array:
     units = unit_rows(listed)
     chosen = list(dict.fromkeys(np.argmax(wanted @ units.T, axis=1).tolist()))
     while len(chosen) < len(listed):
-        if (missed := unreachable_direction(listed[chosen])) is None:
+        missed = unreachable_direction(listed[chosen])
+        if missed is None:
             break
         alignment = units @ missed
         alignment[chosen] = -np.inf

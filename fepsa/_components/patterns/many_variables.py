@@ -46,11 +46,13 @@ class Sweep:
 
 def _leads(view: RunView, gradients: Array) -> Array:
     """Steepest descent along what lies within a step, or else a step onto violated constraints."""
-    point, space = view.history[view.best.index], view.space
+    point = view.history[view.best.index]
+    space = view.space
     z = space.to_scaled(point.x)
     room = np.array([z - space.to_scaled(space.lower), space.to_scaled(space.upper) - z])
     blocked = room < view.step
-    values, normals = values_of(point)[1:], gradients[1:]
+    values = values_of(point)[1:]
+    normals = gradients[1:]
     is_equality = np.arange(values.size) >= point.c.size
     # No entry of a direction exceeds 1, so a constraint changes by at most its slope's 1-norm.
     near = ~is_equality & (values > -view.step * np.abs(normals).sum(axis=1))
@@ -60,7 +62,8 @@ def _leads(view: RunView, gradients: Array) -> Array:
         violated = (values > 0) | (is_equality & np.isfinite(values))
         newton = _newton_step(normals[violated] * view.step, -values[violated], blocked)
         return np.array([newton / max(np.abs(newton).max(), 1.0)])
-    equalities, leads = normals[is_equality], []
+    equalities = normals[is_equality]
+    leads = []
     for active in (close, near)[: 1 + bool((close != near).any())]:
         walls = np.vstack([normals[active], equalities, -equalities])
         tangent = _steepest_descent(gradients[0], walls, blocked)
@@ -82,7 +85,8 @@ def _steepest_descent(gradient: Array, walls: Array, blocked: Mask) -> Array:
     free = np.ones(gradient.size, dtype=bool)
     for _ in range(_MOST_ROUNDS):
         direction = polar_part(walls * free, -gradient * free)
-        if not (leaving := _leaves_bounds(direction, blocked)).any():
+        leaving = _leaves_bounds(direction, blocked)
+        if not leaving.any():
             break
         free &= ~leaving
     return np.where(free, direction, 0.0)
@@ -93,7 +97,8 @@ def _newton_step(slopes: Array, changes: Array, blocked: Mask) -> Array:
     free = np.ones(slopes.shape[1], dtype=bool)
     for _ in range(_MOST_ROUNDS):
         direction = np.linalg.lstsq(slopes * free, changes)[0] * free
-        if not (leaving := _leaves_bounds(direction, blocked)).any():
+        leaving = _leaves_bounds(direction, blocked)
+        if not leaving.any():
             break
         free &= ~leaving
     return np.where(free, direction, 0.0)

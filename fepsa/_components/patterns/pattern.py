@@ -51,7 +51,8 @@ def frozen(array: Array) -> Array:
 def read_spanning(directions: ArrayLike) -> Array:
     array = read_directions(directions)
     check_variables(array.shape[1])
-    if (missed := unreachable_direction(array)) is not None:
+    missed = unreachable_direction(array)
+    if missed is not None:
         raise ValueError(
             f"the directions do not span positively: none makes headway along {missed.round(6)}"
         )
@@ -78,9 +79,11 @@ def plus_and_minus(basis: Array) -> Array:
 def axes_after(leads: Array) -> Array:
     """These directions, and then each axis followed by its opposite."""
     k, n = leads.shape
-    directions, axes = np.zeros((k + 2 * n, n)), np.arange(n)
+    directions = np.zeros((k + 2 * n, n))
+    axes = np.arange(n)
     directions[:k] = leads
-    directions[k + 2 * axes, axes], directions[k + 2 * axes + 1, axes] = 1.0, -1.0
+    directions[k + 2 * axes, axes] = 1.0
+    directions[k + 2 * axes + 1, axes] = -1.0
     return frozen(directions)
 
 
@@ -131,7 +134,8 @@ def _read_rotation(rotation: ArrayLike | None) -> Array | None:
         return None
     matrix = real_array(rotation, "rotation")
     if matrix.ndim == 0 and np.isfinite(matrix):
-        cos, sin = math.cos(matrix), math.sin(matrix)
+        cos = math.cos(matrix)
+        sin = math.sin(matrix)
         matrix = np.array([[cos, -sin], [sin, cos]])
     is_square = matrix.ndim == 2 and matrix.shape[0] == matrix.shape[1]
     if not is_square or not np.allclose(matrix @ matrix.T, np.eye(len(matrix)), atol=1e-6):

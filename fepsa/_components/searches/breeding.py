@@ -22,7 +22,8 @@ _WIDE = 20.0
 _MANY = 3
 """So many feasible basins suggest ripples. With two, a brood costs more than it finds."""
 
-_BROOD, _BROOD_SPREAD = 12, 0.5
+_BROOD = 12
+_BROOD_SPREAD = 0.5
 """Points for each variable, and their deviation in scales, which must span several ripples."""
 
 _WIDEST_RIPPLE = 1.0
@@ -58,21 +59,26 @@ class BasinBreeding(Search):
     """
 
     def opening(self, view: RunView) -> Array:
-        if (centre := _centre_of_trend(view)) is None:
+        centre = _centre_of_trend(view)
+        if centre is None:
             return PASS
         space = view.space
-        lower, upper = space.to_scaled(space.lower), space.to_scaled(space.upper)
+        lower = space.to_scaled(space.lower)
+        upper = space.to_scaled(space.upper)
         brood = centre + _BROOD_SPREAD * view.rng.standard_normal((_BROOD * view.n, view.n))
         return space.from_scaled(2 * np.clip(brood, lower, upper) - brood)  # mirrored at a bound
 
     def propose(self, view: RunView) -> Array:
-        if (centre := _centre_of_trend(view)) is not None:
+        centre = _centre_of_trend(view)
+        if centre is not None:
             found = view.population.feasible
             if found and found[0].f < view.basins.feasible[0].f:
                 return found[0].x  # one of the brood
-            if (bottom := _bottom_of_trend(view, centre)) is not None:
+            bottom = _bottom_of_trend(view, centre)
+            if bottom is not None:
                 return view.space.from_scaled(bottom)
-        if (start := _most_promising(view)) is not None:
+        start = _most_promising(view)
+        if start is not None:
             return start
         basins = view.space.to_scaled(np.array([point.x for point in view.basins.members]))
         draw = view.rng.random()
@@ -87,7 +93,8 @@ class BasinBreeding(Search):
 
 def _most_promising(view: RunView) -> Array | None:
     """Where a model of the whole box expects most, on every other turn."""
-    space, ends = view.space, view.basins.feasible
+    space = view.space
+    ends = view.basins.feasible
     if not ends or not has_landscape(space, ends[0]) or has_cliffs(view):
         return None
     if not _has_our_options(space, ends[0].x) or not view.history.origin.count("start") % 2:
@@ -98,7 +105,8 @@ def _most_promising(view: RunView) -> Array | None:
 
 def _centre_of_trend(view: RunView) -> Array | None:
     """The best basin with this descent's options, scaled, if it is the trend's turn."""
-    history, space = view.history, view.space
+    history = view.history
+    space = view.space
     ends = [one.x for one in view.basins.feasible if _has_our_options(space, one.x)]
     if len(ends) < _MANY or view.n > _LARGEST_TREND or has_cliffs(view):
         return None
@@ -114,7 +122,9 @@ def _centre_of_trend(view: RunView) -> Array | None:
 
 def _bottom_of_trend(view: RunView, centre: Array) -> Array | None:
     """The optimum of quadratics fitted far around `centre`, unless a descent began there."""
-    history, space, n = view.history, view.space, view.n
+    history = view.history
+    space = view.space
+    n = view.n
     rows = np.flatnonzero(_has_our_options(space, history.x) & ~history.repeated)[-_RECENT:]
     values = np.column_stack([history.f[rows], history.c[rows], history.c_eq[rows]])
     offsets = space.to_scaled(history.x[rows]) - centre
@@ -151,7 +161,8 @@ def _parents(view: RunView, basins: Array, count: int) -> Array:
 def _newcomer(view: RunView, basins: Array) -> Array:
     """Anywhere inside the bounds or, where they are wide, around the run's first point."""
     space = view.space
-    lower, upper = space.to_scaled(space.lower), space.to_scaled(space.upper)
+    lower = space.to_scaled(space.lower)
+    upper = space.to_scaled(space.upper)
     first = space.to_scaled(view.history.x[0])
     reach = np.where(upper - lower <= _WIDE, np.inf, 2 ** view.rng.uniform(-2, 2))
     return view.rng.uniform(np.maximum(lower, first - reach), np.minimum(upper, first + reach))

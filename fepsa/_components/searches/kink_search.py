@@ -19,7 +19,8 @@ from .search import PASS, Search
 _CUTS_WITHOUT_A_KINK = 4
 """After so many stencils that show no kink, smooth models are the cheaper way on."""
 
-_SHRINK_AT_NEW_PIECE, _SHRINK = 0.9, 0.7
+_SHRINK_AT_NEW_PIECE = 0.9
+_SHRINK = 0.7
 """After a poor step. A new piece explains the failure, so the step's length is hardly to blame."""
 
 
@@ -48,7 +49,8 @@ class KinkSearch(Search):
 
 def _trail(view: RunView) -> list[int]:
     """The recent rows, without the far tries that came to nothing."""
-    origins, rows = view.history.origin, view.rows[-10 * (view.n + 1) :].tolist()
+    origins = view.history.origin
+    rows = view.rows[-10 * (view.n + 1) :].tolist()
     best = view.best.index
     return [row for row in rows if origins[row] != LongSteps.__name__ or row == best] or [best]
 
@@ -56,13 +58,15 @@ def _trail(view: RunView) -> list[int]:
 class _KinkSteps(Proposer):
     def __init__(self, view: RunView) -> None:
         self._view = view
-        trail, members = set(_trail(view)), view.population.members
+        trail = set(_trail(view))
+        members = view.population.members
         newest = max(members, key=lambda point: (point.index in trail, point.index))
         self.method = TrustRegion(view, QuadraticSurrogate(), Coordinates(view), newest, view.step)
         self._bundle = Bundle(self.method)
 
     def proposals(self) -> Iterator[Array]:
-        method, coordinates = self.method, self.method.region.coordinates
+        method = self.method
+        coordinates = self.method.region.coordinates
         if not shows_noise(coordinates.samples()) and method.region.centre.failure is None:
             self._join()
             if not method.inferior_steps:
@@ -92,10 +96,14 @@ class _KinkSteps(Proposer):
         method.recentre()
 
     def _descend(self) -> Iterator[Array]:
-        method, bundle, view = self.method, self._bundle, self._view
+        method = self.method
+        bundle = self._bundle
+        view = self._view
         if not (yield from bundle.begin()):
             return
-        refreshes, cuts, had_kinks = 0, 0, False
+        refreshes = 0
+        cuts = 0
+        had_kinks = False
         while method.region.radius > 0.1 * method.floor and not method.is_hopeless:
             model = bundle.model()
             if method.failures.edges.constraints and not bundle.has_kinks:
@@ -103,19 +111,22 @@ class _KinkSteps(Proposer):
             if not bundle.has_kinks and (had_kinks or cuts >= _CUTS_WITHOUT_A_KINK):
                 return
             had_kinks = bundle.has_kinks
-            if (trial := method.step(model)) is None:
+            trial = method.step(model)
+            if trial is None:
                 # No step is left, if the slopes of the active pieces are all up to date.
                 refreshes += 1
                 if refreshes > view.n + 1 or not (yield from bundle.refresh_stalest_piece()):
                     return
                 continue
             yield trial.x[None]
-            if (outcome := (yield from method.outcome(trial))) is None:
+            outcome = yield from method.outcome(trial)
+            if outcome is None:
                 if view.history.find(trial.x) is None:
                     return
                 continue
             bundle.score(*outcome)
-            if (verdict := method.accept(*outcome)) is not StepQuality.GOOD:
+            verdict = method.accept(*outcome)
+            if verdict is not StepQuality.GOOD:
                 is_new = yield from bundle.cut_near(outcome[1])
                 cuts += 1
                 if verdict is StepQuality.POOR:

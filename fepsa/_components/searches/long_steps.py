@@ -9,19 +9,25 @@ from ..models.plateau import LOOKS, Plateau
 from ..view import RunView
 from .search import PASS, Search
 
-_WINDOW, _BURST, _PATIENCE = 3, 3, 4
+_WINDOW = 3
+_BURST = 3
+_PATIENCE = 4
 """Times n + 1: the evaluations over which the others' gain is judged, the most leaps in a row, and
 the most without an improvement."""
 
-_IN_MOTION, _STENCIL = 0.3, 1e-5
+_IN_MOTION = 0.3
+_STENCIL = 1e-5
 """This share of a step's usual change in f counts as gain, since a descent may be well on its way
 through infeasible points. A move of less than the second, in scales, only measures a slope."""
 
-_TRUST, _KEPT, _SLIGHT = 5.0, 0.1, 1e-5
+_TRUST = 5.0
+_KEPT = 0.1
+_SLIGHT = 1e-5
 """A promise counts fivefold at first, since a leap also teaches. A gain of the second share of it
 keeps it. One below the third share of f's spread is not worth a leap."""
 
-_DOUBT, _MISSES = 0.05, 5
+_DOUBT = 0.05
+_MISSES = 5
 """The trust falls to this share with every n + 1 broken promises, or every five. A kept one takes
 back half of the fall."""
 
@@ -65,36 +71,47 @@ class _Promises:
     """What the model has promised and kept in one descent, beside what other points have gained."""
 
     def __init__(self, view: RunView) -> None:
-        self._view, self._landscape = view, Landscape(view)
-        self._seen, self._f = len(view.history), view.best.f
+        self._view = view
+        self._landscape = Landscape(view)
+        self._seen = len(view.history)
+        self._f = view.best.f
         self._gains: list[float] = []
         self._rows: list[int] = []
-        self._due, self._burst = _WINDOW * (view.n + 1), 0
+        self._due = _WINDOW * (view.n + 1)
+        self._burst = 0
         self._promise = self._misses = 0.0
 
     def leaps(self) -> Array:
         self._catch_up()
-        size, others, burst = self._view.n + 1, len(self._gains), self._burst
+        size = self._view.n + 1
+        others = len(self._gains)
+        burst = self._burst
         if not burst and others < self._due:
             return PASS
         # A fit takes time, so a long descent asks for fewer.
-        self._due, self._burst = others + max(size // 2 + 1, others // 20), 0
+        self._due = others + max(size // 2 + 1, others // 20)
+        self._burst = 0
         if burst >= _BURST * size or self._misses > _BURST * size + _LEAST_SHARE * others:
             return PASS
         if self._is_measuring_slopes():
             return PASS
-        if (found := self._landscape.most_promising(self._view.best)) is None:
+        found = self._landscape.most_promising(self._view.best)
+        if found is None:
             return PASS
         trust = _TRUST * _DOUBT ** (self._misses / min(size, _MISSES))
         if not trust * found.promise > self._rate() + _SLIGHT * found.spread:
             return PASS
-        self._promise, self._burst = found.promise, burst + len(found.xs)
+        self._promise = found.promise
+        self._burst = burst + len(found.xs)
         return found.xs
 
     def _catch_up(self) -> None:
-        history, best = self._view.history, self._view.best
-        rows, gain = range(self._seen, len(history)), self._f - best.f
-        self._seen, self._f = len(history), best.f
+        history = self._view.history
+        best = self._view.best
+        rows = range(self._seen, len(history))
+        gain = self._f - best.f
+        self._seen = len(history)
+        self._f = best.f
         if not self._burst:
             self._gains += [gain / len(rows) for _ in rows]
             self._rows += rows
@@ -112,8 +129,10 @@ class _Promises:
 
     def _rate(self) -> float:
         """What the other searches are taken to gain for each evaluation."""
-        history, window = self._view.history, _WINDOW * (self._view.n + 1)
-        rows, gain = self._rows[-window:], float(np.mean(self._gains[-window:]))
+        history = self._view.history
+        window = _WINDOW * (self._view.n + 1)
+        rows = self._rows[-window:]
+        gain = float(np.mean(self._gains[-window:]))
         if self._view.contractions:
             return gain
         with np.errstate(all="ignore"):

@@ -71,30 +71,37 @@ class ModelSearch(Search):
 
 class _ModelSteps(Proposer):
     def __init__(self, view: RunView, search: ModelSearch) -> None:
-        self._view, self._surrogate = view, search.surrogate
-        coordinates, radius = Coordinates(view), _FIRST_RADIUS * stencil_step(view)
+        self._view = view
+        self._surrogate = search.surrogate
+        coordinates = Coordinates(view)
+        radius = _FIRST_RADIUS * stencil_step(view)
         centre = Failures(view).success_at(view.start)
         if centre is None or coordinates.distance(centre.x, view.best.x) > radius:
             centre = view.best
         self.method = TrustRegion(view, search.surrogate, coordinates, centre, radius)
-        if (parent := parent_method(view, search)) and parent.region.coordinates.logs is None:
+        parent = parent_method(view, search)
+        if parent and parent.region.coordinates.logs is None:
             self.method.scales.inherit(parent.scales)
-        self._ravine, logs = Ravine(view), logarithmic(view)
+        self._ravine = Ravine(view)
+        logs = logarithmic(view)
         self._logarithms = None if logs is None else Logarithms(self.method, logs)
 
     def proposals(self) -> Iterator[Array]:
-        view, visited = self._view, set()
+        view = self._view
+        visited = set()
         yield from self.method.failures.evaluate(first_stencil(view, self.method.region))
         while True:
             yield from self._descend()
-            method, coordinates = self.method, self.method.region.coordinates
+            method = self.method
+            coordinates = self.method.region.coordinates
             grid_point = view.best.x[view.space.granularity > 0].tobytes()
             if coordinates.grid.any() and not method.is_hopeless and grid_point not in visited:
                 visited.add(grid_point)
                 yield from self._look_around()
                 continue
             # Rest until something else finds a point well away.
-            rest, least = view.best.x, 10 * method.floor if method.noise.level is None else 0.1
+            rest = view.best.x
+            least = 10 * method.floor if method.noise.level is None else 0.1
             yield from self._ravine.check_end(method)
             while (move := coordinates.distance(view.best.x, rest)) <= least:
                 yield PASS
@@ -102,7 +109,10 @@ class _ModelSteps(Proposer):
 
     def _descend(self) -> Iterator[Array]:
         """Fit, step and accept until the region has shrunk to its floor."""
-        view, verdict, improvements, reach = self._view, None, 0, 1.0
+        view = self._view
+        verdict = None
+        improvements = 0
+        reach = 1.0
         while (method := self.method).is_active:
             if (yield from method.finds_kink()):
                 yield from self._pass_at_kink()
@@ -114,7 +124,8 @@ class _ModelSteps(Proposer):
             model = method.fit(follows_valleys=True)
             if (yield from self._ravine.follow(method)):
                 continue
-            geometry, radius = Geometry(method, model), method.region.radius
+            geometry = Geometry(method, model)
+            radius = method.region.radius
             # Every geometry step may be failing.
             variance = geometry.variance if improvements <= 2 * view.n else 0.0
             improvements += 1
@@ -135,7 +146,8 @@ class _ModelSteps(Proposer):
                 if method.recentre():  # the first model has given the first stencil a merit
                     continue
                 if trial is not None:
-                    verdict, improvements = (yield from self._attempt(trial, geometry)), 0
+                    verdict = yield from self._attempt(trial, geometry)
+                    improvements = 0
                 elif method.is_hopeless or (radius < _SETTLED and method.region.centre.feasible):
                     return
                 else:
@@ -143,16 +155,20 @@ class _ModelSteps(Proposer):
                     improvements = 0
 
     def _attempt(self, trial: Trial, geometry: Geometry) -> Proposing[StepQuality | None]:
-        method, view, before = self.method, self._view, self.method.region
+        method = self.method
+        view = self._view
+        before = self.method.region
         beside = geometry.companions(trial, view.batch_size - 1)
         yield np.vstack([trial.x, *beside])
         for _ in range(view.n):  # while the step is untold, whoever asks gets points beside it
-            if (told := geometry.told_in_place_of(trial, beside)) is not None:
+            told = geometry.told_in_place_of(trial, beside)
+            if told is not None:
                 trial = told
                 break
             beside += (more := geometry.beside(trial, view.batch_size))
             yield np.array(more)
-        if (outcome := (yield from method.outcome(trial))) is None:
+        outcome = yield from method.outcome(trial)
+        if outcome is None:
             return None
         logarithms = self._logarithms
         wants_logarithms = logarithms is not None and logarithms.predict_better(*outcome)
@@ -160,12 +176,14 @@ class _ModelSteps(Proposer):
         if method.recentre():  # a companion did better
             moved = before.length_of(before.offset_of(method.region.centre.x))
             if verdict is StepQuality.POOR:
-                verdict, radius = StepQuality.FAIR, moved
+                verdict = StepQuality.FAIR
+                radius = moved
             else:
                 radius = max(method.region.radius, 1.5 * moved)
             method.set_radius(radius)
         if logarithms is not None and wants_logarithms:
-            centre, radius = method.region.centre, min(logarithms.radius, 1.0)
+            centre = method.region.centre
+            radius = min(logarithms.radius, 1.0)
             self.method = TrustRegion(view, self._surrogate, logarithms.coordinates, centre, radius)
             self.method.ignore_new_points()
             self._logarithms = verdict = None
@@ -173,15 +191,19 @@ class _ModelSteps(Proposer):
 
     def _pass_at_kink(self) -> Iterator[Array]:
         """Let another search have the turn, and go on at the scale at which it left off."""
-        view, method, best = self._view, self.method, self._view.best
+        view = self._view
+        method = self.method
+        best = self._view.best
         yield PASS
         if view.best is not best and view.last_move is not None:
             method.set_radius(min(method.region.radius, 2 * float(np.abs(view.last_move).max())))
 
     def _look_around(self) -> Iterator[Array]:
         """Learn how the variables interact over a grid step, which a small region cannot see."""
-        view, method = self._view, self.method
-        coordinates, grid = method.region.coordinates, method.region.coordinates.grid
+        view = self._view
+        method = self.method
+        coordinates = method.region.coordinates
+        grid = method.region.coordinates.grid
         method.restart(view.best, 2 * grid.max())
         reach = np.where(grid > 0, grid, grid.max())
         moves = reach * view.rng.uniform(-1.5, 1.5, (2 * view.n + 6, view.n))

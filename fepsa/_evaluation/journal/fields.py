@@ -12,7 +12,8 @@ _NOT_FINITE = {"NaN": math.nan, "Infinity": math.inf, "-Infinity": -math.inf}
 
 
 def field(record: dict[str, Any], key: str, *kinds: type) -> Any:
-    if type(value := record[key]) not in kinds:
+    value = record[key]
+    if type(value) not in kinds:
         raise ValueError(f"expected {kinds[0].__name__} for {key!r}, got {describe(value)}")
     return value
 

@@ -54,14 +54,16 @@ class JournalFile:
             except BaseException:
                 self.close()
                 raise
-        self._length, self._version = contents.length, contents.version
+        self._length = contents.length
+        self._version = contents.version
         return contents
 
     def append(self, lines: bytes) -> None:
         if self._file is None:
             self.open()
         assert self._file is not None
-        file, is_new = self._file, not self._length
+        file = self._file
+        is_new = not self._length
         with _explained("write to", self.path):
             if file.seek(0, os.SEEK_END) > self._length:
                 file.truncate(self._length)  # a torn line
@@ -82,7 +84,8 @@ class JournalFile:
             self.open()
         if self._version < version:
             with _explained("write to", self.path), self.path.open("r+b") as file:
-                if digit := _VERSION.search(file.read(self._length)):
+                digit = _VERSION.search(file.read(self._length))
+                if digit:
                     file.seek(digit.end())
                     file.write(b"%d" % version)
             self._version = version
@@ -90,7 +93,8 @@ class JournalFile:
     def close(self) -> None:
         """Release the lock. A later `append` takes it again."""
         if self._file is not None:
-            file, self._file = self._file, None
+            file = self._file
+            self._file = None
             file.close()
 
 

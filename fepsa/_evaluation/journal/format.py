@@ -65,15 +65,18 @@ class Contents:
 
     def add(self, record: Any, path: object) -> None:
         if self.header is None:
-            self.header, self.version = _read_header(record, path), record["version"]
-            self.goal, self.tolerances = self.header.goal, np.array(self.header.feasibility_tol)
+            self.header = _read_header(record, path)
+            self.version = record["version"]
+            self.goal = self.header.goal
+            self.tolerances = np.array(self.header.feasibility_tol)
             return
         if not isinstance(record, dict):
             raise ValueError(f"expected an object, got {describe(record)}")
         if "max_evals" in record:
             self._records[object()] = Budget(read_count(record, "max_evals"))
         if self.goal is not None and "judged" in record:
-            self.goal, self._widths = read_goal(record), None
+            self.goal = read_goal(record)
+            self._widths = None
             self.tolerances = np.array(self.header.feasibility_tol)
             self._rejudge([read_verdict(one, self.goal) for one in field(record, "judged", list)])
         elif "asked" in record or "rounded" in record:
@@ -87,7 +90,8 @@ class Contents:
     def _add_entry(self, entry: Entry, *, replaces: bool) -> None:
         self._widths = _same_widths(entry.outputs, self._widths)
         self.tolerances = self.tolerances if entry.tolerances is None else entry.tolerances
-        old = self._records.setdefault(name := _name(entry), entry)
+        name = _name(entry)
+        old = self._records.setdefault(name, entry)
         assert isinstance(old, Entry)
         # With names, a point is simulated again only if its first outputs were of no use.
         if replaces or entry.labels is not None:
@@ -109,7 +113,8 @@ def _name(point: Entry | Place) -> object:
 
 def parse(file: TextIO, path: object) -> Contents:
     """Read a file from `open_raw`. One that is empty, or torn within its header, has no header."""
-    contents, lines = Contents(), _numbered_lines(file, path)
+    contents = Contents()
+    lines = _numbered_lines(file, path)
     for number, line, end in lines:
         if line.strip():
             try:
@@ -175,7 +180,8 @@ def _damaged(path: object, number: int, flaw: object) -> JournalError:
 def _read_header(record: Any, path: object) -> Header:
     if not isinstance(record, dict) or record.get("format") != FORMAT:
         raise _not_a_journal(path)
-    if (version := field(record, "version", int)) > REVISED:
+    version = field(record, "version", int)
+    if version > REVISED:
         raise JournalError(
             f"{path} is a journal of version {version}, and this fepsa reads up to version "
             f"{REVISED}; upgrade fepsa"

@@ -39,9 +39,12 @@ def read_lines(file: TextIO, mark: bytes) -> Iterator[bytes]:
 
 def _rest_of(start: bytes, file: TextIO, mark: bytes) -> str:
     may_be_record = mark in start and b"{" in start and b"\0" not in start
-    place, size, last = file.tell(), 0, ""
+    place = file.tell()
+    size = 0
+    last = ""
     while piece := file.readline(_PIECE):
-        size, last = size + len(piece), piece.rstrip()[-1:] or last
+        size = size + len(piece)
+        last = piece.rstrip()[-1:] or last
         may_be_record &= "\0" not in piece
         if size > (_LONGEST if may_be_record else _LONGEST_UNSOUND):
             raise OverlongError(start)

@@ -27,9 +27,12 @@ def load_history(path: str | os.PathLike[str]) -> History:
         JournalError: The file cannot be read, is no journal, is damaged, or is of a newer format.
     """
     contents = read_contents(Path(path))
-    if (header := contents.header) is None:
+    header = contents.header
+    if header is None:
         raise JournalError(f"{path} is empty: no run has begun a journal in it")
-    entries, goal, legend = contents.entries, contents.goal, None
+    entries = contents.entries
+    goal = contents.goal
+    legend = None
     if goal is not None and (names := header.problem.variables) is not None:
         variables = Variables.called(names)
         legend = Legend(variables, goal.objectives, goal.signs, goal.shows_outputs)

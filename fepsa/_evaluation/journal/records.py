@@ -15,7 +15,9 @@ from .fields import encoded, field, line, number, output, vector
 from .fingerprint import Fingerprint
 
 FORMAT = "fepsa-journal"
-PLAIN, NAMED, REVISED = 1, 2, 3
+PLAIN = 1
+NAMED = 2
+REVISED = 3
 """The versions. A file has the lowest that can hold its lines, so that older releases read it."""
 
 UNUSABLE = "the last run's goal cannot judge it"
@@ -84,7 +86,8 @@ Record: TypeAlias = Entry | Asked | Rounded | Budget
 
 
 def header_line(header: Header) -> bytes:
-    problem, goal = header.problem, header.goal
+    problem = header.problem
+    goal = header.goal
     return line(
         format=FORMAT,
         version=PLAIN if goal is None else NAMED,
@@ -120,7 +123,8 @@ def place_fields(place: Place) -> dict[str, object]:
     fields = {"x": point_of(place.key).tolist(), "origin": place.origin}
     if place.labels is not None:
         fields["variables"] = place.labels
-    if repeat := repeat_of(place.key):
+    repeat = repeat_of(place.key)
+    if repeat:
         fields["repeat"] = repeat
     return fields
 
@@ -157,16 +161,19 @@ def _verdict(outputs: Outputs, goal: GoalName | None) -> dict[str, object]:
 
 def read_header(record: dict[str, Any], version: int) -> Header:
     problem = field(record, "problem", dict)
-    n, seed = field(problem, "n", int), field(record, "seed", int)
+    n = field(problem, "n", int)
+    seed = field(record, "seed", int)
     if min(version, n) < 1 or seed < 0:
         raise ValueError(f"version {version}, n {n} and seed {seed} are not all in range")
     lower, upper, granularity = (
         tuple(vector(problem, key, n).tolist()) for key in ("lower", "upper", "granularity")
     )
-    constraints, name = field(problem, "constraints", int, type(None)), field(problem, "name", str)
+    constraints = field(problem, "constraints", int, type(None))
+    name = field(problem, "name", str)
     variables = goal = None
     if version == NAMED or (version == REVISED and "goal" in record):
-        variables, goal = tuple(map(str, field(problem, "variables", list))), read_goal(record)
+        variables = tuple(map(str, field(problem, "variables", list)))
+        goal = read_goal(record)
         if not len(set(variables)) == len(variables) == n:
             raise ValueError(f"expected the names of {n} variables, got {describe(variables)}")
     return Header(
@@ -179,7 +186,8 @@ def read_header(record: dict[str, Any], version: int) -> Header:
 
 def read_goal(record: dict[str, Any]) -> GoalName:
     goal = field(record, "goal", dict)
-    objectives, maximize = field(goal, "objectives", list), field(goal, "maximize", list)
+    objectives = field(goal, "objectives", list)
+    maximize = field(goal, "maximize", list)
     if not 0 < len(objectives) == len(maximize):
         raise ValueError(f"expected objectives and a sense for each, got {describe(goal)}")
     return GoalName(
@@ -193,7 +201,8 @@ def read_goal(record: dict[str, Any]) -> GoalName:
 def read_place(record: Any, problem: Fingerprint) -> Place:
     if not isinstance(record, dict):
         raise ValueError(f"expected an object, got {describe(record)}")
-    x, labels = vector(record, "x", len(problem.lower)) + 0.0, None
+    x = vector(record, "x", len(problem.lower)) + 0.0
+    labels = None
     if not np.isfinite(x).all():
         raise ValueError(f"expected a finite x, got {x.tolist()}")
     if problem.variables is not None:
@@ -203,7 +212,8 @@ def read_place(record: Any, problem: Fingerprint) -> Place:
 
 
 def read_entry(record: Any, problem: Fingerprint, goal: GoalName | None) -> Entry:
-    place, outputs = read_place(record, problem), read_verdict(record, goal)
+    place = read_place(record, problem)
+    outputs = read_verdict(record, goal)
     if goal is not None and (raw := field(record, "outputs", dict, type(None))) is not None:
         outputs = outputs._replace(raw={name: output(raw[name], name) for name in raw})
     tolerances = vector(record, "tolerances") if "tolerances" in record else None
@@ -222,7 +232,8 @@ def read_note(record: dict[str, Any], problem: Fingerprint) -> Asked | Rounded:
 
 
 def read_count(record: dict[str, Any], key: str) -> int:
-    if (count := int(field(record, key, int))) < 1:
+    count = int(field(record, key, int))
+    if count < 1:
         raise ValueError(f"expected at least 1 for {key!r}, got {count}")
     return count
 

@@ -76,7 +76,8 @@ class ExecutorEvaluator(Evaluator):
         self.on_close()
 
     def _work(self, calls: list[Array], batch: "_Batch") -> None:
-        fatal, batch.supply = batch.run(calls, self.width), None
+        fatal = batch.run(calls, self.width)
+        batch.supply = None
         if len(fatal) > 1:  # Dask blames all that a dead worker held, so each is tried alone
             fatal = batch.run(fatal, 1)
         for rows in fatal:
@@ -102,7 +103,8 @@ class _Batch:
 
     def run(self, calls: list[Array], width: int) -> list[Array]:
         """Report the calls that finish, and return those whose worker died."""
-        self._waiting, self._fatal = deque(calls), []
+        self._waiting = deque(calls)
+        self._fatal = []
         try:
             while self._fill(width):
                 wait(self._submitted, _LONGEST_WAIT, FIRST_COMPLETED)

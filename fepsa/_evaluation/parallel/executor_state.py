@@ -9,7 +9,8 @@ _SHUT_DOWN = re.compile(r"shut ?down|closed", re.I)
 
 def capacity_of(executor: Executor) -> int | None:
     """How many calls it runs at once, if that can be learnt."""
-    if (client := _dask_client(executor)) is not None:
+    client = _dask_client(executor)
+    if client is not None:
         return 1 if has_lost_its_client(executor) else sum(client.nthreads().values()) or None
     size = getattr(executor, "_max_workers", None)  # the standard library and loky
     return size if isinstance(size, int) else None
@@ -30,7 +31,8 @@ def means_shutdown(executor: Executor, error: BaseException) -> bool:
     """Whether the executor raised this because it was shut down. No class says so."""
     if isinstance(error, BrokenExecutor):
         return False
-    if (client := _dask_client(executor)) is not None and client.status != "running":
+    client = _dask_client(executor)
+    if client is not None and client.status != "running":
         return True
     return isinstance(error, RuntimeError) and bool(_SHUT_DOWN.search(repr(error)))
 

@@ -25,7 +25,9 @@ class PoolEvaluator(Evaluator):
         self, parcel: Parcel, size: int, timeout: float | None, *, vectorized: bool
     ) -> None:
         parcel.packed()  # a problem that cannot travel is refused before anything starts
-        self._parcel, self._size, self._vectorized = parcel, size, vectorized
+        self._parcel = parcel
+        self._size = size
+        self._vectorized = vectorized
         self._timeout = timeout or math.inf
         self._workers: list[Worker] = []
 
@@ -58,7 +60,8 @@ class PoolEvaluator(Evaluator):
             raise
 
     def close(self) -> None:
-        workers, self._workers = self._workers, []
+        workers = self._workers
+        self._workers = []
         Worker.stop(workers)
 
     def _hand_out(self, waiting: deque[Array], deadline: Deadline) -> bool:
@@ -86,7 +89,8 @@ class PoolEvaluator(Evaluator):
         wait(futures, seconds, FIRST_COMPLETED)
 
     def _collect(self, worker: Worker, report: Report) -> None:
-        future, xs = worker.future, worker.xs
+        future = worker.future
+        xs = worker.xs
         if future is None:
             return
         if not future.done():
@@ -127,7 +131,9 @@ class Apart:
     """
 
     def __init__(self, parcel: Parcel, timeout: float, is_kept: bool = True) -> None:
-        self._parcel, self._timeout, self._is_kept = parcel, timeout, is_kept
+        self._parcel = parcel
+        self._timeout = timeout
+        self._is_kept = is_kept
         self._idle: list[PoolEvaluator] = []
         self._lock = threading.Lock()
 
@@ -140,7 +146,8 @@ class Apart:
             pool.evaluate(xs, lambda _, finished: outputs.extend(finished), deadline)
         finally:
             with self._lock:
-                if is_kept := self._is_kept and bool(outputs):
+                is_kept = self._is_kept and bool(outputs)
+                if is_kept:
                     self._idle.append(pool)
             if not is_kept:
                 pool.close()
@@ -161,7 +168,8 @@ def _children_allowed() -> Iterator[None]:
     """Python denies a daemon, such as Dask's worker, children lest they outlive it; ours cannot."""
     with _starting:
         process = multiprocessing.current_process()
-        is_daemon, process.daemon = process.daemon, False
+        is_daemon = process.daemon
+        process.daemon = False
         try:
             yield
         finally:

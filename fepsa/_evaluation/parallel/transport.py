@@ -46,7 +46,8 @@ class Raised:
         packed = dumps(FepsaError(summary))
         for form in forms:
             with suppress(Exception):
-                copy = pickle.loads(attempt := dumps(form))
+                attempt = dumps(form)
+                copy = pickle.loads(attempt)
                 packed = attempt
                 if str(copy) == str(error):
                     break

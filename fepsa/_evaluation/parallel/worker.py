@@ -56,14 +56,17 @@ class Worker:
             self.future = self._pool.submit(inside.evaluate, xs)
         except BrokenExecutor:
             return False
-        self.xs, self.deadline = xs, time.monotonic() + timeout
+        self.xs = xs
+        self.deadline = time.monotonic() + timeout
         return True
 
     def has_finished(self) -> bool:
         return self.future is not None and self.future.done()
 
     def rest(self) -> None:
-        self.future, self.xs, self.deadline = None, None, math.inf
+        self.future = None
+        self.xs = None
+        self.deadline = math.inf
 
     def release_if_dead(self) -> None:
         """Kill the children of a dead process: they can hold the pipe that tells loky of it."""
@@ -74,7 +77,8 @@ class Worker:
         """Clear up after the process died, and say how it ended."""
         kill_families(self._root())
         self._pool.shutdown(kill_workers=True)
-        if (code := self._spawned[-1].exitcode) is None or code >= 0:
+        code = self._spawned[-1].exitcode
+        if code is None or code >= 0:
             return f"exit code {code}"
         return next((name.name for name in signal.Signals if name == -code), f"signal {-code}")
 

@@ -58,9 +58,11 @@ def _split_commas(word: str) -> list[str]:
 
 
 def read_number(field: str) -> float | None:
-    if match := _DECIMAL.fullmatch(field) or _BARE_EXPONENT.fullmatch(field):
+    match = _DECIMAL.fullmatch(field) or _BARE_EXPONENT.fullmatch(field)
+    if match:
         return float(f"{match[1]}e{match[2] or 0}")
-    if match := _INFINITE.fullmatch(field):
+    match = _INFINITE.fullmatch(field)
+    if match:
         return float(f"{match[1]}inf")
     return math.nan if _NAN.fullmatch(field) else None
 

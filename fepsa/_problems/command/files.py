@@ -49,9 +49,11 @@ def read_files(files: PathLike | Iterable[PathLike]) -> Layout:
     listed = [files] if isinstance(files, str | os.PathLike) else files
     placed = {Path(POINT_FILE): Path(POINT_FILE)}
     for one in listed:
-        if not (source := Path(os.path.abspath(one))).exists():
+        source = Path(os.path.abspath(one))
+        if not source.exists():
             raise ProblemError(f"{str(source)!r}, which is listed in files, does not exist")
-        if (place := _place(one, source)) in placed:
+        place = _place(one, source)
+        if place in placed:
             raise _clash(source, placed[place], place)
         placed[place] = source
     copies = {place: source for place, source in placed.items() if _needs_a_copy(place, placed)}

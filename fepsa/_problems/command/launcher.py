@@ -68,7 +68,8 @@ class Launcher:
             )
         if finished.stdout is None:
             raise UnreadableError(f"the output passed max_output={self.max_output} bytes")
-        if (status := finished.status) < 0:
+        status = finished.status
+        if status < 0:
             name = signal.strsignal(-status)
             raise UnreadableError(f"the program was killed by signal {-status} ({name})")
         if status:

@@ -24,12 +24,14 @@ def read_command(
     words = _words(command)
     if not words:
         raise ProblemError("expected a program to run, got an empty command")
-    full, anchored = [_find_program(words[0])], []
+    full = [_find_program(words[0])]
+    anchored = []
     for word in words[1:]:
         option, equals, value = word.partition("=")
         prefix, path = (option + equals, value) if option.startswith("-") else ("", word)
         if _is_relative_path(path, copied):
-            anchored.append(path := os.path.join(os.getcwd(), path))
+            path = os.path.join(os.getcwd(), path)
+            anchored.append(path)
         full.append(prefix + path)
     return tuple(full), tuple(anchored)
 
@@ -67,7 +69,8 @@ def _split(command: str) -> list[str]:
 
 def _find_program(name: str) -> str:
     # Links stay as they are: a virtual environment's Python is one.
-    if found := shutil.which(os.path.join(os.curdir, name)) or shutil.which(name):
+    found = shutil.which(os.path.join(os.curdir, name)) or shutil.which(name)
+    if found:
         return str(Path(found).absolute())
     if os.path.isfile(name):
         raise ProblemError(

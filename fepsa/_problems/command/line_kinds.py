@@ -62,10 +62,12 @@ def classify(text: str, is_used: Sequence[bool], *, is_one_of_many: bool) -> str
         is_one_of_many: Whether the log is known to have lines that look like the result.
     """
     shapes = _shape(text).splitlines()
-    counts, classifier = Counter(shapes), _Classifier(is_used)
+    counts = Counter(shapes)
+    classifier = _Classifier(is_used)
     kind_of = {shape: classifier.kind(shape) for shape in counts}
     kinds = "".join(map(kind_of.__getitem__, shapes))
-    if banners := _banner_kinds(kinds, is_one_of_many):
+    banners = _banner_kinds(kinds, is_one_of_many)
+    if banners:
         for shape, kind in kind_of.items():
             if kind in banners and counts[shape] > 1:
                 kind_of[shape] = Kind.BANNER
@@ -96,13 +98,16 @@ def _banner_kinds(kinds: str, is_one_of_many: bool) -> list[Kind]:
 
 class _Classifier:
     def __init__(self, is_used: Sequence[bool]) -> None:
-        self._is_used, self._count, self._used = is_used, len(is_used), sum(is_used)
+        self._is_used = is_used
+        self._count = len(is_used)
+        self._used = sum(is_used)
         self._is_value = cache(is_value)
         self._is_numeric = cache(self._is_meant_as_a_number)
 
     def kind(self, line: str) -> Kind:
         line = line.strip()
-        if not (fields := split_fields(line)):
+        fields = split_fields(line)
+        if not fields:
             return Kind.LOG if line else Kind.BLANK
         if "**" in line and not line.strip("* \t"):
             return self._of_asterisks(fields)

@@ -79,9 +79,11 @@ class CommandProblem(Problem):
         result_line: ResultLine = "only",
         max_output: int = 10_000_000,
     ) -> None:
-        if (bounds := rereadable(bounds)) is not None:
+        bounds = rereadable(bounds)
+        if bounds is not None:
             read_bounds(bounds, None)
-        if result_line not in (choices := get_args(ResultLine)):
+        choices = get_args(ResultLine)
+        if result_line not in choices:
             raise ValueError(f"result_line must be one of {choices}, got {result_line!r}")
         launcher = Launcher.of(command, files, keep_in, max_output)
         self.__attrs_init__(
@@ -100,7 +102,8 @@ class CommandProblem(Problem):
     def evaluate(self, x: Array) -> Returned:
         """Run the program at x, and return (f, c, c_eq) or a `Failure`."""
         with self._launcher.folder() as folder:
-            (point := folder / POINT_FILE).write_text(_as_line(x), encoding="ascii")
+            point = folder / POINT_FILE
+            point.write_text(_as_line(x), encoding="ascii")
             finished, printed = self._launcher.run([*self.command[1:], str(point)], folder)
         try:
             return read_result(decode(printed()), self.outputs, self.result_line)

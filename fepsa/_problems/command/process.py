@@ -51,7 +51,8 @@ def fresh_folder(keep_in: Path | None) -> Iterator[Path]:
 
 def run_program(command: Sequence[str], folder: Path, max_output: int) -> Finished:
     process = _start(command, folder)
-    stdout, stderr = bytearray(), bytearray()
+    stdout = bytearray()
+    stderr = bytearray()
 
     def keep_all(chunk: bytes) -> None:
         if len(stdout) <= max_output:

@@ -86,7 +86,8 @@ class Program:
     def __call__(self, **variables: Any) -> dict[str, Any] | Failure:
         """Run the program once, and return its outputs by name."""
         self._check_placeholders(list(variables))
-        launcher, finished = self._launcher, None
+        launcher = self._launcher
+        finished = None
         with launcher.folder() as folder:
             try:
                 for place, template in self._templates.items():
@@ -115,7 +116,8 @@ class Program:
             return stdout if file is None else self._content(folder / file)
 
         texts = functools.cache(lambda file, encoding: _lines(decode(content(file), encoding)))
-        parsed, found = functools.cache(parse_json), {}
+        parsed = functools.cache(parse_json)
+        found = {}
         for name, reader in self._readers.items():
             try:
                 likely = encoding_of(content(reader.file))
@@ -146,7 +148,8 @@ class Program:
             raise missing_output(name, [*self._readers, *variables])
 
     def _check_placeholders(self, variables: Sequence[str]) -> set[str]:
-        used, spellings = set(), {name.casefold() for name in variables}
+        used = set()
+        spellings = {name.casefold() for name in variables}
         for miss, place in self._near_misses.items():
             for word in re.findall(r"\w+", miss.partition(":")[0]):
                 if word.casefold() in spellings:

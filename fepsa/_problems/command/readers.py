@@ -75,7 +75,8 @@ class Match(Reader):
         return self.pattern.search(text) is not None
 
     def _read(self, text: str, parsed: Callable[[], Any]) -> float | Array:
-        if not (found := self.pattern.findall(text)):
+        found = self.pattern.findall(text)
+        if not found:
             raise UnreadableError(f"nothing matches {self.pattern.pattern!r}")
         if self.which == "all":
             return np.array([value for match in found for value in _numbers(match)])
@@ -113,7 +114,8 @@ class JsonField(Reader):
             except (KeyError, IndexError, TypeError):
                 raise UnreadableError(f"there is no {step!r} in {describe(value)}") from None
         if isinstance(value, str):
-            return value if (number := read_number(value.strip())) is None else number
+            number = read_number(value.strip())
+            return value if number is None else number
         try:
             array = np.array(value, dtype=float)  # null becomes NaN
         except (TypeError, ValueError, OverflowError):
@@ -142,7 +144,8 @@ def _numbers(match: str) -> list[float]:
             f"{excerpt(match)} may be one number or several; print no blank between thousands, "
             "and two blanks or a semicolon between values"
         )
-    if "" in (fields := split_fields(match)):
+    fields = split_fields(match)
+    if "" in fields:
         raise UnreadableError(f"a value is left out in {excerpt(match)}")
     values = [value for value in map(read_number, fields) if value is not None]
     if not values or len(values) < len(fields):

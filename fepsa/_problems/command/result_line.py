@@ -32,7 +32,8 @@ def excerpt(text: str) -> str:
 
 def find_fields(text: str, is_used: list[bool], which: ResultLine) -> list[str]:
     """The result's fields, one for each declared output."""
-    lines, count = text.splitlines(), len(is_used)
+    lines = text.splitlines()
+    count = len(is_used)
     kinds = classify(text, is_used, is_one_of_many=which != "only")
     if not any(kind in kinds for kind in _NUMERIC):  # no line of numbers competes with them
         kinds = kinds.replace(Kind.LABELLED, Kind.RESULT).replace(Kind.PHRASE, Kind.RESULT)
@@ -40,13 +41,15 @@ def find_fields(text: str, is_used: list[bool], which: ResultLine) -> list[str]:
     if which == "only":
         return _only(lines, kinds, count, is_ended=text[-1:].isspace())
     if which == "last":
-        lines, kinds = lines[::-1], kinds[::-1].replace(Kind.LABELLED, Kind.RESULT)
+        lines = lines[::-1]
+        kinds = kinds[::-1].replace(Kind.LABELLED, Kind.RESULT)
     return _outermost(lines, kinds, count, which)
 
 
 def _outermost(lines: list[str], kinds: str, count: int, which: ResultLine) -> list[str]:
     """The first of these lines that was or may have been meant as a result, sound or not."""
-    if (at := _find(kinds, _NUMERIC + _WORDED + _BROKEN + Kind.VOID)) is None:
+    at = _find(kinds, _NUMERIC + _WORDED + _BROKEN + Kind.VOID)
+    if at is None:
         raise _no_result(kinds)
     if kinds[at] in _WORDED:
         raise UnreadableError(
@@ -55,7 +58,8 @@ def _outermost(lines: list[str], kinds: str, count: int, which: ResultLine) -> l
         )
     if kinds[at] not in _NUMERIC:
         raise _damaged(f"the {which} line of numbers", lines[at])
-    if len(fields := split_fields(lines[at])) != count:
+    fields = split_fields(lines[at])
+    if len(fields) != count:
         raise _miscounted(fields)
     # In a padded format, fields that all overflow look like a banner of the lines' width.
     if count > 1 and lines[at].startswith(" ") and (stars := "*" * len(lines[at])) in lines[:at]:
@@ -67,14 +71,16 @@ def _only(lines: list[str], kinds: str, count: int, *, is_ended: bool) -> list[s
     kinds = kinds.replace(Kind.STARS, Kind.RESULT)
     if Kind.RESULT not in kinds and kinds.rfind(Kind.LABELLED) > kinds.rfind(Kind.MISCOUNTED):
         kinds = kinds.replace(Kind.LABELLED, Kind.RESULT)
-    if (at := kinds.rfind(Kind.RESULT)) >= 0:
+    at = kinds.rfind(Kind.RESULT)
+    if at >= 0:
         fields = split_fields(lines[at])
         others = set(compress(lines, map(Kind.RESULT.__eq__, kinds))) - {lines[at]}
         if any(split_fields(line) != fields for line in others):
             raise _several(kinds.count(Kind.RESULT))
     else:
         at, fields = _joined(lines, kinds, count)
-    if (later := _find(kinds, _BROKEN + _WORDED, at + 1)) is not None:
+    later = _find(kinds, _BROKEN + _WORDED, at + 1)
+    if later is not None:
         if kinds[later] in _WORDED:
             raise _several(1 + sum(kinds.count(kind, at) for kind in _WORDED))
         raise _damaged("a later line", lines[later], _IF_LOG)
@@ -86,13 +92,16 @@ def _only(lines: list[str], kinds: str, count: int, *, is_ended: bool) -> list[s
 
 def _joined(lines: list[str], kinds: str, count: int) -> tuple[int, list[str]]:
     """One output a line, or a record that Fortran wrapped: its last line, and its fields."""
-    if (last := max(map(kinds.rfind, Kind.MISCOUNTED + _BROKEN))) < 0:
+    last = max(map(kinds.rfind, Kind.MISCOUNTED + _BROKEN))
+    if last < 0:
         raise _no_result(kinds)
-    if (first := kinds.find(Kind.MISCOUNTED)) < 0:
+    first = kinds.find(Kind.MISCOUNTED)
+    if first < 0:
         raise _damaged("no line holds numbers alone; the nearest", lines[last])
     if kinds[last] != Kind.MISCOUNTED:
         raise _damaged("the last line of numbers", lines[last])
-    if (before := kinds[:first].rstrip(Kind.BLANK)).endswith(tuple(_BROKEN)):
+    before = kinds[:first].rstrip(Kind.BLANK)
+    if before.endswith(tuple(_BROKEN)):
         raise _damaged("an earlier line", lines[len(before) - 1])
     span = kinds[first : last + 1].replace(Kind.BLANK, "")
     if len(span) <= count and not span.strip(Kind.MISCOUNTED):

@@ -44,7 +44,8 @@ class WrittenReal(Real):
 
 def as_written(name: str, kind: Variable, placeholders: Sequence[Placeholder]) -> Variable:
     """A real variable gives way to its formats. Any other must be written as it is."""
-    if not (rounding := tuple(one for one in placeholders if one.may_round)):
+    rounding = tuple(one for one in placeholders if one.may_round)
+    if not rounding:
         return kind
     if not isinstance(kind, Real) or kind.step is not None:
         for value in _some_values(kind):
@@ -61,7 +62,8 @@ def as_written(name: str, kind: Variable, placeholders: Sequence[Placeholder]) -
         if lower > upper:
             shown = " and ".join(map(str, rounding))
             raise ProblemError(f"{shown} can write no value from {kind.lower} to {kind.upper}")
-        nearest, furthest = min(max(0.0, lower), upper), max(lower, upper, key=abs)
+        nearest = min(max(0.0, lower), upper)
+        furthest = max(lower, upper, key=abs)
         unit = _unit(nearest, rounding)
         is_even = unit == _unit(math.nextafter(furthest, nearest), rounding)
         if is_even and not kind.log and 0 < upper - lower <= _FEW_VALUES * unit:

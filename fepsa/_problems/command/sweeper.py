@@ -35,7 +35,8 @@ def end_session(leader: int, *, force: bool = True) -> None:
 
 def report(leftover: int | str, *, exists: bool) -> None:
     """Tell the sweeper that a session, by its leader, or a folder now exists or is gone."""
-    if (pipe := _pipe_to_sweeper(os.getpid())) is not None:
+    pipe = _pipe_to_sweeper(os.getpid())
+    if pipe is not None:
         with suppress(OSError):  # the evaluation itself does not need the sweeper
             pipe.write(json.dumps([leftover, exists]).encode() + b"\n")
 

@@ -26,7 +26,8 @@ _DIGITS = re.compile(r"(?:\.(\d+))?([defgnEFG%]?)$")
 # Double braces, or what is left of them. {{a, b}, {c, d}} is a matrix.
 _NEAR_MISS = re.compile(r"\{ ?\{(?!\{)[^{}\r\n]{0,80}+(?:\} ?\}|\}(?!\s*,)|(?=[\r\n])|$)")
 
-_DEFAULT_DIGITS, _ALL_DIGITS = 6, 17
+_DEFAULT_DIGITS = 6
+_ALL_DIGITS = 17
 
 
 class UnwritableError(Exception):
@@ -43,7 +44,8 @@ class Placeholder(NamedTuple):
         return self.name.partition("[")[0]
 
     def value_in(self, values: Mapping[str, Any]) -> Any:
-        value, index = values[self.variable], self.name.partition("[")[2]
+        value = values[self.variable]
+        index = self.name.partition("[")[2]
         if not index or value is None:
             return value
         try:
@@ -91,7 +93,8 @@ class Placeholder(NamedTuple):
     def _digits(self) -> tuple[int, str]:
         """So many decimals with the form "f", and so many digits in all with "e" or "g"."""
         given, form = _DIGITS.search(self.spec).groups()  # type: ignore[union-attr]
-        digits, form = int(given or _DEFAULT_DIGITS), form.lower()
+        digits = int(given or _DEFAULT_DIGITS)
+        form = form.lower()
         if form in ("d", "f", "%"):
             return {"d": 0, "f": digits, "%": digits + 2}[form], "f"
         if form == "e":

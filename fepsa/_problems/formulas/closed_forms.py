@@ -26,7 +26,8 @@ def written_out(node: Any) -> Any:
         return node
     if isinstance(node, sympy.Sum | sympy.Product):
         body, (index, first, last) = outermost(node)
-        if (indices := index_range(first, last)) is not None:
+        indices = index_range(first, last)
+        if indices is not None:
             terms = [written_out(body.subs(index, k)) for k in indices]
             return combined(node, terms, backwards=last < first)
     if isinstance(node, BINDERS):

@@ -21,7 +21,8 @@ def applied(function: Any, arguments: list[Any], digits: int) -> Any:
     if any(argument is sympy.nan for argument in arguments):
         return sympy.nan
     if function is sympy.Pow and _is_astronomical(arguments[1]):
-        function, arguments = sympy.exp, [arguments[1] * sympy.log(arguments[0]).evalf(digits)]
+        function = sympy.exp
+        arguments = [arguments[1] * sympy.log(arguments[0]).evalf(digits)]
     is_costly = isinstance(function, sympy.FunctionClass) and issubclass(function, sympy.Function)
     if is_costly and function not in _TAME and any(map(_is_astronomical, arguments)):
         if function not in _SATURATING:
@@ -42,7 +43,8 @@ def as_quotient(product: Any) -> tuple[list[Any], list[Any]]:
 
     SymPy holds u / v as u * v**-1, which would round twice and put 49 / 49 below 1.
     """
-    above, below = [], []
+    above = []
+    below = []
     for factor in product.args:
         if factor.is_Pow and factor.exp is sympy.S.NegativeOne:
             below.append(factor.base)

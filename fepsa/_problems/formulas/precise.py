@@ -76,7 +76,9 @@ class _Evaluation:
     """One point at one precision."""
 
     def __init__(self, point: dict[Any, Any], digits: int, *, may_estimate: bool = True) -> None:
-        self._point, self._digits, self._may_estimate = point, digits, may_estimate
+        self._point = point
+        self._digits = digits
+        self._may_estimate = may_estimate
         self._known = {symbol: _Value(number) for symbol, number in point.items()}
 
     def of(self, node: Any) -> _Value:
@@ -153,7 +155,8 @@ class _Evaluation:
     def _series(self, series: Any) -> _Value:
         body, (index, *ends) = outermost(series)
         first, last = (self.of(end).number for end in ends)
-        if (indices := index_range(first, last)) is None:
+        indices = index_range(first, last)
+        if indices is None:
             return self._closed(series)
         terms = [self._with(index, sympy.Integer(k)).of(body) for k in indices]
         total = combined(series, [term.number for term in terms], backwards=last < first)

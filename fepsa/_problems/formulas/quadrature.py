@@ -15,9 +15,8 @@ _SAMPLED_AT = (0.13, 0.41, 0.77)
 @functools.lru_cache(maxsize=256)
 def quadrature(integral: Any) -> Any:
     """The real value of an integral that has no symbols."""
-    if (estimate := _strictly(integral)) is not sympy.nan or not isinstance(
-        integral, sympy.Integral
-    ):
+    estimate = _strictly(integral)
+    if estimate is not sympy.nan or not isinstance(integral, sympy.Integral):
         return estimate
     # An integral of 0 has no relative accuracy, so raise the integrand by its own size.
     t, *ends = integral.limits[0]

@@ -47,7 +47,8 @@ def _partials(node: Any, known: dict[Any, dict[Any, Any]]) -> dict[Any, Any]:
             if argument.free_symbols:
                 return _by_differences(node)
         elif inner := partials(argument, known):
-            if (outer := _by_argument(node, position)) is None:
+            outer = _by_argument(node, position)
+            if outer is None:
                 return _by_differences(node)
             for x, slope in inner.items():
                 terms[x].append(outer * slope)

@@ -22,7 +22,8 @@ _OTHERS = (sympy.Add, sympy.Mul, sympy.Pow, sympy.CRootOf, sympy.RootSum)
 
 
 def check_supported(node: Any) -> None:
-    if (flaw := _flaw(node)) is not None:
+    flaw = _flaw(node)
+    if flaw is not None:
         raise ProblemError(f"{type(node).__name__} cannot be evaluated with NumPy or SymPy{flaw}")
     if not isinstance(node, sympy.CRootOf | sympy.RootSum):
         for argument in node.args:

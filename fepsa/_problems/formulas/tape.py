@@ -134,7 +134,8 @@ class Tape:
     def _quotient(self, product: Any) -> int:
         above, below = as_quotient(product)
         first, *others = above
-        slot, last = self._slot(first), len(others + below) - 1
+        slot = self._slot(first)
+        last = len(others + below) - 1
         for i, factor in enumerate(others + below):
             operation = np.multiply if i < len(others) else np.divide
             slot = self._record(operation, [slot, self._slot(factor)], rounds=i == last)

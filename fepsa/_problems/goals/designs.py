@@ -25,11 +25,13 @@ _MOST_LISTED = 50_000
 _QUICKLY_LISTED = 1000
 """After so many the integer program is asked, which may show that no design is allowed."""
 
-_MOST_ASKED, _FEW_ASKED = 5000, 100
+_MOST_ASKED = 5000
+_FEW_ASKED = 100
 """How many designs that keep the linear limits are put to the others: for the neighbours of a
 design or for a start, and to mend a proposal."""
 
-_SLACK, _STRICT = 1e-9, 1e-5
+_SLACK = 1e-9
+_STRICT = 1e-5
 """As shares of a linear limit's terms: what rounding may add to it, and by how much the integer
 program, whose own tolerance is 1e-6, must keep a strict one."""
 
@@ -60,8 +62,12 @@ class Designs:
         linear: LinearLimits,
         mended: Mending,
     ) -> None:
-        self._variables, self._x, self._space = variables, x, space
-        self._linear, self._mended, self._steps = linear, mended, space.granularity
+        self._variables = variables
+        self._x = x
+        self._space = space
+        self._linear = linear
+        self._mended = mended
+        self._steps = space.granularity
         self._kinds = list(variables.kinds.values())
         self._is_choice = np.array([isinstance(kind, Choice) for kind in self._kinds])
         self._tied = tied[(space.lower < space.upper)[tied]]
@@ -77,9 +83,12 @@ class Designs:
             return None
         shell = np.zeros((1, self._x.size))
         for guess in guesses:
-            if found := self._allowed(shell := self._moves_to(guess)):
+            shell = self._moves_to(guess)
+            found = self._allowed(shell)
+            if found:
                 return found[0]
-        most, is_solved = _MOST_ASKED if is_patient else _FEW_ASKED, not self._linear.offsets.size
+        most = _MOST_ASKED if is_patient else _FEW_ASKED
+        is_solved = not self._linear.offsets.size
         around = Designs(
             self._variables,
             self._point(shell[0]),
@@ -90,12 +99,16 @@ class Designs:
         )
         shell = 0 * shell
         while len(shell) and len(around._answers) < most:
-            if found := around._allowed(shell := around._grown(shell), most, is_one_enough=True):
+            shell = around._grown(shell)
+            found = around._allowed(shell, most, is_one_enough=True)
+            if found:
                 return found[0]
             if not is_solved and around._is_beyond_listing(most):
-                if (solution := self._solution(None)) is None:
+                solution = self._solution(None)
+                if solution is None:
                     return None
-                if found := self._allowed(solution):
+                found = self._allowed(solution)
+                if found:
                     return found[0]
                 is_solved = True
         return next((x for row in self._leaps(most) for x in self._allowed(row[None])), None)
@@ -117,12 +130,17 @@ class Designs:
     def _beyond(self, move: Array, most: int) -> list[Array]:
         """The nearest allowed designs that make a move which is not allowed alone."""
         self._listed = 0
-        shell, solution, is_solved = move[None], None, not self._linear.offsets.size
+        shell = move[None]
+        solution = None
+        is_solved = not self._linear.offsets.size
         while len(shell) and len(self._answers) < most:
-            if near := self._allowed(shell := self._grown(shell), most):
+            shell = self._grown(shell)
+            near = self._allowed(shell, most)
+            if near:
                 return near
             if not is_solved and self._is_beyond_listing(most):
-                if (solution := self._solution(move)) is None:
+                solution = self._solution(move)
+                if solution is None:
                     return []
                 is_solved = True
         if solution is not None and (near := self._allowed(solution)):
@@ -135,7 +153,8 @@ class Designs:
 
     def _moves(self, columns: Iterable[int]) -> Iterator[Array]:
         for column in columns:
-            least, most = self._least[column], self._most[column]
+            least = self._least[column]
+            most = self._most[column]
             for count in np.arange(least, most + 1) if self._is_choice[column] else (1, -1):
                 if count and least <= count <= most:
                     yield np.where(np.arange(self._x.size) == column, count, 0.0)
@@ -150,7 +169,8 @@ class Designs:
         rows = [shell[:0]]
         for move in self._moves(self._tied):
             column = int(np.flatnonzero(move)[0])
-            now, count = shell[:, column], move[column]
+            now = shell[:, column]
+            count = move[column]
             is_onward = now == 0 if self._is_choice[column] else now * count >= 0
             is_inside = (self._least[column] <= now + count) & (now + count <= self._most[column])
             rows.append(shell[is_onward & is_inside] + move)
@@ -162,7 +182,8 @@ class Designs:
 
     def _leaps(self, count: int) -> Array:
         """Designs drawn at all distances, nearest first, and the same each time."""
-        rng, n = np.random.default_rng(0), self._x.size
+        rng = np.random.default_rng(0)
+        n = self._x.size
         reach = np.ceil(
             np.geomspace(1, 8 * self._space.scale / np.maximum(self._steps, 1e-30), count)
         )
@@ -185,10 +206,13 @@ class Designs:
     ) -> list[Array]:
         found: list[Array] = []
         for row in shell[self._may_hold(shell)]:
-            if (key := row.tobytes()) not in self._answers:
-                is_void = row[self._variables.idle(x := self._point(row))].any()
+            key = row.tobytes()
+            if key not in self._answers:
+                x = self._point(row)
+                is_void = row[self._variables.idle(x)].any()
                 self._answers[key] = None if is_void else self._mended(x)
-            if (answer := self._answers[key]) is not None:
+            answer = self._answers[key]
+            if answer is not None:
                 found.append(answer)
             if is_one_enough if found else len(self._answers) >= most:
                 break
@@ -204,18 +228,22 @@ class Designs:
 
     def _may_hold(self, shell: Array) -> Mask:
         """Whether some values of the real variables could let each linear limit hold."""
-        linear, xs = self._linear, self._point(shell)
+        linear = self._linear
+        xs = self._point(shell)
         low = high = np.tile(linear.offsets, (len(shell), 1))
         size = np.abs(low)
         for column in np.flatnonzero(linear.slopes.any(axis=0)).tolist():
             slopes = linear.slopes[:, column]
             if self._steps[column]:
                 terms = np.outer(self._numbers(column, xs[:, column]), slopes)
-                low, high, size = low + terms, high + terms, size + np.abs(terms)
+                low = low + terms
+                high = high + terms
+                size = size + np.abs(terms)
             else:
                 with np.errstate(invalid="ignore", over="ignore"):
                     ends = np.where(slopes, np.outer(self._real_range(column), slopes), 0.0)
-                low, high = low + ends.min(axis=0), high + ends.max(axis=0)
+                low = low + ends.min(axis=0)
+                high = high + ends.max(axis=0)
         is_reached = ~linear.is_equality | (high >= -_SLACK * size)
         return np.asarray(((low <= _SLACK * size) & is_reached).all(axis=1))
 
@@ -225,12 +253,15 @@ class Designs:
         Each unknown stands for steps up or down a grid, for a change in a real variable, or for
         one other level or option. It has no rows if the program ends undecided.
         """
-        linear, n = self._linear, self._x.size
+        linear = self._linear
+        n = self._x.size
         moved = -1 if move is None else int(np.flatnonzero(move)[0])
         numbers = np.nan_to_num(self._variables.numbers(self._x)[0])
         unknowns: list[tuple[int, float, float, float]] = []  # column, steps, change, greatest
         for column in np.union1d(self._tied, [moved][: moved + 1]).astype(int).tolist():
-            least, most, step = self._least[column], self._most[column], self._steps[column]
+            least = self._least[column]
+            most = self._most[column]
+            step = self._steps[column]
             if isinstance(self._kinds[column], Levels | Choice):
                 counts = np.setdiff1d(np.arange(least, most + 1), 0)
                 changes = np.nan_to_num(
@@ -245,7 +276,8 @@ class Designs:
                 unknowns += [(column, 0, unit, ends[1] / unit), (column, 0, -unit, -ends[0] / unit)]
         columns, counts, changes, greatest = np.array(unknowns).T
         owners = columns.astype(int)
-        matrix, now = linear.slopes[:, owners] * changes, linear.slopes @ numbers + linear.offsets
+        matrix = linear.slopes[:, owners] * changes
+        now = linear.slopes @ numbers + linear.offsets
         sizes = np.where(matrix.any(axis=1), np.abs(matrix).max(axis=1), np.inf)
         room = -now / sizes - _STRICT * (linear.is_strict & matrix.any(axis=1))
         listed = [i for i in np.unique(owners) if isinstance(self._kinds[i], Levels | Choice)]

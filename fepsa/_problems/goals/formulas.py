@@ -75,8 +75,10 @@ class Formulas:
 
         Of a reading that may be complex, y has the real parts and then the imaginary ones.
         """
-        self._variables, self._goal = variables, goal
-        self._sizes, self._widths = list(sizes), list(widths)
+        self._variables = variables
+        self._goal = goal
+        self._sizes = list(sizes)
+        self._widths = list(widths)
         self._complexes = {i for i, one in enumerate(goal.readings) if one.may_be_complex}
         lengths = (size * (1 + (i in self._complexes)) for i, size in enumerate(sizes))
         ends = itertools.pairwise(itertools.accumulate(lengths, initial=0))
@@ -146,7 +148,9 @@ class Formulas:
                 which for a sum of squares gives the Gauss-Newton Hessian.
             hessians: Whether to work out second derivatives.
         """
-        point, moves, flat = np.asarray(x, float), np.asarray(dx, float), self._checked(y)
+        point = np.asarray(x, float)
+        moves = np.asarray(dx, float)
+        flat = self._checked(y)
         curves = None if d2y is None or not hessians else np.asarray(d2y, float)
         outputs = Jet(flat, np.asarray(dy, float).reshape(flat.size, moves.shape[1]), curves)
         readings = self._readings(outputs)
@@ -166,7 +170,8 @@ class Formulas:
         return [jet.mapped(paired) if i in self._complexes else jet for i, jet in enumerate(jets)]
 
     def _checked(self, y: ArrayLike) -> Array:
-        if (flat := np.asarray(y, float)).shape != (self.size,):
+        flat = np.asarray(y, float)
+        if flat.shape != (self.size,):
             raise ValueError(f"expected y of shape ({self.size},), got shape {flat.shape}")
         return flat
 
@@ -176,7 +181,8 @@ def _with_priced_kinks(jet: Jet, first_equality: int) -> Jet:
 
     The multipliers are those of a point on the nearby kinks and inequalities.
     """
-    if not (kinks := [one for one in jet.kinks if (one.entry >= first_equality).any()]):
+    kinks = [one for one in jet.kinks if (one.entry >= first_equality).any()]
+    if not kinks:
         return jet
     gaps = joined([one.rows for one in jet.kinks])
     rows = np.vstack([jet.slope[1:], gaps.slope])
@@ -199,7 +205,11 @@ def expansion_of(jet: Jet, first_equality: int, *, hessians: bool) -> Expansion:
         return of.curves() if hessians else np.empty((of.size, 0, 0))
 
     none = np.empty(0, np.intp)
-    functions, kinks, weights, rows, count = [none], [none], [np.empty(0)], [jet.take(none)], 0
+    functions = [none]
+    kinks = [none]
+    weights = [np.empty(0)]
+    rows = [jet.take(none)]
+    count = 0
     for one in jet.kinks:
         convex = np.flatnonzero((one.weight > 0) & (one.entry < first_equality))
         distinct, numbers = np.unique(one.kink[convex], return_inverse=True)
@@ -208,7 +218,8 @@ def expansion_of(jet: Jet, first_equality: int, *, hessians: bool) -> Expansion:
         weights.append(one.weight[convex])
         rows.append(one.rows.take(convex))
         count += distinct.size
-    weight, gaps = np.concatenate(weights), joined(rows)
+    weight = np.concatenate(weights)
+    gaps = joined(rows)
     pieces = Pieces(
         np.concatenate(functions),
         np.concatenate(kinks),

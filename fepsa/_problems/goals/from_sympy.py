@@ -63,11 +63,13 @@ class Compiler:
     """
 
     def __init__(self, variables: Variables, constants: Mapping[str, Array] | None = None) -> None:
-        self._variables, self._constants = variables, constants or {}
+        self._variables = variables
+        self._constants = constants or {}
         self._positions: dict[object, int] = {}
         self._wants_complex = False
         self.readings: list[Reading] = []
-        self.reads, self.columns = 0, set[int]()
+        self.reads = 0
+        self.columns = set[int]()
         self.combined: list[set[str]] = [set()]
 
     def compile(self, formula: Any, scope: _Scope | None = None) -> Node:
@@ -87,7 +89,8 @@ class Compiler:
         if isinstance(formula, sympy.Sum) and not scope and (indices := _indices(formula)):
             return self._smooth(formula.function, indices, len(next(iter(indices.values()))))
         if isinstance(formula, BINDERS) and formula.has(sympy.Indexed, Reduction):
-            if isinstance(written := written_out(formula), BINDERS):
+            written = written_out(formula)
+            if isinstance(written, BINDERS):
                 raise ProblemError(
                     f"the limits of {formula} must be whole numbers, for at most {_MOST_TERMS:,} "
                     f"terms in a single sum, and otherwise {MOST_TERMS:,}"
@@ -110,7 +113,9 @@ class Compiler:
             raise ProblemError(
                 f"{reduction} has the index of a sum around it; use one or the other"
             )
-        outer, sign, (part,) = self.combined, reduction.sign, reduction.args
+        outer = self.combined
+        sign = reduction.sign
+        (part,) = reduction.args
         self.combined = [set()]
         if not sign:
             node: Node = SumOfEntries(self.compile(part), reduction.word == "mean")
@@ -120,9 +125,11 @@ class Compiler:
         return negated(node) if sign < 0 else node
 
     def _of_complex(self, formula: Any, scope: _Scope) -> Node:
-        before, is_size = self._wants_complex, isinstance(formula, Size)
+        before = self._wants_complex
+        is_size = isinstance(formula, Size)
         self._wants_complex |= not is_size
-        part, self._wants_complex = self.compile(formula.args[0], scope), before
+        part = self.compile(formula.args[0], scope)
+        self._wants_complex = before
         return OfComplex("size" if is_size else type(formula).__name__, part)
 
     def _smooth(self, formula: Any, scope: _Scope, terms: int | None = None) -> Node:
@@ -131,20 +138,24 @@ class Compiler:
 
     def named(self, symbol: Any, scope: _Scope, truth: bool | None = None) -> Node:
         """A variable, a constant or an output, whole or by index. `Reading` explains `truth`."""
-        index, base = None, symbol
+        index = None
+        base = symbol
         if isinstance(symbol, sympy.Indexed):
             whole = (_whole(i, scope, symbol) for i in symbol.indices)
-            index, base = tuple(np.broadcast_arrays(*whole)), symbol.base
+            index = tuple(np.broadcast_arrays(*whole))
+            base = symbol.base
         if isinstance(base, sympy.NDimArray | sympy.MatrixBase):
             return Constant(_at(_numbers_in(base), index, symbol))
-        name, declared = str(getattr(base, "label", base)), self._variables.declared
+        name = str(getattr(base, "label", base))
+        declared = self._variables.declared
         if index is None:
             self.combined[-1].add(name)
         if name in self._constants:
             return Constant(_at(self._constants[name], index, symbol))
         if name not in declared:
             return self._output(Reading(name, index, truth=truth))
-        if isinstance(kind := declared[name], Choice) and not kind._has_numbers:
+        kind = declared[name]
+        if isinstance(kind, Choice) and not kind._has_numbers:
             raise ProblemError(
                 f"the options of {name!r} are not numbers, so no formula can use it; give a rule "
                 "as allowed=, or let the simulation return what depends on it as an output"
@@ -158,7 +169,8 @@ class Compiler:
     def _output(self, reading: Reading) -> Node:
         self.reads += 1
         key = reading.name, reading.truth, *(axis.tobytes() for axis in reading.index or ())
-        if (position := self._positions.setdefault(key, len(self.readings))) == len(self.readings):
+        position = self._positions.setdefault(key, len(self.readings))
+        if position == len(self.readings):
             self.readings.append(reading)
         if self._wants_complex:
             self.readings[position] = attrs.evolve(reading, may_be_complex=True)
@@ -189,7 +201,8 @@ def in_pieces(outputs: list[Any], m: int, n: int) -> Formulas | None:
     is_kinked = [output.has(*KINKS) for output in outputs]
     if not any(is_kinked) or any(is_kinked[1 + m :]) or not all(map(_is_expandable, outputs)):
         return None
-    compiler = Compiler(variables := Variables.numbered(n))
+    variables = Variables.numbered(n)
+    compiler = Compiler(variables)
     f, *c = (Function("a formula", compiler.compile(one), is_known=True) for one in outputs)
     goal = Goal((f,), (1.0,), tuple(c[:m]), tuple(c[m:]), readings=(), identity="")
     return Formulas(variables, goal, [], [1] * len(outputs))

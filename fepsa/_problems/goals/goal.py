@@ -30,7 +30,8 @@ class Reading:
     may_be_complex: bool = False
 
     def take(self, outputs: Mapping[str, Any]) -> Array:
-        if isinstance(value := outputs[self.name], str):
+        value = outputs[self.name]
+        if isinstance(value, str):
             raise ProblemError(
                 f"expected numbers for the output {self.name!r}, got the text {describe(value)}"
             )

@@ -98,9 +98,11 @@ def chain(
     `firsts` has its slope by each part, and `seconds` its second derivatives by the parts a <= b.
     With `total` the entries are summed, and no curvature is formed for each of them.
     """
-    size, k = value.size, parts[0].slope.shape[1]
+    size = value.size
+    k = parts[0].slope.shape[1]
     slope = np.zeros((1 if total else size, k), np.result_type(value, *(p.slope for p in parts)))
-    curves, kinks = [], []
+    curves = []
+    kinks = []
     for part, first in zip(parts, firsts, strict=True):
         slope += first @ part.slope if total else first[:, None] * part.slope
         if part.curve is not None:
@@ -113,7 +115,8 @@ def chain(
             entry = np.zeros_like(one.entry) if total else one.entry
             kinks.append(one._replace(entry=entry, weight=one.weight * first[one.entry]))
     for a, b, second in seconds:
-        left, right = parts[a].slope * second[:, None], parts[b].slope
+        left = parts[a].slope * second[:, None]
+        right = parts[b].slope
         product = (left.T @ right)[None] if total else left[:, :, None] * right[:, None, :]
         curves.append(product if a == b else product + product.transpose(0, 2, 1))
     curve = sum(curves[1:], curves[0]) if curves else None
@@ -122,7 +125,8 @@ def chain(
 
 def largest(pieces: Sequence[Jet]) -> Jet:
     """The maximum of jets of one size, entry by entry. A NaN among them is the maximum."""
-    size, every = pieces[0].size, joined(pieces)
+    size = pieces[0].size
+    every = joined(pieces)
     winners = every.value.reshape(-1, size).argmax(axis=0) * size + np.arange(size)
     active = every.take(winners)
     if not every.slope.shape[1]:
@@ -138,7 +142,8 @@ def largest(pieces: Sequence[Jet]) -> Jet:
     )
     kinks = [InactivePieces(entry, entry, np.ones(entry.size), gaps)] if entry.size else []
     for one in every.kinks:  # a kink within a piece counts only while that piece is active
-        if (kept := np.flatnonzero(is_active[one.entry])).size:
+        kept = np.flatnonzero(is_active[one.entry])
+        if kept.size:
             rows = one.rows.take(kept)
             kinks.append(
                 InactivePieces(one.entry[kept] % size, one.kink[kept], one.weight[kept], rows)
@@ -148,19 +153,22 @@ def largest(pieces: Sequence[Jet]) -> Jet:
 
 def largest_entry(jet: Jet) -> Jet:
     """The maximum of one jet's entries."""
-    winner, k = np.array([jet.value.argmax()]), jet.slope.shape[1]
+    winner = np.array([jet.value.argmax()])
+    k = jet.slope.shape[1]
     active = jet.take(winner)
     if not k:
         return active
     others = np.flatnonzero((np.arange(jet.size) != winner) & (jet.value > -np.inf))
     if others.size > _ALL_PIECES:
         others = others[_rivals(jet.value[others] - active.value, jet.slope[others] - active.slope)]
-    rest, first = jet.take(others), np.zeros(others.size, np.intp)
+    rest = jet.take(others)
+    first = np.zeros(others.size, np.intp)
     curve = None if rest.curve is None else rest.curve - active.curves()
     gaps = Jet(rest.value - active.value, rest.slope - active.slope, curve)
     kinks = [InactivePieces(first, first, np.ones(first.size), gaps)] if first.size else []
     for one in jet.kinks:
-        if (kept := np.flatnonzero(one.entry == winner)).size:
+        kept = np.flatnonzero(one.entry == winner)
+        if kept.size:
             rows = one.rows.take(kept)
             kinks.append(InactivePieces(0 * kept, one.kink[kept], one.weight[kept], rows))
     return active._replace(kinks=tuple(kinks))

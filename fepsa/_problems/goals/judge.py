@@ -29,7 +29,9 @@ class Judge:
     """
 
     def __init__(self, variables: Variables, goal: Goal, *, forgives: bool = False) -> None:
-        self.variables, self.goal, self._forgives = variables, goal, forgives
+        self.variables = variables
+        self.goal = goal
+        self._forgives = forgives
         self.formulas: Formulas | None = None
         self._limits = KnownLimits(variables, goal)
         labels = tuple(one.label for one in goal.objectives)
@@ -37,7 +39,8 @@ class Judge:
 
     def __call__(self, x: Array, simulated: Outputs) -> Outputs:
         """Judge `simulated.raw`, or raise `ProblemError` if that does not suit the formulas."""
-        if (raw := simulated.raw) is None:
+        raw = simulated.raw
+        if raw is None:
             return simulated
         for name in (name for name in self.goal.needs if name not in raw):
             raise missing_output(name, [*raw, *self.goal.shapes])
@@ -51,11 +54,13 @@ class Judge:
 
     def _judged(self, x: Array, raw: Mapping[str, Any]) -> Outputs:
         taken = [reading.take(raw) for reading in self.goal.readings]
-        if flaw := self._first_flaw(taken, np.isnan):
+        flaw = self._first_flaw(taken, np.isnan)
+        if flaw:
             return Outputs(math.nan, failure=flaw, raw=raw)
         self._check_sizes(taken)
         jets = evaluated(self.goal.functions, self.variables, x, list(map(without_slopes, taken)))
-        values, k = [jet.value for jet in jets], len(self.goal.objectives)
+        values = [jet.value for jet in jets]
+        k = len(self.goal.objectives)
         for objective, value in zip(self.goal.objectives, values, strict=False):
             if value.size != 1:
                 raise ProblemError(
@@ -68,7 +73,8 @@ class Judge:
                 flaw = flaw or f"the formula {function.label} has no finite value"
                 return Outputs(math.nan, failure=flaw, raw=raw)
         if self._limits:
-            if flaw := self._limits.forbidding(x):
+            flaw = self._limits.forbidding(x)
+            if flaw:
                 return Outputs(math.nan, failure=f"{flaw} is violated", raw=raw)
             exact = self._limits.values(x)
             values = [exact.get(*pair) for pair in zip(self.goal.functions, values, strict=True)]
@@ -88,7 +94,8 @@ class Judge:
         return simulated._replace(raw={**raw, **missing}) if missing else simulated
 
     def _bind(self, taken: list[Array], widths: list[int]) -> None:
-        goal, sizes = self.goal, [one.size for one in taken]
+        goal = self.goal
+        sizes = [one.size for one in taken]
         is_split = not any(map(np.iscomplexobj, taken))  # abs(z) <= 1 has no sides if z is complex
         readings = tuple(
             attrs.evolve(one, may_be_complex=one.may_be_complex or np.iscomplexobj(values))
@@ -107,7 +114,8 @@ class Judge:
 
     def _first_flaw(self, taken: list[Array], is_flawed: Callable[[Array], Mask]) -> str | None:
         for reading, values in zip(self.goal.readings, taken, strict=True):
-            if (flawed := values[is_flawed(values)]).size:
+            flawed = values[is_flawed(values)]
+            if flawed.size:
                 return (
                     f"the output {reading.name} {'holds' if values[1:].size else 'is'} {flawed[0]}"
                 )

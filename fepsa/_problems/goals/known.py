@@ -32,7 +32,8 @@ _SAME_POINT = 3e-11
 
 _MOST_REMEMBERED = 1000
 
-_PROBES, _SCATTERED = 4, 32
+_PROBES = 4
+_SCATTERED = 32
 """So many points show whether a limit is linear, and so many are drawn to get inside a rule."""
 
 
@@ -40,7 +41,8 @@ class KnownLimits:
     """They hold to within rounding or not at all. Where there is room, a point is moved inside."""
 
     def __init__(self, variables: Variables, goal: Goal) -> None:
-        self.variables, self._rule = variables, goal.rule
+        self.variables = variables
+        self._rule = goal.rule
         self._inequalities = [one for one in goal.inequalities if one.is_known]
         self._functions = self._inequalities + [one for one in goal.equalities if one.is_known]
         self._found: dict[tuple[object, ...], list[Array]] = {}
@@ -85,7 +87,8 @@ class KnownLimits:
 
     def refusal(self, x: Array) -> Outputs | None:
         """What stands for the evaluation of a point that violates a limit."""
-        if (limit := self.broken(x) or self._needlessly_rounded(x)) is None:
+        limit = self.broken(x) or self._needlessly_rounded(x)
+        if limit is None:
             return None
         c = np.concatenate([NO_VALUES, *map(self.values(x).__getitem__, self._inequalities)])
         return Outputs(np.nan, c, failure=f"not simulated, since {limit} is violated")
@@ -105,7 +108,8 @@ class KnownLimits:
         keeps them.
         """
         x = self.variables.canonical(x)
-        if (found := self._mended(x, space, rounded, inside)) is not None:
+        found = self._mended(x, space, rounded, inside)
+        if found is not None:
             # A step straight into a limit comes back to where it began, but for rounding.
             is_back = inside is not None and found is not x and _is_beside(found, inside, space)
             return inside if inside is not None and is_back and not self.broken(inside) else found
@@ -120,7 +124,8 @@ class KnownLimits:
     def neighbours(self, x: Array, space: Space, columns: Iterable[int]) -> list[Array]:
         """For each way that these discrete variables can change, the nearest allowed designs."""
         is_free = (space.lower < space.upper) & ~self.variables.idle(x)
-        if not (free := [column for column in columns if is_free[column]]):
+        free = [column for column in columns if is_free[column]]
+        if not free:
             return []
 
         def search() -> list[Array]:
@@ -154,7 +159,8 @@ class KnownLimits:
         """x, or a point that keeps the limits and differs from it in real variables alone."""
         x, is_real = self.variables.canonical(x), np.zeros(x.size, bool)
         is_real[self.tied] = ((space.lower < space.upper) & (space.granularity == 0))[self.tied]
-        if not (is_real := is_real & ~self.variables.idle(x)).any():
+        is_real = is_real & ~self.variables.idle(x)
+        if not is_real.any():
             return x if self.broken(x) is None else None
         if self.holds_exactly(x):
             return x
@@ -165,7 +171,8 @@ class KnownLimits:
                 newton(np.where(is_real, one, y), space, is_real, self._linearised)
                 for one in anchors
             )
-            if (anchor := next((one for one in anchors if not self.broken(one)), None)) is None:
+            anchor = next((one for one in anchors if not self.broken(one)), None)
+            if anchor is None:
                 return None
             y = within_rule(y, anchor, space, is_real, self._keeps_rule, self._linearised)
         candidates = [np.where(is_real, rounded(y), y), y + 0.0]
@@ -194,7 +201,8 @@ class KnownLimits:
     def _keeps_rule(self, x: Array) -> bool:
         if self._rule is None:
             return True
-        if not isinstance(answer := self._rule(**self.variables.decode(x)), bool | np.bool_):
+        answer = self._rule(**self.variables.decode(x))
+        if not isinstance(answer, bool | np.bool_):
             raise ProblemError(f"expected True or False from allowed, got {describe(answer)}")
         return bool(answer)
 
@@ -207,9 +215,8 @@ class KnownLimits:
 
     def _without_rounding(self, function: Function, values: Array, x: Array) -> Array:
         is_equality = function not in self._inequalities
-        if not (
-            is_doubtful := values != 0 if is_equality or function.is_strict else values > 0
-        ).any():
+        is_doubtful = values != 0 if is_equality or function.is_strict else values > 0
+        if not (is_doubtful).any():
             return values
         numbers, slopes, _ = self.variables.numbers(x)
         errors = _ROUNDING * np.abs(np.nan_to_num(numbers))
@@ -231,14 +238,17 @@ class KnownLimits:
     @functools.cached_property
     def _linear(self) -> LinearLimits:
         """An analytic function is linear if it has the same slopes at a few random points."""
-        kinds, n = list(self.variables.kinds.values()), len(self.variables.kinds)
-        probes, rows = np.random.default_rng(0).uniform(0.5, 2, (_PROBES, n)), []
+        kinds = list(self.variables.kinds.values())
+        n = len(self.variables.kinds)
+        probes = np.random.default_rng(0).uniform(0.5, 2, (_PROBES, n))
+        rows = []
         probes[-1] = 0.0
         for one in self._functions:
             if not one.is_analytic or any(kinds[column].when for column in one.columns):
                 continue
             jets = [self._by_values(one, probe, np.eye(n), np.zeros(n)) for probe in probes]
-            last, kind = jets[-1], [one not in self._inequalities, one.is_strict]
+            last = jets[-1]
+            kind = [one not in self._inequalities, one.is_strict]
             if all(np.allclose(jet.slope, last.slope, 1e-13, 0) for jet in jets):
                 rows.append(
                     np.column_stack([last.slope, last.value, np.tile(kind, (last.size, 1))])
@@ -251,7 +261,8 @@ class KnownLimits:
         if not self._functions:
             return NO_VALUES, np.empty((0, dx.shape[1])), np.empty(0, bool)
         jets = evaluated(self._functions, self.variables, x, dx=dx)
-        jet, m = joined(jets), sum(one.size for one in jets[: len(self._inequalities)])
+        jet = joined(jets)
+        m = sum(one.size for one in jets[: len(self._inequalities)])
         with np.errstate(all="ignore"):
             pieces = expansion_of(jet, m, hessians=False).pieces
             values = np.concatenate([jet.value, jet.value[pieces.function] + pieces.values])

@@ -15,16 +15,22 @@ Linearised: TypeAlias = Callable[[Array, Array], tuple[Array, Array, Mask]]
 _MARGIN = 1e-11
 """In scaled coordinates: how far inside to aim, so that rounding does not carry a point out."""
 
-_NEWTON_STEPS, _HALVINGS = 40, 10
+_NEWTON_STEPS = 40
+_HALVINGS = 10
 
-_CUTS, _BISECTIONS = 4, 24
-_BESIDE, _STEEPEST = 1e-2, 30.0
+_CUTS = 4
+_BISECTIONS = 24
+_BESIDE = 1e-2
+_STEEPEST = 30.0
 """A rule's edge is found again this share of the way aside, if it slopes by no more than this."""
 
 
 def newton(x: Array, space: Space, movable: Mask, linearised: Linearised) -> Array:
     """Repeat the shortest step that meets the linearised limits."""
-    dx, previous, halvings, margin = np.diag(space.scale)[:, movable], x, 0, _MARGIN
+    dx = np.diag(space.scale)[:, movable]
+    previous = x
+    halvings = 0
+    margin = _MARGIN
     for _ in range(_NEWTON_STEPS * bool(movable.any())):
         values, slopes, is_equality = linearised(x, dx)
         if not (np.isfinite(values).all() and np.isfinite(slopes).all()):
@@ -36,12 +42,14 @@ def newton(x: Array, space: Space, movable: Mask, linearised: Linearised) -> Arr
         margins = np.where(~is_equality & _have_room(values, slopes, below, above), margin, 0.0)
         if np.all(np.where(is_equality, np.abs(values) * 1e3 - _MARGIN, values + margins / 2) <= 0):
             break
-        if (step := _shortest_step(values, slopes, is_equality, margins, below, above)) is None:
+        step = _shortest_step(values, slopes, is_equality, margins, below, above)
+        if step is None:
             if not margins.any():
                 break
             margin = 0.0  # together the limits may leave no interior
             continue
-        previous, x = x, np.clip(x + dx @ step, space.lower, space.upper)
+        previous = x
+        x = np.clip(x + dx @ step, space.lower, space.upper)
         for bound in space.lower, space.upper:
             x = np.where(movable & (np.abs(x - bound) < 1e-3 * _MARGIN * space.scale), bound, x)
         if np.abs(step).max() < _MARGIN * 1e-3:
@@ -76,7 +84,8 @@ def within_rule(
 
     def edge(inner: Array, outer: Array) -> Array:
         for _ in range(_BISECTIONS):
-            is_in = holds(clipped(middle := inner / 2 + outer / 2))
+            middle = inner / 2 + outer / 2
+            is_in = holds(clipped(middle))
             inner, outer = (middle, outer) if is_in else (inner, middle)
         return inner
 
@@ -86,10 +95,14 @@ def within_rule(
         normals = np.vstack([slopes, *(normal for normal, _ in cuts)])
         return np.append(values, heights), normals, np.pad(is_equality, (0, len(cuts)))
 
-    axes, y, cuts = np.diag(space.scale)[movable], x, list[tuple[Array, Array]]()
-    reach, found = np.linalg.norm((x - inside) / space.scale), [edge(inside, x)]
+    axes = np.diag(space.scale)[movable]
+    y = x
+    cuts = list[tuple[Array, Array]]()
+    reach = np.linalg.norm((x - inside) / space.scale)
+    found = [edge(inside, x)]
     for _ in range(_CUTS):
-        point, outwards = edge(inside, y), y - inside
+        point = edge(inside, y)
+        outwards = y - inside
         outwards *= _STEEPEST * _BESIDE * reach / (np.linalg.norm(outwards / space.scale) + 1e-300)
         aside = point + _BESIDE * reach * np.vstack([axes, -axes])
         rises = [
@@ -106,7 +119,8 @@ def within_rule(
             newton(clipped(y + share * reach * inwards), space, movable, linearised)
             for share in (0, 1e-4, 1e-2, 0.1, 1)
         )
-        if (inner := next(filter(holds, tries), None)) is not None:
+        inner = next(filter(holds, tries), None)
+        if inner is not None:
             found.append(edge(inner, y))
             break
     return clipped(min(found, key=lambda one: float(np.linalg.norm((one - x) / space.scale))))

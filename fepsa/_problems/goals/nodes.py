@@ -43,7 +43,8 @@ class Node(ABC):
 def aligned(nodes: Sequence[Node], inputs: Inputs) -> list[Jet]:
     """The nodes' jets at one size."""
     jets = [node(inputs) for node in nodes]
-    if len(sizes := {jet.size for jet in jets} - {1}) > 1:
+    sizes = {jet.size for jet in jets} - {1}
+    if len(sizes) > 1:
         raise ProblemError(f"it combines arrays of the lengths {sorted(sizes)}")
     size = min(sizes, default=1)
     return [jet.spread(size) for jet in jets]
@@ -138,13 +139,19 @@ class OfComplex(Node):
             return jet
         if self.name in _LINEAR:
             return jet.mapped(_LINEAR[self.name])
-        x, y, r = jet.value.real, jet.value.imag, np.abs(jet.value)
+        x = jet.value.real
+        y = jet.value.imag
+        r = np.abs(jet.value)
         divisor = np.where(r > 0, r, np.inf)
-        c, s = x / divisor, y / divisor
+        c = x / divisor
+        s = y / divisor
         if self.name == "size":
-            value, firsts, seconds = r, [c, s], np.array([s * s, -c * s, c * c]) / divisor
+            value = r
+            firsts = [c, s]
+            seconds = np.array([s * s, -c * s, c * c]) / divisor
         else:
-            value, firsts = np.arctan2(y + 0.0, x), [-s / divisor, c / divisor]
+            value = np.arctan2(y + 0.0, x)
+            firsts = [-s / divisor, c / divisor]
             seconds = np.array([2 * c * s, s * s - c * c, -2 * c * s]) / divisor**2
         pairs = [(0, 0, seconds[0]), (0, 1, seconds[1]), (1, 1, seconds[2])] * inputs.hessians
         return chain(value, [jet.mapped(np.real), jet.mapped(np.imag)], firsts, pairs)

@@ -33,8 +33,10 @@ class _Mean(Reduction):
     pass
 
 
-_Greatest.__name__, _Least.__name__ = "largest", "smallest"  # SymPy prints them by these
-_Total.__name__, _Mean.__name__ = "total", "mean"
+_Greatest.__name__ = "largest"
+_Least.__name__ = "smallest"  # SymPy prints them by these
+_Total.__name__ = "total"
+_Mean.__name__ = "mean"
 
 
 class Size(sympy.Function):  # type: ignore[misc]

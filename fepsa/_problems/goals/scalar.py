@@ -14,7 +14,8 @@ def capped(goal: Goal, objective: int, caps: Mapping[int, float]) -> Goal:
     """One objective, with others as the last inequalities. Caps are in the user's signs."""
 
     def limit(i: int, cap: float) -> Function:
-        one, sign = goal.objectives[i], goal.signs[i]
+        one = goal.objectives[i]
+        sign = goal.signs[i]
         return Function(
             f"{one.label} {'<=' if sign > 0 else '>='} {cap:.7g}",
             Affine((one.node,), (1.0,), -sign * cap),

@@ -26,7 +26,9 @@ class Smooth(Node):
     """A formula applied to each entry of its parts or, with `terms`, the sum of so many."""
 
     def __init__(self, formula: Any, parts: dict[Any, Node], terms: int | None = None) -> None:
-        self._formula, self._parts, self._terms = formula, parts, terms
+        self._formula = formula
+        self._parts = parts
+        self._terms = terms
         self._has_imaginary_unit = formula.xreplace(dict.fromkeys(parts, sympy.Dummy())).has(
             sympy.I
         )
@@ -40,7 +42,8 @@ class Smooth(Node):
                 raise ProblemError("a sum has a whole array in its terms; give that an index")
             jets = [jet.spread(self._terms) for jet in jets]
         is_complex = self._has_imaginary_unit or any(np.iscomplexobj(jet.value) for jet in jets)
-        if not (tables := self._tables(is_complex)).is_complex:
+        tables = self._tables(is_complex)
+        if not tables.is_complex:
             jets = list(map(real, jets))
         points = np.column_stack([jet.value for jet in jets])
         value = tables.values(points)[0]
@@ -72,7 +75,9 @@ class _Tables:
     """Functions from rows of points to a row for the formula, or for each of its derivatives."""
 
     def __init__(self, formula: Any, symbols: list[Any], is_complex: bool) -> None:
-        self._formula, self._symbols, self.is_complex = formula, symbols, is_complex
+        self._formula = formula
+        self._symbols = symbols
+        self.is_complex = is_complex
         self.values = self._table([formula])
 
     @functools.cached_property
@@ -127,7 +132,8 @@ def _in_numpy(node: Any, columns: dict[Any, Array]) -> Any:
         return float(bool(node))
     if node.is_number:
         return float(node) if node.is_extended_real else complex(node) if node.is_finite else np.nan
-    if (operation := OPERATIONS.get(type(node))) is None:
+    operation = OPERATIONS.get(type(node))
+    if operation is None:
         return np.nan
     arguments = [u for pair in node.args for u in pair] if node.is_Piecewise else node.args
     return operation(*(_in_numpy(u, columns) for u in arguments))

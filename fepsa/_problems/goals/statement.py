@@ -22,7 +22,8 @@ from .reductions import Reduction, Size
 _SORTED_UP_TO = 1000
 """SymPy takes long to sort the terms of a longer formula as `str` does."""
 
-_DEEPEST, _LARGEST = 200, 200_000
+_DEEPEST = 200
+_LARGEST = 200_000
 """Of one formula, as the manual states them: SymPy recurses, and walks every branch of a tree."""
 
 
@@ -39,7 +40,8 @@ def read_constants(given: Mapping[Any, Any] | None, variables: Variables) -> dic
         raise ProblemError(f"expected the constants in a dict, got {describe(given)}")
     constants = {}
     for key, value in (given or {}).items():
-        if not isinstance(name := name_of(key), str):
+        name = name_of(key)
+        if not isinstance(name, str):
             raise ProblemError(f"expected text as the name of a constant, got {describe(key)}")
         if name in variables.declared:
             raise ProblemError(f"{name!r} is both a variable and a constant")
@@ -83,8 +85,10 @@ def read_goal(
 
 class _GoalReader:
     def __init__(self, variables: Variables, constants: Mapping[str, Array]) -> None:
-        self.compiler, self.texts = Compiler(variables, constants), list[str]()
-        self._variables, self._kinds = variables, list(variables.kinds.values())
+        self.compiler = Compiler(variables, constants)
+        self.texts = list[str]()
+        self._variables = variables
+        self._kinds = list(variables.kinds.values())
         self._not_plain = {name for name, k in variables.declared.items() if k.shape or k.when}
         self._not_plain |= set(constants)
 
@@ -98,7 +102,8 @@ class _GoalReader:
     def limits(self, given: Any, what: str) -> Iterator[tuple[Function, bool]]:
         """The functions that stand for one limit, and whether each is an equality."""
         _sized(given, what)
-        if flag := self._flag(given):
+        flag = self._flag(given)
+        if flag:
             yield self._limit(given, *flag), False
             return
         if isinstance(given, sympy.Ne) and all(isinstance(u, sympy.Expr) for u in given.args):
@@ -110,17 +115,18 @@ class _GoalReader:
         _, _, formula, is_equality = read_relation(given, what, may_be_complex=True)
         is_written = isinstance(given, sympy.Rel | sympy.Piecewise)
         written = given if is_written else _as_relation(formula)
-        if (offset := formula.as_coeff_Add()[0]) is sympy.oo or (
-            is_equality and offset.is_infinite
-        ):
+        offset = formula.as_coeff_Add()[0]
+        if offset is sympy.oo or (is_equality and offset.is_infinite):
             raise ProblemError(f"{what} is {written}, which never holds")
         if is_equality:
             yield self._limit(written, formula, met=0.0), True
             return
-        if len(pieces := pieces_of(1, formula)) == 1 or offset.is_infinite:
+        pieces = pieces_of(1, formula)
+        if len(pieces) == 1 or offset.is_infinite:
             each = [self._limit(written, formula)]
         else:  # a maximum is below 0 if each of its pieces is, and those are smooth
-            whole, signed = _label(written), (side * piece for side, piece in pieces)
+            whole = _label(written)
+            signed = (side * piece for side, piece in pieces)
             each = [
                 attrs.evolve(self._limit(_as_relation(_unsized(piece)), piece), whole=whole)
                 for piece in signed
@@ -134,13 +140,16 @@ class _GoalReader:
         """The output that stands alone as a limit, and what it must be if it is true or false."""
         truth = True
         if isinstance(given, sympy.Not):
-            given, truth = given.args[0], False
+            given = given.args[0]
+            truth = False
         elif isinstance(given, sympy.Eq) and given.rhs in (sympy.true, sympy.false):
-            given, truth = given.lhs, bool(given.rhs)
+            truth = bool(given.rhs)
+            given = given.lhs
         if not isinstance(given, sympy.Symbol | sympy.Indexed | sympy.IndexedBase):
             return None
         name = str(getattr(given, "base", given))
-        if (kind := self._variables.declared.get(name)) is None:
+        kind = self._variables.declared.get(name)
+        if kind is None:
             return None if name in self._not_plain else (given, truth)
         if any(isinstance(option, bool) for option in getattr(kind, "options", ())):
             raise ProblemError(f"the variable {name!r} is no limit; give a rule on it as allowed=")
@@ -158,12 +167,14 @@ class _GoalReader:
         return attrs.evolve(one, node=Limit(one.node, met, columns))
 
     def _compiled(self, written: Any, formula: Any, truth: bool | None = None) -> Function:
-        compiler, reads = self.compiler, self.compiler.reads
+        compiler = self.compiler
+        reads = self.compiler.reads
         compiler.columns = set()
         compiler.combined.append(set())
         node: Node
         if formula.as_coeff_Add()[0] is -sympy.oo:
-            node, formula = Constant(np.array([-np.inf])), sympy.Float(BOUNDLESS)
+            node = Constant(np.array([-np.inf]))
+            formula = sympy.Float(BOUNDLESS)
         else:
             node = (
                 compiler.compile(formula) if truth is None else compiler.named(formula, {}, truth)
@@ -189,7 +200,8 @@ def _text(written: Any) -> str:
 
 
 def _label(written: Any) -> str:
-    return shortened(str(written) if len(text := _text(written)) < _SORTED_UP_TO else text)
+    text = _text(written)
+    return shortened(str(written) if len(text) < _SORTED_UP_TO else text)
 
 
 def _unsized(formula: Any) -> Any:
@@ -207,15 +219,19 @@ def _as_relation(formula: Any) -> Any:
 def _sized(formula: Any, what: str) -> Any:
     """Refuse a formula that is too large, without recursion and visiting a shared part once."""
     measures: dict[int, tuple[int, int]] = {}
-    stack, alive = [formula] if isinstance(formula, sympy.Basic) else [], []
+    stack = [formula] if isinstance(formula, sympy.Basic) else []
+    alive = []
     while stack:
-        parts = (node := stack[-1]).args
-        if unseen := [part for part in parts if id(part) not in measures]:
+        node = stack[-1]
+        parts = node.args
+        unseen = [part for part in parts if id(part) not in measures]
+        if unseen:
             stack += unseen
             alive += unseen  # so that no id is used again
             continue
         depths, sizes = zip((0, 0), *(measures[id(part)] for part in parts), strict=True)
-        depth, size = 1 + max(depths), 1 + sum(sizes) * (1 + isinstance(node, sympy.Abs))
+        depth = 1 + max(depths)
+        size = 1 + sum(sizes) * (1 + isinstance(node, sympy.Abs))
         if depth > _DEEPEST or size > _LARGEST:
             flaw = (
                 f"is nested over {_DEEPEST} deep"

@@ -19,10 +19,13 @@ class CappedProblem(NamedProblem):
         simulation: Simulation | None = None,
     ) -> None:
         self._problem: NamedProblem = problem
-        self._objective, self._caps = objective, dict(caps)
-        self._variables, self._simulation = problem._variables, simulation or problem._simulation
+        self._objective = objective
+        self._caps = dict(caps)
+        self._variables = problem._variables
+        self._simulation = simulation or problem._simulation
         self.bounds = problem.bounds
-        self.integrality, self.granularity = problem.integrality, problem.granularity
+        self.integrality = problem.integrality
+        self.granularity = problem.granularity
 
     @property
     def _goal(self) -> Goal:

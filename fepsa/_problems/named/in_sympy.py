@@ -16,7 +16,8 @@ def symbolic_form(variables: Variables, goal: Goal, x: Array) -> SymbolicProblem
     coordinates = sympy.symbols(f"x:{x.size}", real=True)
 
     def value(name: str) -> Any:
-        kind, i = variables.kinds[name], list(variables.kinds).index(name)
+        kind = variables.kinds[name]
+        i = list(variables.kinds).index(name)
         if isinstance(kind, Levels | Choice):
             return sympy.sympify(kind._decode(x[i]) * 1, strict=True)  # True counts as 1
         return 10 ** coordinates[i] if getattr(kind, "_is_logarithmic", False) else coordinates[i]

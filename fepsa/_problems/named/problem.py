@@ -51,7 +51,8 @@ class NamedProblem(Problem):
 
     def evaluate(self, x: Array) -> Returned:
         """Simulate at x, which is in the solver's coordinates, and return (f, c, c_eq)."""
-        variables, goal = self._variables, self._goal
+        variables = self._variables
+        goal = self._goal
         point = variables.canonical(real_array(x, "x"))
         outputs = KnownLimits(variables, goal).refusal(point)
         outputs = outputs or Judge(variables, goal)(point, outputs_at(self._simulation, point))
@@ -61,13 +62,16 @@ class NamedProblem(Problem):
         return f, outputs.c, outputs.c_eq
 
     def _as_posed(self, x0: Any) -> Posing:
-        variables, goal, simulation = self._variables, self._goal, self._simulation
+        variables = self._variables
+        goal = self._goal
+        simulation = self._simulation
         limits = KnownLimits(variables, goal) or None
         judge = Judge(variables, goal, forgives=simulation.is_read_from_text)
         return Posing(self, simulation, simulation.read, judge, limits)
 
     def _as_symbolic(self, x: Array) -> Any:
-        if (goal := self._goal).readings or any(one.formula is None for one in goal.functions):
+        goal = self._goal
+        if goal.readings or any(one.formula is None for one in goal.functions):
             return None
         from .in_sympy import symbolic_form  # it loads SymPy
 
@@ -85,7 +89,8 @@ def read_raw(returned: object) -> Outputs:
         )
     raw = {}
     for key, value in returned.items():
-        if not isinstance(name := name_of(key), str):
+        name = name_of(key)
+        if not isinstance(name, str):
             raise ProblemError(f"expected text as the name of an output, got {describe(key)}")
         try:
             raw[name] = read_output(name, value)

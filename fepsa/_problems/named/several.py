@@ -49,7 +49,8 @@ class VectorCall(Simulation):
         if isinstance(returned, Failure):
             return read_outputs(returned)
         f, c, c_eq = three_parts(returned)
-        if (values := read_vector(f, "the objectives")).size != self.count:
+        values = read_vector(f, "the objectives")
+        if values.size != self.count:
             if values.size == 1 and not math.isfinite(values[0]):
                 return Outputs.failed(f"f is {values[0]}")
             raise ProblemError(
@@ -64,14 +65,17 @@ class VectorCall(Simulation):
 
 class SeveralObjectives(NamedProblem):
     def __init__(self, problem: Problem, count: int, n: int) -> None:
-        self._variables, self._count = Variables.numbered(n), count
+        self._variables = Variables.numbered(n)
+        self._count = count
         self._simulation = VectorCall(problem, count, problem.vectorized)
         self.bounds = problem.bounds
-        self.integrality, self.granularity = problem.integrality, problem.granularity
+        self.integrality = problem.integrality
+        self.granularity = problem.granularity
 
     @functools.cached_property
     def _goal(self) -> Goal:
-        k, names = self._count, [f"f{i}" for i in range(self._count)]
+        k = self._count
+        names = [f"f{i}" for i in range(self._count)]
         return Goal(
             tuple(Function(name, Output(i)) for i, name in enumerate(names)),
             (1.0,) * k,

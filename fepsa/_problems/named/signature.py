@@ -16,10 +16,12 @@ def check_parameters(
     what: str = "simulate",
 ) -> None:
     """A simulation that knows its own names, as a `Program` does, checks them itself."""
-    if (check := getattr(simulate, "_check_names", None)) is not None:
+    check = getattr(simulate, "_check_names", None)
+    if check is not None:
         check(variables, outputs)
         return
-    if (parameters := _parameters(simulate)) is None:
+    parameters = _parameters(simulate)
+    if parameters is None:
         return
     spellings = _spellings(simulate, variables)
     variables = [spellings.get(name, name) for name in variables]

@@ -80,9 +80,11 @@ class SimulationProblem(NamedProblem):
         self.simulate = simulate
         self._variables = Variables.read(variables)
         self.variables: Mapping[str, Any] = dict(self._variables.declared)
-        if (as_written := getattr(simulate, "_as_written", None)) is not None:  # a `Program`
+        as_written = getattr(simulate, "_as_written", None)
+        if as_written is not None:  # a `Program`
             self._variables = as_written(self._variables)
-        self.bounds, self.granularity = self._variables.bounds, self._variables.granularity
+        self.bounds = self._variables.bounds
+        self.granularity = self._variables.granularity
         names = list(self.variables)
         self._simulation = NamedCall(simulate, self._variables, taking(simulate, names))
         self._constants = read_constants(constants, self._variables)

@@ -34,7 +34,8 @@ class ResidualCall(Simulation):
     def _read(self, returned: object) -> Array:
         """Masked entries are left out, and a complex one gives its real and imaginary part."""
         if isinstance(returned, np.ma.MaskedArray):
-            masked, returned = float(np.sum(returned.mask)), returned.compressed()
+            masked = float(np.sum(returned.mask))
+            returned = returned.compressed()
             self._fewest_masked = min(self._fewest_masked, masked)
             # NumPy also masks what overflows in a division, which must not lower the sum.
             returned = np.append(returned, np.full(int(masked - self._fewest_masked), np.nan))
@@ -77,9 +78,13 @@ class LeastSquaresProblem(NamedProblem):
         integrality: ArrayLike | None,
         granularity: ArrayLike | None,
     ) -> None:
-        self._functions, self._loss = functions, loss
-        self._variables, self._simulation = Variables.numbered(n), ResidualCall(functions)
-        self.bounds, self.integrality, self.granularity = bounds, integrality, granularity
+        self._functions = functions
+        self._loss = loss
+        self._variables = Variables.numbered(n)
+        self._simulation = ResidualCall(functions)
+        self.bounds = bounds
+        self.integrality = integrality
+        self.granularity = granularity
 
     @functools.cached_property
     def _goal(self) -> Goal:

@@ -45,7 +45,8 @@ class CheckedComponents:
 
     def survivors(self) -> tuple[Population, Point]:
         """The next population and its best point, both by the filter's own ranking."""
-        chooser, candidates = self._parts.filter, self._view.candidates
+        chooser = self._parts.filter
+        candidates = self._view.candidates
         returned = chooser.survivors(self._view)
         if not isinstance(returned, Iterable):
             raise ComponentError._of(
@@ -57,7 +58,8 @@ class CheckedComponents:
             raise ComponentError._of(chooser, "returned something that is not in view.candidates")
         key = self.rank
         try:
-            population, best = Population._of(survivors, key), min(candidates, key=key)
+            population = Population._of(survivors, key)
+            best = min(candidates, key=key)
         except TypeError as error:
             complaint = f"must return keys that can be compared from rank_key: {error}"
             raise ComponentError._of(chooser, complaint) from error
@@ -72,17 +74,20 @@ class CheckedComponents:
         return population, kept_best
 
     def has_improved(self) -> bool:
-        view, acceptance = self._view, self._parts.acceptance
+        view = self._view
+        acceptance = self._parts.acceptance
         if view.population == view.previous:
             return False
-        if not isinstance(answer := acceptance.improves(view), bool | np.bool_):
+        answer = acceptance.improves(view)
+        if not isinstance(answer, bool | np.bool_):
             raise ComponentError._of(
                 acceptance, f"must return True or False from improves, got {describe(answer)}"
             )
         return bool(answer)
 
     def parents(self) -> list[Point]:
-        selection, members = self._parts.selection, set(map(id, self._view.population.members))
+        selection = self._parts.selection
+        members = set(map(id, self._view.population.members))
         returned = selection.parents(self._view)
         parents = list(returned) if isinstance(returned, Iterable) else []
         if not parents or not members.issuperset(map(id, parents)):
@@ -93,7 +98,8 @@ class CheckedComponents:
         return parents
 
     def reason_to_stop(self) -> str | None:
-        if (rule := self._parts.stopping) is None or (reason := rule.reason(self._view)) is None:
+        rule = self._parts.stopping
+        if rule is None or (reason := rule.reason(self._view)) is None:
             return None
         if not isinstance(reason, str) or not reason.strip():
             raise ComponentError._of(
@@ -103,7 +109,8 @@ class CheckedComponents:
 
     def stretched_directions(self) -> Array:
         """D_t, with each variable's entries times the step policy's factor for it."""
-        policy, directions = self._parts.step_policy, self.directions()
+        policy = self._parts.step_policy
+        directions = self.directions()
         factors = _numbers(policy, "variable_factors", policy.variable_factors(self._view))
         if factors.shape not in ((), (self._view.n,)) or not np.all(
             (factors > 0) & (factors < math.inf)
@@ -117,7 +124,8 @@ class CheckedComponents:
 
     def directions(self) -> Array:
         """D_t. The same directions as last time come as the same array."""
-        pattern, n = self._parts.pattern, self._view.n
+        pattern = self._parts.pattern
+        n = self._view.n
         returned = pattern.select(self._view)
         if n <= MANY_VARIABLES or not _is_frozen(returned):
             return self._remembered(self._shaped(_numbers(pattern, "select", returned)))
@@ -140,7 +148,8 @@ class CheckedComponents:
             raise ComponentError._of(self._parts.pattern, "must return finite directions")
         if self._view.n > MANY_VARIABLES and spans_by_structure(directions):  # it makes no copy
             return directions
-        if (missed := unreachable_direction(directions)) is not None:
+        missed = unreachable_direction(directions)
+        if missed is not None:
             raise ComponentError._of(
                 self._parts.pattern,
                 "returned directions that do not span positively: "
@@ -155,7 +164,8 @@ class CheckedComponents:
             self._verified_bytes += len(key)
             is_full = len(self._verified) == _REMEMBERED_PATTERNS
             if is_full or self._verified_bytes > _REMEMBERED_BYTES:
-                self._verified, self._verified_bytes = {}, len(key)
+                self._verified = {}
+                self._verified_bytes = len(key)
             self._verified[key] = read_only(np.frombuffer(key).reshape(directions.shape))
         return self._verified[key]
 
@@ -163,7 +173,8 @@ class CheckedComponents:
         return self._step("initial", self._parts.step_policy.initial(self._view))
 
     def smallest_step(self) -> float:
-        policy, view = self._parts.step_policy, self._view
+        policy = self._parts.step_policy
+        view = self._view
         smallest = self._step("smallest", policy.smallest(view))
         if not view.population.members and smallest > view.step:  # it would converge untried
             raise ComponentError._of(
@@ -172,14 +183,18 @@ class CheckedComponents:
         return smallest
 
     def expanded_step(self) -> float:
-        policy, old = self._parts.step_policy, self._view.step
-        if (step := self._step("expand", policy.expand(self._view))) < old:
+        policy = self._parts.step_policy
+        old = self._view.step
+        step = self._step("expand", policy.expand(self._view))
+        if step < old:
             raise ComponentError._of(policy, f"must not shrink the step in expand: {old} to {step}")
         return step
 
     def contracted_step(self) -> float:
-        policy, old = self._parts.step_policy, self._view.step
-        if (step := self._step("contract", policy.contract(self._view))) >= old:
+        policy = self._parts.step_policy
+        old = self._view.step
+        step = self._step("contract", policy.contract(self._view))
+        if step >= old:
             raise ComponentError._of(policy, f"must shrink the step in contract: {old} to {step}")
         return step
 
@@ -198,7 +213,8 @@ class CheckedComponents:
         return int(patience)
 
     def goes_first(self, search: Search) -> bool:
-        if not isinstance(answer := search.goes_first(self._view), bool | np.bool_):
+        answer = search.goes_first(self._view)
+        if not isinstance(answer, bool | np.bool_):
             raise ComponentError._of(
                 search, f"must return True or False from goes_first, got {describe(answer)}"
             )
@@ -238,7 +254,8 @@ def checked_aggregate(aggregator: ConstraintAggregator, violations: Array) -> Ar
 
 
 def checked_aim(guide: Guide, view: FrontView) -> Aim:
-    aim, k = guide.aim(view), view.objectives.shape[1]
+    aim = guide.aim(view)
+    k = view.objectives.shape[1]
     if not isinstance(aim, Aim):
         raise ComponentError._of(guide, f"must return an Aim, got {describe(aim)}")
     if (

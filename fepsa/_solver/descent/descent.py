@@ -67,14 +67,19 @@ class Descent:
         leader: "Descent | None" = None,
     ) -> None:
         ledger = context.ledger
-        self.context, self.monitors, self.lens, self._leader = context, monitors, lens, leader
+        self.context = context
+        self.monitors = monitors
+        self.lens = lens
+        self._leader = leader
         self.history: History = ledger.history if lens is None else LensedHistory(ledger, lens)
         self.formulas = context.formulas if lens is None else lambda: lens.formulas
         self.whole: Space = (
             space if parent is None else attrs.evolve(parent.whole, scale=space.scale)
         )
-        self.space, self.start = context.held(space, start), read_only(start)
-        self.basins, self.previous = basins or Population(), Population()
+        self.space = context.held(space, start)
+        self.start = read_only(start)
+        self.basins = basins or Population()
+        self.previous = Population()
         self.ceilings = NO_VALUES
         self.inherited: Memory = {}
         if parent is not None and np.array_equal(parent.space.free, self.space.free):
@@ -83,7 +88,8 @@ class Descent:
             ledger.history.generations[-1].descent + 1 if ledger.history.generations else 0
         )
         self.step = self.min_step = self._last_step = math.nan
-        self.generations, self.is_brief = 0, leader is not None or lens is not None
+        self.generations = 0
+        self.is_brief = leader is not None or lens is not None
         self.view = view = RunView(self)
         self.components = CheckedComponents(context.parts, view)
         first_row = len(ledger.history) if first_row is None else first_row
@@ -105,7 +111,8 @@ class Descent:
             parent=self,
             leader=self if as_trial else None,
         )
-        branch.ceilings, branch.number = self.ceilings, self.number
+        branch.ceilings = self.ceilings
+        branch.number = self.number
         return branch
 
     @property
@@ -154,7 +161,8 @@ class Descent:
         if self.step < self.min_step:
             return False
         self.previous, former, self._last_step = self.intake.population, self.view.best, self.step
-        if not (has_found := (yield from self._search())) and not may_poll:
+        has_found = yield from self._search()
+        if not has_found and not may_poll:
             return False
         record = yield from self._conclude(former, mutated=not has_found)
         self.generations += 1
@@ -176,17 +184,20 @@ class Descent:
 
     def breed(self, basins: Population) -> Asking[tuple[Array, bool]]:
         """The explorer's starts for the next descent, and whether it evaluated a brood for them."""
-        explorer, self.basins = self.context.parts.explorer, basins
+        explorer = self.context.parts.explorer
+        self.basins = basins
         brood = self.components.opening(explorer)
         yield from self.intake.evaluate(Request.each(brood, "brood"))
         return self.components.proposal(explorer), bool(len(brood))
 
     def rescale(self, scales: Array) -> bool:
         """Take about these scales for the free variables, and say whether any has changed."""
-        old, new = self.space, self.space._rescaled(scales)
+        old = self.space
+        new = self.space._rescaled(scales)
         if np.array_equal(old.scale, new.scale):
             return False
-        self.space, self.whole = new, attrs.evolve(self.whole, scale=new.scale)
+        self.space = new
+        self.whole = attrs.evolve(self.whole, scale=new.scale)
         self.inherited = {}
         self.history._generations._rescale((old.scale / new.scale)[old.free])
         return True
@@ -209,28 +220,34 @@ class Descent:
 
     def _conclude(self, former: Point, *, mutated: bool) -> Asking[Generation]:
         """The mutations, if they are needed, and the update of the step."""
-        components, poll, intake = self.components, self.poll, self.intake
+        components = self.components
+        poll = self.poll
+        intake = self.intake
         if mutated:
             yield from poll.mutate()
 
         if not mutated or components.has_improved():
-            outcome, best = Outcome.IMPROVED, self.view.best
+            outcome = Outcome.IMPROVED
+            best = self.view.best
             if best is not former:
                 self.last_move = read_only(self.space.to_scaled(best.x - former.x))
-                self.contractions, self.found_by_search = 0, not mutated
+                self.contractions = 0
+                self.found_by_search = not mutated
             self.improved_by_mutation = mutated and best is not former
             poll.conclude(outcome)
             # A ranking that follows the step could otherwise go round among known points for ever.
             if len(self.history) > self._contracted_at:
                 self.step = components.expanded_step()
         elif poll.allows_contraction():
-            outcome, self.step = Outcome.CONTRACTED, components.contracted_step()
+            outcome = Outcome.CONTRACTED
+            self.step = components.contracted_step()
             self.contractions, self._contracted_at = self.contractions + 1, len(self.history)
         else:
             outcome = Outcome.UNDECIDED
         optimal = poll.conclude(outcome)
 
-        x_star, y_star = intake.population.best_feasible, intake.population.best_infeasible
+        x_star = intake.population.best_feasible
+        y_star = intake.population.best_infeasible
         return Generation(
             self._last_step,
             poll.directions if mutated else None,
@@ -244,9 +261,11 @@ class Descent:
 
     def _search(self) -> Asking[bool]:
         """Say whether a search improved on the population before all passed or lost patience."""
-        components, turns = self.components, self.turns
+        components = self.components
+        turns = self.turns
         everyone = range(len(components.searches))
-        spent, waiting = [0 for _ in everyone], set(everyone)
+        spent = [0 for _ in everyone]
+        waiting = set(everyone)
 
         def propose(number: int) -> Asking[int]:
             name, search = components.searches[number]
@@ -274,9 +293,13 @@ class Descent:
 
     def _recover(self) -> Asking[None]:
         """While every point has failed, scatter more around the start, near and far."""
-        view, space, n = self.view, self.space, self.view.n
-        lower, upper = space.to_scaled(space.lower), space.to_scaled(space.upper)
-        centre, tries = space.to_scaled(self.start), 0
+        view = self.view
+        space = self.space
+        n = self.view.n
+        lower = space.to_scaled(space.lower)
+        upper = space.to_scaled(space.upper)
+        centre = space.to_scaled(self.start)
+        tries = 0
         while n and not self.is_alive and tries < _RECOVERY_TRIES * (n + 1):
             octaves = min(2 + tries / (n + 1), 8)
             reach = self.step * 2 ** view.rng.uniform(-1, octaves, (view.batch_size, 1))

@@ -14,7 +14,8 @@ from ..._values.population import Population
 from .checked import CheckedComponents
 from .context import Asking
 
-_EARLIER_PER_VARIABLE, _LEAST_EARLIER = 30, 300
+_EARLIER_PER_VARIABLE = 30
+_LEAST_EARLIER = 300
 """Of the evaluations that were made before a descent, it learns from so many near its start."""
 
 _LEAST_STAND_IN = 1e4
@@ -32,18 +33,22 @@ class Intake:
     def __init__(
         self, view: RunView, components: CheckedComponents, ledger: Ledger, first_row: int
     ) -> None:
-        self._view, self._components, self._ledger = view, components, ledger
+        self._view = view
+        self._components = components
+        self._ledger = ledger
         self.population = Population()
         self.best: Point | None = None
         self.candidates: tuple[Point, ...] = ()
         self.first_row = self._offered = first_row
         self._rows: Indices | None = None
         self._listed = len(ledger.history)
-        self._stand_in, self._screened = math.nan, 0
+        self._stand_in = math.nan
+        self._screened = 0
 
     def rows(self) -> Indices:
         """As `RunView.rows`."""
-        view, history = self._view, self._view.history
+        view = self._view
+        history = self._view.history
         if self._rows is None:
             rows = self._distinct_rows(0, self._listed)
             offsets = view.space.to_scaled(history.x[rows] - view.start)
@@ -60,7 +65,8 @@ class Intake:
         """One round or repeated objective far above all others, such as 1e20; NaN if none is."""
         history = self._view.history
         if math.isnan(self._stand_in) and self._screened < len(history):
-            self._stand_in, self._screened = _stand_in(history.f[-1000:]), len(history)
+            self._stand_in = _stand_in(history.f[-1000:])
+            self._screened = len(history)
         return self._stand_in
 
     def evaluate(self, requests: list[Request], *, repeat_pending: bool = False) -> Asking[int]:
@@ -93,12 +99,16 @@ class Intake:
     def choose_anew(self) -> None:
         """Forget the population, whose points were judged by other tolerances."""
         rows = [point.index for point in self.population.members]
-        self.population, self.best, self._offered = Population(), None, self.first_row
+        self.population = Population()
+        self.best = None
+        self._offered = self.first_row
         self.admit(rows)
 
     def _distinct_rows(self, first: int, stop: int) -> Indices:
         history = self._view.history
-        space, xs, (lower, upper) = self._view.space, history.x[first:stop], history._bounds
+        space = self._view.space
+        xs = history.x[first:stop]
+        lower, upper = history._bounds
         # Known rows beyond the run's own bounds inform it too, unless it was given narrower ones.
         is_whole = (space.lower == lower) & (space.upper == upper) & (lower < upper)
         is_ours = self._is_inside(np.where(is_whole, np.clip(xs, lower, upper), xs))
@@ -112,7 +122,8 @@ class Intake:
 
 def _stand_in(f: Array) -> float:
     f = f[np.isfinite(f)]
-    if (top := float(f.max(initial=0.0))) < _LEAST_STAND_IN:
+    top = float(f.max(initial=0.0))
+    if top < _LEAST_STAND_IN:
         return math.nan
     others = np.abs(f[f < top])
     is_made_up = f.size - others.size > 1 or float(f"{top:.1g}") == top

@@ -29,22 +29,24 @@ class LensedHistory(History):
     """The same rows under the same numbers. Some evaluation must have succeeded."""
 
     def __init__(self, ledger: Ledger, lens: Lens) -> None:
-        self._ledger, self._lens = ledger, lens
+        self._ledger = ledger
+        self._lens = lens
         self._judged_by: object = None
-        self._table, self._length = np.empty((0, 0)), 0
+        self._table = np.empty((0, 0))
+        self._length = 0
         self._follow()
 
     def _follow(self) -> None:
-        source, own = self._ledger.history, self._table
+        source = self._ledger.history
+        own = self._table
         first = self._length if self._judged_by is source._tolerance else 0
         if first == len(source):
             return
         vars(self).update(vars(source))
         self._table = own if own.shape == source._table.shape else np.empty_like(source._table)
-        self._table[:first], self._table[first : len(source)] = (
-            own[:first].reshape(first, source._table.shape[1]),
-            source._rows[first:],
-        )
-        self._judged_by, self._tolerance = source._tolerance, source.tolerances + self._lens.leeway
+        self._table[:first] = own[:first].reshape(first, source._table.shape[1])
+        self._table[first : len(source)] = source._rows[first:]
+        self._judged_by = source._tolerance
+        self._tolerance = source.tolerances + self._lens.leeway
         values = self._lens.values(source.x[first:], source._values(slice(first, None)))
         self._revalue(first, values, self._ledger.aggregate)

@@ -38,7 +38,8 @@ class MutationRecord:
     def __init__(
         self, space: Space, step: float, directions: Array, former: "MutationRecord | None" = None
     ) -> None:
-        self.step, self.directions = step, directions
+        self.step = step
+        self.directions = directions
         self._space = space
         self._is_large = space.free.size > MANY_VARIABLES
         self._grid_steps = space.to_scaled(space.granularity) / step
@@ -65,7 +66,8 @@ class MutationRecord:
         One that was asked for and not told is replaced by a slightly shorter step in the same
         direction, so that the run neither waits for it nor asks for it twice.
         """
-        children, numbers = [], []
+        children = []
+        numbers = []
         for parent, number in mutations:
             poll = self._poll(parent)
             if number not in poll.untried:
@@ -76,7 +78,8 @@ class MutationRecord:
             elif not self._is_inside(child := self._child(parent, self.step, number)):
                 del poll.untried[number]
                 continue
-            if (key := child.tobytes()) in pending:
+            key = child.tobytes()
+            if key in pending:
                 poll.untried[number] += 1
                 shorter = self.step * (0.5 + 8 / (16 + poll.untried[number]))
                 child = self._child(parent, shorter, number)
@@ -120,7 +123,8 @@ class MutationRecord:
         if number < len(self.directions):
             return np.asarray(self.directions[number])
         is_below, position = divmod(number - len(self.directions), self._stepped.size)
-        offset, axis = np.zeros(self._grid_steps.size), self._stepped[position]
+        offset = np.zeros(self._grid_steps.size)
+        axis = self._stepped[position]
         offset[axis] = -self._grid_steps[axis] if is_below else self._grid_steps[axis]
         return offset
 

@@ -20,8 +20,12 @@ class Poll:
     def __init__(
         self, context: Context, view: RunView, components: CheckedComponents, intake: Intake
     ) -> None:
-        self._parts, self._ledger, self._limits = context.parts, context.ledger, context.limits
-        self._view, self._components, self._intake = view, components, intake
+        self._parts = context.parts
+        self._ledger = context.ledger
+        self._limits = context.limits
+        self._view = view
+        self._components = components
+        self._intake = intake
         self.locally_optimal: tuple[Point, ...] = ()
         self._record: MutationRecord | None = None
         self._pattern_is_chosen = False
@@ -34,12 +38,14 @@ class Poll:
     def conclude(self, outcome: Outcome) -> tuple[Point, ...]:
         """End a generation, and return what was locally optimal. A decided one frees D_t."""
         self._pattern_is_chosen &= outcome is Outcome.UNDECIDED
-        optimal, self.locally_optimal = self.locally_optimal, ()
+        optimal = self.locally_optimal
+        self.locally_optimal = ()
         return optimal
 
     def mutate(self) -> Asking[None]:
         yield from self._mutate()
-        if (limits := self._limits) is None:
+        limits = self._limits
+        if limits is None:
             return
         # Where a limit bars a step on the grid, the nearest designs beyond it stand for that step.
         view = self._view
@@ -53,13 +59,15 @@ class Poll:
                 yield from self._intake.evaluate(requests, repeat_pending=True)
 
     def _mutate(self) -> Asking[None]:
-        view, record = self._view, self._current_record()
+        view = self._view
+        record = self._current_record()
         self._at_start = view.population
         record.settle(self._ledger.pending, view.population.members)
         parents = self._components.parents()
         if all(map(record.is_exhausted, parents)):
             parents = list(view.population.incumbents)
-        if (count := self._parts.offspring) is None:
+        count = self._parts.offspring
+        if count is None:
             broods = [record.untried(parent) for parent in dict.fromkeys(parents)]
         else:
             draws = view.rng.integers([len(parents), record.mutations_per_parent], size=(count, 2))
@@ -72,7 +80,8 @@ class Poll:
             while brood:
                 if self._components.has_improved() or self.allows_contraction():
                     return
-                batch, brood = brood[: view.batch_size], brood[view.batch_size :]
+                batch = brood[: view.batch_size]
+                brood = brood[view.batch_size :]
                 yield from self._evaluate(record, batch)
 
     def allows_contraction(self) -> bool:
@@ -84,12 +93,14 @@ class Poll:
 
     def _centres(self) -> tuple[Point, ...]:
         """x* and y*, but no sliver that the acceptance test refused, which is never polled."""
-        now, before = self._view.population, self._at_start
+        now = self._view.population
+        before = self._at_start
         is_better = now is not before and has_better_incumbent(now, before, self._view.rank)
         return (before if is_better else now).incumbents
 
     def _evaluate(self, record: MutationRecord, mutations: list[Mutation]) -> Asking[None]:
-        view, children = self._view, record.hand_out(mutations, self._ledger.pending)
+        view = self._view
+        children = record.hand_out(mutations, self._ledger.pending)
         for child in children:
             if self._limits is not None and not self._limits.holds_exactly(child):
                 child[:] = view.snap(child)
@@ -98,10 +109,12 @@ class Poll:
 
     def _current_record(self) -> MutationRecord:
         """The record for this step and pattern, choosing D_t first if that is due."""
-        record, view = self._record, self._view
+        record = self._record
+        view = self._view
         if record is None or not self._pattern_is_chosen:
             directions = self._components.stretched_directions()
             if record is None or record.step != view.step or record.directions is not directions:
                 record = MutationRecord(view.space, view.step, directions, record)
-        self._record, self._pattern_is_chosen = record, True
+        self._record = record
+        self._pattern_is_chosen = True
         return record

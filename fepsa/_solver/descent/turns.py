@@ -10,10 +10,12 @@ from ..._components.view import RunView
 from ..._values.arrays import Array
 from .checked import CheckedComponents
 
-_TURN, _SHORTEST_TURN = 3, 24
+_TURN = 3
+_SHORTEST_TURN = 24
 """After 3(n + 1) evaluations, but no fewer than the second, a search answers for what it spent."""
 
-_CREEPING, _NEAR = 0.005, 0.15
+_CREEPING = 0.005
+_NEAR = 0.15
 """A turn has crept if it gained less than this share of f, or of the whole descent's gain, while
 its points stayed within so many scales."""
 
@@ -47,7 +49,8 @@ class Turns:
     """
 
     def __init__(self, view: RunView, components: CheckedComponents) -> None:
-        self._view, self._components = view, components
+        self._view = view
+        self._components = components
         self._accounts = [_Account() for _ in components.searches]
         self.holder = self._spent = 0
         self._first_f = self._f = math.nan
@@ -59,13 +62,16 @@ class Turns:
 
     def charge(self, evaluations: int, rivals: Collection[int]) -> None:
         """Note what the holder has spent. If its turn is over, it or a rival gets the next."""
-        view, f = self._view, self._view.best.f
+        view = self._view
+        f = self._view.best.f
         self._xs += list(view.history.x[-evaluations:]) if evaluations else []
         self._spent += evaluations
         self._accounts[self.holder].has_passed = not evaluations
         if view.best.feasible and math.isnan(self._f):
             # Gains count from the first feasible point, so the turn begins anew there.
-            self._first_f, self._f, self._spent = f, f, evaluations
+            self._first_f = f
+            self._f = f
+            self._spent = evaluations
         if self._spent < self._length:
             return
         reach = np.ptp(view.space.to_scaled(np.array(self._xs)), axis=0).max()
@@ -95,11 +101,17 @@ class Turns:
         return bool(self._accounts[number].cost and not self._accounts[number].has_passed)
 
     def _hand_over(self, rivals: Collection[int]) -> None:
-        view, accounts, now = self._view, self._accounts, len(self._view.history)
+        view = self._view
+        accounts = self._accounts
+        now = len(self._view.history)
         if self._spent:
-            own, gain = accounts[self.holder], float(np.fmax(self._f - view.best.f, 0.0))
-            own.gain, own.cost = _MEMORY * own.gain + gain, _MEMORY * own.cost + self._spent
-            own.closed_at, self._spent, self._xs = now, 0, []
+            own = accounts[self.holder]
+            gain = float(np.fmax(self._f - view.best.f, 0.0))
+            own.gain = _MEMORY * own.gain + gain
+            own.cost = _MEMORY * own.cost + self._spent
+            own.closed_at = now
+            self._spent = 0
+            self._xs = []
             self._f = view.best.f if view.best.feasible else math.nan
         least = _LEAST_SHARE * max((one.gain / one.cost for one in accounts if one.cost), default=0)
 

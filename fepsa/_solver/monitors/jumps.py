@@ -25,7 +25,8 @@ _NEAREST = 4
 _APART = 10.0
 """The gap between the groups is this many times the spread of either."""
 
-_BEYOND, _FURTHER = 3, 1.5
+_BEYOND = 3
+_FURTHER = 1.5
 """So many points lie beyond the gap, one of them this much further off than another. A smooth
 output would go on rising with the distance."""
 
@@ -56,17 +57,20 @@ class JumpMonitor(Monitor):
         if not (yield from _stays_empty(descent, gap)):
             self._refuted = gap.output, gap.high
             return False
-        ceilings, j = descent.ceilings.copy(), gap.output
+        ceilings = descent.ceilings.copy()
+        j = gap.output
         if not ceilings.size:
             ceilings = np.full(1 + view.history.tolerances.size, np.inf)
         floor = max(gap.low, view.history.tolerances[j - 1]) if j else gap.low
-        is_first, ceilings[j] = bool(np.isinf(ceilings[j])), floor / 2 + gap.high / 2
+        is_first = bool(np.isinf(ceilings[j]))
+        ceilings[j] = floor / 2 + gap.high / 2
         descent.distrust(ceilings)
         return is_first
 
 
 def _suspected_gap(view: RunView) -> _Jump | None:
-    best, space = view.history[view.best.index], view.space
+    best = view.history[view.best.index]
+    space = view.space
     if best.failure is not None:
         return None
     samples = recent_samples(view)
@@ -76,7 +80,9 @@ def _suspected_gap(view: RunView) -> _Jump | None:
     rows = rows[np.argsort(np.abs(offsets[rows]).max(axis=1))[: _NEAREST * (view.n + 2)]]
     near, own = (heights(v, best.c.size) for v in (samples.values[rows], values_of(best)))
     ranked = np.sort(near, axis=0)
-    low, high, top = ranked[:-_BEYOND], ranked[1 : 1 - _BEYOND], ranked[_BEYOND:]
+    low = ranked[:-_BEYOND]
+    high = ranked[1 : 1 - _BEYOND]
+    top = ranked[_BEYOND:]
     margins = (high - low) / _APART
     is_gap = margins > np.maximum(low - ranked[:1], top - high)
     is_gap &= (low > ranked[:1]) & (low >= own)  # with one value below, it is a yes-or-no output
@@ -102,11 +108,14 @@ def _are_mingled(below: Array, beyond: Array) -> bool:
 def _stays_empty(descent: Descent, gap: _Jump) -> Asking[bool]:
     """Bisect from the best point to the one beyond, while each value is in one of the groups."""
     view = descent.view
-    below, beyond, margin = view.best.x, gap.beyond, gap.high / _APART - gap.low / _APART
+    below = view.best.x
+    beyond = gap.beyond
+    margin = gap.high / _APART - gap.low / _APART
     for _ in range(_BISECTIONS):
         x = view.snap(below / 2 + beyond / 2)
         yield from descent.intake.evaluate(Request.each([x], PROBE))
-        if (point := view.history.find(x)) is None or point.failure is not None:
+        point = view.history.find(x)
+        if point is None or point.failure is not None:
             return False
         height = heights(values_of(point), point.c.size)[gap.output]
         if height < gap.low + margin:

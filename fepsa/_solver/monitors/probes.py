@@ -14,7 +14,8 @@ from ..._numerics.probe_lengths import Probe, ProbeLength, Yardstick
 from ..._values.arrays import Array
 from ..._values.point import Point
 
-PROBE, FAR_PROBE = "probe", "far probe"
+PROBE = "probe"
+FAR_PROBE = "far probe"
 
 _MOST_PROBES = 7
 
@@ -27,7 +28,9 @@ _BLIND_LEAPS = (2.0**5, 2.0**10)
 _RETREAT = 2.0**-6
 """How much shorter the next probe is after both sides have failed."""
 
-_LARGE_START, _CHECK, _FADED = 1e3, 2.0**-14, 0.01
+_LARGE_START = 1e3
+_CHECK = 2.0**-14
+_FADED = 0.01
 """A guess that rests on so large a start is checked by probes this much shorter, until the change
 has faded to this share. The variable may be a date or a frequency, and an output that levels off
 hides how far the first probe overshot. If three checks do not fade, that is noise."""
@@ -58,15 +61,20 @@ class Scaling:
     """
 
     def __init__(self, view: RunView, base: Point, step: float) -> None:
-        self.base, self._view, self._space, self._step = base, view, view.space, step
+        self.base = base
+        self._view = view
+        self._space = view.space
+        self._step = step
         probes = axis_steps(view, base.x, step, view.n + -(view.n + 1) % view.batch_size)
-        free, earlier = view.space.free.tolist(), _earlier_probes(view, base)
+        free = view.space.free.tolist()
+        earlier = _earlier_probes(view, base)
         firsts = {i: float(x[i]) for i, x in zip(free, probes, strict=False)}
         self._guesses = {i: abs(value - float(base.x[i])) for i, value in firsts.items()}
         self._asked = {i: earlier.get(i, [value]) for i, value in firsts.items()}
         self.first_probes = [x for x in probes if np.argmax(x != base.x) not in earlier]
         self._lengths: dict[int, float] = {}
-        self._trusted, self.has_failed = [values_of(base)], False
+        self._trusted = [values_of(base)]
+        self.has_failed = False
         noise = noise_between_repeats(view, view.history._values)
         self._unseen = 0.0 if noise is None else _BEYOND_NOISE * noise
 
@@ -113,21 +121,24 @@ class Scaling:
         """For each free variable, its guess as corrected by what is known."""
         scales = self._space.scale.copy()
         for column, length in self._lengths.items():
-            if guess := self._guesses[column]:
+            guess = self._guesses[column]
+            if guess:
                 scales[column] *= length / guess
         return scales[self._space.free]
 
     def _choose(self, column: int, probes: list[Probe], yardstick: Yardstick | None) -> ProbeLength:
         if yardstick is None or not probes:
             return ProbeLength(self._length(column, -1), False)
-        if (choice := yardstick.choose(probes)) is None:
+        choice = yardstick.choose(probes)
+        if choice is None:
             if len(probes) > len(_BLIND_LEAPS) or len(probes) < len(self._asked[column]):
                 return ProbeLength(self._length(column, 0), True)
             # A start such as 1e-30 says no more than 0 does.
             return ProbeLength(
                 max(probes[-1].length * _BLIND_LEAPS[len(probes) - 1], self._step), False
             )
-        start, first = float(self.base.x[column]), self._length(column, 0)
+        start = float(self.base.x[column])
+        first = self._length(column, 0)
         room = start - float(self._space.lower[column]) or float(self._space.scale[column])
         own = self._step * min(abs(start), room)
         if not choice.is_final and len(probes) == 1 and choice.length < own < first / 4:
@@ -155,12 +166,14 @@ class Scaling:
 
     def _unconfirmed(self, column: int, length: float, probes: list[Probe]) -> float:
         """A length that no probe could test stays near those that showed something."""
-        if not (telling := [probe.length for probe in probes if probe.changes.any()]):
+        telling = [probe.length for probe in probes if probe.changes.any()]
+        if not telling:
             return self._length(column, 0)
         return max(length, min(telling) / _OUTVOTED)
 
     def _rests_on_large_start(self, column: int) -> bool:
-        size, space = abs(self.base.x[column]), self._space
+        size = abs(self.base.x[column])
+        space = self._space
         return bool(_LARGE_START < size < 2 * space.scale[column] and not space.granularity[column])
 
     def _outputs(self, point: Point) -> Array:
@@ -183,14 +196,16 @@ class Scaling:
         for value in self._asked[column]:
             if not self._view.allows(self._point(column, value)):
                 continue
-            if (point := self._view.history.find(self._point(column, value))) is None:
+            point = self._view.history.find(self._point(column, value))
+            if point is None:
                 return None
             is_made_up = bool(self._view.is_made_up(values_of(point)))
             self.has_failed |= is_made_up or point.failure is not None
             if is_made_up:
                 continue
             self._trusted.append(values_of(point))
-            move, changes = value - self.base.x[column], self._outputs(point) - values
+            move = value - self.base.x[column]
+            changes = self._outputs(point) - values
             changes[np.abs(changes) <= self._unseen] = 0.0
             is_comparable = point.h < math.inf and (self.base.failure or not point.failure)
             if move and (is_comparable or np.any(changes[np.isfinite(changes)])):
@@ -199,7 +214,9 @@ class Scaling:
 
     def _next_value(self, column: int, length: float, probes: list[Probe]) -> float | None:
         """The variable's value at the next probe, unless there is no new one to try."""
-        space, start, asked = self._space, float(self.base.x[column]), self._asked[column]
+        space = self._space
+        start = float(self.base.x[column])
+        asked = self._asked[column]
         sign = np.sign(probes[0].move if probes else asked[0] - start)
         shortest = max(_RESOLUTION * abs(start), space.granularity[column])
         # After failures alone: the other side if there is one, and then a shorter step.
@@ -224,7 +241,8 @@ def probed_before(view: RunView) -> Point | None:
 
 def _earlier_probes(view: RunView, base: Point) -> dict[int, list[float]]:
     """The values along each axis in the first unbroken series of told points on the base's axes."""
-    history, found = view.history, dict[int, list[float]]()
+    history = view.history
+    found = dict[int, list[float]]()
     for x, origin in zip(
         history.x[base.index + 1 :], history.origin[base.index + 1 :], strict=True
     ):

@@ -38,13 +38,16 @@ _FIRST_LOOK = 2.0**-16
 _RUNGS = 4.0 ** np.arange(-4, 5)
 """In scaled coordinates: the lengths tried along a variable that has no effect, until it has."""
 
-_DIAGONAL_RUNGS, _DIAGONALS = (1 / 16, 0.5, 4.0), 4
+_DIAGONAL_RUNGS = (1 / 16, 0.5, 4.0)
+_DIAGONALS = 4
 """The lengths at which such variables move together, and how many random ways at each."""
 
 _ACTIVE = 100.0
 """A constraint matters if this many times a probe's change would reach its boundary."""
 
-_TOO_STEEP, _SHORTER, _FADED = 1e3, 2.0**-12, 1 / 30
+_TOO_STEEP = 1e3
+_SHORTER = 2.0**-12
+_FADED = 1 / 30
 """A slope of so many times f's whole range, per scale, means noise or too coarse a scale. A probe
 this much shorter tells which: only in the second case does the change fade to this share."""
 
@@ -72,9 +75,11 @@ class ReviewMonitor(Monitor):
     """
 
     def __init__(self) -> None:
-        self.findings, self.is_at_edge = Findings(), False
+        self.findings = Findings()
+        self.is_at_edge = False
         self._reviewed: tuple[Array, int] | None = None
-        self._refinements, self._may_call_back = 0, False
+        self._refinements = 0
+        self._may_call_back = False
 
     def update(self, descent: Descent) -> Asking[bool]:
         view = descent.view
@@ -85,17 +90,20 @@ class ReviewMonitor(Monitor):
         return view.step < view.min_step and self._is_called_back(descent)
 
     def _review(self, descent: Descent) -> Asking[bool]:
-        view, best = descent.view, descent.view.best
+        view = descent.view
+        best = descent.view.best
         self.findings = yield from _Review(descent).examine()
         self._reviewed = best.x, np.isfinite(descent.ceilings).sum()
-        self.is_at_edge, self._may_call_back = _is_at_edge(view), best.feasible
+        self.is_at_edge = _is_at_edge(view)
+        self._may_call_back = best.feasible
         may_rescale = is_automatic(descent.context.parts.scale)
         if (
             self.findings.scales is not None
             and may_rescale
             and self._refinements < _MOST_REFINEMENTS
         ):
-            self._refinements, self._reviewed = self._refinements + 1, None
+            self._refinements = self._refinements + 1
+            self._reviewed = None
             descent.start_at_best()
             is_new = descent.rescale(self.findings.scales)
         elif self._has_crawled(descent):
@@ -136,11 +144,14 @@ class _Review:
     """It proposes points, and finds them in the history. One that is never told shows nothing."""
 
     def __init__(self, descent: Descent) -> None:
-        self._view, self._space, self._intake = descent.view, descent.space, descent.intake
+        self._view = descent.view
+        self._space = descent.space
+        self._intake = descent.intake
         self._best = descent.history[descent.view.best.index]
 
     def examine(self) -> Asking[Findings]:
-        view, free = self._view, self._space.free
+        view = self._view
+        free = self._space.free
         pairs = self._known_neighbours()
         unseen = [i for i in free.tolist() if i not in pairs]
         pairs |= yield from self._probe(unseen, _FIRST_LOOK)
@@ -161,7 +172,8 @@ class _Review:
 
     def _known_neighbours(self) -> dict[int, tuple[Point, Point]]:
         """For each variable, a nearby pair of points that differ in it alone, and in an output."""
-        history, pairs = self._view.history, {}
+        history = self._view.history
+        pairs = {}
         first = max(len(history) - 4 * self._view.n - 20, 0)
         recent = [one.best_feasible or one.best_infeasible for one in history.generations[-4:]]
         for row in dict.fromkeys([self._best.index, *(row for row in recent if row is not None)]):
@@ -170,7 +182,8 @@ class _Review:
                 continue
             moved = history.x[first:] != base.x
             for k in np.flatnonzero(moved.sum(axis=1) == 1).tolist():
-                i, other = int(np.argmax(moved[k])), history[first + k]
+                i = int(np.argmax(moved[k]))
+                other = history[first + k]
                 reach = max(_NEARBY * self._space.scale[i], 1.5 * self._space.granularity[i])
                 if abs(other.x[i] - base.x[i]) <= reach and _differ(base, other):
                     pairs[i] = base, other
@@ -178,7 +191,8 @@ class _Review:
 
     def _probe(self, columns: list[int], length: float) -> Asking[dict[int, tuple[Point, Point]]]:
         """A step along each of these variables, to whichever side has more room."""
-        x, space = self._best.x, self._space
+        x = self._best.x
+        space = self._space
         signs = np.where(space.upper / 2 - x / 2 >= x / 2 - space.lower / 2, 1.0, -1.0)
         found = yield from self._evaluate(
             [self._along(i, signs[i] * length) for i in columns], PROBE
@@ -187,7 +201,8 @@ class _Review:
 
     def _look_along(self, columns: list[int]) -> Asking[list[int]]:
         """Go further along each variable until it has an effect, and return those that never do."""
-        rays, flat = [(i, sign) for i in columns for sign in (1, -1)], set(columns)
+        rays = [(i, sign) for i in columns for sign in (1, -1)]
+        flat = set(columns)
         gaps: list[Array] = []
         for rung in _RUNGS:
             points = yield from self._evaluate(
@@ -210,9 +225,14 @@ class _Review:
 
     def _diagonals(self, columns: list[int], length: float) -> list[Array]:
         """Points at which these variables all move, each away from a bound that it is on."""
-        x, space, rng, shape = self._best.x, self._space, self._view.rng, (_DIAGONALS, len(columns))
+        x = self._best.x
+        space = self._space
+        rng = self._view.rng
+        shape = (_DIAGONALS, len(columns))
         signs = rng.choice([1.0, -1.0], shape)
-        signs[0], signs[1, 0], signs[1, 1:] = 1.0, -1.0, 1.0  # a product takes each sign
+        signs[0] = 1.0
+        signs[1, 0] = -1.0
+        signs[1, 1:] = 1.0  # a product takes each sign
         signs = np.where(x[columns] >= space.upper[columns], -1.0, signs)
         signs = np.where(x[columns] <= space.lower[columns], 1.0, signs)
         lengths = np.maximum(
@@ -223,27 +243,31 @@ class _Review:
         return list(space.project(xs))
 
     def _check_resolution(self, pairs: dict[int, tuple[Point, Point]]) -> Asking[Findings]:
-        space, history = self._space, self._view.history
+        space = self._space
+        history = self._view.history
         near = np.abs(space.to_scaled(history.x - self._view.start)).max(axis=1) <= 1
         rises = np.abs(history.f[near & np.isfinite(history.f)] - self._best.f)
         size = rises.max(initial=0.0)
-        if size / _POLE > (usual := np.quantile(rises, 0.75) if size else 0.0) > 0:
+        usual = np.quantile(rises, 0.75) if size else 0.0
+        if size / _POLE > usual > 0:
             size = min(size, max(usual, rises[0], abs(self._best.f)))
-        scales, is_suspect = space.scale.copy(), shows_noise(recent_samples(self._view))
+        scales = space.scale.copy()
+        is_suspect = shows_noise(recent_samples(self._view))
         for i, (base, other) in pairs.items():
             if self._view.is_made_up(values_of(other)):
                 continue
-            move, change = other.x[i] - base.x[i], abs(other.f - base.f)
+            move = other.x[i] - base.x[i]
+            change = abs(other.f - base.f)
             with np.errstate(over="ignore"):
                 is_steep = 0 < _TOO_STEEP * size * abs(move) < change * scales[i] < np.inf
             if not (is_steep or (is_suspect and 0 < change < np.inf)) or space.granularity[i]:
                 continue
             is_suspect = False
-            x, left = base.x.copy(), change
+            x = base.x.copy()
+            left = change
             while left > _FADED * change:
-                if abs(move := move * _SHORTER) < _RESOLUTION * max(
-                    abs(base.x[i]), _SHORTER * scales[i]
-                ):
+                move = move * _SHORTER
+                if abs(move) < _RESOLUTION * max(abs(base.x[i]), _SHORTER * scales[i]):
                     return Findings(is_noisy=True)
                 x[i] = base.x[i] + move
                 (point,) = yield from self._evaluate([x], PROBE)
@@ -253,7 +277,8 @@ class _Review:
         return Findings(scales=scales[space.free] if np.any(scales != space.scale) else None)
 
     def _along(self, column: int, length: float) -> Array:
-        x, space = self._best.x.copy(), self._space
+        x = self._best.x.copy()
+        space = self._space
         least = max(space.granularity[column], _RESOLUTION * abs(x[column]))
         x[column] += np.sign(length) * max(abs(length) * space.scale[column], least)
         return space.project(x)
@@ -264,13 +289,16 @@ class _Review:
 
 
 def _leads(descent: Descent) -> bool:
-    best, basins = descent.view.best, descent.basins.members
+    best = descent.view.best
+    basins = descent.basins.members
     return not basins or (best.h, best.f) < (basins[0].h, basins[0].f)
 
 
 def _searches_have_strayed(descent: Descent) -> bool:
     """Whether the last point of each search that takes turns lies far from the best point."""
-    view, components, history = descent.view, descent.components, descent.history
+    view = descent.view
+    components = descent.components
+    history = descent.history
     names = {name for name, search in components.searches if not components.goes_first(search)}
     origins = history.origin
     last = {origins[row]: row for row in view.rows.tolist() if origins[row] in names}
@@ -296,7 +324,8 @@ def _is_at_edge(view: RunView) -> bool:
 
 def _differ(base: Point, other: Point) -> bool:
     """Whether f differs, or a constraint that matters, or one of the two failed."""
-    before, after = values_of(base), values_of(other)
+    before = values_of(base)
+    after = values_of(other)
     if base.failure is not None or other.failure is not None:
         return not np.array_equal(before, after, equal_nan=True)
     changes = np.abs(after - before)

@@ -25,20 +25,26 @@ class ScaleMonitor(Monitor):
     """It measures the scales at once if that is urgent, and otherwise when the step first fails."""
 
     def __init__(self, *, is_urgent: bool = False) -> None:
-        self._is_urgent, self._has_met_jump = is_urgent, False
+        self._is_urgent = is_urgent
+        self._has_met_jump = False
         self._scaling: Scaling | None = None
         self._first: tuple[float, Array] | None = None
         self._free = np.empty(0, np.intp)
 
     def update(self, descent: Descent) -> Asking[bool]:
         if not np.array_equal(self._free, descent.space.free):  # other variables apply now
-            self._free, self._scaling, self._first = descent.space.free, None, None
-        view, scaling, space = descent.view, self._scaling, descent.space
+            self._free = descent.space.free
+            self._scaling = None
+            self._first = None
+        view = descent.view
+        scaling = self._scaling
+        space = descent.space
         step, guess = self._first = self._first or (stencil_step(view), space.scale[space.free])
         if descent.ceilings.size and not self._has_met_jump:
             self._has_met_jump = True
             if scaling and scaling.rests_on_made_up_values:
-                self._scaling, is_new = None, descent.rescale(guess)
+                self._scaling = None
+                is_new = descent.rescale(guess)
                 return (yield from self._measure(descent, step, corrects_minor=True)) or is_new
         # A patient search could waste more on a wrong scale than measuring costs.
         is_due = not scaling and (
@@ -66,7 +72,8 @@ class ScaleMonitor(Monitor):
             with np.errstate(all="ignore"):
                 probes = self._scaling.next_probes()
             if not len(probes):
-                old, new = view.space.scale[view.space.free], self._scaling.scales()
+                old = view.space.scale[view.space.free]
+                new = self._scaling.scales()
                 least = 1.0 if corrects_minor else _WORTH_A_RESTART
                 if self._scaling.has_failed and is_boxed(view.space):
                     least = _BEYOND_CLIFFS

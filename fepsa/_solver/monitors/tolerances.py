@@ -9,7 +9,9 @@ from ..descent.descent import Descent, Monitor
 class ToleranceMonitor(Monitor):
     def update(self, descent: Descent) -> Asking[bool]:
         yield from ()  # it needs no evaluation
-        view, ledger, near = descent.view, descent.context.ledger, None
+        view = descent.view
+        ledger = descent.context.ledger
+        near = None
         history = ledger.history
         if not ledger.tolerances.has_begun:
             is_early = len(history) <= view.n and view.step >= view.min_step
@@ -20,6 +22,7 @@ class ToleranceMonitor(Monitor):
             return False
         was_feasible = history.feasible
         ledger.rejudge()
-        if has_changed := not np.array_equal(was_feasible, history.feasible):
+        has_changed = not np.array_equal(was_feasible, history.feasible)
+        if has_changed:
             descent.rejudge()
         return has_changed

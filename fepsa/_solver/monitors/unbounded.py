@@ -10,14 +10,17 @@ from ..descent.context import Asking
 from ..descent.descent import Descent, Monitor
 from ..results.status import Status
 
-_HUGE_FALL, _OVERFLOW = 1e100, 1e300
+_HUGE_FALL = 1e100
+_OVERFLOW = 1e300
 """A fall of the first times f's size at the start counts unless a constraint is drawing nearer."""
 
-_FAR, _WELL_UNDER_WAY = 1e15, 1e6
+_FAR = 1e15
+_WELL_UNDER_WAY = 1e6
 """In first scales from the start: where a first step is lost to rounding, and how far a feasible
 point must have come. Further out, a constraint holds only to its rounding error."""
 
-_LAST_STRETCH, _STEADY = 1e-6, 0.1
+_LAST_STRETCH = 1e-6
+_STEADY = 0.1
 """f still falls if the last six decades of the way gained this share of all the rest. A logarithm
 does, and what has a limit does not."""
 
@@ -28,17 +31,17 @@ class RunawayMonitor(Monitor):
         self._seen = 0
 
     def update(self, descent: Descent) -> Asking[bool]:
-        self._history, self._space, best = (
-            descent.history,
-            descent.space,
-            descent.context.ledger.best,
-        )
+        self._history = descent.history
+        self._space = descent.space
+        best = descent.context.ledger.best
         if not self._seen or len(self._history.generations) == 1:  # as measured, and not outgrown
             self._scale = np.maximum(self._space.scale, 1.0)  # a tiny one may only stand for 0
-        rows, self._seen = np.arange(self._seen, len(self._history)), len(self._history)
+        rows = np.arange(self._seen, len(self._history))
+        self._seen = len(self._history)
         if best is not None and best.feasible:
             rows = rows[self._history.f[rows] <= best.f].tolist()
-            if verdict := self._verdict(map(self._history.__getitem__, rows), best):
+            verdict = self._verdict(map(self._history.__getitem__, rows), best)
+            if verdict:
                 descent.context.stop(*verdict)
                 yield []
         return False
@@ -71,7 +74,8 @@ class RunawayMonitor(Monitor):
 
     def _by_trend(self, point: Point, column: int) -> tuple[Status, str | None]:
         assert self._first is not None
-        history, first = self._history, self._first
+        history = self._history
+        first = self._first
         distances = np.abs(history.x[:, column] - first.x[column])
         earlier = history.f[
             history.feasible & (distances <= _LAST_STRETCH * distances[point.index])

@@ -22,7 +22,8 @@ class Archive:
     def updated(self, history: History) -> "Archive":
         if self.seen and not np.array_equal(self.tolerances, history.tolerances):
             return Archive().updated(history)
-        rows, values = self.rows, history._minimised
+        rows = self.rows
+        values = history._minimised
         for row in self.seen + np.flatnonzero(history.h[self.seen :] == 0):
             front = values[rows]
             if not (front <= values[row]).all(axis=1).any():
@@ -41,7 +42,8 @@ class Archive:
 def best_estimates(estimates: list[Estimate]) -> list[Estimate]:
     """The same as `Archive.best_rows`, by what is estimated of some points under noise."""
     estimates = list({one.row: one for one in estimates}.values())
-    if not (feasible := [one for one in estimates if one.is_feasible]):
+    feasible = [one for one in estimates if one.is_feasible]
+    if not feasible:
         return sorted(estimates, key=lambda one: -one.confidence)[:_LEAST_VIOLATING]
     f = np.array([one.values[: one.standard_errors.size] for one in feasible])
     is_beaten = [((f <= own).all(axis=1) & (f < own).any(axis=1)).any() for own in f]

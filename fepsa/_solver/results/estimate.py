@@ -77,7 +77,8 @@ class Neighbourhood:
     """
 
     def __init__(self, history: History, box: Box) -> None:
-        self._history, self.box = history, box
+        self._history = history
+        self.box = box
         values = history._values(slice(None))
         has_values = np.isfinite(values).all(axis=1)
         self._rows = rows = np.flatnonzero(self._is_pooled(history.x) & has_values)[-_MOST_SAMPLES:]
@@ -100,15 +101,19 @@ class Neighbourhood:
         return values
 
     def estimate(self) -> Estimate:
-        history, box, k = self._history, self.box, self._history._minimised.shape[1]
+        history = self._history
+        box = self.box
+        k = self._history._minimised.shape[1]
         rows = self._rows[(history.x[self._rows] == box.x).all(axis=1)]
         row = history._row_of(box.x.tobytes())
         assert row is not None
         values = self.smoothed(box.x[None], history._values(row)[None], 0.0)[0]
         errors = self.errors_at_centre.copy()
         # Values that came after the point was chosen had no part in choosing it, so they are fair.
-        if len(fresh := history._minimised[rows[rows >= box.chosen_at]]) >= _FEWEST_REPEATS:
-            values[:k], errors[:k] = fresh.mean(axis=0), self.noise[:k] / len(fresh) ** 0.5
+        fresh = history._minimised[rows[rows >= box.chosen_at]]
+        if len(fresh) >= _FEWEST_REPEATS:
+            values[:k] = fresh.mean(axis=0)
+            errors[:k] = self.noise[:k] / len(fresh) ** 0.5
         # A count that has not varied here may yet do so. An exact output varies between points.
         pooled = history._values(self._rows)
         equal = np.count_nonzero(pooled == values, axis=0)

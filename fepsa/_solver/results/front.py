@@ -156,7 +156,8 @@ class Front:
         standard_error0, ... and confidence follow.
         """
         table = self.history.to_pandas().iloc[self.rows]
-        if (errors := self.standard_error) is None:
+        errors = self.standard_error
+        if errors is None:
             return table
         pairs = ("fun", self.fun), ("standard_error", errors)
         columns = {f"{name}{i}": one for name, values in pairs for i, one in enumerate(values.T)}
@@ -172,7 +173,8 @@ class Front:
             import moocore
         except ImportError as error:
             raise ImportError("hypervolume needs moocore: pip install 'fepsa[front]'") from error
-        signs, values = np.array(self._legend.signs), self._minimised
+        signs = np.array(self._legend.signs)
+        values = self._minimised
         if reference is not None and real_array(reference, "reference").shape != signs.shape:
             raise ValueError(f"expected a reference of {signs.size} numbers, got {reference!r}")
         if not self.feasible:
@@ -191,16 +193,16 @@ class Front:
             caps: For other objectives, the worst value that will do: the most for one that is
                 minimised, and the least for one that is maximised.
         """
-        column, limits = (
-            self._column(objective),
-            {self._column(key): float(cap) for key, cap in (caps or {}).items()},
-        )
+        column = self._column(objective)
+        limits = {self._column(key): float(cap) for key, cap in (caps or {}).items()}
         if not self.feasible:
             raise ValueError("the front has no feasible point to pick")
-        signs, values = self._legend.signs, self._minimised
+        signs = self._legend.signs
+        values = self._minimised
         is_allowed = np.ones(len(self), dtype=bool)
         for i, cap in limits.items():
-            if not (is_within := is_allowed & (values[:, i] <= signs[i] * cap)).any():
+            is_within = is_allowed & (values[:, i] <= signs[i] * cap)
+            if not is_within.any():
                 raise ValueError(
                     f"no point of the front meets the cap of {cap:g} on {self.objectives[i]}; "
                     f"the nearest has {signs[i] * values[is_allowed, i].min():.7g}"
@@ -217,7 +219,8 @@ class Front:
         )
 
     def __repr__(self) -> str:
-        failed, fun = len(self.history.failures), self.fun
+        failed = len(self.history.failures)
+        fun = self.fun
         ranges = (
             f"{name} from {column.min():.7g} to {column.max():.7g}"
             for name, column in zip(self.objectives, fun.T, strict=True)
@@ -247,7 +250,8 @@ class Front:
         names = self.objectives
         if isinstance(objective, int | np.integer) and 0 <= objective < len(names):
             return int(objective)
-        if (name := shortened(str(objective))) in names:
+        name = shortened(str(objective))
+        if name in names:
             return names.index(name)
         raise ValueError(
             f"{objective!r} is not an objective; {suggestion(objective, names, 'objectives')}"

@@ -119,7 +119,8 @@ class Result:
     @property
     def message(self) -> str:
         """Why the run stopped and what it found, in words."""
-        reason, failures = " ".join(self._findings()), self.history.failures
+        reason = " ".join(self._findings())
+        failures = self.history.failures
         if not len(self.history):
             return f"{reason} Nothing was evaluated."
         if len(failures) == len(self.history):
@@ -134,7 +135,8 @@ class Result:
         yield (
             self._reason if self._reason and self.status is Status.STOPPED else REASONS[self.status]
         )
-        if flat := self.flat_variables:
+        flat = self.flat_variables
+        if flat:
             names = ", ".join(shown_variable(self.history, i) for i in flat[:_MOST_NAMED])
             more = f" and {len(flat) - _MOST_NAMED} more" if flat[_MOST_NAMED:] else ""
             yield (

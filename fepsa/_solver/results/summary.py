@@ -45,7 +45,8 @@ def shown_variable(history: History, column: int) -> str:
 
 def named_rows(history: History, x: Array, fun: float, point: Point | None) -> dict[str, str]:
     """Rows that replace or join the plain ones. An empty one is left out."""
-    if (legend := history._legend) is None or legend.variables.is_numbered:
+    legend = history._legend
+    if legend is None or legend.variables.is_numbered:
         return {}
     sense = "minimized" if legend.signs[0] > 0 else "maximized"
     rows = {
@@ -78,7 +79,8 @@ def _limits(history: History, point: Point, legend: Legend) -> list[str]:
     sizes = np.median(every[np.isfinite(every).all(axis=1)][: point.x.size + 1], axis=0)
     spreads = np.ptp(np.hstack([history.c, history.c_eq])[np.isfinite(every).all(axis=1)], axis=0)
     outputs = history._outputs_at(point.index)
-    values, lines = np.concatenate([point.c, np.abs(point.c_eq)]), []
+    values = np.concatenate([point.c, np.abs(point.c_eq)])
+    lines = []
     for label, value, size, spread, tolerance in zip(
         legend.limits,
         values,

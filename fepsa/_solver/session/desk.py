@@ -42,7 +42,8 @@ class Desk(Loop):
             raise
 
     def _read_earlier_work(self, x0: StartLike | None) -> None:
-        posed, book = self._posed, self._book
+        posed = self._posed
+        book = self._book
         self._known = Known(self._options.get("known"), posed, x0)
         start = None if x0 is None else read_x0(posed.read_start(x0), posed.problem.bounds)
         self._lay_out(start, book.seed())
@@ -51,9 +52,11 @@ class Desk(Loop):
         book.claim(posed, self._space, tolerance, self._max_evals if self._is_noisy else None)
         self._unseen = revise(book, rows, posed, noisy=self._is_noisy)
         self._doubts_known = self._known.may_lack_constraints([*book.entries, *self._unseen])
-        first, new = leading_known(book.records), list[Entry]()
+        first = leading_known(book.records)
+        new = list[Entry]()
         if len(first) == len(book.records):
-            new, self._unseen = self._unseen, []
+            new = self._unseen
+            self._unseen = []
         self._begin_anew(first + new)
         book.add(new)
         self._may_retrace = bool(rows) and book.path is None and not self._is_noisy
@@ -67,9 +70,12 @@ class Desk(Loop):
 
     def _retrace_known(self, batch_size: int) -> None:
         """If `known` is the beginning of this very run, go on with all that it had learnt."""
-        entries, x0, seed = self._book.entries, self._x0, self._book.whole_seed
+        entries = self._book.entries
+        x0 = self._x0
+        seed = self._book.whole_seed
         outsets = [Outset(0, x0, seed), Outset(0, point_of(entries[0].key)[None], seed)]
-        if theirs := getattr(self._options.get("known"), "_outset", None):
+        theirs = getattr(self._options.get("known"), "_outset", None)
+        if theirs:
             is_ours = self._options.get("seed") is None or theirs.seed == seed
             outsets = [theirs] if is_ours and theirs.rows < len(entries) else []
         best = self._ledger.best
@@ -91,7 +97,8 @@ class Desk(Loop):
     @contextmanager
     def _quietly(self) -> Iterator[None]:
         """The user has seen these generations and warnings."""
-        was_quiet, self._is_quiet = self._is_quiet, True
+        was_quiet = self._is_quiet
+        self._is_quiet = True
         try:
             with warnings.catch_warnings(action="ignore", category=UserWarning):
                 yield
@@ -110,7 +117,8 @@ class Desk(Loop):
                 "twice; if they are a new measurement, tell them once more"
             )
             return
-        if not (is_new := not self._ledger.knows(key)):
+        is_new = not self._ledger.knows(key)
+        if not is_new:
             is_expected = asked is not None or self._book.is_stored(key)
             if not (is_expected and agree(self._book.find(key)[1].outputs, outputs)):
                 warn_user(
@@ -131,7 +139,9 @@ class Desk(Loop):
 
     def _take_in(self, entry: Entry, asked: Array | None = None) -> None:
         """Note and store one evaluation, which answers for the pending point `asked`."""
-        ledger, point, records = self._ledger, point_of(entry.key), list[Record]()
+        ledger = self._ledger
+        point = point_of(entry.key)
+        records = list[Record]()
         if entry.as_known is not None:
             entry = entry._replace(key=self._key_for(point))
             shown = self._posed.as_asked(point[None])[0]
@@ -152,7 +162,8 @@ class Desk(Loop):
 
     def _correct(self, x: object, returned: object) -> None:
         """Live through all again with the right values, so that nothing rests on the wrong ones."""
-        book, keys = self._book, [entry.key for entry in self._book.entries]
+        book = self._book
+        keys = [entry.key for entry in self._book.entries]
         point, source = self._posed.read_point(x, self._space, points_of(keys, self._n))
         told = self._ledger.history._rounded.get(point.tobytes(), point.tobytes())
         found = [key for key in keys if key.startswith(point_of(told).tobytes())]
@@ -162,7 +173,8 @@ class Desk(Loop):
             shown = self._posed.as_asked(point[None])[0]
             raise ProblemError(f"{shown} has no result to replace; tell it without replace=True")
         outputs = self._posed.read_outputs(returned)
-        if (judge := self._posed.judge) is not None:
+        judge = self._posed.judge
+        if judge is not None:
             outputs = judge(point_of(found[-1]), outputs)
         self._check(outputs)
         book.replace(found[-1], outputs)
@@ -189,7 +201,9 @@ class Desk(Loop):
         entries = []
         try:
             for x, one in zip(xs, outputs, strict=True):
-                self._confirm_known(one := self._judged(key := self._key_for(x), one))
+                key = self._key_for(x)
+                one = self._judged(key, one)
+                self._confirm_known(one)
                 self._book.check_widths(one)
                 if self._note(key, one):
                     entries.append(Entry(key, one, self._ledger.pending.get(key, "told")))
@@ -198,7 +212,8 @@ class Desk(Loop):
             self._book.add(entries, self._ledger.tolerances)
 
     def _judged(self, key: bytes, outputs: Outputs) -> Outputs:
-        if (judge := self._posed.judge) is None:
+        judge = self._posed.judge
+        if judge is None:
             return outputs
         try:
             return judge(point_of(key), judge.completed(outputs))

@@ -99,7 +99,8 @@ class _Supply:
     """Hands out a run's points one by one. A far probe is held back, as its errors are caught."""
 
     def __init__(self, run: Session, batch_size: int) -> None:
-        self._run, self._batch_size = run, batch_size
+        self._run = run
+        self._batch_size = batch_size
         self._held = self._none = np.empty((0, run._n))
 
     def __call__(self) -> Array:
@@ -116,7 +117,8 @@ class _Supply:
         return xs
 
     def take_held(self) -> Array:
-        held, self._held = self._held, self._none
+        held = self._held
+        self._held = self._none
         return held
 
 

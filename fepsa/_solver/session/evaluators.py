@@ -17,8 +17,10 @@ from .start import warn_user
 def choose_evaluator(problem: Problem, options: RunOptions) -> tuple[Evaluator, int]:
     """The evaluator, which starts nothing until it is used, and the batch size."""
     job = Job(problem, read_catch(options.get("catch", ())))
-    workers, timeout = options.get("workers"), options.get("timeout")
-    if (batch_size := options.get("batch_size")) is not None:
+    workers = options.get("workers")
+    timeout = options.get("timeout")
+    batch_size = options.get("batch_size")
+    if batch_size is not None:
         check_integer("batch_size", batch_size, 1)
         batch_size = int(batch_size)
     if timeout is not None:
@@ -47,7 +49,9 @@ def _on_executor(
             "is evaluated at a time; give their number as batch_size"
         )
     batch_size = batch_size or capacity
-    width, parcel, vectorized = max(capacity, batch_size), Parcel(job), job.problem.vectorized
+    width = max(capacity, batch_size)
+    parcel = Parcel(job)
+    vectorized = job.problem.vectorized
     if timeout is None:
         call = partial(evaluate_in_time, parcel)
         return ExecutorEvaluator(executor, call, width, vectorized), batch_size
@@ -73,5 +77,6 @@ def _read_count(workers: int | None) -> int:
 
 
 def _require_extra(option: str) -> None:
-    if missing := [name for name in ("cloudpickle", "loky", "psutil") if not find_spec(name)]:
+    missing = [name for name in ("cloudpickle", "loky", "psutil") if not find_spec(name)]
+    if missing:
         raise ImportError(f"the option {option} needs {' and '.join(missing)}: {EXTRA}")

@@ -32,11 +32,15 @@ class FrontRun(Session):
     def result(self) -> Front:
         """The front so far. It can be taken at any time."""
         _, history, status = self._books()
-        repeats, problem = self._repeats, self._posed.problem
+        repeats = self._repeats
+        problem = self._posed.problem
         archive = self._aims.archive.updated(history)
-        rows, feasible = archive.best_rows(history), bool(archive.rows.size)
-        if estimates := best_estimates(repeats.estimates(history) if repeats else []):
-            rows, feasible = np.array([one.row for one in estimates]), estimates[0].is_feasible
+        rows = archive.best_rows(history)
+        feasible = bool(archive.rows.size)
+        estimates = best_estimates(repeats.estimates(history) if repeats else [])
+        if estimates:
+            rows = np.array([one.row for one in estimates])
+            feasible = estimates[0].is_feasible
         return Front(
             rows=rows,
             feasible=feasible,

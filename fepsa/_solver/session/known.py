@@ -44,7 +44,8 @@ class Known:
     """Earlier results, read for one problem."""
 
     def __init__(self, known: KnownLike | None, posed: Posed, x0: Any) -> None:
-        self._posed, self._rows = posed, [] if known is None else _read(known, posed, x0)
+        self._posed = posed
+        self._rows = [] if known is None else _read(known, posed, x0)
 
     def has_twins(self, first: Sequence[Entry], *, is_stored: bool) -> bool:
         """Whether the run must match points by their values, which is all that a table has.
@@ -58,7 +59,8 @@ class Known:
 
     def start(self, entries: Sequence[Entry] = ()) -> Any:
         """The best of the entries, or of all results, if a missing bound leaves no other start."""
-        problem, judge = self._posed.problem, self._posed.judge
+        problem = self._posed.problem
+        judge = self._posed.judge
         if not self._rows:
             return None
         lower, upper = read_bounds(problem.bounds, len(self._rows[0].variables))
@@ -68,11 +70,13 @@ class Known:
         space = Space._around(lower, *grid.tighten(lower, upper), grid, 1.0)
 
         def rank(entry: Entry) -> tuple[bool, bool, float, float]:
-            x, one = point_of(entry.key), entry.outputs
+            x = point_of(entry.key)
+            one = entry.outputs
             is_outside = bool((space.project(x) != x).any())
             return one.failure is not None, is_outside, violations(one.c, one.c_eq).sum(), one.f
 
-        if not (entries := entries or adopt(self._rows, space, judge, repeats=True).entries):
+        entries = entries or adopt(self._rows, space, judge, repeats=True).entries
+        if not entries:
             return None
         x = space.project(point_of(min(entries, key=rank).key))
         return self._posed.as_asked(x[None])[0]
@@ -80,25 +84,29 @@ class Known:
     def entries(self, space: Space, *, noisy: bool) -> list[Entry]:
         """The rows that the run can use. A warning counts the others, and says what they lack."""
         adoption = adopt(self._rows, space, self._posed.judge, repeats=noisy)
-        if account := adoption.account():
+        account = adoption.account()
+        if account:
             warn_user(f"known: {account}")
         return adoption.entries
 
     def may_lack_constraints(self, entries: list[Entry]) -> bool:
         """Whether known rows might pass for feasible, and only an evaluation can tell."""
-        posed, successes = self._posed, [one for one in entries if one.outputs.failure is None]
+        posed = self._posed
+        successes = [one for one in entries if one.outputs.failure is None]
         if posed.judge is not None and posed.judge.legend.shows_outputs:
             return False  # it works them out from the outputs
         if not successes or any(one.as_known is None for one in successes):
             return False
-        first, declared = successes[0].outputs, posed.given._journal_name()[1]
+        first = successes[0].outputs
+        declared = posed.given._journal_name()[1]
         if declared and not first.c.size + first.c_eq.size:
             raise ProblemError(f"known has no values of the constraints; {_COLUMNS}")
         return declared != 0
 
 
 def check_constraint_counts(known: History, outputs: Outputs) -> None:
-    theirs, ours = known._widths, (outputs.c.size, outputs.c_eq.size)
+    theirs = known._widths
+    ours = (outputs.c.size, outputs.c_eq.size)
     if theirs != ours:
         raise ProblemError(
             f"known has {theirs[0]} inequalities and {theirs[1]} equalities, and the problem "
@@ -107,9 +115,12 @@ def check_constraint_counts(known: History, outputs: Outputs) -> None:
 
 
 def _read(known: KnownLike, posed: Posed, x0: Any) -> list[Earlier]:
-    judge, pandas = posed.judge, sys.modules.get("pandas")
+    judge = posed.judge
+    pandas = sys.modules.get("pandas")
     if isinstance(known, str | os.PathLike):
-        if (content := _table_in(path := Path(known))) is None:
+        path = Path(known)
+        content = _table_in(path)
+        if content is None:
             known = load_history(path)
         else:
             names = ["x0", "f"] if judge is None else [*judge.variables.declared, *judge.goal.needs]
@@ -169,7 +180,8 @@ def _rows_of_sheet(sheet: Sheet, posed: Posed, x0: Any) -> list[Earlier]:
 
 def _rows_of_history(history: History) -> Iterator[Earlier]:
     legend = history._legend
-    minimised, raws = history._minimised, history._raw or [None] * len(history)
+    minimised = history._minimised
+    raws = history._raw or [None] * len(history)
     for point, variables, raw, f in zip(history, history.variables, raws, minimised, strict=False):
         several = f if f.size > 1 else None
         outputs = Outputs(float(f[0]), point.c, point.c_eq, point.failure, raw, several)

@@ -103,22 +103,28 @@ class Logbook:
         self._new_budget = None if budgets[-1:] == [budget] else budget
         successes = (entry.outputs for entry in self.entries if entry.outputs.failure is None)
         self._unconfirmed = next(successes, None)
-        self._stored, self._contents = len(self.records), Contents()
+        self._stored = len(self.records)
+        self._contents = Contents()
 
     def _claimed(
         self, file: JournalFile, posed: Posed, space: Space, tolerance: float
     ) -> list[Record]:
-        ours, records = Fingerprint.of(posed, space), self._contents.records
-        if (judge := posed.judge) is not None:
+        ours = Fingerprint.of(posed, space)
+        records = self._contents.records
+        judge = posed.judge
+        if judge is not None:
             goal = judge.goal
             self._goal = GoalName(
                 goal.identity, judge.legend.objectives, goal.signs, goal.shows_outputs
             )
-        if (header := self._contents.header) is None:
+        header = self._contents.header
+        if header is None:
             file.append(header_line(Header(ours, self._seed, tolerance, self._goal)))
             self._noted = np.array(tolerance)
             return []
-        if difference := ours.difference_from(theirs := header.problem):
+        theirs = header.problem
+        difference = ours.difference_from(theirs)
+        if difference:
             raise self._foreign(difference)
         if judge is not None:
             records = list(_placed(records, self._judged_anew(header, space, judge), space, judge))
@@ -139,7 +145,8 @@ class Logbook:
         """The entries by this run's goal and ranges. If their verdicts change, the file says so."""
         assert self._goal is not None
         assert self._file is not None
-        entries, is_new = self._contents.entries, self._goal != self._contents.goal
+        entries = self._contents.entries
+        is_new = self._goal != self._contents.goal
 
         def earlier(entry: Entry) -> Earlier:
             outputs: Outputs | str = entry.outputs
@@ -162,8 +169,10 @@ class Logbook:
 
     def check_widths(self, outputs: Outputs) -> None:
         """The first new success shows whether the journal has as many constraints."""
-        if (stored := self._unconfirmed) is not None and outputs.failure is None:
-            theirs, ours = (stored.c.size, stored.c_eq.size), (outputs.c.size, outputs.c_eq.size)
+        stored = self._unconfirmed
+        if stored is not None and outputs.failure is None:
+            theirs = (stored.c.size, stored.c_eq.size)
+            ours = (outputs.c.size, outputs.c_eq.size)
             if theirs != ours:
                 raise self._foreign(
                     f"it has {theirs[0]} inequalities and {theirs[1]} equalities, "
@@ -174,7 +183,8 @@ class Logbook:
     def add(self, records: Sequence[Record], tolerances: Tolerances | None = None) -> None:
         if self._file is not None and records:
             lines = list(records)
-            if isinstance(last := lines[-1], Entry):
+            last = lines[-1]
+            if isinstance(last, Entry):
                 self._last = last
                 lines[-1] = last._replace(tolerances=self._unnoted_tolerances(last, tolerances))
             is_plain = all(isinstance(one, Entry) for one in lines)
@@ -235,7 +245,8 @@ class Logbook:
     def _unnoted_tolerances(self, entry: Entry, tolerances: Tolerances | None) -> Array | None:
         if tolerances is None or self._file is None:
             return None
-        ours, theirs = tolerances.values, self._noted
+        ours = tolerances.values
+        theirs = self._noted
         if not ours.ndim:
             if entry.outputs.failure is not None:  # it does not show how many constraints there are
                 return None
@@ -261,13 +272,15 @@ def _placed(
     def moved(place: Place) -> Iterator[Place]:
         row = Earlier(place.labels or {}, Outputs.failed(UNUSABLE), point_of(place.key))
         for entry in adopt([row], space, judge, repeats=True).entries:
-            if np.array_equal(x := point_of(entry.key), space.project(x)):
+            x = point_of(entry.key)
+            if np.array_equal(x, space.project(x)):
                 yield place._replace(key=key_of(x, repeat_of(place.key)))
 
     entries = iter(adopted)
     for record in records:
         if isinstance(record, Entry):
-            if entry := next(entries):
+            entry = next(entries)
+            if entry:
                 yield entry._replace(as_known=record.as_known)
         elif isinstance(record, Budget):
             yield record

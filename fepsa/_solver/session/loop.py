@@ -39,7 +39,9 @@ class Loop(ABC):
     _known: Known
 
     def __init__(self, parts: Composition, posed: Posed, options: StartOptions) -> None:
-        self._parts, self._posed, self._options = parts, posed, options
+        self._parts = parts
+        self._posed = posed
+        self._options = options
         self._is_noisy = bool(options.get("noisy"))
         self._doubts_known = False  # its rows may lack constraints, until a success shows them
 
@@ -55,7 +57,8 @@ class Loop(ABC):
 
     @property
     def _target(self) -> float | None:
-        return None if (target := self._options.get("target")) is None else self._sign * target
+        target = self._options.get("target")
+        return None if target is None else self._sign * target
 
     @property
     def _room(self) -> int:
@@ -65,7 +68,9 @@ class Loop(ABC):
 
     def _lay_out(self, x0: Array | None, seed: Seed, known: Sequence[Entry] = ()) -> None:
         """Choose the space and the starts. `x0` is in the solver's coordinates."""
-        posed, self._x0, self._rng = self._posed, x0, np.random.default_rng(seed)
+        posed = self._posed
+        self._x0 = x0
+        self._rng = np.random.default_rng(seed)
         start = posed.read_start(self._known.start(known)) if x0 is None else x0
         self._space, self._starts = prepare(posed.problem, start, self._parts, self._rng)
         self._n = self._space.lower.size
@@ -73,10 +78,14 @@ class Loop(ABC):
 
     def _set_out(self, known: Sequence[Entry]) -> None:
         """Open new books with these evaluations, and without x0 begin at the best of them."""
-        parts, posed, judge = self._parts, self._posed, self._posed.judge
+        parts = self._parts
+        posed = self._posed
+        judge = self._posed.judge
         self._queue: list[Request] = []
         self._awaited: list[Request] = []
-        self._status, self._batch_size, self._planned = Status.RUNNING, 1, self._max_evals
+        self._status = Status.RUNNING
+        self._batch_size = 1
+        self._planned = self._max_evals
         self._reason: str | None = None
         self._free = 0  # of the points that it asked for, `known` had so many
         history = History(self._n, judge.legend if judge else None)
@@ -170,14 +179,17 @@ class Loop(ABC):
         """A run that has converged begins again at a known point that is better."""
         if self._status is Status.CONVERGED:
             self._commit()
-            if (best := self._ledger.best) is not None and best.x.tobytes() == key:
-                self._status, self._starts[0] = Status.RUNNING, best.x
+            best = self._ledger.best
+            if best is not None and best.x.tobytes() == key:
+                self._status = Status.RUNNING
+                self._starts[0] = best.x
                 self._begin()
 
     def _retrace(self, entries: Sequence[Entry], first: int, batch_size: int) -> bool:
         """Whether the entries from `first` on are what it asks for. They then cost nothing."""
         self._set_out(entries[:first])
-        self._batch_size, self._free = batch_size, len(entries) - first
+        self._batch_size = batch_size
+        self._free = len(entries) - first
         for entry in entries[first:]:
             self._fill_queue()
             wanted = [request for request in self._queue if request.key == entry.key]
@@ -244,7 +256,8 @@ class Loop(ABC):
             self._check_target()
 
     def _check_target(self) -> None:
-        best, target = self._ledger.best, None if self._doubts_known else self._target
+        best = self._ledger.best
+        target = None if self._doubts_known else self._target
         if target is None or best is None or (self._repeats and not self._repeats.seems_exact):
             return
         if best.feasible and best.f <= target and not self._ledger.tolerances.may_yet_refuse(best):
@@ -252,7 +265,8 @@ class Loop(ABC):
 
     def _stop(self, status: Status, reason: str | None = None) -> None:
         if self._status is Status.RUNNING:
-            self._status, self._reason = status, reason
+            self._status = status
+            self._reason = reason
             _log.info("stopped (%s) after %d evaluations", status, self._ledger.answered)
 
 

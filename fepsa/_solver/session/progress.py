@@ -34,11 +34,13 @@ class Progress:
     def __init__(self, total: int | None) -> None:
         self._total = total
         self._bar = _bar(total)
-        self._began, self._due = time.monotonic(), -math.inf
+        self._began = time.monotonic()
+        self._due = -math.inf
         self._last_written: Standing | None = None
 
     def show(self, standing: Standing) -> None:
-        if (now := time.monotonic()) < self._due or not standing.evaluations:
+        now = time.monotonic()
+        if now < self._due or not standing.evaluations:
             return
         if self._bar is not None:
             self._draw(standing)

@@ -12,7 +12,8 @@ from ..._values.outputs import Outputs
 from .logbook import Logbook
 from .start import warn_user
 
-_SAME, _COPIED = 1e-12, 1e-5
+_SAME = 1e-12
+_COPIED = 1e-5
 """Relative differences: those of a trip through text, and those of a copy with six digits."""
 
 
@@ -48,17 +49,20 @@ def revise(book: Logbook, rows: list[Entry], posed: Posed, *, noisy: bool) -> li
     others = [row for row in rows if take(row, if_same=True) is None]
     # Under noise, a table with no row in common is another day's measurements.
     may_correct = not noisy or len(others) < len(rows)
-    new, changed = [], []
+    new = []
+    changed = []
     for row in others:
         if may_correct and (old := take(row, if_same=False)):
             book.replace(old.key, row.outputs, is_known=True)
             changed.append(old)
         else:
             new.append(row._replace(as_known=row.outputs))
-    missing, moved = [], list(new)
+    missing = []
+    moved = list(new)
     for old in (old for there in stored.values() for old in there if old.as_known is not None):
         twins = (i for i, row in enumerate(moved) if _has_moved(old, row))
-        if (twin := next(twins, None)) is None or not may_correct or old.key in repeated:
+        twin = next(twins, None)
+        if twin is None or not may_correct or old.key in repeated:
             missing.append(old)
         else:
             del moved[twin]

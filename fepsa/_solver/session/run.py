@@ -21,8 +21,10 @@ class Optimization(Session):
     def result(self) -> Result:
         """The result so far. It can be taken at any time."""
         ledger, history, status = self._books()
-        best, descent = ledger.best, self._strategy.descent
-        feasible, review = best is not None and best.feasible, self._restarts.review
+        best = ledger.best
+        descent = self._strategy.descent
+        feasible = best is not None and best.feasible
+        review = self._restarts.review
         y_star = descent.view.population.best_infeasible if descent else None
         may_succeed = self._status not in (Status.UNBOUNDED, Status.INTERRUPTED)
         has_converged = may_succeed and best is not None and self._restarts.has_converged_at(best)
@@ -49,7 +51,8 @@ class Optimization(Session):
             is_noisy=review.findings.is_noisy and not self._repeats,
             is_at_edge=has_converged and review.is_at_edge,
         )
-        if (repeats := self._repeats) is None:
+        repeats = self._repeats
+        if repeats is None:
             return result
         result = attrs.evolve(result, doubt=repeats.doubt(history))
         if repeats.seems_exact and best is not None:
@@ -64,9 +67,11 @@ class Optimization(Session):
                 standard_error=float(unseen_noise(history, best.index)[0]),
                 confidence=None if has_limits else float(feasible),
             )
-        if not (estimates := repeats.estimates(history)):
+        estimates = repeats.estimates(history)
+        if not estimates:
             return attrs.evolve(result, success=False, is_lucky=True)
-        estimate, is_spent = estimates[0], status is Status.MAX_EVALS
+        estimate = estimates[0]
+        is_spent = status is Status.MAX_EVALS
         h = (
             max(float(ledger.aggregate(estimate.violations[None])[0]), 5e-324)
             if estimate.violations.size
@@ -102,7 +107,8 @@ class Optimization(Session):
         return self._restarts
 
     def _headline(self) -> str:
-        judge, best = self._posed.judge, self._ledger.best
+        judge = self._posed.judge
+        best = self._ledger.best
         name = judge.legend.objectives[0] if judge and self._posed.has_names else "f"
         return f"{name}={'-' if best is None else f'{self._sign * best.f:.7g}'}"
 

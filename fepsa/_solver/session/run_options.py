@@ -89,18 +89,25 @@ def refuse_unknown(options: Mapping[str, object], known: Mapping[str, object]) -
 
 
 def check_start_options(options: StartOptions) -> None:
-    if (max_evals := options.get("max_evals")) is not None:
+    max_evals = options.get("max_evals")
+    if max_evals is not None:
         check_integer("max_evals", max_evals, 1)
-    if (max_time := options.get("max_time")) is not None:
+    max_time = options.get("max_time")
+    if max_time is not None:
         check_real("max_time", max_time, 0)
-    if (target := options.get("target")) is not None:
+    target = options.get("target")
+    if target is not None:
         check_real("target", target)
-    if not isinstance(seed := options.get("seed"), np.random.Generator | None):
+    seed = options.get("seed")
+    if not isinstance(seed, np.random.Generator | None):
         check_integer("seed", seed, 0)
-    if (callback := options.get("callback")) is not None and not callable(callback):
+    callback = options.get("callback")
+    if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function, got {callback!r}")
     for name in ("explore", "noisy", "asynchronous"):
-        if not isinstance(switch := options.get(name, False), bool | np.bool_):
+        switch = options.get(name, False)
+        if not isinstance(switch, bool | np.bool_):
             raise TypeError(f"{name} must be True or False, got {switch!r}")
-    if not isinstance(journal := options.get("journal"), str | os.PathLike | None):
+    journal = options.get("journal")
+    if not isinstance(journal, str | os.PathLike | None):
         raise TypeError(f"journal must be a path, got {journal!r}")

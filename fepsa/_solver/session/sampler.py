@@ -58,8 +58,11 @@ class Sampler:
     """
 
     def __init__(self, posed: Posed, run: Result | None, options: SamplerOptions) -> None:
-        self._posed, self.run, self._path = posed, run, options.get("journal")
-        if (most := options.get("max_evals")) is not None:
+        self._posed = posed
+        self.run = run
+        self._path = options.get("journal")
+        most = options.get("max_evals")
+        if most is not None:
             check_integer("max_evals", most, 0)
         check_start_options({"journal": self._path})
         self._most = math.inf if most is None else most
@@ -101,7 +104,8 @@ class Sampler:
     def need(self, xs: Iterable[Array]) -> None:
         """Evaluate those that are new, all at once."""
         keys = dict.fromkeys(x.tobytes() for x in xs if self._of_run(x) is None)
-        if new := [key for key in keys if key not in self._paid and key not in self._raised]:
+        new = [key for key in keys if key not in self._paid and key not in self._raised]
+        if new:
             if self._is_gathering:
                 raise _Wanted(*new)
             self._evaluate(new)
@@ -112,7 +116,8 @@ class Sampler:
 
         A job that needs a new point is begun again when that is known.
         """
-        listed, done = list(items), {}
+        listed = list(items)
+        done = {}
         while True:
             wanted: dict[bytes, None] = {}
             self._is_gathering = True
@@ -147,7 +152,8 @@ class Sampler:
             except FepsaError:
                 raise
             except Exception as error:
-                if len(untold := [key for key in call if key not in self._paid]) > 1:
+                untold = [key for key in call if key not in self._paid]
+                if len(untold) > 1:
                     calls += [[key] for key in untold]  # it does not say which of them raised
                 elif untold and not isinstance(error, OSError):
                     self._raised[untold[0]] = error

@@ -25,11 +25,13 @@ _log = logging.getLogger("fepsa")
 class Session(Desk):
     """A subclass chooses the strategy that wants points, and makes the result."""
 
-    _deadline, _has_warned = math.inf, False
+    _deadline = math.inf
+    _has_warned = False
 
     def _open(self, batch_size: int | None = None) -> Self:
         """Go to where the records end. Without `batch_size` the caller asks and tells."""
-        book, options = self._book, self._options
+        book = self._book
+        options = self._options
         self._is_manual, book.remembers = (batch_size is None,) * 2
         # These cannot be sure to take the same path again, and must not pay for that.
         all_count = self._is_manual or self._is_noisy or bool(options.get("asynchronous"))
@@ -69,7 +71,8 @@ class Session(Desk):
 
     @property
     def _step(self) -> float:
-        return math.nan if (descent := self._strategy.descent) is None else descent.step
+        descent = self._strategy.descent
+        return math.nan if descent is None else descent.step
 
     @property
     def _nfev(self) -> int:
@@ -84,7 +87,8 @@ class Session(Desk):
         if self.done or not self._ledger.is_waiting:
             self._commit()
         is_spent = self._status is Status.RUNNING and self.done
-        history = (ledger := self._ledger.preview()).history._snapshot()
+        ledger = self._ledger.preview()
+        history = ledger.history._snapshot()
         history._outset = self._outset
         history._known = self._outset.rows + self._free if self._free else 0
         return ledger, history, Status.MAX_EVALS if is_spent else self._status
@@ -133,12 +137,14 @@ class Session(Desk):
             self.close()
             if self._repeats and not self._has_warned:
                 self._has_warned = True
-                if doubt := self._repeats.doubt(self._books()[0].history):
+                doubt = self._repeats.doubt(self._books()[0].history)
+                if doubt:
                     warn_user(doubt)
 
     def _call_back(self) -> None:
         _log.debug("step %.3g, best %s", self._step, self._ledger.best)
-        if (callback := self._options.get("callback")) is not None and not self._is_quiet:
+        callback = self._options.get("callback")
+        if callback is not None and not self._is_quiet:
             try:
                 answer = callback(self.result())
             except StopIteration:

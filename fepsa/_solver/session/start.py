@@ -71,9 +71,11 @@ def _warn_if_moved(given: Array, starts: Array, steps: Array, lower: Array, uppe
 
 def warn_user(message: str) -> None:
     """Warn at the caller's own line, whichever front door it came through."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, stacklevel=level)
 
 
@@ -81,7 +83,8 @@ def within_limits(
     x: Array, space: Space, limits: KnownLimits, rng: np.random.Generator, *, was_given: bool
 ) -> Array:
     """The start or, if that violates a limit on the variables alone, a point near it."""
-    if (broken := limits.broken(x)) is None:
+    broken = limits.broken(x)
+    if broken is None:
         return limits.variables.canonical(x)
     for attempt in range(_MENDING_TRIES):
         move = space.scale * rng.standard_normal(x.size) * attempt / 10

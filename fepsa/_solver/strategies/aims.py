@@ -37,7 +37,8 @@ _LONGEST = 5
 _WHOLE_REACH = 0.6
 """In scales: about how far a descent's first step goes, unless its aim lies nearer."""
 
-_EXPLORING, _FROM_AFAR = 0.3, 2
+_EXPLORING = 0.3
+_FROM_AFAR = 2
 """With `explore`: the share of the evaluations that goes to descents from the explorer's starts,
 and how many times the aim's patience those get."""
 
@@ -46,7 +47,9 @@ class Aims(Strategy):
     """It owns the archive of the front, and the record of the aims."""
 
     def __init__(self, context: Context, space: Space, starts: Array, *, explore: bool) -> None:
-        self._context, self._space, self._starts = context, space, starts
+        self._context = context
+        self._space = space
+        self._starts = starts
         self._monitors = calibration(context.parts, is_urgent=True)
         self._descent: Descent | None = None
         self.archive = Archive()
@@ -61,7 +64,9 @@ class Aims(Strategy):
         return self._descent
 
     def evolve(self) -> Asking[Status]:
-        context, ledger, costs = self._context, self._context.ledger, self._costs
+        context = self._context
+        ledger = self._context.ledger
+        costs = self._costs
         history = ledger.history
         if not (yield from self._begin()):
             return Status.ALL_FAILED
@@ -80,8 +85,10 @@ class Aims(Strategy):
                 costs=costs,
                 reached=self._reached,
             )
-            aim, spent = checked_aim(context.parts.guide, view), ledger.asked
-            best = yield from self._meet(aim, lens := self._lens(aim))
+            aim = checked_aim(context.parts.guide, view)
+            spent = ledger.asked
+            lens = self._lens(aim)
+            best = yield from self._meet(aim, lens)
             self._aims.append(aim)
             costs.append(ledger.asked - spent)
             self._reached.append(history._minimised[best.index] if best else np.nan * aim.widths)
@@ -102,7 +109,9 @@ class Aims(Strategy):
         return self._context.formulas() is not None
 
     def _lens(self, aim: Aim) -> Lens:
-        weights, k, formulas = 1 / aim.widths, aim.widths.size, self._context.formulas()
+        weights = 1 / aim.widths
+        k = aim.widths.size
+        formulas = self._context.formulas()
         slopes = _PULL * weights
         offset = -float(slopes @ np.where(np.isfinite(aim.reference), aim.reference, 0.0))
 
@@ -125,14 +134,17 @@ class Aims(Strategy):
                     options = Options(descent)
                     yield from options.try_neighbours()
                     descent = options.leader
-                reached.append(end := descent.view.population.members[0])
+                end = descent.view.population.members[0]
+                reached.append(end)
                 if end.feasible and end.f <= aim.enough:
                     break
         return min(reached, key=rank, default=None)
 
     def _starts_of(self, aim: Aim, lens: Lens) -> Array:
         """The best point for the aim and, as a descent keeps its options, the best with others."""
-        history, space, limits = self._context.ledger.history, self._space, self._context.limits
+        history = self._context.ledger.history
+        space = self._space
+        limits = self._context.limits
         if aim.start is not None:
             start = space.project(aim.start)
             return (start if limits is None else limits.restored(start, space, space.project))[None]
@@ -145,7 +157,8 @@ class Aims(Strategy):
     def _descend(
         self, aim: Aim, lens: Lens, start: Array, factor: float, basins: Population | None = None
     ) -> Asking[Descent]:
-        ledger, spent = self._context.ledger, self._context.ledger.asked
+        ledger = self._context.ledger
+        spent = self._context.ledger.asked
         self._descent = descent = Descent(
             self._context,
             self._space,
@@ -169,7 +182,9 @@ class Aims(Strategy):
 
     def _explore(self, aim: Aim, lens: Lens, best: Point) -> Asking[None]:
         """Try the same aim from where the explorer says, which may lie in another basin."""
-        ledger, spent, last = self._context.ledger, self._context.ledger.asked, self._descent
+        ledger = self._context.ledger
+        spent = self._context.ledger.asked
+        last = self._descent
         assert last is not None
         basins = Population._of([best, *(last.history[row] for row in self._basins)])
         starts, factor = yield from next_starts(last, basins)

@@ -32,15 +32,19 @@ _MOST_TUNED = 16
 _SLIGHT = 0.1
 """Tuning ends after two gains in a row of less than this share of the way to the leader."""
 
-_BEFORE, _BETWEEN, _AT_THE_END = 0.2, 0.1, 2.0
+_BEFORE = 0.2
+_BETWEEN = 0.1
+_AT_THE_END = 2.0
 """How many points the model may choose for each slope that the other options have: before the
 trials, between two, and once the leader has converged. More would hold up trials in a curved
 valley, where the model is poor."""
 
-_SURPRISE, _MOST_SURPRISES = 4.0, 9
+_SURPRISE = 4.0
+_MOST_SURPRISES = 9
 """The model loses its turn once f has been so many leeways above it, more than so often."""
 
-_RESCUES, _RESCUE_REACH = 4, 3.0
+_RESCUES = 4
+_RESCUE_REACH = 3.0
 """An option that has only failed is tried this many times n + 1, within so many scales."""
 
 _ACTIVE = 0.05
@@ -56,7 +60,8 @@ class Options:
     """
 
     def __init__(self, leader: Descent) -> None:
-        self.leader, self._columns = leader, leader.context.choices
+        self.leader = leader
+        self._columns = leader.context.choices
         self._checked: Point | None = None
         self.has_stalled = False
         self._tuned: dict[bytes, list[Array]] = defaultdict(list)
@@ -75,9 +80,11 @@ class Options:
             if has_switched or (yield from self.leader.advance()):
                 continue
             # No success is claimed before the neighbours of the very point have been tried.
-            best, basins = self.leader.view.best, self.leader.basins.members
+            best = self.leader.view.best
+            basins = self.leader.basins.members
             if self._columns.size and all(rank(best) < rank(basin) for basin in basins):
-                limits, stepped = self.leader.context.limits, self.leader.whole.granularity > 0
+                limits = self.leader.context.limits
+                stepped = self.leader.whole.granularity > 0
                 tied = limits.tied[stepped[limits.tied]] if limits else self._columns
                 yield from self._switch(best.x, np.union1d(self._columns, tied))
                 if self._follow_best() or (yield from self._follow_prospects(best, _AT_THE_END)):
@@ -108,21 +115,23 @@ class Options:
 
     def _follow_prospects(self, best: Point, patience: float) -> Asking[bool]:
         """Evaluate where a model of all the options hopes to beat the leader; say if that did."""
-        leader, done = self.leader, {self._options(best.x)}
-        rivals, n = (
-            leader.whole.upper[self._columns].sum(),
-            leader.whole.free.size - self._columns.size,
-        )
+        leader = self.leader
+        done = {self._options(best.x)}
+        rivals = leader.whole.upper[self._columns].sum()
+        n = leader.whole.free.size - self._columns.size
         if not (best.feasible and (steps := int(patience * rivals * (n + 1)))):
             return False
-        prospects, surprises = Prospects(leader, best.x), 0
+        prospects = Prospects(leader, best.x)
+        surprises = 0
         for _ in range(steps):
-            if (prospect := prospects.most_hopeful(done)) is None or prospect.hope >= best.f:
+            prospect = prospects.most_hopeful(done)
+            if prospect is None or prospect.hope >= best.f:
                 break
             hope, expected, x = prospects.step(prospect.x)
             is_known = leader.history.find(x) is not None
             yield from self._evaluate([x] * bool(hope < np.inf))
-            if (point := leader.history.find(x)) is None or point.failure is not None:
+            point = leader.history.find(x)
+            if point is None or point.failure is not None:
                 done.add(self._options(x))
                 continue
             surprises += point.f - expected > _SURPRISE * (expected - hope)
@@ -137,12 +146,16 @@ class Options:
 
     def _rescue(self, x: Array) -> Asking[list[Point]]:
         """For each neighbour that has failed, a point where its options work, if one is found."""
-        leader, found = self.leader, []
-        history, batch = leader.history, leader.view.batch_size
+        leader = self.leader
+        found = []
+        history = leader.history
+        batch = leader.view.batch_size
         for switched in _switched(leader, x, self._columns):
-            if (point := history.find(switched)) is None or point.h < np.inf:
+            point = history.find(switched)
+            if point is None or point.h < np.inf:
                 continue
-            if (known := self._best_like(point)).h < np.inf:
+            known = self._best_like(point)
+            if known.h < np.inf:
                 found.append(known)
                 continue
             changed = self._columns[(switched != x)[self._columns]]
@@ -153,13 +166,15 @@ class Options:
             # An option that has worked beside others is more likely to fail by this combination.
             tries = _scattered(leader, switched, most if np.isinf(heights).all() else 2)
             for first in range(0, len(tries), batch):
-                if points := (yield from self._evaluate(tries[first : first + batch])):
+                points = yield from self._evaluate(tries[first : first + batch])
+                if points:
                     found += points
                     break
         return found
 
     def _is_due(self) -> bool:
-        view, last = self.leader.view, self._checked
+        view = self.leader.view
+        last = self._checked
         if not self._columns.size:
             return False
         has_same_options = last is not None and self._options(view.best.x) == self._options(last.x)
@@ -170,7 +185,9 @@ class Options:
 
     def _best_like(self, point: Point) -> Point:
         """The leader's best point with these options, so that tuning goes on where it left off."""
-        history, columns, first = self.leader.history, self._columns, self.leader.intake.first_row
+        history = self.leader.history
+        columns = self._columns
+        first = self.leader.intake.first_row
         rows = first + np.flatnonzero((history.x[first:, columns] == point.x[columns]).all(axis=1))
         return min([point, *(history[row] for row in rows.tolist())], key=rank)
 
@@ -178,7 +195,8 @@ class Options:
         """Descend from a point with other options until it leads or cannot catch up."""
         trial = self.leader.branch(start.x, as_trial=True)
         yield from trial.open()
-        view, slight = trial.view, 0
+        view = trial.view
+        slight = 0
         while trial.is_alive and max(slight, view.contractions) < 2:
             before = view.best
             # Where a patient search has found nothing, a poll costs a trial more than it finds.
@@ -193,13 +211,16 @@ class Options:
         """If the best point since the leader began has other options, lead on from there."""
         if not self._columns.size:
             return False
-        leader, history, first = self.leader, self.leader.history, self.leader.intake.first_row
+        leader = self.leader
+        history = self.leader.history
+        first = self.leader.intake.first_row
         leader.intake.admit()
         if not np.isfinite(history.h[first:]).any():
             return False
         best = history[first + int(np.lexsort((history.f[first:], history.h[first:]))[0])]
         is_better = all(rank(best) < rank(one) for one in leader.view.population.incumbents)
-        if is_switch := is_better and self._options(best.x) != self._options(leader.start):
+        is_switch = is_better and self._options(best.x) != self._options(leader.start)
+        if is_switch:
             self.leader = leader.branch(best.x, as_trial=False)
             self.leader.intake.admit()
         return is_switch
@@ -225,7 +246,8 @@ class Options:
 
 def _switched(descent: Descent, x: Array, columns: Iterable[int]) -> list[Array]:
     """The nearest designs that are allowed, for each other option of each of these choices."""
-    if (limits := descent.context.limits) is not None:
+    limits = descent.context.limits
+    if limits is not None:
         return limits.neighbours(x, descent.whole, columns)
     return [
         np.where(np.arange(x.size) == column, option, x)
@@ -236,7 +258,8 @@ def _switched(descent: Descent, x: Array, columns: Iterable[int]) -> list[Array]
 
 def _scattered(descent: Descent, x: Array, count: int) -> list[Array]:
     """A Latin hypercube of allowed points with the options of x."""
-    context, space = descent.context, descent.context.held(descent.whole, x)
+    context = descent.context
+    space = descent.context.held(descent.whole, x)
     lower, upper = (space.project(x + side * _RESCUE_REACH * space.scale) for side in (-1, 1))
     ranks = context.rng.permuted(np.tile(np.arange(count), (x.size, 1)), axis=1).T
     xs = list(space.project(lower + (ranks + 0.5) / count * (upper - lower)))
@@ -247,12 +270,15 @@ def _scattered(descent: Descent, x: Array, count: int) -> list[Array]:
 
 def with_other_options(descent: Descent, starts: Array) -> Array:
     """The starts with options drawn at random, as far as the limits on the variables allow."""
-    context, space = descent.context, descent.whole
-    if not (columns := context.choices).size:
+    context = descent.context
+    space = descent.whole
+    columns = context.choices
+    if not columns.size:
         return starts
     drawn = starts.copy()
     drawn[:, columns] = context.rng.integers(space.upper[columns].astype(int) + 1)
-    if (limits := context.limits) is not None:
+    limits = context.limits
+    if limits is not None:
         for x, start in zip(drawn, starts, strict=True):
             tries = (
                 limits.restored(x, one, space.project) for one in (context.held(space, x), space)

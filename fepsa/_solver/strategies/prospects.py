@@ -13,20 +13,25 @@ from ..._numerics.option_model import OptionModel, Slice
 from ..._values.arrays import Array, Indices
 from ..descent.descent import Descent
 
-_MOST_COMBINATIONS, _MOST_ROWS, _MOST_LIMITS = 48, 200, 30
+_MOST_COMBINATIONS = 48
+_MOST_ROWS = 200
+_MOST_LIMITS = 30
 """These keep the model's own time to some hundredths of a second for each evaluation."""
 
 _HUGE = 1e100
 """Larger values would overflow when they are squared and summed."""
 
-_APART, _FURTHEST = 0.02, 4.0
+_APART = 0.02
+_FURTHEST = 4.0
 """In scales: nearer points than the first say the same, and those beyond the second nothing."""
 
-_HORIZON, _STRIDE = 0.5, 0.2
+_HORIZON = 0.5
+_STRIDE = 0.2
 """In scales for each variable: how far from its best point a combination's hope is sought, and how
 far one evaluation goes towards it."""
 
-_HOPE, _CURIOSITY = 1.0, 0.5
+_HOPE = 1.0
+_CURIOSITY = 0.5
 """In standard errors: how much better than the model a combination may be, and how much an
 evaluation leans towards what is not known."""
 
@@ -36,7 +41,8 @@ _HOPE_UNDER_NOISE = 2.5
 _PENALTY = 0.3
 """What violating a limit by its spread adds to f, in spreads, when points are compared."""
 
-_FIRST_ROUNDS, _LATER_ROUNDS = 15, 1
+_FIRST_ROUNDS = 15
+_LATER_ROUNDS = 1
 """Of fitting the model's weights."""
 
 _REFRESHED = 3
@@ -55,11 +61,15 @@ class Prospects:
     """The combinations near the options of one point, whose evaluation must have succeeded."""
 
     def __init__(self, descent: Descent, centre: Array, *, is_noisy: bool = False) -> None:
-        self._descent, self._centre, self._is_noisy = descent, centre, is_noisy
-        self._context, self._space = descent.context, descent.whole
+        self._descent = descent
+        self._centre = centre
+        self._is_noisy = is_noisy
+        self._context = descent.context
+        self._space = descent.whole
         self._choices = descent.context.choices
         self._free = np.setdiff1d(self._space.free, self._choices)
-        self._objective, self._constraints = OptionModel(), OptionModel()
+        self._objective = OptionModel()
+        self._constraints = OptionModel()
         self._hope = _HOPE_UNDER_NOISE if is_noisy else _HOPE
         self._limits = self._telling_limits()
         self._fit(_FIRST_ROUNDS)
@@ -76,10 +86,12 @@ class Prospects:
     def most_hopeful(self, without: Container[bytes]) -> Prospect | None:
         """In the light of all that has been evaluated, and leaving out the options of keys."""
         self.learn()
-        each, fresh = self._each, list[bytes]()
+        each = self._each
+        fresh = list[bytes]()
         keys = [key for key in each if key not in without]
         while keys and len(fresh) < _REFRESHED:
-            if (key := min(keys, key=lambda key: each[key].hope)) in fresh:
+            key = min(keys, key=lambda key: each[key].hope)
+            if key in fresh:
                 break
             each[key] = self._best(each[key].x, self._hope, _HORIZON)
             fresh.append(key)
@@ -95,8 +107,11 @@ class Prospects:
 
     def _starts(self) -> list[Array]:
         """The centre under every combination or, of many, under the likeliest near its own."""
-        rng, limits, columns = self._context.rng, self._context.limits, self._choices
-        counts, own = self._space.upper[columns].astype(int) + 1, self._centre[columns]
+        rng = self._context.rng
+        limits = self._context.limits
+        columns = self._choices
+        counts = self._space.upper[columns].astype(int) + 1
+        own = self._centre[columns]
         if math.prod(counts.tolist()) <= _MOST_COMBINATIONS:
             rows = np.array(list(itertools.product(*map(range, counts))), dtype=float)
         else:
@@ -117,7 +132,8 @@ class Prospects:
     def _samples(self) -> tuple[Array, Array]:
         """The latest points and their (f, c, c_eq): without noise, one in each small cell."""
         history = self._descent.history
-        table, z = np.column_stack([history.f, history.c, history.c_eq]), self._scaled(history.x)
+        table = np.column_stack([history.f, history.c, history.c_eq])
+        z = self._scaled(history.x)
         is_sound = (np.abs(z) <= _FURTHEST).all(axis=1) & ~self._descent.view.is_made_up(table)
         is_sound |= (history.x == self._centre).all(axis=1)
         rows = np.flatnonzero(is_sound & np.isfinite(table).all(axis=1))[::-1]
@@ -129,18 +145,21 @@ class Prospects:
 
     def _telling_limits(self) -> Indices:
         """The columns of the limits that vary, as far as they come nearest to being violated."""
-        limits, m = self._samples()[1][:, 1:], self._descent.history.c.shape[1]
+        limits = self._samples()[1][:, 1:]
+        m = self._descent.history.c.shape[1]
         varying = np.flatnonzero(limits.std(axis=0) > 0)
         nearness = limits[:, varying].max(axis=0) / limits[:, varying].std(axis=0)
         return 1 + varying[np.lexsort((-nearness, varying < m))[:_MOST_LIMITS]]
 
     def _fit(self, rounds: int) -> None:
         self._fitted, (self._xs, table) = len(self._descent.history), self._samples()
-        z, options = self._scaled(self._xs), self._xs[:, self._choices]
+        z = self._scaled(self._xs)
+        options = self._xs[:, self._choices]
         self._objective.fit(z, options, table[:, :1], rounds)
         self._merits = table[:, 0]
         if self._limits.size:
-            self._constraints.fit(z, options, limits := table[:, self._limits], rounds)
+            limits = table[:, self._limits]
+            self._constraints.fit(z, options, limits, rounds)
             excess = self._excess(limits / self._constraints.spread)
             self._merits = self._merits + _PENALTY * self._objective.spread * excess
 
@@ -153,19 +172,23 @@ class Prospects:
 
     def _best(self, start: Array, hope: float, reach: float) -> Prospect:
         """The least f, less `hope` errors, near the best point that has the options of `start`."""
-        options, space = start[self._choices], self._context.held(self._space, start)
-        objective, unit = self._objective.under(options), self._objective.spread[0]
+        options = start[self._choices]
+        space = self._context.held(self._space, start)
+        objective = self._objective.under(options)
+        unit = self._objective.spread[0]
         limits = self._constraints.under(options) if self._limits.size else None
 
         def bound(z: Array) -> tuple[float, Array]:
             values, gradients, error, slope = objective.at(z)
             return (values[0] - hope * error) / unit, (gradients[0] - hope * slope) / unit
 
-        x, (lower, upper) = start.copy(), map(self._scaled, (space.lower, space.upper))
+        x = start.copy()
+        lower, upper = map(self._scaled, (space.lower, space.upper))
         if space.free.size:
             own = np.flatnonzero((self._xs[:, self._choices] == options).all(axis=1))
             base = self._xs[own[self._merits[own].argmin()]] if own.size else self._centre
-            anchor, square = np.clip(self._scaled(base), lower, upper), reach**2 * space.free.size
+            anchor = np.clip(self._scaled(base), lower, upper)
+            square = reach**2 * space.free.size
             ball = {
                 "type": "ineq",
                 "fun": lambda z: 1 - (z - anchor) @ (z - anchor) / square,
@@ -189,11 +212,11 @@ class Prospects:
             ).x
             x[self._free] = self._centre[self._free] + np.nan_to_num(z) * space.scale[self._free]
         x = space.project(x)
-        if (known := self._context.limits) and known.broken(
-            x := known.restored(x, space, space.project, self._centre)
-        ):
+        known = self._context.limits
+        if known and known.broken(x := known.restored(x, space, space.project, self._centre)):
             return Prospect(np.inf, np.inf, start)
-        values, _, error, _ = objective.at(z := self._scaled(x))
+        z = self._scaled(x)
+        values, _, error, _ = objective.at(z)
         excess = self._excess(limits.at(z)[0] / self._constraints.spread) if limits else 0.0
         return Prospect(values[0] + unit * excess - hope * error, values[0] + unit * excess, x)
 

@@ -33,8 +33,10 @@ def pursue(
         least_gain: The fall in f that matters.
         is_enough: Whether the best point ends the descent.
     """
-    ledger, view = descent.context.ledger, descent.view
-    end, deadline = ledger.asked + most, ledger.asked + patience
+    ledger = descent.context.ledger
+    view = descent.view
+    end = ledger.asked + most
+    deadline = ledger.asked + patience
 
     def generations() -> Asking[None]:
         nonlocal deadline
@@ -42,7 +44,8 @@ def pursue(
         while not is_enough(view.best) and (yield from descent.advance()):
             now = view.best
             if now.h < _NEARER * before.h or (now.feasible and now.f < before.f - least_gain):
-                deadline, before = ledger.asked + patience, now
+                deadline = ledger.asked + patience
+                before = now
 
     if descent.is_alive:
         yield from paused(generations(), lambda: ledger.asked >= min(deadline, end))

@@ -15,11 +15,15 @@ _LOOKS = 24
 
 def race(descent: Descent, x: Array, most: int) -> Asking[Array]:
     """x, or an evaluated point with options that are better on average than those of x."""
-    context, history = descent.context, descent.history
-    end, given, failed = context.ledger.asked + most, x, set[bytes]()
+    context = descent.context
+    history = descent.history
+    end = context.ledger.asked + most
+    given = x
+    failed = set[bytes]()
     if not context.choices.size or history.find(x) is None:
         return x
-    is_sound = np.isfinite(values := history._values(slice(None))).all(axis=1)
+    values = history._values(slice(None))
+    is_sound = np.isfinite(values).all(axis=1)
     if not pure_error(history.x[is_sound], values[is_sound])[0].any():
         return x
     prospects = Prospects(descent, x, is_noisy=True)
@@ -31,7 +35,8 @@ def race(descent: Descent, x: Array, most: int) -> Asking[Array]:
             break
         pair = np.array([prospects.step(one.x).x for one in (lead, rival)])
         yield from sample(context, np.repeat(pair, count, axis=0))
-        if (point := history.find(pair[1])) is None or point.failure is not None:
+        point = history.find(pair[1])
+        if point is None or point.failure is not None:
             failed.add(prospects.key(rival.x))
             continue
         prospects.learn()

@@ -16,13 +16,15 @@ from .race import race
 from .rounds import Rounds, sample
 from .strategy import Strategy
 
-_FIRST_SHARE, _LAST_SHARE = 0.5, 0.08
+_FIRST_SHARE = 0.5
+_LAST_SHARE = 0.08
 """Of the budget: the most that the inner strategy may take, and what the last repeats get."""
 
 _RACE_SHARE = 0.6
 """Of what is left then: the most that may go to telling the options apart."""
 
-_FIRST_REPEATS, _FEWEST_LAST_REPEATS = 3, 4
+_FIRST_REPEATS = 3
+_FEWEST_LAST_REPEATS = 4
 """The fewest values from which to estimate the noise, and the objectives of an answer."""
 
 _LAST_LOOK = 30
@@ -50,8 +52,11 @@ class Repeats(Strategy):
     def __init__(
         self, context: Context, inner: Strategy, budget: Callable[[], int], target: float | None
     ) -> None:
-        self._context, self._inner, self._budget = context, inner, budget
-        self._target, self._requests = target, inner.evolve()
+        self._context = context
+        self._inner = inner
+        self._budget = budget
+        self._target = target
+        self._requests = inner.evolve()
         self._answers: list[Rounds] = []
         self._end: Status | None = None
         self.seems_exact = self._has_gone_alone = False
@@ -73,7 +78,8 @@ class Repeats(Strategy):
         """What is to be said of repeats that came back identical."""
         values = history._values(slice(None))
         is_sound = np.isfinite(values).all(axis=1)
-        xs, values = history.x[is_sound], values[is_sound]
+        xs = history.x[is_sound]
+        values = values[is_sound]
         noise, freedom = pure_error(xs, values)
         if freedom and not noise.any():
             return f"All {freedom} repeats came back identical, so the noise is unknown. {_CAUSES}"
@@ -98,7 +104,8 @@ class Repeats(Strategy):
                 return Status(self._end or Status.ALL_FAILED)
             if ledger.asked > spent:
                 self._answers = []
-            if end := (yield from self._make_sure()):
+            end = yield from self._make_sure()
+            if end:
                 return end
             while ledger.asked >= self._budget():  # it is handed out only if the budget is raised
                 yield from self._answers[-1].repeat(1)
@@ -111,12 +118,14 @@ class Repeats(Strategy):
             self._end = stop.value
 
     def _repeat_best(self, count: int) -> Asking[None]:
-        if (best := self._context.ledger.best) is not None:
+        best = self._context.ledger.best
+        if best is not None:
             yield from sample(self._context, np.tile(best.x, (count, 1)))
 
     def _make_sure(self) -> Asking[Status | None]:
         """Share what is left of the budget among the answers, unless the run ends before."""
-        ledger, budget = self._context.ledger, self._budget()
+        ledger = self._context.ledger
+        budget = self._budget()
         xs, widths = self._best_points()
         if widths.size == 1 and not self._answers and self.descent is not None:
             xs[0] = yield from race(self.descent, xs[0], int(_RACE_SHARE * (budget - ledger.asked)))
@@ -143,11 +152,14 @@ class Repeats(Strategy):
     def _go_on_alone(self) -> Asking[Status | None]:
         """Let the inner strategy finish, and look once more for noise, which may be rare."""
         history = self._context.ledger.history
-        self._answers, self.seems_exact, self._has_gone_alone = [], True, True
+        self._answers = []
+        self.seems_exact = True
+        self._has_gone_alone = True
         yield from self._search(lambda: False)
         if self._end is Status.CONVERGED:
             yield from self._repeat_best(_LAST_LOOK)
-            is_sound = np.isfinite(values := history._values(slice(None))).all(axis=1)
+            values = history._values(slice(None))
+            is_sound = np.isfinite(values).all(axis=1)
             if pure_error(history.x[is_sound], values[is_sound])[0].any():
                 self.seems_exact = False
                 return (yield from self._make_sure())
@@ -170,13 +182,15 @@ class Repeats(Strategy):
 
     def _best_points(self) -> tuple[Array, Array]:
         """As many as the budget can make sure of, far apart, and their gap in each objective."""
-        ledger, history = self._context.ledger, self._context.ledger.history
+        ledger = self._context.ledger
+        history = self._context.ledger.history
         archive = Archive().updated(history)
         rows = archive.best_rows(history)[: None if archive.rows.size else 1]
         f = history._minimised[rows]
         extent = np.where(np.ptp(f, axis=0) > 0, np.ptp(f, axis=0), 1.0)
         count = (self._budget() - ledger.asked) // (_PER_ANSWER * (history.x.shape[1] + 3))
-        chosen, gaps = list[int](), np.full(rows.size, np.inf)
+        chosen = list[int]()
+        gaps = np.full(rows.size, np.inf)
         while len(chosen) < min(max(count, 1), rows.size):
             chosen.append(int(np.argmax(gaps)))
             gaps = np.minimum(gaps, np.linalg.norm((f - f[chosen[-1]]) / extent, axis=1))

@@ -27,13 +27,16 @@ _SAME_BASIN = 1e-2
 
 _MOST_BASINS = 32
 
-_FACTOR_PER_GAP, _LEAST_FACTOR = 0.5, 0.05
+_FACTOR_PER_GAP = 0.5
+_LEAST_FACTOR = 0.05
 """A start two scales from every basin takes the whole first step, and none takes less than 5%."""
 
-_AWAY, _RESUMING_FACTOR = 15, 0.1
+_AWAY = 15
+_RESUMING_FACTOR = 0.1
 """Other descents get 15(n + 1) evaluations before the best is first taken up, with a short step."""
 
-_REFUGES, _RETREATS = 10, 3
+_REFUGES = 10
+_RETREATS = 3
 """Of so many feasible points, a failing start picks the furthest, and halves the way so often."""
 
 
@@ -45,12 +48,17 @@ class Restarts(Strategy):
     """
 
     def __init__(self, context: Context, space: Space, starts: Array, *, explore: bool) -> None:
-        self._context, self._space, self._starts, self._explore = context, space, starts, explore
+        self._context = context
+        self._space = space
+        self._starts = starts
+        self._explore = explore
         self._options: Options | None = None
-        self._basins, self.review = Population(), ReviewMonitor()
+        self._basins = Population()
+        self.review = ReviewMonitor()
         self._proved: Point | None = None
         self._unfinished: Point | None = None
-        self._led_until, self._resumptions = 0, 0
+        self._led_until = 0
+        self._resumptions = 0
 
     @property
     def descent(self) -> Descent | None:
@@ -62,11 +70,16 @@ class Restarts(Strategy):
 
     def has_converged_at(self, point: Point) -> bool:
         """Only the best basin is sure to have been followed to the smallest step."""
-        descent, end = self.descent, self._proved
+        descent = self.descent
+        end = self._proved
         return bool(descent and end and end.feasible and _share_a_basin(descent.space, point, end))
 
     def evolve(self) -> Asking[Status]:
-        context, space, starts, idle, factor = self._context, self._space, self._starts, 0, 1.0
+        context = self._context
+        space = self._space
+        starts = self._starts
+        idle = 0
+        factor = 1.0
         monitors = [RunawayMonitor(), *calibration(context.parts)]
         monitors += [self.review] if context.parts.look_further else []
         is_resumed = False
@@ -93,13 +106,16 @@ class Restarts(Strategy):
             idle = idle + 1 if context.ledger.asked == spent else 0
             if not self._explore or not space.free.size:
                 return Status.CONVERGED
-            space, starts = descent.whole, starts[:0]
+            space = descent.whole
+            starts = starts[:0]
             if idle < _IDLE_DESCENTS and not self._is_resumption_due(descent):
                 starts, factor = yield from next_starts(descent, self._basins)
-            if not (is_resumed := not len(starts)):
+            is_resumed = not len(starts)
+            if not is_resumed:
                 starts = yield from _short_of_cliffs(descent, starts, self._basins)
             elif self._unfinished:
-                starts, factor = self._resume(self._unfinished), _RESUMING_FACTOR
+                starts = self._resume(self._unfinished)
+                factor = _RESUMING_FACTOR
             else:
                 return Status.CONVERGED
 
@@ -110,7 +126,8 @@ class Restarts(Strategy):
     def _resume(self, end: Point) -> Array:
         """The start at that end, which is no basin until a descent ends there again."""
         self._basins = Population._of(p for p in self._basins.members if p.index != end.index)
-        self._unfinished, self._resumptions = None, self._resumptions + 1
+        self._unfinished = None
+        self._resumptions = self._resumptions + 1
         return end.x[None]
 
     def _note_end(self, descent: Descent, *, has_crept: bool, is_resumed: bool) -> None:
@@ -124,18 +141,23 @@ class Restarts(Strategy):
 
 def _short_of_cliffs(descent: Descent, starts: Array, basins: Population) -> Asking[Array]:
     """Among cliffs most starts fail, so one retreats to a feasible point far from the basins."""
-    view, history, space = descent.view, descent.history, descent.space
+    view = descent.view
+    history = descent.history
+    space = descent.space
     z, values, rows = recent_samples(view)
     usable = np.flatnonzero(history.feasible[rows] & ~np.isnan(values[:, 0]))
     if len(starts) > 1 or not (usable.size and has_cliffs(view)):
         return starts
-    drawn, ends = view.rng.choice(usable, _REFUGES), np.array([end.x for end in basins.members])
+    drawn = view.rng.choice(usable, _REFUGES)
+    ends = np.array([end.x for end in basins.members])
     refuge = history.x[rows[drawn[cdist(z[drawn], space.to_scaled(ends)).min(axis=1).argmax()]]]
-    x, choices = starts[0], descent.context.choices
+    x = starts[0]
+    choices = descent.context.choices
     if not np.array_equal(x[choices], refuge[choices]):  # nothing is known of these options
         return starts
     for _ in range(_RETREATS):
-        yield from descent.intake.evaluate(Request.each([x := view.snap(x)], "start"))
+        x = view.snap(x)
+        yield from descent.intake.evaluate(Request.each([x], "start"))
         point = history.find(x)
         if point and point.failure is None and not view.is_made_up(values_of(point)):
             return x[None]
@@ -145,7 +167,8 @@ def _short_of_cliffs(descent: Descent, starts: Array, basins: Population) -> Ask
 
 def next_starts(descent: Descent, basins: Population) -> Asking[tuple[Array, float]]:
     """The explorer's starts, with options drawn at random, and the factor on their first step."""
-    starts, factor = descent.start[None], 1.0
+    starts = descent.start[None]
+    factor = 1.0
     if descent.view.n:
         starts, has_brood = yield from descent.breed(basins)
         if has_brood and len(starts):  # a short step, lest it be drawn into a known basin

@@ -15,17 +15,20 @@ from ..descent.lens import Lens
 from ..results.estimate import Box, Estimate, Neighbourhood
 from .pursuit import pursue
 
-_MARGIN, _LEEWAY = 2.9, 0.5
+_MARGIN = 2.9
+_LEEWAY = 0.5
 """In standard errors: how far inside a noisy inequality a descent aims, so that a last check
 passes, and by how much it may miss that."""
 
 _ROUNDS = 16
 """The samples of a round grow until they take this part of the budget."""
 
-_FIRST_WIDTH, _WIDEST = 0.1, 1.0
+_FIRST_WIDTH = 0.1
+_WIDEST = 1.0
 """In scales: the half-width of the box."""
 
-_BEND, _TWIST = 30.0, 3.0
+_BEND = 30.0
+_TWIST = 3.0
 """In noise levels: the quadratic and the cubic change over a half-width that the box aims at."""
 
 _INERTIA = 0.3
@@ -43,7 +46,8 @@ _RESIZING = (0.3, 1.6)
 
 def sample(context: Context, xs: Array) -> Asking[None]:
     """Evaluate each point once more, and wait for all."""
-    ledger, wanted = context.ledger, dict[bytes, str]()
+    ledger = context.ledger
+    wanted = dict[bytes, str]()
     for x in map(ledger.history._twin, xs):
         key = unused_key(x, lambda key: key in wanted or key in ledger.pending or ledger.knows(key))
         wanted[key] = "mutation" if key == x.tobytes() else "refinement"
@@ -62,8 +66,11 @@ class Rounds:
     """
 
     def __init__(self, descent: Descent, x: Array, gaps: Array, target: float | None) -> None:
-        self.is_settled, self._gaps, self._target = False, gaps, target
-        self._context, self._history = descent.context, descent.context.ledger.history
+        self.is_settled = False
+        self._gaps = gaps
+        self._target = target
+        self._context = descent.context
+        self._history = descent.context.ledger.history
         self._space = space = descent.context.held(descent.whole, x)
         widths = np.maximum(_FIRST_WIDTH * space.scale, space.granularity)
         self._boxes = [Box(x, np.where(space.lower < space.upper, widths, 0.0), len(self._history))]
@@ -93,10 +100,13 @@ class Rounds:
 
     def refine(self, end: int) -> Asking[None]:
         """Make rounds until the run has asked for so many evaluations."""
-        ledger, n = self._context.ledger, self.descent.view.n
-        pairs, most = n + 1, max(n + 1, (end - ledger.asked) // (2 * _ROUNDS))
+        ledger = self._context.ledger
+        n = self.descent.view.n
+        pairs = n + 1
+        most = max(n + 1, (end - ledger.asked) // (2 * _ROUNDS))
         while (left := end - ledger.asked) > 4 and (box := self._boxes[-1]).moving.size:
-            failures, spent = ledger.failures, ledger.asked
+            failures = ledger.failures
+            spent = ledger.asked
             yield from sample(
                 self._context, self._mutants(box, max(min(pairs, (left - n - 2) // 2), 1))
             )
@@ -114,7 +124,8 @@ class Rounds:
 
     def _mutants(self, box: Box, pairs: int) -> Array:
         """The centre again, and mirrored pairs along the pattern's directions, across the box."""
-        view, rng = self.descent.view, self._context.rng
+        view = self.descent.view
+        rng = self._context.rng
         directions = view.directions()
         signs = np.sign(directions[np.arange(len(directions)), np.abs(directions).argmax(axis=1)])
         directions = np.unique(directions * signs[:, None] + 0.0, axis=0)  # each line once
@@ -122,12 +133,15 @@ class Rounds:
         u[:, view.space.free] = directions[np.resize(rng.permutation(len(directions)), pairs)]
         u *= rng.uniform(0.6, 1, (pairs, 1)) / (np.abs(u).max(axis=1, keepdims=True) + 1e-300)
         xs = self._space.project(box.x + np.vstack([u, -u]) * box.widths)
-        if (limits := self._context.limits) is not None:
+        limits = self._context.limits
+        if limits is not None:
             xs = np.array([limits.restored(x, self._space, self._space.project) for x in xs])
         return np.vstack([box.x, *filter(view.allows, xs)])
 
     def _descend(self, near: Neighbourhood, prices: Array, most: int) -> Asking[Array]:
-        box, space, k = near.box, self._space, self._gaps.size
+        box = near.box
+        space = self._space
+        k = self._gaps.size
         level = float(np.abs(prices) @ near.errors)
 
         def values(xs: Array, measured: Array) -> Array:
@@ -143,7 +157,8 @@ class Rounds:
             return point.f if point.feasible else point.f + _PENALTY * cost
 
         reach = np.maximum(box.widths, space.granularity)
-        lower, upper = space.project(box.x - reach), space.project(box.x + reach)
+        lower = space.project(box.x - reach)
+        upper = space.project(box.x + reach)
         self.descent = descent = Descent(
             self._context,
             attrs.evolve(space, lower=lower, upper=upper),
@@ -164,7 +179,8 @@ class Rounds:
 
     def _prices(self, near: Neighbourhood) -> Array:
         """What a unit of each output is worth in the descent's f."""
-        gradients, k = near.surface.gradients, self._gaps.size
+        gradients = near.surface.gradients
+        k = self._gaps.size
         weights = 1 / (k * self._gaps)
         of_limits = prices_of(
             weights @ gradients[:k], gradients[k:], self._matters(near)[k:], near.is_equality[k:]
@@ -178,7 +194,8 @@ class Rounds:
 
     def _resized(self, near: Neighbourhood, prices: Array) -> Array:
         """As wide as the surfaces still fit: a wider box sees a slope through more noise."""
-        surface, box = near.surface, near.box
+        surface = near.surface
+        box = near.box
         # An exact output is held to the error in it that would cost as much as the noise does.
         levels = np.where(near.noise > 0, near.noise, prices @ near.noise / (prices + 1e-300))
         levels = np.where(self._matters(near) & (levels > 0), levels, np.inf)
@@ -186,7 +203,8 @@ class Rounds:
         twist = (surface.twists / levels[:, None]).max(axis=0)
         factors = np.minimum((_BEND / (bend + 1e-9)) ** 0.5, (_TWIST / (twist + 1e-9)) ** (1 / 3))
         by_chance = 1.2 + 2 / np.sqrt(max(min(near.freedom, surface.freedom.min()), 0.5))
-        if (worst := (surface.misfit / levels).max() / by_chance) > 1:
+        worst = (surface.misfit / levels).max() / by_chance
+        if worst > 1:
             factors = np.minimum(factors, 0.8 / worst**0.25)
         widths = box.widths.copy()
         widths[box.moving] *= np.clip(factors, *_RESIZING)
