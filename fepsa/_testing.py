@@ -25,7 +25,7 @@ from ._solver.descent.checked import checked_aggregate
 from ._solver.results.result import Result
 from ._solver.solver import Solver
 from ._values.arrays import Array
-from ._values.errors import ComponentError, ProblemError
+from ._values.errors import ProblemError, broken_rule
 from ._values.options import check_instance, check_integer
 from ._values.outputs import Failure, Outputs, Returned
 
@@ -83,15 +83,15 @@ def check_aggregator(aggregator: ConstraintAggregator, *, constraints: int = 3) 
         together = checked_aggregate(aggregator, violations.copy())
         alone = [checked_aggregate(aggregator, row[None].copy())[0] for row in violations]
     if not np.allclose(together, alone, rtol=1e-9, atol=0.0):
-        raise ComponentError._of(aggregator, "must compute each h from its own row alone")
+        raise broken_rule(aggregator, "must compute each h from its own row alone")
     if together[0] != 0:
-        raise ComponentError._of(aggregator, f"must return 0 for no violation, got {together[0]}")
+        raise broken_rule(aggregator, f"must return 0 for no violation, got {together[0]}")
     slopes = violation_slopes(aggregator, random[0])
     if slopes is not None:
         for i, shift in enumerate(_DIFFERENCE * np.eye(constraints)):
             h = checked_aggregate(aggregator, random[0] + _STENCIL * shift)
             if _contradicts(h, slopes[i] * _DIFFERENCE):
-                raise ComponentError._of(
+                raise broken_rule(
                     aggregator, f"must return h's own slopes from derivative, but not in column {i}"
                 )
 
@@ -232,7 +232,7 @@ def check_guide(guide: Guide, *, objectives: int = 2) -> None:
         problem = FunctionProblem(bowls, bounds=[(-1, 1)] * 2, objectives=objectives)
         first, again = (solver.solve_front(problem, max_evals=60, seed=0) for _ in range(2))
         if not np.array_equal(first.history.x, again.history.x):
-            raise ComponentError._of(
+            raise broken_rule(
                 guide,
                 "must repeat a run from its seed: keep nothing that changes on self, and draw "
                 "random numbers from view.rng alone",
@@ -297,7 +297,7 @@ def _try(component: object, solver: Solver, trial: _Trial, *, explore: bool = Fa
         error.add_note(f"{type(component).__name__} was being checked on {trial.name}.")
         raise
     if not np.array_equal(first.result().history.x, again.result().history.x):
-        raise ComponentError._of(
+        raise broken_rule(
             component,
             f"must repeat a run from its seed, but did not on {trial.name}: keep what changes "
             "in view.memory and not on self, and draw random numbers from view.rng alone",
@@ -306,14 +306,14 @@ def _try(component: object, solver: Solver, trial: _Trial, *, explore: bool = Fa
 
 def _advance(run: Any, posed: Posed, count: int) -> None:
     for asked in run.ask(count):
-        x = posed.judge.variables.encode(asked, "x") if posed.judge and posed.has_names else asked
+        x = posed.read_start(asked)[0] if posed.has_names else asked
         run.tell(asked, evaluate_one(posed.simulation, x))
 
 
 def _check_rows(posed: Posed, xs: Array) -> None:
     def evaluated(rows: Array) -> list[Outputs]:
         simulated = Job(posed.simulation, ())(rows)
-        return list(map(posed.judge, rows, simulated)) if posed.judge else simulated
+        return list(map(posed.goal, rows, simulated))
 
     together = evaluated(xs)
     if not all(map(_agree, together, evaluated(xs))):  # noise leaves nothing to compare

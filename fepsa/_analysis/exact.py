@@ -31,9 +31,8 @@ class ExactPoint:
                 "exact=True needs a SymbolicProblem, or formulas that read no output, "
                 f"got a {type(site.posed.given).__name__}"
             )
-        judge = site.posed.judge
-        if judge:
-            x = list(_coordinates(judge.variables, x, site.x))
+        if site.posed.goal.identity:
+            x = list(_coordinates(site.posed.variables(len(x)), x, site.x))
         for expression in (problem.objective, *problem.inequalities, *problem.equalities):
             if expression.has(sympy.Float):
                 raise ProblemError(

@@ -19,8 +19,7 @@ from .site import Site
 def check_pareto(
     posed: Posed, site_of: Callable[[Posed], Site], check: Callable[[Posed], StationarityReport]
 ) -> StationarityReport:
-    assert posed.judge is not None
-    signs = posed.judge.goal.signs
+    signs = posed.goal.signs
     reports = []
     sites = [site_of(Posed(CappedProblem(posed.problem, i, {}), None)) for i in range(len(signs))]
     for i in range(len(signs)):

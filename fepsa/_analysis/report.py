@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 import attrs
 
+from .._problems.goals.goal import FormulaGoal
 from .._problems.posed import Posed
 from .._values.arrays import Array
 
@@ -20,10 +21,10 @@ class Terms(NamedTuple):
 
 
 def terms_of(posed: Posed, x: Array) -> Terms:
-    if posed.judge is None or not posed.has_names:
+    if not isinstance(posed.goal, FormulaGoal) or not posed.has_names:
         return Terms(f"x = {_vector(x)}")
-    variables = posed.judge.variables
-    goal = posed.judge.goal
+    variables = posed.goal.variables
+    goal = posed.goal.statement
     values = (
         f"{name} = {value:.5g}" if isinstance(value, float) else f"{name} = {value}"
         for name, value in variables.labels(x).items()

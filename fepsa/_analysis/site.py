@@ -13,13 +13,12 @@ from .._problems.problem import Problem
 from .._solver.session.sampler import Sampler
 from .._values.arrays import Array, real_array
 from .._values.bounds import read_bounds
-from .._values.coordinates import Variables
 from .._values.errors import ProblemError
 from .._values.grid import Grid
 from .._values.layout import OutputLayout
 from .._values.outputs import Outputs
 from .._values.point import violations
-from .._values.space import ScaleLike, Space
+from .._values.space import ScaleLike, Space, pinned, space_around
 from .._values.twins import written_steps
 
 _ULPS = 16
@@ -49,7 +48,7 @@ class Site:
         self.x, space = _place(posed.problem, x, scale)
         self.symbolic = posed.problem._as_symbolic(self.x) if formulas else None
         self.stepped = space.free[space.granularity[space.free] > 0]
-        variables = posed.judge.variables if posed.judge else Variables.numbered(self.x.size)
+        variables = posed.variables(self.x.size)
         self.idle = np.flatnonzero(variables.idle(self.x))
         self.axis = variables.axis
         self.moving = np.setdiff1d(space.free, np.append(self.stepped, self.idle))
@@ -59,7 +58,7 @@ class Site:
         self.scale: Array = np.minimum(space.scale[self.moving], self.upper - self.lower)
         self.rounding: Array = _ULPS * np.finfo(float).eps * np.abs(self.position)
         self.rounding += written_steps(variables, self.x)[self.moving] / 2
-        self._space = space._pinned(self.stepped, self.x)
+        self._space = pinned(space, self.stepped, self.x)
         self._seen: dict[bytes, Outputs | Exception] = {}
         sampler.open_journal(space)
         centre = self._outputs(self.x)
@@ -70,8 +69,7 @@ class Site:
         self.m = centre.c.size
         self.m_eq = centre.c_eq.size
         self.raw = centre.raw or {}
-        if posed.judge:  # to count the limits
-            posed.judge(self.x, Outputs(np.nan, raw=self.raw))
+        posed.goal(self.x, Outputs(np.nan, raw=self.raw))  # to count the limits
         self._centre = centre
         self.layout = OutputLayout(self.raw)
         self._more: Callable[[Array, Mapping[str, Any]], Array] = lambda *_: np.empty(0)
@@ -86,8 +84,8 @@ class Site:
         return wider
 
     def name(self, row: int) -> str:
-        if row and (judge := self.posed.judge) and self.posed.has_names:
-            return judge.legend.limits[row - 1]
+        if row and self.posed.has_names:
+            return self.posed.goal.names(self.x.size).limits[row - 1]
         return f"c_eq[{row - 1 - self.m}]" if row > self.m else f"c[{row - 1}]" if row else "f"
 
     def spread(self, vectors: Array) -> Array:
@@ -159,7 +157,7 @@ class Site:
 
     def known_gradients(self) -> Iterator[tuple[int, Array]]:
         """The rows of the limits on the variables alone, and their gradients by the formulas."""
-        if self.posed.limits and (judge := self.posed.judge) and (formulas := judge.formulas):
+        if self.posed.limits and (formulas := self.posed.goal.formulas):
             y = formulas.gather([self.raw])[0]
             dx = self.spread(np.eye(self.moving.size)).T
             found = formulas.expand(self.x, y, dx, np.zeros((y.size, dx.shape[1])), hessians=False)
@@ -168,9 +166,8 @@ class Site:
 
     def rejudged(self, readings: Array) -> Array:
         """The readings as they would be, had the simulation given these outputs."""
-        judge = self.posed.judge
         raw = self.layout.named(readings[self.values.size :])
-        there = judge(self.x, Outputs(np.nan, raw=raw)) if judge and raw else None
+        there = self.posed.goal(self.x, Outputs(np.nan, raw=raw)) if raw else None
         return readings if there is None or there.failure else self._readings(self.x, there)
 
     def of_run(self) -> Array:
@@ -201,7 +198,7 @@ class Site:
     def run_failed_within(self, share: float) -> bool:
         """Whether a simulation of the run failed so near, where formulas stand in for it here."""
         run = self.sampler.run
-        if run is None or not (self.posed.judge and self.symbolic):
+        if run is None or not (self.posed.goal.identity and self.symbolic):
             return False
         xs = run.history.x[list(run.history.failures)]
         limits = self.posed.limits
@@ -229,10 +226,10 @@ class Site:
             posed = self.posed
             found: Outputs | Exception | None = posed.limits.refusal(x) if posed.limits else None
             # A goal of the variables alone is simulated only at the centre, which must not fail.
-            if self.symbolic and (self._seen or found or not posed.judge):
+            if self.symbolic and (self._seen or found or not posed.goal.identity):
                 found = evaluate_one(self.symbolic, x, (Exception,) if self._seen else ())
-            elif isinstance(found := found or self.sampler.outputs(x), Outputs) and posed.judge:
-                found = posed.judge(x, found)
+            elif isinstance(found := found or self.sampler.outputs(x), Outputs):
+                found = posed.goal(x, found)
             self._seen[key] = found
         return self._seen[key]
 
@@ -243,7 +240,7 @@ def _place(problem: Problem, given: ArrayLike, scale: ScaleLike) -> tuple[Array,
         raise ProblemError(f"expected a Result or one finite point of shape (n,), got {x}")
     grid = Grid.read(problem.integrality, problem.granularity, x.size)
     lower, upper = grid.tighten(*read_bounds(problem.bounds, x.size))
-    space = Space._around(x, lower, upper, grid, scale)
+    space = space_around(x, lower, upper, grid, scale)
     placed = space.project(x)
     for i in np.flatnonzero(np.abs(placed - x) > _MISPLACED * space.scale):
         flaw = "off its grid" if lower[i] <= x[i] <= upper[i] else "outside its bounds"

@@ -155,8 +155,8 @@ class Check:
         self._scale = scale if scale is not None else "auto" if run is None else run.space.scale
         self._x = x if run is None else run.x
         self.posed = Posed(problem, self._x)
-        if self.posed.judge is not None and isinstance(x, Mapping):
-            self._x = self.posed.judge.variables.encode(_in_floats(x), "the point")
+        if self.posed.goal.identity is not None and isinstance(x, Mapping):
+            self._x = self.posed.variables(len(x)).encode(_in_floats(x), "the point")
 
     @contextlib.contextmanager
     def sampler(self, options: SamplerOptions) -> Iterator[Sampler]:

@@ -12,6 +12,7 @@ from .._solver.results.result import Result
 from .._values.arrays import Array
 from .._values.cones import unit_rows
 from .._values.point import Point, violations
+from .._values.space import pinned
 from .active_set import ActiveSet
 from .derivatives import Derivatives, lengths
 from .site import Site
@@ -29,7 +30,7 @@ class LastPolls(NamedTuple):
 
 def refinement(result: Result, point: Point, site: Site, longest: float) -> LastPolls | None:
     """What the last contractions about the point tried, if any had so short a step."""
-    space = result.space._pinned(site.idle, point.x)
+    space = pinned(result.space, site.idle, point.x)
     history = result.history
     polled: dict[bytes, Array] = {}
     associated: dict[bytes, Array] = {}

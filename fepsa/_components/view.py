@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._evaluation.history import History
 from .._evaluation.ledger import Ledger
+from .._evaluation.table import Table
 from .._problems.goals.formulas import Formulas
 from .._problems.goals.known import KnownLimits
 from .._values.arrays import Array, Indices, Mask
@@ -64,6 +65,7 @@ class _Polling(Protocol):
 class _Descent(Protocol):
     space: Space
     history: History
+    table: Table
     formulas: Callable[[], Formulas | None]
     start: Array
     step: float
@@ -113,12 +115,11 @@ class RunView:
         A real variable has one too where a `Program`'s placeholder rounds it.
         """
         descent = self._descent
-        history = self._descent.history
-        if not history._has_twins or history._legend is None:
+        if not descent.table.has_twins:
             return descent.space.granularity
         best = descent.intake.best
         x = best.x if best else descent.start
-        return np.maximum(descent.space.granularity, last_digits(history._legend.variables, x))
+        return np.maximum(descent.space.granularity, last_digits(descent.table.names.variables, x))
 
     @property
     def n(self) -> int:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from .._problems.goals.judge import Judge
+from .._problems.goals.goal import Goal
 from .._values.arrays import Array
 from .._values.coordinates import Variables
 from .._values.errors import ProblemError
@@ -79,11 +79,11 @@ def _reasons(rows: dict[str, list[str]]) -> str:
     return "; ".join(parts)
 
 
-def adopt(rows: Iterable[Earlier], space: Space, judge: Judge | None, *, repeats: bool) -> Adoption:
+def adopt(rows: Iterable[Earlier], space: Space, goal: Goal, *, repeats: bool) -> Adoption:
     """The rows that a run in this space can use. Without `repeats`, each point counts once."""
     adoption = Adoption([], {}, {})
     keys = set[bytes]()
-    variables = Variables.numbered(space.lower.size) if judge is None else judge.variables
+    variables = goal.names(space.lower.size).variables
     for row in rows:
         try:
             if isinstance(row.outputs, str):
@@ -91,7 +91,7 @@ def adopt(rows: Iterable[Earlier], space: Space, judge: Judge | None, *, repeats
             x = _placed(_located(row, variables), space, list(variables.kinds))
             if x.tobytes() in keys and not repeats:
                 raise ProblemError("the point is that of an earlier row")
-            outputs = _judged(x, row.outputs, judge)
+            outputs = goal.adopt(x, row.outputs)
             key = unused_key(x, keys.__contains__)
         except ProblemError as flaw:
             adoption.refusals.setdefault(str(flaw), []).append(row.place)
@@ -142,20 +142,3 @@ def _placed(x: Array, space: Space, names: list[str]) -> Array:
     for i in np.flatnonzero(np.abs(rounded - x) > slack):
         raise ProblemError(f"{names[i]} is off its grid")
     return np.asarray(np.where(np.abs(allowed - x) <= slack, allowed, rounded) + 0.0)
-
-
-def _single(outputs: Outputs) -> Outputs:
-    if outputs.objectives is not None:
-        raise ProblemError("there are several objectives")
-    return outputs._replace(raw=None)
-
-
-def _judged(x: Array, outputs: Outputs, judge: Judge | None) -> Outputs:
-    if judge is None:
-        return _single(outputs)
-    if outputs.raw is None and outputs.failure is not None:
-        return outputs
-    for name in judge.goal.needs:
-        if outputs.raw is None or name not in outputs.raw:
-            raise ProblemError(f"the output {name!r} is missing")
-    return judge(x, outputs._replace(raw=outputs.raw or {}))

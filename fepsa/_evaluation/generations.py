@@ -58,7 +58,7 @@ class Generations(Sequence[Generation]):
         self._patterns: list[Array | None] = []
         self._length = 0
 
-    def _append(self, record: Generation) -> None:
+    def append(self, record: Generation) -> None:
         points = (record.best_feasible, record.best_infeasible, *record.locally_optimal, None, None)
         self._numbers.extend(-1 if index is None else index for index in points[:4])
         self._numbers.extend(
@@ -67,7 +67,7 @@ class Generations(Sequence[Generation]):
         self._patterns.append(record.directions)
         self._length += 1
 
-    def _rescale(self, factors: Array) -> None:
+    def rescale(self, factors: Array) -> None:
         """Express the patterns in new scaled coordinates. Snapshots keep the old list."""
         distinct = {id(one): one for one in self._patterns if one is not None}
         scaled = {key: read_only(one * factors) for key, one in distinct.items()}

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from .._values.arrays import Array
@@ -10,6 +10,7 @@ from .._values.keys import point_of
 from .._values.outputs import Outputs
 from .._values.point import Point, rank
 from .history import History
+from .table import Aggregate, Table
 from .tolerances import Tolerances
 
 
@@ -27,10 +28,9 @@ class Request(NamedTuple):
 class Ledger:
     """Results wait here, and enter the history in the order of asking and not of telling."""
 
-    def __init__(
-        self, history: History, aggregate: Callable[[Array], Array], tolerances: Tolerances
-    ) -> None:
-        self.history = history
+    def __init__(self, table: Table, aggregate: Aggregate, tolerances: Tolerances) -> None:
+        self.table = table
+        self.history = History(table)
         self.aggregate = aggregate
         self.tolerances = tolerances
         self.asked = 0
@@ -48,8 +48,7 @@ class Ledger:
         return self._untold > 0
 
     def knows(self, key: bytes) -> bool:
-        history = self.history
-        return history._rounded.get(key, key) in self._told or history._row_of(key) is not None
+        return self.table.told_for.get(key, key) in self._told or self.table.row_of(key) is not None
 
     def untold(self) -> list[bytes]:
         return [key for key in self.pending if key not in self._told]
@@ -61,12 +60,12 @@ class Ledger:
         new: dict[bytes, Request] = {}
         known = []
         for request in requests:
-            row = self.history._row_of(request.key)
+            row = self.table.row_of(request.key)
             if row is not None:
                 known.append(row)
                 continue
-            if self.history._has_twins:
-                request = request._replace(key=self.history._twin(point_of(request.key)).tobytes())
+            if self.table.has_twins:
+                request = request._replace(key=self.table.twin(point_of(request.key)).tobytes())
             if repeat_pending or request.key not in self.pending:
                 new.setdefault(request.key, request)
         return list(new.values()), known
@@ -81,7 +80,7 @@ class Ledger:
         """Refuse outputs with another number of constraints."""
         if outputs.failure is None:
             self.tolerances.check_count(outputs.c.size + outputs.c_eq.size)
-        self.history._admit(outputs)
+        self.table.check_widths(outputs)
 
     def note_told(self, key: bytes, outputs: Outputs) -> None:
         self.check(outputs)
@@ -93,7 +92,7 @@ class Ledger:
 
     def note_rounded(self, asked: bytes, told: bytes) -> None:
         """Let the evaluation `told`, which may be known already, answer for a pending one."""
-        self.history._rounded[asked] = told
+        self.table.told_for[asked] = told
         if self.knows(told) or told in self.pending:
             del self.pending[asked]
             self._untold -= 1
@@ -104,13 +103,13 @@ class Ledger:
     def commit(self) -> list[Point]:
         """Move what was told into the history, and return it."""
         told = self._told
-        history = self.history
+        table = self.table
         if not told:
             return []
-        if len(history) == self._committed:
+        if len(table) == self._committed:
             keys = [key for key in told if key not in self.pending]
             keys += [key for key in self.pending if key in told]
-            points = history._extend(
+            points = table.extend(
                 keys,
                 [told[key] for key in keys],
                 [self.pending.get(key, "told") for key in keys],
@@ -118,22 +117,21 @@ class Ledger:
                 self.tolerances.values,
             )
         else:  # Ctrl-C struck the last commit after it had added its rows
-            points = history._points(self._committed, len(history))
+            points = table.points(self._committed, len(table))
         self.best = self._best_of(points if self.best is None else [self.best, *points])
         pending = {key: origin for key, origin in self.pending.items() if key not in told}
         self.pending = pending
         self._told = {}
-        self._committed = len(history)
+        self._committed = len(table)
         return points
 
     def rejudge(self) -> None:
         """Apply tolerances that have changed to all that is known."""
-        history = self.history
-        history._rejudge(self.aggregate, self.tolerances.values)
-        self.best = self._best_of(history)
+        self.table.rejudge(self.aggregate, self.tolerances.values)
+        self.best = self._best_of(self.history)
 
     def _best_of(self, points: Iterable[Point]) -> Point | None:
-        is_outside = self.history._is_outside
+        is_outside = self.table.is_outside
         inside = (point for point in points if point.h < math.inf or not is_outside(point.x))
         return min(inside, key=rank, default=None)
 
@@ -142,6 +140,7 @@ class Ledger:
         if not self._told:
             return self
         preview = copy.copy(self)
-        preview.history = copy.deepcopy(self.history)
+        preview.table = copy.deepcopy(self.table)
+        preview.history = History(preview.table)
         preview.commit()
         return preview

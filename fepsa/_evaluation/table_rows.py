@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._problems.goals.judge import Judge
+from .._problems.goals.goal import Goal
 from .._problems.named.problem import read_output
 from .._values.arrays import Array
 from .._values.coordinates import Variables, suggestion
@@ -30,11 +30,11 @@ _VECTORS = ("c", "c_eq")
 class TableRows:
     """Matches a sheet's columns with a problem's names. `ProblemError` says which is missing."""
 
-    def __init__(self, sheet: Sheet, variables: Variables, judge: Judge | None) -> None:
+    def __init__(self, sheet: Sheet, variables: Variables, goal: Goal) -> None:
         sheet = _with_entries(sheet, variables)
         self._sheet = sheet
         self._kinds = variables.kinds
-        self._judge = judge
+        self._has_named_outputs = goal.identity is not None
         self._labels = {
             name: found for name in self._kinds if (found := _labels(self._kinds[name]))
         }
@@ -44,8 +44,8 @@ class TableRows:
         self._vectors = {
             name: _numbered(name, labels) if variables.is_numbered else [] for name in _VECTORS
         }
-        self._needs = ["f", *_VECTORS] if judge is None else judge.goal.needs
-        self._has_vectors = judge is None or not judge.legend.shows_outputs
+        self._needs = list(goal.needs) if self._has_named_outputs else ["f", *_VECTORS]
+        self._has_vectors = not goal.shows_outputs
         if self._has_vectors:
             self._needs = [one for name in self._needs for one in self._vectors.get(name, [name])]
         self._own = _own_columns(labels)
@@ -144,7 +144,7 @@ class TableRows:
                 raise ProblemError(f"{name} is not one number")
             for name, parts in self._vectors.items():
                 raw[name] = np.array([raw.pop(part) for part in parts], dtype=float)
-        if self._judge is None:
+        if not self._has_named_outputs:
             values = raw["f"], raw["c"], raw["c_eq"]
             return Outputs.checked(*values) if reason is None else Outputs(*values, reason)
         # A row that failed by the formulas of another goal may have all that this one needs.

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._evaluation.history import History
+from .._evaluation.history import History, table_of
 from .._values.arrays import Array
 
 if TYPE_CHECKING:
@@ -59,10 +59,10 @@ def frame_objective(ax: "Axes", shown: Array, others: Array) -> None:
 
 
 def axis_name(history: History, column: int) -> str:
-    return history._legend.variables.axis(column) if history._legend else f"x[{column}]"
+    return table_of(history).names.variables.axis(column)
 
 
 def objective_of(history: History) -> tuple[str, float]:
     """The user's name for the objective, and the sign that turns f into it."""
-    legend = history._legend
-    return (legend.objectives[0], legend.signs[0]) if legend else ("f", 1.0)
+    names = table_of(history).names
+    return names.objectives[0], names.signs[0]

@@ -7,11 +7,13 @@ import numpy as np
 from .._analysis.subject import read_subject
 from .._evaluation.evaluator import Job, read_catch
 from .._evaluation.history import History
+from .._evaluation.table import Table
 from .._problems.problem import Problem
 from .._solver.results.result import Result
 from .._values.arrays import Array
 from .._values.bounds import BoundsLike, read_bounds
 from .._values.errors import ProblemError
+from .._values.names import Names
 from .._values.options import check_instance, check_integer
 from . import canvas
 from .incumbents import best_rows, succeeded
@@ -137,14 +139,15 @@ def _draw_problem(ax: "Axes", job: Job, result: Result, ticks: Array) -> None:
     grid[:, space.free] = np.column_stack([a.ravel(), b.ravel()])
     distinct, where = np.unique(space.project(grid), axis=0, return_inverse=True)
     rows = where.reshape(a.shape)
-    survey = History(result.x.size)
-    survey._extend(
+    table = Table(Names.plain(result.x.size))
+    table.extend(
         [x.tobytes() for x in distinct],
         job(distinct),
         ["survey"] * len(distinct),
         lambda violations: violations.max(axis=1),
         0.0,  # the survey's own feasibility is not used
     )
+    survey = History(table)
 
     failed = ~succeeded(survey)[rows]
     if failed.any():

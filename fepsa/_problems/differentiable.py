@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._values.arrays import Array, describe, real_array
-from .._values.errors import ComponentError, ProblemError
+from .._values.errors import ProblemError, broken_rule
 from .._values.point import violations
 from .problem import Problem, outputs_at
 
@@ -54,7 +54,7 @@ class DifferentiableProblem(Problem):
         c_eq = outputs.c_eq
         slopes = violation_slopes(aggregator, violations(c, c_eq))
         if slopes is None:
-            raise ComponentError._of(aggregator, "has no derivative, so h has no known gradient")
+            raise broken_rule(aggregator, "has no derivative, so h has no known gradient")
         rows = self._gradient_rows(point, c.size, c_eq.size)[1:]
         values = np.concatenate([c, c_eq])
         counts = (slopes != 0) & np.concatenate([c >= 0, np.full(c_eq.size, True)])
@@ -89,7 +89,7 @@ def violation_slopes(aggregator: Aggregator, excess: Array) -> Array | None:
         return None
     slopes = real_array(returned, f"{type(aggregator).__name__}.derivative")
     if slopes.shape != (1, excess.size):
-        raise ComponentError._of(
+        raise broken_rule(
             aggregator, f"must return shape (1, {excess.size}) from derivative, got {slopes.shape}"
         )
     return np.asarray(slopes[0])

@@ -7,14 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._values.arrays import Array, describe, real_array
-from .._values.coordinates import name_of
+from .._values.coordinates import Variables, name_of
 from .._values.digits import rounding_error
 from .._values.errors import ProblemError
 from .._values.grid import ON_GRID
 from .._values.outputs import Outputs
 from .._values.space import Space
 from .._values.variables import label_of
-from .goals.formulas import Formulas
 from .problem import Problem, check_is_problem
 
 StartLike: TypeAlias = ArrayLike | Mapping[str, Any] | Iterable[Mapping[str, Any]]
@@ -25,35 +24,34 @@ _PAST_A_BOUND = 0.005
 
 
 class Posed:
-    """A plain function has no judge, and is its own simulation.
+    """A simulation from variables to outputs, and a goal from outputs to f, c and c_eq.
+
+    A plain function is its own simulation, and has the trivial goal.
 
     Attributes:
         given: The user's problem.
         problem: The same, in named form if it has several objectives.
         simulation: What is evaluated.
         limits: Those on the variables alone, if there are any.
+        has_names: Whether the user knows the variables by name, and not as a vector.
     """
 
     def __init__(self, problem: Problem, x0: StartLike | None) -> None:
         check_is_problem(problem)
-        self.given = problem
         posing = problem._as_posed(x0)
-        self._posing = posing
+        self.given = problem
         self.problem = posing.problem
         self.simulation = posing.simulation
-        self.judge = posing.judge
+        self.goal = posing.goal
         self.limits = posing.limits
-        self.objectives = len(self.judge.goal.objectives) if self.judge else 1
+        self.objectives = len(posing.goal.objectives)
+        self.has_names = posing.variables is not None and not posing.variables.is_numbered
+        self._declared = posing.variables
+        self._read_told = posing.read_told
 
-    @property
-    def formulas(self) -> Formulas | None:
-        """What components get as `view.formulas`."""
-        return self.judge.formulas if self.judge else self._posing.formulas
-
-    @property
-    def has_names(self) -> bool:
-        """Whether the user knows the variables by name, and not as a vector."""
-        return self.judge is not None and not self.judge.variables.is_numbered
+    def variables(self, n: int) -> Variables:
+        """Those that the problem declares, or else n numbered ones."""
+        return self.goal.names(n).variables
 
     def read_start(self, x0: Any) -> Any:
         """A vector or rows of them, as `prepare` takes it."""
@@ -62,19 +60,18 @@ class Posed:
             and bool(x0)
             and all(isinstance(one, Mapping) for one in x0)
         )
-        if self.judge is None or not (self.has_names or is_named):
-            if is_named:
-                raise ProblemError(
-                    "x0 is a dict, but only a SimulationProblem's variables have names"
-                )
+        variables = self._declared
+        if variables is None and is_named:
+            raise ProblemError("x0 is a dict, but only a SimulationProblem's variables have names")
+        if variables is None or not (self.has_names or is_named):
             return x0
         if x0 is not None and not is_named:
             raise ProblemError(
-                f"expected x0 as a dict with values for {', '.join(self.judge.variables.kinds)} "
+                f"expected x0 as a dict with values for {', '.join(variables.kinds)} "
                 f"(such as result.variables), got {describe(x0)}"
             )
         starts = [x0 or {}] if x0 is None or isinstance(x0, Mapping) else x0
-        return np.array([self.judge.variables.encode(one, "x0", fill=True) for one in starts])
+        return np.array([variables.encode(one, "x0", fill=True) for one in starts])
 
     def read_point(self, x: Any, space: Space, candidates: Array) -> tuple[Array, Array | None]:
         """A point that is told, and the one of these candidates that it came from, if any."""
@@ -89,7 +86,7 @@ class Posed:
         if source is None:
             return point, None
         # A logarithm may come back with another last digit.
-        is_same = self.judge is not None and np.allclose(source, point, 1e-15, 1e-15)
+        is_same = self._declared is not None and np.allclose(source, point, 1e-15, 1e-15)
         return source if is_same else point, source
 
     def _source_of(self, x: Any, space: Space, candidates: Array) -> Array | None:
@@ -104,12 +101,12 @@ class Posed:
         return self._rounded_to(x, candidates[near], np.inf)
 
     def _rounded_to(self, x: Any, candidates: Array, most: float) -> Array | None:
-        is_named = self.judge is not None and isinstance(x, Mapping)
+        is_named = self._declared is not None and isinstance(x, Mapping)
         given = {name_of(name): x[name] for name in x} if is_named else {"": x}
         source = None
         least = np.inf
         for one in candidates:
-            theirs = self.judge.variables.decode(one) if self.judge and is_named else {"": one}
+            theirs = self.variables(one.size).decode(one) if is_named else {"": one}
             reals = [name for name, value in theirs.items() if _is_real(value)]
             if not given.keys() <= theirs.keys() or not all(
                 _is_same(given.get(name), theirs[name]) for name in theirs.keys() - reals
@@ -129,10 +126,10 @@ class Posed:
         return source
 
     def _encoded(self, x: Any, space: Space) -> Array:
-        if self.judge is not None and (self.has_names or isinstance(x, Mapping)):
+        if self._declared is not None and (self.has_names or isinstance(x, Mapping)):
             if not isinstance(x, Mapping):
                 raise ProblemError(f"expected the variables in a dict, got {describe(x)}")
-            return space.project(self.judge.variables.encode(x, "the point that was told"))
+            return space.project(self._declared.encode(x, "the point that was told"))
         point = np.atleast_1d(real_array(x, "x"))
         n = space.lower.size
         if point.shape not in ((n,), (1, n)):
@@ -149,11 +146,11 @@ class Posed:
         return allowed
 
     def read_outputs(self, returned: object) -> Outputs:
-        return returned if isinstance(returned, Outputs) else self._posing.read_told(returned)
+        return returned if isinstance(returned, Outputs) else self._read_told(returned)
 
     def as_asked(self, xs: Array) -> Any:
         """Points as the user knows them."""
-        return list(map(self.judge.variables.decode, xs)) if self.judge and self.has_names else xs
+        return list(map(self.variables(xs.shape[1]).decode, xs)) if self.has_names else xs
 
 
 def _is_real(value: object) -> bool:

@@ -8,22 +8,22 @@ from numpy.typing import ArrayLike
 
 from .._values.arrays import Array
 from .._values.bounds import BoundsLike
+from .._values.coordinates import Variables
 from .._values.options import check_instance
 from .._values.outputs import Outputs, Returned, read_batch, read_outputs
-from .goals.formulas import Formulas
-from .goals.judge import Judge
+from .goals.goal import Goal
 from .goals.known import KnownLimits
 
 
 class Posing(NamedTuple):
-    """What a problem says of itself to `Posed`. `formulas` are for one that has no judge."""
+    """What a problem says of itself to `Posed`."""
 
     problem: "Problem"
     simulation: "Problem"
+    goal: Goal
     read_told: Callable[[object], Outputs] = read_outputs
-    judge: Judge | None = None
+    variables: Variables | None = None
     limits: KnownLimits | None = None
-    formulas: Formulas | None = None
 
 
 class Problem(ABC):
@@ -56,7 +56,7 @@ class Problem(ABC):
 
     def _as_posed(self, x0: Any) -> Posing:
         """The start may be all that tells how many variables there are."""
-        return Posing(self, self)
+        return Posing(self, self, Goal())
 
     def _journal_name(self) -> tuple[str, int | None]:
         """Its name, and how many constraints it was given, where that can be seen."""

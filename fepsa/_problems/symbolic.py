@@ -18,6 +18,7 @@ from .expressions import Compiled, has_branches, jumps, probes_around
 from .formulas.closed_forms import written_out
 from .goals.formulas import Formulas
 from .goals.from_sympy import in_pieces
+from .goals.goal import Goal
 from .goals.residuals import residuals_in
 from .journal_names import digest
 from .problem import Posing
@@ -118,7 +119,7 @@ class SymbolicProblem(DifferentiableProblem):
 
     def _as_posed(self, x0: Any) -> Posing:
         is_as_written = type(self).evaluate is SymbolicProblem.evaluate  # a subclass may add to it
-        return Posing(self, self, formulas=self._in_pieces if is_as_written else None)
+        return Posing(self, self, Goal(self._in_pieces if is_as_written else None))
 
     def _journal_name(self) -> tuple[str, int]:
         formulas = self.variables, self.objective, self.inequalities, self.equalities

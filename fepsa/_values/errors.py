@@ -18,12 +18,12 @@ class ComponentError(FepsaError, ValueError):
 
     __module__ = "fepsa"
 
-    @classmethod
-    def _of(cls, component: object, complaint: str) -> "ComponentError":
-        return cls(f"{type(component).__name__} {complaint}")
-
 
 class JournalError(FepsaError):
     """A journal was refused, or could not be read or written. The message says why."""
 
     __module__ = "fepsa"
+
+
+def broken_rule(component: object, complaint: str) -> ComponentError:
+    return ComponentError(f"{type(component).__name__} {complaint}")

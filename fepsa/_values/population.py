@@ -15,14 +15,6 @@ class Population:
     feasible: tuple[Point, ...] = ()
     infeasible: tuple[Point, ...] = ()
 
-    @classmethod
-    def _of(cls, points: Iterable[Point], key: Callable[[Point], Any] = rank) -> "Population":
-        ordered = sorted(points, key=key)  # stable, so a tie keeps the incumbent
-        return cls(
-            tuple(point for point in ordered if point.feasible),
-            tuple(point for point in ordered if not point.feasible),
-        )
-
     @property
     def members(self) -> tuple[Point, ...]:
         """X, then Y."""
@@ -42,6 +34,14 @@ class Population:
     def incumbents(self) -> tuple[Point, ...]:
         """Those of x* and y* that exist."""
         return self.feasible[:1] + self.infeasible[:1]
+
+
+def population_of(points: Iterable[Point], key: Callable[[Point], Any] = rank) -> Population:
+    ordered = sorted(points, key=key)  # stable, so a tie keeps the incumbent
+    return Population(
+        tuple(point for point in ordered if point.feasible),
+        tuple(point for point in ordered if not point.feasible),
+    )
 
 
 def has_better_incumbent(new: Population, old: Population, key: Callable[[Point], Any]) -> bool:

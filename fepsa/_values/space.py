@@ -43,40 +43,6 @@ class Space:
     free: Indices
     _grid: Grid
 
-    @classmethod
-    def _around(
-        cls, x0: Array, lower: Array, upper: Array, grid: Grid, scale: ScaleLike
-    ) -> "Space":
-        if is_automatic(scale):
-            scales = _rounded(_first_guess(x0, lower, upper), grid)
-        else:
-            scales = real_array(scale, "scale")
-            if scales.shape not in ((), x0.shape) or not np.all(np.isfinite(scales) & (scales > 0)):
-                raise ProblemError(f"expected 1 or {x0.size} positive scales, got {scale!r}")
-        free = np.flatnonzero(lower < upper)
-        return cls(
-            read_only(lower),
-            read_only(upper),
-            np.broadcast_to(scales, x0.shape),
-            read_only(free),
-            grid,
-        )
-
-    def _rescaled(self, scales: Array) -> "Space":
-        """With about these scales for the free variables."""
-        every = self.scale.copy()
-        with np.errstate(over="ignore"):
-            every[self.free] = np.minimum(scales, (self.upper - self.lower)[self.free])
-        return attrs.evolve(self, scale=read_only(_rounded(every, self._grid)))
-
-    def _pinned(self, columns: Indices, x: Array) -> "Space":
-        """With these variables fixed at their values in x."""
-        lower = self.lower.copy()
-        upper = self.upper.copy()
-        lower[columns] = upper[columns] = x[columns]
-        free = read_only(np.flatnonzero(lower < upper))
-        return attrs.evolve(self, lower=read_only(lower), upper=read_only(upper), free=free)
-
     @property
     def granularity(self) -> Array:
         """The grid step of each variable, and 0 for a real one."""
@@ -106,6 +72,38 @@ class Space:
         return self._grid.round(moved) + 0.0
 
 
+def space_around(x0: Array, lower: Array, upper: Array, grid: Grid, scale: ScaleLike) -> Space:
+    """With the scales that were given, or else a first guess of them."""
+    if is_automatic(scale):
+        scales = _rounded(_first_guess(x0, lower, upper), grid.columns, grid.steps)
+    else:
+        scales = real_array(scale, "scale")
+        if scales.shape not in ((), x0.shape) or not np.all(np.isfinite(scales) & (scales > 0)):
+            raise ProblemError(f"expected 1 or {x0.size} positive scales, got {scale!r}")
+    free = read_only(np.flatnonzero(lower < upper))
+    return Space(read_only(lower), read_only(upper), np.broadcast_to(scales, x0.shape), free, grid)
+
+
+def rescaled(space: Space, scales: Array) -> Space:
+    """With about these scales for the free variables."""
+    every = space.scale.copy()
+    with np.errstate(over="ignore"):
+        every[space.free] = np.minimum(scales, (space.upper - space.lower)[space.free])
+    stepped = np.flatnonzero(space.granularity)
+    return attrs.evolve(
+        space, scale=read_only(_rounded(every, stepped, space.granularity[stepped]))
+    )
+
+
+def pinned(space: Space, columns: Indices, x: Array) -> Space:
+    """With these variables fixed at their values in x."""
+    lower = space.lower.copy()
+    upper = space.upper.copy()
+    lower[columns] = upper[columns] = x[columns]
+    free = read_only(np.flatnonzero(lower < upper))
+    return attrs.evolve(space, lower=read_only(lower), upper=read_only(upper), free=free)
+
+
 def is_automatic(scale: ScaleLike) -> bool:
     return isinstance(scale, str) and scale == "auto"
 
@@ -128,9 +126,9 @@ def _first_guess(x0: Array, lower: Array, upper: Array) -> Array:
     )
 
 
-def _rounded(scales: Array, grid: Grid) -> Array:
+def _rounded(scales: Array, stepped: Indices, steps: Array) -> Array:
     """Powers of two, so that scaling loses no digits, and a few steps of a grid at least."""
-    scales[grid.columns] = np.maximum(scales[grid.columns], 4 * grid.steps)
+    scales[stepped] = np.maximum(scales[stepped], 4 * steps)
     return np.asarray(np.exp2(np.clip(np.round(np.log2(scales)), -900, 900)))
 
 

@@ -6,7 +6,7 @@ import time
 import pytest
 
 import fepsa
-from fepsa._evaluation.history import History
+from fepsa._evaluation.table import Table
 
 from .support import POLL, X0, in_disc, problem_of
 
@@ -47,15 +47,15 @@ def test_any_other_exception_carries_every_finished_evaluation(kind):
 
 
 def test_ctrl_c_inside_the_bookkeeping_doubles_no_row(monkeypatch):
-    extend = History._extend
+    extend = Table.extend
 
-    def extend_then_interrupt(history, *arguments):
-        added = extend(history, *arguments)
-        if len(history) == 5:
+    def extend_then_interrupt(table, *arguments):
+        added = extend(table, *arguments)
+        if len(table) == 5:
             raise KeyboardInterrupt
         return added
 
-    monkeypatch.setattr(History, "_extend", extend_then_interrupt)
+    monkeypatch.setattr(Table, "extend", extend_then_interrupt)
     with pytest.raises(KeyboardInterrupt) as caught:
         POLL.solve(problem_of(lambda x: x[0]), [0, 0])
     result = fepsa.partial_result(caught.value)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import null_space
 
+from ..._problems.goals.goal import FormulaGoal
 from ..._problems.named.losses import SumOfLosses
 from ..._problems.posed import Posed
 from ..._values.arrays import Array, Mask
@@ -38,7 +39,9 @@ class Spread(NamedTuple):
 
 def squares_of(posed: Posed) -> Squares | None:
     """The objective as a sum of squares, if it is written as one."""
-    if posed.judge and isinstance(node := posed.judge.goal.objectives[0].node, SumOfLosses):
+    if isinstance(posed.goal, FormulaGoal) and isinstance(
+        node := posed.goal.statement.objectives[0].node, SumOfLosses
+    ):
         return Squares(lambda _, outputs: outputs["residuals"], node)
     found = posed.problem._residuals()
     return found and Squares(found, SumOfLosses())

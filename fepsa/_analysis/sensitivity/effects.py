@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
-from ..._evaluation.table import table_of
+from ..._evaluation.frame import frame_of
 from ..._values.arrays import Array, Indices
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ class Sensitivity:
 
         It needs the `pandas` extra. `pandas.Series(effects.prices)` has the prices.
         """
-        table = table_of(dict(zip(self.variables, self.jacobian.T, strict=True)), {}, {})
+        table = frame_of(dict(zip(self.variables, self.jacobian.T, strict=True)), {}, {})
         return table.set_axis(list(self.outputs)).rename_axis("output")
 
     def __repr__(self) -> str:

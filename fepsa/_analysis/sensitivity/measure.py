@@ -70,7 +70,9 @@ def sensitivity(
         site = check.site(posed, point, sampler)
         study = check.study(site, point)
         squares = squares_of(posed)
-        if site.symbolic and posed.judge:  # its formulas say nothing of the simulation's outputs
+        if (
+            site.symbolic and posed.goal.identity
+        ):  # its formulas say nothing of the simulation's outputs
             site = check.site(posed, point, sampler, formulas=False)
         return _Reader(study, site, squares, difference_step).effects()
 
@@ -81,15 +83,12 @@ class _Reader:
         self._squares = squares
         self._warnings = list[str]()
         self._site = site = site.with_readings(squares.residuals) if squares else site
-        judge = site.posed.judge
         n = site.x.size
-        numbers = judge.variables.numbers(site.x) if judge else np.array([site.x, np.ones(n)])
+        variables = site.posed.variables(n)
+        numbers = variables.numbers(site.x)
         self._values = numbers[0]
         self._rates = numbers[1]
-        has_names = judge is not None and site.posed.has_names
-        self._names = (
-            list(judge.variables.kinds) if judge and has_names else [*map(site.axis, range(n))]
-        )
+        self._names = list(variables.kinds) if site.posed.has_names else [*map(site.axis, range(n))]
         self._is_confined = np.zeros(site.moving.size, bool)
         self._slopes, self._errors, self._noise = self._measured(step)
 
@@ -138,8 +137,7 @@ class _Reader:
         )
 
     def _needs(self) -> list[str]:
-        judge = self._site.posed.judge
-        return judge.goal.needs if judge else []
+        return list(self._site.posed.goal.needs)
 
     def _is_fine(self, slopes: Array, errors: Array, spread: Array) -> Mask:
         """Whether an error is small beside the output's variation, as it is not at a kink."""
@@ -176,11 +174,11 @@ class _Reader:
         """Each output's name, its row among the readings, and the sign that the user gives it."""
         site = self._site
         row = self._site.values.size
-        judge = site.posed.judge
-        if judge is None:
+        goal = site.posed.goal
+        if goal.identity is None:
             yield from ((site.name(k), k, 1.0) for k in range(row))
             return
-        yield (objective := judge.legend.objectives[0]), 0, judge.goal.signs[0]
+        yield (objective := goal.objectives[0]), 0, goal.signs[0]
         named = enumerate(site.layout.names, row)
         yield from ((name, k, 1.0) for k, name in named if name != objective)
 

@@ -22,7 +22,7 @@ class Fingerprint:
     def of(cls, posed: Posed, space: Space) -> "Fingerprint":
         name, constraints = posed.simulation._journal_name()
         lower, upper, steps = (v.tolist() for v in (space.lower, space.upper, space.granularity))
-        names = tuple(posed.judge.variables.kinds) if posed.judge else None
+        names = None if posed.goal.identity is None else tuple(posed.variables(len(lower)).kinds)
         return cls(tuple(lower), tuple(upper), tuple(steps), constraints, name, names)
 
     def difference_from(self, stored: "Fingerprint") -> str | None:

@@ -7,8 +7,9 @@ import numpy as np
 
 from ..._values.coordinates import Variables
 from ..._values.errors import JournalError
-from ..._values.legend import Legend
+from ..._values.names import Names
 from ..history import History
+from ..table import Table
 from .file import read_contents
 
 
@@ -32,20 +33,20 @@ def load_history(path: str | os.PathLike[str]) -> History:
         raise JournalError(f"{path} is empty: no run has begun a journal in it")
     entries = contents.entries
     goal = contents.goal
-    legend = None
-    if goal is not None and (names := header.problem.variables) is not None:
-        variables = Variables.called(names)
-        legend = Legend(variables, goal.objectives, goal.signs, goal.shows_outputs)
-    history = History(len(header.problem.lower), legend)
-    if legend is None:  # the ranges of named variables may have changed since the header
-        history._bounds = np.array(header.problem.lower), np.array(header.problem.upper)
-    history._labels = [entry.labels for entry in entries if entry.labels is not None]
+    problem = header.problem
+    if goal is None or problem.variables is None:
+        bounds = np.array(problem.lower), np.array(problem.upper)
+        table = Table(Names.plain(len(problem.lower)), bounds)
+    else:  # the ranges of named variables may have changed since the header
+        variables = Variables.called(problem.variables)
+        table = Table(Names(variables, goal.objectives, goal.signs, goal.shows_outputs))
+        table.labels = [entry.labels for entry in entries if entry.labels is not None]
     if entries:
-        history._extend(
+        table.extend(
             [entry.key for entry in entries],
             [entry.outputs for entry in entries],
             [entry.origin for entry in entries],
             lambda violations: np.einsum("ij,ij->i", violations, violations),
             contents.tolerances,
         )
-    return history
+    return History(table)

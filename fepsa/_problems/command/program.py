@@ -14,7 +14,7 @@ from ..._values.code_pages import encoding_of
 from ..._values.coordinates import Variables, name_of, suggestion
 from ..._values.errors import ProblemError
 from ..._values.outputs import Failure
-from ..goals.judge import missing_output
+from ..goals.goal import missing_output
 from ..journal_names import digest
 from .files import PathLike
 from .launcher import Launcher

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from ..._values.arrays import Array, Indices, Mask
 from ..._values.coordinates import Variables
-from .goal import Goal, evaluated, without_slopes
 from .jets import Jet, joined
+from .stated import Statement, evaluated, without_slopes
 
 _NEAR = 1.0
 """In the coordinates of an expansion, which for a search are radii of its trust region."""
@@ -67,7 +67,7 @@ class Formulas:
     def __init__(
         self,
         variables: Variables,
-        goal: Goal,
+        goal: Statement,
         sizes: Sequence[int],
         widths: Sequence[int],
     ) -> None:
@@ -99,7 +99,7 @@ class Formulas:
         """Which of (f, c, c_eq) depend on the variables alone."""
         return np.repeat([one.is_known for one in self._goal.functions], self._widths)
 
-    def _for_goal(self, goal: Goal) -> "Formulas":
+    def _for_goal(self, goal: Statement) -> "Formulas":
         """For a goal with the same readings and limits, and one objective."""
         limits = self._widths[len(self._goal.objectives) :]
         return Formulas(self._variables, goal, self._sizes, [1, *limits])

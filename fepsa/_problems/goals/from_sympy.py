@@ -19,7 +19,6 @@ from ..expressions import Compiled
 from ..formulas.closed_forms import BINDERS, KINKS, MOST_TERMS, written_out
 from ..formulas.operations import OPERATIONS
 from .formulas import Formulas
-from .goal import Function, Goal, Reading
 from .nodes import (
     Affine,
     Constant,
@@ -34,6 +33,7 @@ from .nodes import (
 )
 from .reductions import Reduction, Size
 from .smooth import Smooth
+from .stated import Function, Reading, Statement
 
 _Scope: TypeAlias = Mapping[Any, Array]
 """Within a sum: the value of each index in each term."""
@@ -204,7 +204,7 @@ def in_pieces(outputs: list[Any], m: int, n: int) -> Formulas | None:
     variables = Variables.numbered(n)
     compiler = Compiler(variables)
     f, *c = (Function("a formula", compiler.compile(one), is_known=True) for one in outputs)
-    goal = Goal((f,), (1.0,), tuple(c[:m]), tuple(c[m:]), readings=(), identity="")
+    goal = Statement((f,), (1.0,), tuple(c[:m]), tuple(c[m:]), readings=(), identity="")
     return Formulas(variables, goal, [], [1] * len(outputs))
 
 

@@ -1,139 +1,214 @@
-"""A goal: an objective and limits, as formulas over variables and outputs."""
+"""The goal of a problem, which turns what was simulated into f, c and c_eq."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
-from ..._values.arrays import Array, Indices, describe
-from ..._values.coordinates import Variables
+from ..._values.arrays import Array, Mask
+from ..._values.coordinates import Variables, suggestion
 from ..._values.errors import ProblemError
-from .jets import Jet
-from .nodes import Inputs, Node, real
+from ..._values.names import Names
+from ..._values.outputs import NO_VALUES, Outputs
+from ..._values.variables import Label
+from .formulas import Formulas
+from .known import KnownLimits
+from .stated import Statement, evaluated, without_slopes
 
 
-@attrs.frozen(eq=False)
-class Reading:
-    """What a formula takes from one output: all of it, or the entries at `index`.
-
-    Attributes:
-        truth: Where the output stands alone as a limit, what it must be if it is true or false.
-            It is then read as 0 where it is that, and otherwise as 1.
-        may_be_complex: Whether the models need its imaginary part, even if it has none at first.
-    """
-
-    name: str
-    index: tuple[Indices, ...] | None = None
-    may_be_empty: bool = False
-    truth: bool | None = None
-    may_be_complex: bool = False
-
-    def take(self, outputs: Mapping[str, Any]) -> Array:
-        value = outputs[self.name]
-        if isinstance(value, str):
-            raise ProblemError(
-                f"expected numbers for the output {self.name!r}, got the text {describe(value)}"
-            )
-        array = np.asarray(value)
-        if self.truth is not None and array.dtype == bool:
-            array = array != self.truth
-        array = array.astype(np.result_type(array, float), copy=False)
-        if self.index is None:
-            return array.ravel()
-        try:
-            if array.ndim == len(self.index):
-                return np.asarray(array[self.index])
-        except IndexError:
-            pass
-        furthest = ", ".join(str(axis[np.abs(axis).argmax()]) for axis in self.index)
-        raise ProblemError(
-            f"a formula reads {self.name}[{furthest}], but that output has the shape {array.shape}"
-        )
-
-
-@attrs.frozen(eq=False)
-class Function:
-    """The objective or one limit, which on an array stands for a limit on each entry.
-
-    Attributes:
-        label: As the user wrote it.
-        is_known: Whether it reads no output.
-        formula: What the node computes, if it was written in SymPy, over single numbers.
-        columns: The variables that it reads.
-        is_analytic: Whether it has no kink, step or branch.
-        bound: The size of its constant term, beside which a margin is large or small.
-        is_strict: Whether the value 0 violates it.
-        whole: The label of the limit of which it is one smooth piece.
-    """
-
-    label: str
-    node: Node
-    is_known: bool = False
-    formula: Any = None
-    columns: frozenset[int] = frozenset()
-    is_analytic: bool = False
-    bound: float = 0.0
-    is_strict: bool = False
-    whole: str | None = None
-
-    def __call__(self, inputs: Inputs) -> Jet:
-        try:
-            return real(self.node(inputs))
-        except ProblemError as flaw:
-            raise ProblemError(f"{self.label} has no value: {flaw}") from None
-
-
-@attrs.frozen(eq=False)
 class Goal:
-    """Each objective is minimised, and the user's is its sign times that. Known limits come first.
+    """The trivial goal, of a function that returns f, c and c_eq itself.
 
     Attributes:
-        identity: It differs between goals that judge differently.
-        rule: The user's `allowed`.
-        shapes: Those of the variables and the constants.
-        combined: Groups of whole arrays that some formula combines entry by entry.
+        formulas: The goal as components see it, if they can do better by knowing it.
+        objectives: The label of each objective.
+        signs: For each, the factor that turns what is minimised into the user's value.
+        needs: The names of the outputs that it reads.
+        shows_outputs: Whether the outputs are the user's own, and not just f and c again.
+        identity: It differs between goals that judge outputs differently. This one stores no
+            outputs, and has none.
     """
 
-    objectives: tuple[Function, ...]
-    signs: tuple[float, ...]
-    inequalities: tuple[Function, ...]
-    equalities: tuple[Function, ...]
-    readings: tuple[Reading, ...]
-    identity: str
-    shows_outputs: bool = True
-    rule: Callable[..., object] | None = None
-    shapes: Mapping[str, tuple[int, ...]] = attrs.Factory(dict)
-    combined: tuple[frozenset[str], ...] = ()
+    objectives: tuple[str, ...] = ("f",)
+    signs: tuple[float, ...] = (1.0,)
+    needs: Sequence[str] = ()
+    shows_outputs = False
+    identity: str | None = None
 
-    @property
-    def functions(self) -> tuple[Function, ...]:
-        return (*self.objectives, *self.inequalities, *self.equalities)
+    def __init__(self, formulas: Formulas | None = None) -> None:
+        self.formulas = formulas
 
-    @property
-    def needs(self) -> list[str]:
-        """The names of the outputs that it reads."""
-        return list(dict.fromkeys(reading.name for reading in self.readings))
+    def __call__(self, x: Array, simulated: Outputs) -> Outputs:
+        """f, c and c_eq at x, or a `ProblemError` if the outputs do not suit this goal."""
+        return simulated
 
+    def completed(self, simulated: Outputs) -> Outputs:
+        """With NaN for an output that is missing now, though it has come before."""
+        return simulated
 
-def evaluated(
-    functions: Iterable[Function],
-    variables: Variables,
-    x: Array,
-    readings: Sequence[Jet] = (),
-    dx: Array | None = None,
-    *,
-    hessians: bool = False,
-) -> list[Jet]:
-    """Each function at x. `dx` has the derivatives of x by the coordinates of the result."""
-    value, first, second = variables.numbers(x)
-    dx = np.empty((x.size, 0)) if dx is None else dx
-    is_curved = hessians and second.any()
-    curve = second[:, None, None] * dx[:, :, None] * dx[:, None, :] if is_curved else None
-    inputs = Inputs(Jet(value, first[:, None] * dx, curve), readings, hessians, variables.idle(x))
-    with np.errstate(all="ignore"):  # what overflows or has no value is NaN or infinite
-        return [function(inputs) for function in functions]
+    def adopt(self, x: Array, earlier: Outputs) -> Outputs:
+        """The same as a call, for the outputs of a table or of a run with another goal."""
+        if earlier.objectives is not None:
+            raise ProblemError("there are several objectives")
+        return earlier._replace(raw=None)
+
+    def names(self, n: int) -> Names:
+        """What a history shows, if x has n entries and the goal does not know better."""
+        return Names.plain(n)
+
+    def labels(self, x: Array) -> dict[str, Label] | None:
+        """The variables by name for a journal; None if it holds the vector alone."""
+        return None
 
 
-def without_slopes(values: Array) -> Jet:
-    return Jet(values, np.empty((values.size, 0)))
+class FormulaGoal(Goal):
+    """Works out a statement's formulas. The first success fixes the lengths of the arrays.
+
+    Outputs of the wrong form fail their evaluation if it `forgives`, and so does a word in place
+    of a number that has come before.
+    """
+
+    def __init__(
+        self, variables: Variables, statement: Statement, *, forgives: bool = False
+    ) -> None:
+        super().__init__()
+        self.variables = variables
+        self.statement = statement
+        self.objectives = tuple(one.label for one in statement.objectives)
+        self.signs = statement.signs
+        self.needs = statement.needs
+        self.shows_outputs = statement.shows_outputs
+        self.identity = statement.identity
+        self._forgives = forgives
+        self._limits = KnownLimits(variables, statement)
+        self._names = Names(variables, self.objectives, self.signs, self.shows_outputs)
+
+    def names(self, n: int) -> Names:
+        return self._names
+
+    def labels(self, x: Array) -> dict[str, Label]:
+        return self.variables.labels(x)
+
+    def adopt(self, x: Array, earlier: Outputs) -> Outputs:
+        if earlier.raw is None and earlier.failure is not None:
+            return earlier
+        for name in self.needs:
+            if earlier.raw is None or name not in earlier.raw:
+                raise ProblemError(f"the output {name!r} is missing")
+        return self(x, earlier._replace(raw=earlier.raw or {}))
+
+    def __call__(self, x: Array, simulated: Outputs) -> Outputs:
+        raw = simulated.raw
+        if raw is None:
+            return simulated
+        for name in (name for name in self.needs if name not in raw):
+            raise missing_output(name, [*raw, *self.statement.shapes])
+        try:
+            return self._judged(x, raw)
+        except ProblemError as flaw:
+            has_text = any(isinstance(raw[name], str) for name in self.needs)
+            if self._forgives or (has_text and self.formulas is not None):
+                return Outputs(math.nan, failure=str(flaw), raw=raw)
+            raise
+
+    def _judged(self, x: Array, raw: Mapping[str, Any]) -> Outputs:
+        taken = [reading.take(raw) for reading in self.statement.readings]
+        flaw = self._first_flaw(taken, np.isnan)
+        if flaw:
+            return Outputs(math.nan, failure=flaw, raw=raw)
+        self._check_sizes(taken)
+        jets = evaluated(
+            self.statement.functions, self.variables, x, list(map(without_slopes, taken))
+        )
+        values = [jet.value for jet in jets]
+        k = len(self.statement.objectives)
+        for objective, value in zip(self.statement.objectives, values, strict=False):
+            if value.size != 1:
+                raise ProblemError(
+                    f"the objective {objective.label} has {value.size} values; make one of them "
+                    "with fepsa.largest, smallest, total or mean, or with a sympy.Sum"
+                )
+        for function, value in zip(self.statement.functions, values, strict=True):
+            if not np.isfinite(value).all():
+                flaw = self._first_flaw(taken, np.isinf)
+                flaw = flaw or f"the formula {function.label} has no finite value"
+                return Outputs(math.nan, failure=flaw, raw=raw)
+        if self._limits:
+            flaw = self._limits.forbidding(x)
+            if flaw:
+                return Outputs(math.nan, failure=f"{flaw} is violated", raw=raw)
+            exact = self._limits.values(x)
+            values = [
+                exact.get(*pair) for pair in zip(self.statement.functions, values, strict=True)
+            ]
+        split = k + len(self.statement.inequalities)
+        c, c_eq = (np.concatenate([NO_VALUES, *part]) for part in (values[k:split], values[split:]))
+        if self.formulas is None:
+            self._check_shapes(raw)
+            self._bind(taken, [value.size for value in values])
+        several = np.concatenate(values[:k]) if k > 1 else None
+        return Outputs(float(values[0][0]), c, c_eq, raw=raw, objectives=several)
+
+    def completed(self, simulated: Outputs) -> Outputs:
+        if self.formulas is None or (raw := simulated.raw) is None:
+            return simulated
+        missing = {name: math.nan for name in self.needs if name not in raw}
+        return simulated._replace(raw={**raw, **missing}) if missing else simulated
+
+    def _bind(self, taken: list[Array], widths: list[int]) -> None:
+        goal = self.statement
+        sizes = [one.size for one in taken]
+        is_split = not any(map(np.iscomplexobj, taken))  # abs(z) <= 1 has no sides if z is complex
+        readings = tuple(
+            attrs.evolve(one, may_be_complex=one.may_be_complex or np.iscomplexobj(values))
+            for one, values in zip(goal.readings, taken, strict=True)
+        )
+        self.formulas = Formulas(
+            self.variables, attrs.evolve(goal, readings=readings), sizes, widths
+        )
+        limits = list(zip(goal.functions, widths, strict=True))[len(goal.signs) :]
+        self._names.bounds = [one.bound for one, width in limits for _ in range(width)]
+        self._names.limits = [
+            (one.label if is_split else one.whole or one.label) + f" [{i}]" * (width > 1)
+            for one, width in limits
+            for i in range(width)
+        ]
+
+    def _first_flaw(self, taken: list[Array], is_flawed: Callable[[Array], Mask]) -> str | None:
+        for reading, values in zip(self.statement.readings, taken, strict=True):
+            flawed = values[is_flawed(values)]
+            if flawed.size:
+                return (
+                    f"the output {reading.name} {'holds' if values[1:].size else 'is'} {flawed[0]}"
+                )
+        return None
+
+    def _check_shapes(self, raw: Mapping[str, Any]) -> None:
+        """The formulas see every array flat, and would pair the wrong entries of two shapes."""
+        known = self.statement.shapes
+        for names in self.statement.combined:
+            shapes = {name: known[name] if name in known else np.shape(raw[name]) for name in names}
+            if len({tuple(n for n in shape if n > 1) for shape in shapes.values()} - {()}) > 1:
+                each = ", ".join(f"{name} {shapes[name]}" for name in sorted(names))
+                raise ProblemError(f"a formula combines arrays of different shapes: {each}")
+
+    def _check_sizes(self, taken: list[Array]) -> None:
+        for position, (reading, values) in enumerate(
+            zip(self.statement.readings, taken, strict=True)
+        ):
+            if not values.size and not reading.may_be_empty:
+                raise ProblemError(f"the output {reading.name!r} is empty")
+            if self.formulas and (before := self.formulas._sizes[position]) != values.size:
+                raise ProblemError(
+                    f"the length of the output {reading.name!r} changed from {before} "
+                    f"to {values.size}"
+                )
+
+
+def missing_output(name: str, known: list[str]) -> ProblemError:
+    hint = suggestion(name, known, "outputs and variables")
+    return ProblemError(
+        f"the formulas need {name!r}, which is neither a variable nor an output; {hint}"
+    )

@@ -11,13 +11,13 @@ from ..._values.coordinates import Variables
 from ..._values.errors import ProblemError
 from ..._values.grid import Grid
 from ..._values.outputs import NO_VALUES, Outputs
-from ..._values.space import Space
+from ..._values.space import Space, space_around
 from .designs import Designs, LinearLimits
 from .formulas import expansion_of
-from .goal import Function, Goal, evaluated
 from .jets import Jet, joined
 from .mending import newton, within_rule
 from .nodes import Inputs
+from .stated import Function, Statement, evaluated
 
 RULE = "the rule in allowed"
 
@@ -40,7 +40,7 @@ _SCATTERED = 32
 class KnownLimits:
     """They hold to within rounding or not at all. Where there is room, a point is moved inside."""
 
-    def __init__(self, variables: Variables, goal: Goal) -> None:
+    def __init__(self, variables: Variables, goal: Statement) -> None:
         self.variables = variables
         self._rule = goal.rule
         self._inequalities = [one for one in goal.inequalities if one.is_known]
@@ -187,7 +187,7 @@ class KnownLimits:
             if (jet.value > 0).any():
                 lower, upper = np.array(self.variables.bounds).T
                 grid = Grid.read(None, self.variables.granularity, x.size)
-                space = Space._around(x, lower, upper, grid, "auto")
+                space = space_around(x, lower, upper, grid, "auto")
                 inside = self._mended(x, space, space.project, x)
                 return one.label if inside is not None and self.holds_exactly(inside) else None
         return None

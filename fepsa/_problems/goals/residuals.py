@@ -9,9 +9,9 @@ import sympy
 from ..._values.arrays import Array
 from ..._values.coordinates import Variables
 from .from_sympy import Compiler, _indices
-from .goal import without_slopes
 from .nodes import Inputs
 from .reductions import Reduction
+from .stated import without_slopes
 
 
 class _NoSquareError(Exception):

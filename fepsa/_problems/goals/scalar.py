@@ -6,11 +6,11 @@ import attrs
 import numpy as np
 
 from ..._values.arrays import Array
-from .goal import Function, Goal
 from .nodes import Affine, Largest
+from .stated import Function, Statement
 
 
-def capped(goal: Goal, objective: int, caps: Mapping[int, float]) -> Goal:
+def capped(goal: Statement, objective: int, caps: Mapping[int, float]) -> Statement:
     """One objective, with others as the last inequalities. Caps are in the user's signs."""
 
     def limit(i: int, cap: float) -> Function:
@@ -31,7 +31,9 @@ def capped(goal: Goal, objective: int, caps: Mapping[int, float]) -> Goal:
     )
 
 
-def chebyshev(goal: Goal, reference: Array, weights: Array, slopes: Array, offset: float) -> Goal:
+def chebyshev(
+    goal: Statement, reference: Array, weights: Array, slopes: Array, offset: float
+) -> Statement:
     """max(weights * (f - reference)) + slopes @ f + offset, over the finite references."""
     nodes = tuple(one.node for one in goal.objectives)
     pieces = tuple(

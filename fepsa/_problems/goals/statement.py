@@ -11,13 +11,13 @@ import sympy
 from ..._values.arrays import Array, describe, number_array
 from ..._values.coordinates import Variables, name_of
 from ..._values.errors import ProblemError
-from ..._values.legend import shortened
+from ..._values.names import shortened
 from ..expressions import has_branches
 from ..reading import conjuncts, read_formula, read_relation
 from .from_sympy import Compiler, pieces_of
-from .goal import Function, Goal
 from .nodes import BOUNDLESS, Constant, Limit, Node, negated
 from .reductions import Reduction, Size
+from .stated import Function, Statement
 
 _SORTED_UP_TO = 1000
 """SymPy takes long to sort the terms of a longer formula as `str` does."""
@@ -58,7 +58,7 @@ def read_goal(
     limits: list[Any],
     constants: Mapping[str, Array],
     rule: Callable[..., object] | None,
-) -> Goal:
+) -> Statement:
     signs = tuple(sign for _, sign in objectives)
     reader = _GoalReader(variables, constants)
     f = tuple(reader.objective(formula, sign) for formula, sign in objectives)
@@ -70,7 +70,7 @@ def read_goal(
     texts += [f"{name} {crc32(constants[name].tobytes())}" for name in sorted(constants)]
     texts += [] if rule is None else [getattr(rule, "__qualname__", type(rule).__name__)]
     arrays: dict[str, Any] = {**variables.declared, **constants}
-    return Goal(
+    return Statement(
         f,
         signs,
         tuple(one for one, is_equality in each if not is_equality),

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..goals.goal import Goal
 from ..goals.scalar import capped
+from ..goals.stated import Statement
 from .problem import NamedProblem, Simulation
 
 
@@ -28,5 +28,5 @@ class CappedProblem(NamedProblem):
         self.granularity = problem.granularity
 
     @property
-    def _goal(self) -> Goal:
+    def _goal(self) -> Statement:
         return capped(self._problem._goal, self._objective, self._caps)

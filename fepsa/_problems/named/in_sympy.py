@@ -7,11 +7,11 @@ import sympy
 from ..._values.arrays import Array
 from ..._values.coordinates import Variables
 from ..._values.variables import Choice, Levels
-from ..goals.goal import Function, Goal
+from ..goals.stated import Function, Statement
 from ..symbolic import SymbolicProblem, renamed
 
 
-def symbolic_form(variables: Variables, goal: Goal, x: Array) -> SymbolicProblem:
+def symbolic_form(variables: Variables, goal: Statement, x: Array) -> SymbolicProblem:
     """A level or an option is held as it is at x, since no formula leads to the next."""
     coordinates = sympy.symbols(f"x:{x.size}", real=True)
 

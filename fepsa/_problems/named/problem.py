@@ -11,9 +11,9 @@ from ..._values.arrays import Array, describe, number_array, read_only, real_arr
 from ..._values.coordinates import Variables, name_of
 from ..._values.errors import ProblemError
 from ..._values.outputs import Failure, Outputs, Returned
-from ..goals.goal import Goal
-from ..goals.judge import Judge
+from ..goals.goal import FormulaGoal
 from ..goals.known import KnownLimits
+from ..goals.stated import Statement
 from ..journal_names import journal_name_of
 from ..problem import Posing, Problem, outputs_at
 
@@ -47,7 +47,7 @@ class NamedProblem(Problem):
 
     @property
     @abstractmethod
-    def _goal(self) -> Goal: ...
+    def _goal(self) -> Statement: ...
 
     def evaluate(self, x: Array) -> Returned:
         """Simulate at x, which is in the solver's coordinates, and return (f, c, c_eq)."""
@@ -55,7 +55,9 @@ class NamedProblem(Problem):
         goal = self._goal
         point = variables.canonical(real_array(x, "x"))
         outputs = KnownLimits(variables, goal).refusal(point)
-        outputs = outputs or Judge(variables, goal)(point, outputs_at(self._simulation, point))
+        outputs = outputs or FormulaGoal(variables, goal)(
+            point, outputs_at(self._simulation, point)
+        )
         if outputs.failure is not None:
             return Failure(outputs.failure, c=outputs.c)
         f = outputs.f if outputs.objectives is None else outputs.objectives
@@ -63,11 +65,11 @@ class NamedProblem(Problem):
 
     def _as_posed(self, x0: Any) -> Posing:
         variables = self._variables
-        goal = self._goal
+        statement = self._goal
         simulation = self._simulation
-        limits = KnownLimits(variables, goal) or None
-        judge = Judge(variables, goal, forgives=simulation.is_read_from_text)
-        return Posing(self, simulation, simulation.read, judge, limits)
+        limits = KnownLimits(variables, statement) or None
+        goal = FormulaGoal(variables, statement, forgives=simulation.is_read_from_text)
+        return Posing(self, simulation, goal, simulation.read, variables, limits)
 
     def _as_symbolic(self, x: Array) -> Any:
         goal = self._goal

@@ -21,8 +21,9 @@ from ..._values.outputs import (
     read_vector,
     three_parts,
 )
-from ..goals.goal import Function, Goal, Reading
+from ..goals.goal import Goal
 from ..goals.nodes import Output
+from ..goals.stated import Function, Reading, Statement
 from ..problem import Posing, Problem
 from .problem import NamedProblem, Simulation
 
@@ -73,10 +74,10 @@ class SeveralObjectives(NamedProblem):
         self.granularity = problem.granularity
 
     @functools.cached_property
-    def _goal(self) -> Goal:
+    def _goal(self) -> Statement:
         k = self._count
         names = [f"f{i}" for i in range(self._count)]
-        return Goal(
+        return Statement(
             tuple(Function(name, Output(i)) for i, name in enumerate(names)),
             (1.0,) * k,
             (Function("c", Output(k)),),
@@ -90,7 +91,7 @@ class SeveralObjectives(NamedProblem):
 def with_objectives(problem: Problem, count: int, x0: Any) -> Posing:
     """Poses a problem whose f holds so many objectives."""
     if count == 1:
-        return Posing(problem, problem)
+        return Posing(problem, problem, Goal())
     n = None
     if x0 is not None:
         n = len(x0) if isinstance(x0, Mapping) else read_x0(x0, problem.bounds).shape[1]

@@ -11,8 +11,8 @@ from ..._values.coordinates import Variables
 from ..._values.errors import ProblemError
 from ..._values.outputs import Failure
 from ..._values.variables import Choice, Integer, Levels, Real
-from ..goals.goal import Goal
 from ..goals.residuals import residuals_in
+from ..goals.stated import Statement
 from ..goals.statement import read_constants, read_goal, read_objectives
 from ..reading import listed, refusing_depth
 from .problem import NamedProblem, Simulation, read_raw
@@ -99,7 +99,7 @@ class SimulationProblem(NamedProblem):
             check_parameters(allowed, names, [], "allowed")
 
     @functools.cached_property
-    def _goal(self) -> Goal:
+    def _goal(self) -> Statement:
         with refusing_depth(_IF_TOO_DEEP):
             return read_goal(
                 self._variables, self._objectives, self._limits, self._constants, self._rule

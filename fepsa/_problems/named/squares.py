@@ -14,9 +14,9 @@ from ..._values.arrays import Array, read_only, real_array
 from ..._values.bounds import BoundsLike
 from ..._values.coordinates import Variables
 from ..._values.outputs import Failure, Outputs, read_outputs
-from ..goals.goal import Function, Goal, Reading
 from ..goals.jets import Jet, chain
 from ..goals.nodes import Inputs, Node
+from ..goals.stated import Function, Reading, Statement
 from ..scipy_forms import Constraint, ScipyFunctions
 from .losses import SumOfLosses
 from .problem import NamedProblem, Simulation
@@ -87,7 +87,7 @@ class LeastSquaresProblem(NamedProblem):
         self.granularity = granularity
 
     @functools.cached_property
-    def _goal(self) -> Goal:
+    def _goal(self) -> Statement:
         constraints = self._functions.hard + self._functions.soft
         hard, soft, equal = (
             tuple(
@@ -97,7 +97,7 @@ class LeastSquaresProblem(NamedProblem):
             for part in (_HARD, _SOFT, _EQUAL)
         )
         limits = [(one.lower.tolist(), one.upper.tolist()) for one in constraints]
-        return Goal(
+        return Statement(
             (Function("sum of losses" if self._loss.identity else "sum of squares", self._loss),),
             (1.0,),
             hard + soft,

@@ -13,9 +13,9 @@ from ..._components.searches.search import Search
 from ..._components.view import RunView
 from ..._values.arrays import Array, describe, read_only, real_array
 from ..._values.cones import MANY_VARIABLES, spans_by_structure, unreachable_direction
-from ..._values.errors import ComponentError, ProblemError
+from ..._values.errors import ProblemError, broken_rule
 from ..._values.point import Point
-from ..._values.population import Population
+from ..._values.population import Population, population_of
 from ..composition import Composition
 
 _REMEMBERED_PATTERNS = 1024
@@ -49,24 +49,24 @@ class CheckedComponents:
         candidates = self._view.candidates
         returned = chooser.survivors(self._view)
         if not isinstance(returned, Iterable):
-            raise ComponentError._of(
+            raise broken_rule(
                 chooser, f"must return points of view.candidates, got {describe(returned)}"
             )
         kept = {id(point): point for point in returned}
         survivors = [point for point in candidates if id(point) in kept]
         if len(survivors) != len(kept):
-            raise ComponentError._of(chooser, "returned something that is not in view.candidates")
+            raise broken_rule(chooser, "returned something that is not in view.candidates")
         key = self.rank
         try:
-            population = Population._of(survivors, key)
+            population = population_of(survivors, key)
             best = min(candidates, key=key)
         except TypeError as error:
             complaint = f"must return keys that can be compared from rank_key: {error}"
-            raise ComponentError._of(chooser, complaint) from error
+            raise broken_rule(chooser, complaint) from error
         if not survivors or key(best) < key(kept_best := min(population.incumbents, key=key)):
-            raise ComponentError._of(chooser, f"must keep the best candidate, but dropped {best}")
+            raise broken_rule(chooser, f"must keep the best candidate, but dropped {best}")
         if _has_lost_ground(self._view.population, population, key):
-            raise ComponentError._of(
+            raise broken_rule(
                 chooser,
                 "must keep y* or a better infeasible point unless a feasible point joins X, "
                 f"but dropped {self._view.population.best_infeasible}",
@@ -80,7 +80,7 @@ class CheckedComponents:
             return False
         answer = acceptance.improves(view)
         if not isinstance(answer, bool | np.bool_):
-            raise ComponentError._of(
+            raise broken_rule(
                 acceptance, f"must return True or False from improves, got {describe(answer)}"
             )
         return bool(answer)
@@ -91,7 +91,7 @@ class CheckedComponents:
         returned = selection.parents(self._view)
         parents = list(returned) if isinstance(returned, Iterable) else []
         if not parents or not members.issuperset(map(id, parents)):
-            raise ComponentError._of(
+            raise broken_rule(
                 selection,
                 f"must return one or more of view.population.members, got {describe(returned)}",
             )
@@ -102,7 +102,7 @@ class CheckedComponents:
         if rule is None or (reason := rule.reason(self._view)) is None:
             return None
         if not isinstance(reason, str) or not reason.strip():
-            raise ComponentError._of(
+            raise broken_rule(
                 rule, f"must return a sentence or None from reason, got {describe(reason)}"
             )
         return f"{type(rule).__name__} stopped the run: {reason.strip().removesuffix('.')}."
@@ -115,7 +115,7 @@ class CheckedComponents:
         if factors.shape not in ((), (self._view.n,)) or not np.all(
             (factors > 0) & (factors < math.inf)
         ):
-            raise ComponentError._of(
+            raise broken_rule(
                 policy,
                 f"must return 1 or {self._view.n} positive, finite numbers from variable_factors, "
                 f"got {describe(factors.tolist())}",
@@ -137,7 +137,7 @@ class CheckedComponents:
     def _shaped(self, directions: Array) -> Array:
         n = self._view.n
         if directions.ndim != 2 or directions.shape[1] != n or not len(directions):
-            raise ComponentError._of(
+            raise broken_rule(
                 self._parts.pattern,
                 f"must return directions of shape (k, {n}), got shape {directions.shape}",
             )
@@ -145,12 +145,12 @@ class CheckedComponents:
 
     def _spanning(self, directions: Array) -> Array:
         if not np.isfinite(directions).all():
-            raise ComponentError._of(self._parts.pattern, "must return finite directions")
+            raise broken_rule(self._parts.pattern, "must return finite directions")
         if self._view.n > MANY_VARIABLES and spans_by_structure(directions):  # it makes no copy
             return directions
         missed = unreachable_direction(directions)
         if missed is not None:
-            raise ComponentError._of(
+            raise broken_rule(
                 self._parts.pattern,
                 "returned directions that do not span positively: "
                 f"none makes headway along {missed.round(6)}",
@@ -177,7 +177,7 @@ class CheckedComponents:
         view = self._view
         smallest = self._step("smallest", policy.smallest(view))
         if not view.population.members and smallest > view.step:  # it would converge untried
-            raise ComponentError._of(
+            raise broken_rule(
                 policy, f"must not begin below its smallest step: {view.step} is below {smallest}"
             )
         return smallest
@@ -187,7 +187,7 @@ class CheckedComponents:
         old = self._view.step
         step = self._step("expand", policy.expand(self._view))
         if step < old:
-            raise ComponentError._of(policy, f"must not shrink the step in expand: {old} to {step}")
+            raise broken_rule(policy, f"must not shrink the step in expand: {old} to {step}")
         return step
 
     def contracted_step(self) -> float:
@@ -195,7 +195,7 @@ class CheckedComponents:
         old = self._view.step
         step = self._step("contract", policy.contract(self._view))
         if step >= old:
-            raise ComponentError._of(policy, f"must shrink the step in contract: {old} to {step}")
+            raise broken_rule(policy, f"must shrink the step in contract: {old} to {step}")
         return step
 
     def proposal(self, search: Search) -> Array:
@@ -207,7 +207,7 @@ class CheckedComponents:
     def patience(self, search: Search) -> int:
         patience = search.patience(self._view)
         if not isinstance(patience, numbers.Integral) or patience < 1:
-            raise ComponentError._of(
+            raise broken_rule(
                 search, f"must return a positive integer from patience, got {patience!r}"
             )
         return int(patience)
@@ -215,14 +215,14 @@ class CheckedComponents:
     def goes_first(self, search: Search) -> bool:
         answer = search.goes_first(self._view)
         if not isinstance(answer, bool | np.bool_):
-            raise ComponentError._of(
+            raise broken_rule(
                 search, f"must return True or False from goes_first, got {describe(answer)}"
             )
         return bool(answer)
 
     def _step(self, hook: str, step: object) -> float:
         if not isinstance(step, numbers.Real) or not 0 < float(step) < math.inf:
-            raise ComponentError._of(
+            raise broken_rule(
                 self._parts.step_policy,
                 f"must return a positive, finite step from {hook}, got {step!r}",
             )
@@ -234,22 +234,22 @@ class CheckedComponents:
         if not points.size:
             return np.empty((0, n))
         if points.ndim not in (1, 2) or points.shape[-1] != n:
-            raise ComponentError._of(
+            raise broken_rule(
                 search, f"must return points of shape (k, {n}) from {hook}, got {points.shape}"
             )
         if not np.isfinite(points).all():
-            raise ComponentError._of(search, f"must return finite points from {hook}")
+            raise broken_rule(search, f"must return finite points from {hook}")
         return self._view.snap(points.reshape(-1, n))
 
 
 def checked_aggregate(aggregator: ConstraintAggregator, violations: Array) -> Array:
     h = _numbers(aggregator, "aggregate", aggregator.aggregate(violations))
     if h.shape != (len(violations),):
-        raise ComponentError._of(
+        raise broken_rule(
             aggregator, f"must return h of shape ({len(violations)},), got shape {h.shape}"
         )
     if not (h >= 0).all():
-        raise ComponentError._of(aggregator, f"must return h >= 0, got {h[~(h >= 0)][0]}")
+        raise broken_rule(aggregator, f"must return h >= 0, got {h[~(h >= 0)][0]}")
     return h
 
 
@@ -257,20 +257,20 @@ def checked_aim(guide: Guide, view: FrontView) -> Aim:
     aim = guide.aim(view)
     k = view.objectives.shape[1]
     if not isinstance(aim, Aim):
-        raise ComponentError._of(guide, f"must return an Aim, got {describe(aim)}")
+        raise broken_rule(guide, f"must return an Aim, got {describe(aim)}")
     if (
         aim.reference.shape != (k,)
         or not np.all(aim.reference > -np.inf)
         or np.isinf(aim.reference).all()
     ):
-        raise ComponentError._of(
+        raise broken_rule(
             guide, f"must give a reference of {k} numbers, one of them finite, got {aim.reference}"
         )
     if aim.widths.shape != (k,) or not np.all((aim.widths > 0) & (aim.widths < np.inf)):
-        raise ComponentError._of(guide, f"must give {k} positive widths, got {aim.widths}")
+        raise broken_rule(guide, f"must give {k} positive widths, got {aim.widths}")
     n = view.space.lower.size
     if aim.start is not None and (aim.start.shape != (n,) or not np.isfinite(aim.start).all()):
-        raise ComponentError._of(guide, f"must give a start of {n} finite numbers, got {aim.start}")
+        raise broken_rule(guide, f"must give a start of {n} finite numbers, got {aim.start}")
     return aim
 
 
@@ -292,6 +292,6 @@ def _numbers(component: object, hook: str, returned: object) -> Array:
     try:
         return real_array(returned, hook)
     except ProblemError:
-        raise ComponentError._of(
+        raise broken_rule(
             component, f"must return an array of numbers from {hook}, got {describe(returned)}"
         ) from None

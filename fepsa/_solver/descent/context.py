@@ -10,7 +10,7 @@ from ..._evaluation.ledger import Ledger, Request
 from ..._problems.goals.formulas import Formulas
 from ..._problems.goals.known import KnownLimits
 from ..._values.arrays import Array, Indices
-from ..._values.space import Space
+from ..._values.space import Space, pinned
 from ..composition import Composition
 from ..results.status import Status
 
@@ -43,4 +43,4 @@ class Context:
     def held(self, space: Space, x: Array) -> Space:
         """The space with the options of x fixed, and the variables that do not apply under them."""
         idle = np.flatnonzero(self.limits.variables.idle(x)) if self.limits else self.choices
-        return space._pinned(np.union1d(self.choices, idle), x)
+        return pinned(space, np.union1d(self.choices, idle), x)

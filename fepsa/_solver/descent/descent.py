@@ -14,13 +14,13 @@ from ..._evaluation.ledger import Request
 from ..._values.arrays import Array, read_only
 from ..._values.outputs import NO_VALUES
 from ..._values.point import Point
-from ..._values.population import Population
-from ..._values.space import Space
+from ..._values.population import Population, population_of
+from ..._values.space import Space, rescaled
 from ..results.status import Status
 from .checked import CheckedComponents
 from .context import Asking, Context
 from .intake import Intake
-from .lens import Lens, LensedHistory
+from .lens import Lens, LensedTable
 from .poll import Poll
 from .turns import Turns
 
@@ -71,7 +71,8 @@ class Descent:
         self.monitors = monitors
         self.lens = lens
         self._leader = leader
-        self.history: History = ledger.history if lens is None else LensedHistory(ledger, lens)
+        self.table = ledger.table if lens is None else LensedTable(ledger, lens)
+        self.history = History(self.table)
         self.formulas = context.formulas if lens is None else lambda: lens.formulas
         self.whole: Space = (
             space if parent is None else attrs.evolve(parent.whole, scale=space.scale)
@@ -93,7 +94,7 @@ class Descent:
         self.view = view = RunView(self)
         self.components = CheckedComponents(context.parts, view)
         first_row = len(ledger.history) if first_row is None else first_row
-        self.intake = Intake(view, self.components, ledger, first_row)
+        self.intake = Intake(view, self.table, self.components, ledger, first_row)
         self.begin()
         if parent is not None and self.is_brief:  # or it might never reach the last search
             self.turns.follow(parent.turns)
@@ -105,7 +106,7 @@ class Descent:
             self.whole,
             start,
             monitors=() if as_trial else self.monitors,
-            basins=Population._of([self.view.best]) if as_trial else self.basins,
+            basins=population_of([self.view.best]) if as_trial else self.basins,
             lens=self.lens,
             first_row=None if as_trial else self.intake.first_row,
             parent=self,
@@ -168,7 +169,7 @@ class Descent:
         self.generations += 1
         self.min_step = self.components.smallest_step()
         if self._leader is None:
-            self.history._generations._append(record)
+            self.table.generations.append(record)
         yield from self.report()
         return True
 
@@ -193,19 +194,19 @@ class Descent:
     def rescale(self, scales: Array) -> bool:
         """Take about these scales for the free variables, and say whether any has changed."""
         old = self.space
-        new = self.space._rescaled(scales)
+        new = rescaled(self.space, scales)
         if np.array_equal(old.scale, new.scale):
             return False
         self.space = new
         self.whole = attrs.evolve(self.whole, scale=new.scale)
         self.inherited = {}
-        self.history._generations._rescale((old.scale / new.scale)[old.free])
+        self.table.generations.rescale((old.scale / new.scale)[old.free])
         return True
 
     def rejudge(self) -> None:
         """Judge its points again, since the tolerances have changed."""
         self.intake.choose_anew()
-        self.basins = Population._of(self.history[point.index] for point in self.basins.members)
+        self.basins = population_of(self.history[point.index] for point in self.basins.members)
 
     def start_at_best(self) -> None:
         self.start = self.view.best.x

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._components.view import RunView
 from ..._evaluation.ledger import Ledger, Request
+from ..._evaluation.table import Table
 from ..._values.arrays import Array, Indices, Mask
 from ..._values.keys import point_of
 from ..._values.point import Point
@@ -31,9 +32,15 @@ class Intake:
     """
 
     def __init__(
-        self, view: RunView, components: CheckedComponents, ledger: Ledger, first_row: int
+        self,
+        view: RunView,
+        table: Table,
+        components: CheckedComponents,
+        ledger: Ledger,
+        first_row: int,
     ) -> None:
         self._view = view
+        self._table = table
         self._components = components
         self._ledger = ledger
         self.population = Population()
@@ -81,8 +88,8 @@ class Intake:
     def admit(self, known: Iterable[int] = ()) -> None:
         """Offer the filter these rows, and those that are new in the history."""
         history = self._view.history
-        history._follow()
-        points = [history[row] for row in known] + history._points(self._offered, len(history))
+        self._table.catch_up()
+        points = [history[row] for row in known] + self._table.points(self._offered, len(history))
         self._offered = len(history)
         if not points:
             return
@@ -108,7 +115,7 @@ class Intake:
         history = self._view.history
         space = self._view.space
         xs = history.x[first:stop]
-        lower, upper = history._bounds
+        lower, upper = self._table.bounds
         # Known rows beyond the run's own bounds inform it too, unless it was given narrower ones.
         is_whole = (space.lower == lower) & (space.upper == upper) & (lower < upper)
         is_ours = self._is_inside(np.where(is_whole, np.clip(xs, lower, upper), xs))

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._evaluation.history import History
 from ..._evaluation.ledger import Ledger
+from ..._evaluation.table import Table
 from ..._problems.goals.formulas import Formulas
 from ..._values.arrays import Array
 
@@ -25,28 +25,28 @@ class Lens(NamedTuple):
     leeway: Array | float = 0.0
 
 
-class LensedHistory(History):
+class LensedTable(Table):
     """The same rows under the same numbers. Some evaluation must have succeeded."""
 
     def __init__(self, ledger: Ledger, lens: Lens) -> None:
+        super().__init__(ledger.table.names)
         self._ledger = ledger
         self._lens = lens
         self._judged_by: object = None
-        self._table = np.empty((0, 0))
-        self._length = 0
-        self._follow()
+        self.catch_up()
 
-    def _follow(self) -> None:
-        source = self._ledger.history
-        own = self._table
-        first = self._length if self._judged_by is source._tolerance else 0
+    def catch_up(self) -> None:
+        source = self._ledger.table
+        first = len(self) if self._judged_by is source.tolerance else 0
         if first == len(source):
             return
+        # It shares all of the source's records but the matrix of values.
+        own = self.matrix
         vars(self).update(vars(source))
-        self._table = own if own.shape == source._table.shape else np.empty_like(source._table)
-        self._table[:first] = own[:first].reshape(first, source._table.shape[1])
-        self._table[first : len(source)] = source._rows[first:]
-        self._judged_by = source._tolerance
-        self._tolerance = source.tolerances + self._lens.leeway
-        values = self._lens.values(source.x[first:], source._values(slice(first, None)))
-        self._revalue(first, values, self._ledger.aggregate)
+        self.matrix = own if own.shape == source.matrix.shape else np.empty_like(source.matrix)
+        self.matrix[:first] = own[:first].reshape(first, source.matrix.shape[1])
+        self.matrix[first : len(source)] = source.rows[first:]
+        self._judged_by = source.tolerance
+        self.tolerance = source.tolerances + self._lens.leeway
+        values = self._lens.values(source.x[first:], source.values(slice(first, None)))
+        self.revalue(first, values, self._ledger.aggregate)

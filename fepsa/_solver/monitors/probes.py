@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._components.nearby import axis_steps, noise_between_repeats, values_of
 from ..._components.view import RunView
+from ..._evaluation.history import table_of
 from ..._numerics.probe_lengths import Probe, ProbeLength, Yardstick
 from ..._values.arrays import Array
 from ..._values.point import Point
@@ -75,7 +76,7 @@ class Scaling:
         self._lengths: dict[int, float] = {}
         self._trusted = [values_of(base)]
         self.has_failed = False
-        noise = noise_between_repeats(view, view.history._values)
+        noise = noise_between_repeats(view, table_of(view.history).values)
         self._unseen = 0.0 if noise is None else _BEYOND_NOISE * noise
 
     @property
@@ -178,8 +179,10 @@ class Scaling:
 
     def _outputs(self, point: Point) -> Array:
         """Every objective and constraint, with NaN for what is not known."""
-        values = self._view.history._values(point.index)
-        values[: self._view.history._minimised.shape[1]] += 0.0 if point.failure is None else np.nan
+        values = table_of(self._view.history).values(point.index)
+        values[: table_of(self._view.history).minimised.shape[1]] += (
+            0.0 if point.failure is None else np.nan
+        )
         return np.where(np.isfinite(values), values, np.nan)
 
     def _length(self, column: int, number: int) -> float:

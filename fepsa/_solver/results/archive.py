@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from ..._evaluation.history import History
+from ..._evaluation.history import History, table_of
 from ..._values.arrays import Array, Indices
 from ..._values.outputs import NO_VALUES
 from .estimate import Estimate
@@ -23,7 +23,7 @@ class Archive:
         if self.seen and not np.array_equal(self.tolerances, history.tolerances):
             return Archive().updated(history)
         rows = self.rows
-        values = history._minimised
+        values = table_of(history).minimised
         for row in self.seen + np.flatnonzero(history.h[self.seen :] == 0):
             front = values[rows]
             if not (front <= values[row]).all(axis=1).any():
@@ -34,8 +34,8 @@ class Archive:
         """The front by its first objective or, without one, the least violating points."""
         if self.rows.size:
             return self.rows[np.argsort(history.f[self.rows], kind="stable")]
-        has_values = np.isfinite(history._minimised).all(axis=1)
-        usable = np.flatnonzero(has_values & ~history._is_outside(history.x))
+        has_values = np.isfinite(table_of(history).minimised).all(axis=1)
+        usable = np.flatnonzero(has_values & ~table_of(history).is_outside(history.x))
         return usable[np.argsort(history.h[usable], kind="stable")[:_LEAST_VIOLATING]]
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtr
 
-from ..._evaluation.history import History
+from ..._evaluation.history import History, table_of
 from ..._numerics.response_surface import ResponseSurface, pure_error
 from ..._values.arrays import Array, Indices, Mask
 from ..._values.point import violations
@@ -60,7 +60,7 @@ def unseen_noise(history: History, row: int) -> Array:
     By Laplace's rule of succession one more call differs with a chance of 1 in N + 2, and it
     would differ by about as much as the other points did.
     """
-    values = history._values(slice(None))
+    values = table_of(history).values()
     changes = np.abs(values[np.isfinite(values).all(axis=1)] - values[row])
     differing = np.count_nonzero(changes, axis=0)
     sizes = np.where(differing, changes.sum(axis=0) / np.maximum(differing, 1), np.inf)
@@ -79,7 +79,7 @@ class Neighbourhood:
     def __init__(self, history: History, box: Box) -> None:
         self._history = history
         self.box = box
-        values = history._values(slice(None))
+        values = table_of(history).values()
         has_values = np.isfinite(values).all(axis=1)
         self._rows = rows = np.flatnonzero(self._is_pooled(history.x) & has_values)[-_MOST_SAMPLES:]
         self.surface = ResponseSurface(box.offsets(history.x[rows]), values[rows])
@@ -88,7 +88,7 @@ class Neighbourhood:
             self.noise, self.freedom = pure_error(history.x[has_values], values[has_values])
         self.errors = np.maximum(self.noise, self.surface.misfit * (self.surface.freedom > 2))
         self.errors_at_centre = self._fitted(box.x[None])[1][0]
-        counts = history._minimised.shape[1], history.c.shape[1], history.c_eq.shape[1]
+        counts = table_of(history).minimised.shape[1], history.c.shape[1], history.c_eq.shape[1]
         self.is_inequality, self.is_equality = np.repeat(np.arange(3), counts) == [[1], [2]]
 
     def smoothed(self, xs: Array, measured: Array, margin: float) -> Array:
@@ -103,19 +103,19 @@ class Neighbourhood:
     def estimate(self) -> Estimate:
         history = self._history
         box = self.box
-        k = self._history._minimised.shape[1]
+        k = table_of(self._history).minimised.shape[1]
         rows = self._rows[(history.x[self._rows] == box.x).all(axis=1)]
-        row = history._row_of(box.x.tobytes())
+        row = table_of(history).row_of(box.x.tobytes())
         assert row is not None
-        values = self.smoothed(box.x[None], history._values(row)[None], 0.0)[0]
+        values = self.smoothed(box.x[None], table_of(history).values(row)[None], 0.0)[0]
         errors = self.errors_at_centre.copy()
         # Values that came after the point was chosen had no part in choosing it, so they are fair.
-        fresh = history._minimised[rows[rows >= box.chosen_at]]
+        fresh = table_of(history).minimised[rows[rows >= box.chosen_at]]
         if len(fresh) >= _FEWEST_REPEATS:
             values[:k] = fresh.mean(axis=0)
             errors[:k] = self.noise[:k] / len(fresh) ** 0.5
         # A count that has not varied here may yet do so. An exact output varies between points.
-        pooled = history._values(self._rows)
+        pooled = table_of(history).values(self._rows)
         equal = np.count_nonzero(pooled == values, axis=0)
         is_count = (self.noise == 0) & ((2 * equal > len(pooled) + len(rows)) | ~self.noise.any())
         errors[:k] = np.where(is_count, unseen_noise(history, row), errors)[:k]
@@ -124,7 +124,7 @@ class Neighbourhood:
             chances = stdtr(max(self.freedom, 1), room / errors[k:])
         is_sure = self.is_equality[k:] | (errors[k:] == 0)
         chances = np.where(is_sure, room >= -_EQUALITY_ERRORS * errors[k:], chances)
-        held = np.sum(history._values(slice(None))[:, k:] <= history.tolerances, axis=0)
+        held = np.sum(table_of(history).values()[:, k:] <= history.tolerances, axis=0)
         unseen = np.max(is_count[k:] / (held + 2), initial=0.0)
         excess = violations(values[self.is_inequality], values[self.is_equality])
         return Estimate(row, values, errors[:k], excess, float(chances.prod() * (1 - unseen)))

@@ -8,12 +8,12 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._evaluation.history import History
+from ..._evaluation.history import History, table_of
 from ..._problems.named.derived import CappedProblem
 from ..._problems.problem import Problem
 from ..._values.arrays import Array, Indices, real_array
 from ..._values.coordinates import suggestion
-from ..._values.legend import Legend, shortened
+from ..._values.names import Names, shortened
 from .estimate import Estimate
 from .result import REASONS
 from .status import Status
@@ -89,7 +89,7 @@ class Front:
     @property
     def fun(self) -> Array:
         """The objectives in the user's signs, with a row for each point."""
-        return self._minimised * self._legend.signs
+        return self._minimised * self._names.signs
 
     @property
     def standard_error(self) -> Array | None:
@@ -113,17 +113,17 @@ class Front:
     @property
     def objectives(self) -> tuple[str, ...]:
         """The name of each column of `fun`."""
-        return self._legend.objectives
+        return self._names.objectives
 
     @property
     def variables(self) -> list[dict[str, Any]]:
         """Each point's variables by name."""
-        return list(map(self.history._variables_at, self.rows.tolist()))
+        return list(map(table_of(self.history).variables_at, self.rows.tolist()))
 
     @property
     def outputs(self) -> list[dict[str, Any]]:
         """Each point's outputs by name."""
-        return list(map(self.history._outputs_at, self.rows.tolist()))
+        return list(map(table_of(self.history).outputs_at, self.rows.tolist()))
 
     @property
     def message(self) -> str:
@@ -173,7 +173,7 @@ class Front:
             import moocore
         except ImportError as error:
             raise ImportError("hypervolume needs moocore: pip install 'fepsa[front]'") from error
-        signs = np.array(self._legend.signs)
+        signs = np.array(self._names.signs)
         values = self._minimised
         if reference is not None and real_array(reference, "reference").shape != signs.shape:
             raise ValueError(f"expected a reference of {signs.size} numbers, got {reference!r}")
@@ -197,7 +197,7 @@ class Front:
         limits = {self._column(key): float(cap) for key, cap in (caps or {}).items()}
         if not self.feasible:
             raise ValueError("the front has no feasible point to pick")
-        signs = self._legend.signs
+        signs = self._names.signs
         values = self._minimised
         is_allowed = np.ones(len(self), dtype=bool)
         for i, cap in limits.items():
@@ -213,8 +213,8 @@ class Front:
         return Pick(
             x=self.history.x[row].copy(),
             fun=self.fun[best],
-            variables=self.history._variables_at(row),
-            outputs=self.history._outputs_at(row),
+            variables=table_of(self.history).variables_at(row),
+            outputs=table_of(self.history).outputs_at(row),
             problem=self._problem and CappedProblem(self._problem, column, limits),
         )
 
@@ -239,12 +239,11 @@ class Front:
     def _minimised(self) -> Array:
         if self._estimates:
             return np.array([one.values[: len(self.objectives)] for one in self._estimates])
-        return self.history._minimised[self.rows]
+        return table_of(self.history).minimised[self.rows]
 
     @property
-    def _legend(self) -> Legend:
-        assert self.history._legend is not None
-        return self.history._legend
+    def _names(self) -> Names:
+        return table_of(self.history).names
 
     def _column(self, objective: Any) -> int:
         names = self.objectives

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from ..._components.aggregators import ConstraintAggregator
-from ..._evaluation.history import History
+from ..._evaluation.history import History, table_of
 from ..._problems.problem import Problem
 from ..._values.arrays import Array
 from ..._values.point import Point
@@ -108,13 +108,13 @@ class Result:
     @property
     def variables(self) -> dict[str, Any]:
         """The variables at x by name. Without names they are x0, x1, ..."""
-        return self.history._decoded(self.x)
+        return table_of(self.history).names.variables.decode(self.x)
 
     @property
     def outputs(self) -> dict[str, Any]:
         """What a simulation with named outputs returned at x; the residuals, for a fit."""
         point = self.history.find(self.x)
-        return {} if point is None else self.history._outputs_at(point.index)
+        return {} if point is None else table_of(self.history).outputs_at(point.index)
 
     @property
     def message(self) -> str:

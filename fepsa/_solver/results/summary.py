@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._evaluation.history import History
+from ..._evaluation.history import History, table_of
 from ..._problems.goals.nodes import BOUNDLESS
 from ..._values.arrays import Array
-from ..._values.legend import Legend
+from ..._values.names import Names
 from ..._values.point import Point
 from ..._values.variables import label_of
 
@@ -37,27 +37,27 @@ def tabulated(rows: Mapping[str, str]) -> str:
 
 
 def shown_variable(history: History, column: int) -> str:
-    legend = history._legend
-    if legend is None or legend.variables.is_numbered:
+    names = table_of(history).names
+    if names.variables.is_numbered:
         return f"x[{column}]"
-    return list(legend.variables.kinds)[column]
+    return list(names.variables.kinds)[column]
 
 
 def named_rows(history: History, x: Array, fun: float, point: Point | None) -> dict[str, str]:
     """Rows that replace or join the plain ones. An empty one is left out."""
-    legend = history._legend
-    if legend is None or legend.variables.is_numbered:
+    names = table_of(history).names
+    if names.variables.is_numbered:
         return {}
-    sense = "minimized" if legend.signs[0] > 0 else "maximized"
+    sense = "minimized" if names.signs[0] > 0 else "maximized"
     rows = {
-        "fun": f"{fun:.10g} ({legend.objectives[0]}, {sense})",
+        "fun": f"{fun:.10g} ({names.objectives[0]}, {sense})",
         "x": "",
-        "variables": _lines(_assignments(legend.variables.decode(x), _LONGEST_DESIGN)),
+        "variables": _lines(_assignments(names.variables.decode(x), _LONGEST_DESIGN)),
     }
     if point is not None:
-        rows["outputs"] = _lines(_assignments(history._outputs_at(point.index), 0))
+        rows["outputs"] = _lines(_assignments(table_of(history).outputs_at(point.index), 0))
         if point.failure is None:
-            rows["limits"] = _lines(_limits(history, point, legend))
+            rows["limits"] = _lines(_limits(history, point, names))
     return rows
 
 
@@ -73,19 +73,19 @@ def _shown(value: Any, longest: int) -> str:
     return f"[{', '.join(_shown(entry, longest) for entry in value)}]"
 
 
-def _limits(history: History, point: Point, legend: Legend) -> list[str]:
+def _limits(history: History, point: Point, names: Names) -> list[str]:
     """Those that are violated come first, then those that bind, then the others by tightness."""
     every = np.abs(np.hstack([history.c, history.c_eq]))
     sizes = np.median(every[np.isfinite(every).all(axis=1)][: point.x.size + 1], axis=0)
     spreads = np.ptp(np.hstack([history.c, history.c_eq])[np.isfinite(every).all(axis=1)], axis=0)
-    outputs = history._outputs_at(point.index)
+    outputs = table_of(history).outputs_at(point.index)
     values = np.concatenate([point.c, np.abs(point.c_eq)])
     lines = []
     for label, value, size, spread, tolerance in zip(
-        legend.limits,
+        names.limits,
         values,
         sizes,
-        np.maximum(spreads, legend.bounds),
+        np.maximum(spreads, names.bounds),
         history.tolerances,
         strict=True,
     ):

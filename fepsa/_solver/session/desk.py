@@ -6,8 +6,8 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
-from ..._evaluation.history import Outset
 from ..._evaluation.journal.records import Asked, Entry, Place, Record, Rounded
+from ..._evaluation.table import InitialState
 from ..._evaluation.tolerances import Tolerances
 from ..._problems.posed import Posed, StartLike
 from ..._values.arrays import Array
@@ -66,15 +66,15 @@ class Desk(Loop):
         with self._quietly():
             self._lay_out(self._x0, self._book.seed(), known)
         self._set_out(known)
-        self._outset = Outset(len(known), self._x0, self._book.whole_seed)
+        self._outset = InitialState(len(known), self._x0, self._book.whole_seed)
 
     def _retrace_known(self, batch_size: int) -> None:
         """If `known` is the beginning of this very run, go on with all that it had learnt."""
         entries = self._book.entries
         x0 = self._x0
         seed = self._book.whole_seed
-        outsets = [Outset(0, x0, seed), Outset(0, point_of(entries[0].key)[None], seed)]
-        theirs = getattr(self._options.get("known"), "_outset", None)
+        outsets = [InitialState(0, x0, seed), InitialState(0, point_of(entries[0].key)[None], seed)]
+        theirs = self._known.initial_state
         if theirs:
             is_ours = self._options.get("seed") is None or theirs.seed == seed
             outsets = [theirs] if is_ours and theirs.rows < len(entries) else []
@@ -165,7 +165,7 @@ class Desk(Loop):
         book = self._book
         keys = [entry.key for entry in self._book.entries]
         point, source = self._posed.read_point(x, self._space, points_of(keys, self._n))
-        told = self._ledger.history._rounded.get(point.tobytes(), point.tobytes())
+        told = self._ledger.table.told_for.get(point.tobytes(), point.tobytes())
         found = [key for key in keys if key.startswith(point_of(told).tobytes())]
         if not found and source is not None:
             found = [key for key in keys if key.startswith(source.tobytes())]
@@ -173,9 +173,7 @@ class Desk(Loop):
             shown = self._posed.as_asked(point[None])[0]
             raise ProblemError(f"{shown} has no result to replace; tell it without replace=True")
         outputs = self._posed.read_outputs(returned)
-        judge = self._posed.judge
-        if judge is not None:
-            outputs = judge(point_of(found[-1]), outputs)
+        outputs = self._posed.goal(point_of(found[-1]), outputs)
         self._check(outputs)
         book.replace(found[-1], outputs)
         with self._quietly():
@@ -193,11 +191,11 @@ class Desk(Loop):
 
     def _key_for(self, x: Array) -> bytes:
         if not self._is_noisy:
-            return self._ledger.history._rounded.get(x.tobytes(), x.tobytes())
+            return self._ledger.table.told_for.get(x.tobytes(), x.tobytes())
         return unused_key(x, self._ledger.knows)
 
     def _receive(self, xs: Array, outputs: list[Outputs]) -> None:
-        """Judge, note and store the evaluations of one call."""
+        """Goal, note and store the evaluations of one call."""
         entries = []
         try:
             for x, one in zip(xs, outputs, strict=True):
@@ -212,11 +210,9 @@ class Desk(Loop):
             self._book.add(entries, self._ledger.tolerances)
 
     def _judged(self, key: bytes, outputs: Outputs) -> Outputs:
-        judge = self._posed.judge
-        if judge is None:
-            return outputs
+        goal = self._posed.goal
         try:
-            return judge(point_of(key), judge.completed(outputs))
+            return goal(point_of(key), goal.completed(outputs))
         except ProblemError as flaw:
             if not self._ledger.knows(key):
                 origin = self._ledger.pending.get(key, "told")

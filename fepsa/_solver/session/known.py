@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from ..._evaluation.earlier import Earlier, adopt
-from ..._evaluation.history import History
+from ..._evaluation.history import History, table_of
 from ..._evaluation.journal.load import load_history
 from ..._evaluation.journal.records import Entry
 from ..._evaluation.sheet import Sheet, sheet_of_csv, sheet_of_frame
@@ -25,7 +25,7 @@ from ..._values.grid import Grid
 from ..._values.keys import point_of
 from ..._values.outputs import Outputs
 from ..._values.point import violations
-from ..._values.space import Space
+from ..._values.space import Space, space_around
 from ..._values.variables import Real
 from .start import warn_user
 
@@ -46,13 +46,14 @@ class Known:
     def __init__(self, known: KnownLike | None, posed: Posed, x0: Any) -> None:
         self._posed = posed
         self._rows = [] if known is None else _read(known, posed, x0)
+        self.initial_state = table_of(known).initial_state if isinstance(known, History) else None
 
     def has_twins(self, first: Sequence[Entry], *, is_stored: bool) -> bool:
         """Whether the run must match points by their values, which is all that a table has.
 
         With a journal it goes by the rows that came first, so that every day takes the same path.
         """
-        kinds = self._posed.judge.variables.kinds.values() if self._posed.judge else ()
+        kinds = self._posed.variables(0).kinds.values()
         has_logarithms = any(isinstance(kind, Real) and kind.log for kind in kinds)
         is_table = bool(first) if is_stored else any(row.x is None for row in self._rows)
         return (is_table and has_logarithms) or any(isinstance(one, WrittenReal) for one in kinds)
@@ -60,14 +61,13 @@ class Known:
     def start(self, entries: Sequence[Entry] = ()) -> Any:
         """The best of the entries, or of all results, if a missing bound leaves no other start."""
         problem = self._posed.problem
-        judge = self._posed.judge
         if not self._rows:
             return None
         lower, upper = read_bounds(problem.bounds, len(self._rows[0].variables))
         if np.isfinite([lower, upper]).all():
             return None
         grid = Grid.read(problem.integrality, problem.granularity, lower.size)
-        space = Space._around(lower, *grid.tighten(lower, upper), grid, 1.0)
+        space = space_around(lower, *grid.tighten(lower, upper), grid, 1.0)
 
         def rank(entry: Entry) -> tuple[bool, bool, float, float]:
             x = point_of(entry.key)
@@ -75,7 +75,7 @@ class Known:
             is_outside = bool((space.project(x) != x).any())
             return one.failure is not None, is_outside, violations(one.c, one.c_eq).sum(), one.f
 
-        entries = entries or adopt(self._rows, space, judge, repeats=True).entries
+        entries = entries or adopt(self._rows, space, self._posed.goal, repeats=True).entries
         if not entries:
             return None
         x = space.project(point_of(min(entries, key=rank).key))
@@ -83,7 +83,7 @@ class Known:
 
     def entries(self, space: Space, *, noisy: bool) -> list[Entry]:
         """The rows that the run can use. A warning counts the others, and says what they lack."""
-        adoption = adopt(self._rows, space, self._posed.judge, repeats=noisy)
+        adoption = adopt(self._rows, space, self._posed.goal, repeats=noisy)
         account = adoption.account()
         if account:
             warn_user(f"known: {account}")
@@ -93,7 +93,7 @@ class Known:
         """Whether known rows might pass for feasible, and only an evaluation can tell."""
         posed = self._posed
         successes = [one for one in entries if one.outputs.failure is None]
-        if posed.judge is not None and posed.judge.legend.shows_outputs:
+        if posed.goal.shows_outputs:
             return False  # it works them out from the outputs
         if not successes or any(one.as_known is None for one in successes):
             return False
@@ -105,7 +105,7 @@ class Known:
 
 
 def check_constraint_counts(known: History, outputs: Outputs) -> None:
-    theirs = known._widths
+    theirs = table_of(known).widths
     ours = (outputs.c.size, outputs.c_eq.size)
     if theirs != ours:
         raise ProblemError(
@@ -115,7 +115,6 @@ def check_constraint_counts(known: History, outputs: Outputs) -> None:
 
 
 def _read(known: KnownLike, posed: Posed, x0: Any) -> list[Earlier]:
-    judge = posed.judge
     pandas = sys.modules.get("pandas")
     if isinstance(known, str | os.PathLike):
         path = Path(known)
@@ -123,7 +122,7 @@ def _read(known: KnownLike, posed: Posed, x0: Any) -> list[Earlier]:
         if content is None:
             known = load_history(path)
         else:
-            names = ["x0", "f"] if judge is None else [*judge.variables.declared, *judge.goal.needs]
+            names = [*posed.variables(1).declared, *(posed.goal.needs or posed.goal.objectives)]
             try:
                 return _rows_of_sheet(sheet_of_csv(content, names), posed, x0)
             except ProblemError as flaw:
@@ -165,8 +164,8 @@ def _table_in(path: Path) -> bytes | None:
 
 
 def _variables(posed: Posed, x0: Any, otherwise: int) -> Variables:
-    if posed.judge is not None:
-        return posed.judge.variables
+    if posed.goal.identity is not None:
+        return posed.variables(otherwise)
     if x0 is not None:
         return Variables.numbered(read_x0(posed.read_start(x0), posed.problem.bounds).shape[1])
     bounds = posed.problem.bounds
@@ -175,15 +174,15 @@ def _variables(posed: Posed, x0: Any, otherwise: int) -> Variables:
 
 def _rows_of_sheet(sheet: Sheet, posed: Posed, x0: Any) -> list[Earlier]:
     count = sum(bool(re.match(r"x\d+\b", label, re.I)) for label in sheet.labels)
-    return list(TableRows(sheet, _variables(posed, x0, max(count, 1)), posed.judge))
+    return list(TableRows(sheet, _variables(posed, x0, max(count, 1)), posed.goal))
 
 
 def _rows_of_history(history: History) -> Iterator[Earlier]:
-    legend = history._legend
-    minimised = history._minimised
-    raws = history._raw or [None] * len(history)
+    legend = table_of(history).names
+    minimised = table_of(history).minimised
+    raws = table_of(history).raw
     for point, variables, raw, f in zip(history, history.variables, raws, minimised, strict=False):
         several = f if f.size > 1 else None
         outputs = Outputs(float(f[0]), point.c, point.c_eq, point.failure, raw, several)
-        entries = legend.variables.flattened(variables, "known") if legend else variables
+        entries = legend.variables.flattened(variables, "known")
         yield Earlier(entries, outputs, point.x)

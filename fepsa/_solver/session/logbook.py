@@ -31,7 +31,7 @@ from ..._evaluation.journal.records import (
     place_fields,
 )
 from ..._evaluation.tolerances import Tolerances
-from ..._problems.goals.judge import Judge
+from ..._problems.goals.goal import Goal
 from ..._problems.posed import Posed
 from ..._problems.scipy_forms import HARD_IS_VIOLATED
 from ..._values.arrays import Array
@@ -94,7 +94,7 @@ class Logbook:
         Args:
             budget: That of a noisy run, whose path depends on it.
         """
-        self._judge = posed.judge
+        self._labels_of = posed.goal.labels
         if self._file is not None:
             self.records = self._claimed(self._file, posed, space, tolerance)
         self.checked = [entry for entry in self.entries if entry.origin == CHECK]
@@ -111,12 +111,9 @@ class Logbook:
     ) -> list[Record]:
         ours = Fingerprint.of(posed, space)
         records = self._contents.records
-        judge = posed.judge
-        if judge is not None:
-            goal = judge.goal
-            self._goal = GoalName(
-                goal.identity, judge.legend.objectives, goal.signs, goal.shows_outputs
-            )
+        goal = posed.goal
+        if goal.identity is not None:
+            self._goal = GoalName(goal.identity, goal.objectives, goal.signs, goal.shows_outputs)
         header = self._contents.header
         if header is None:
             file.append(header_line(Header(ours, self._seed, tolerance, self._goal)))
@@ -126,11 +123,11 @@ class Logbook:
         difference = ours.difference_from(theirs)
         if difference:
             raise self._foreign(difference)
-        if judge is not None:
-            records = list(_placed(records, self._judged_anew(header, space, judge), space, judge))
+        if self._goal is not None:
+            records = list(_placed(records, self._judged_anew(header, space, goal), space, goal))
         # Rows of `known`, and those of named variables whose ranges changed, may lie outside.
         own = (one for one in records if isinstance(one, Entry) and one.as_known is None)
-        xs = points_of((one.key for one in own if judge is None), space.lower.size)
+        xs = points_of((one.key for one in own if self._goal is None), space.lower.size)
         for x in xs[(space.project(xs) != xs).any(axis=1)]:
             raise self._foreign(f"its point {x.tolist()} is outside the bounds or off the grid")
         if theirs.name != ours.name:
@@ -141,7 +138,7 @@ class Logbook:
             )
         return records
 
-    def _judged_anew(self, header: Header, space: Space, judge: Judge) -> list[Entry | None]:
+    def _judged_anew(self, header: Header, space: Space, goal: Goal) -> list[Entry | None]:
         """The entries by this run's goal and ranges. If their verdicts change, the file says so."""
         assert self._goal is not None
         assert self._file is not None
@@ -154,7 +151,7 @@ class Logbook:
                 outputs = "a constraint with other limits was violated"
             return Earlier(entry.labels or {}, outputs, point_of(entry.key), entry.origin)
 
-        adoption = adopt(map(earlier, entries), space, judge, repeats=True)
+        adoption = adopt(map(earlier, entries), space, goal, repeats=True)
         if adoption.refusals:
             warn_user(f"the journal {self.path}: {adoption.account()}")
         pairs = list(zip(entries, adoption.each, strict=True))
@@ -240,7 +237,7 @@ class Logbook:
         return note_fields(record._replace(places=places))
 
     def _labels(self, key: bytes) -> dict[str, Label] | None:
-        return self._judge.variables.labels(point_of(key)) if self._judge else None
+        return self._labels_of(point_of(key))
 
     def _unnoted_tolerances(self, entry: Entry, tolerances: Tolerances | None) -> Array | None:
         if tolerances is None or self._file is None:
@@ -265,13 +262,13 @@ class Logbook:
 
 
 def _placed(
-    records: list[Record], adopted: list[Entry | None], space: Space, judge: Judge
+    records: list[Record], adopted: list[Entry | None], space: Space, goal: Goal
 ) -> Iterator[Record]:
     """The records in this run's coordinates, without the points that it cannot take."""
 
     def moved(place: Place) -> Iterator[Place]:
         row = Earlier(place.labels or {}, Outputs.failed(UNUSABLE), point_of(place.key))
-        for entry in adopt([row], space, judge, repeats=True).entries:
+        for entry in adopt([row], space, goal, repeats=True).entries:
             x = point_of(entry.key)
             if np.array_equal(x, space.project(x)):
                 yield place._replace(key=key_of(x, repeat_of(place.key)))

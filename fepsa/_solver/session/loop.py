@@ -8,9 +8,9 @@ from itertools import takewhile
 
 import numpy as np
 
-from ..._evaluation.history import History
 from ..._evaluation.journal.records import Asked, Budget, Entry, Record, Rounded
 from ..._evaluation.ledger import Ledger, Request
+from ..._evaluation.table import Table
 from ..._evaluation.tolerances import Tolerances
 from ..._problems.posed import Posed
 from ..._values.arrays import Array
@@ -53,7 +53,7 @@ class Loop(ABC):
 
     @property
     def _sign(self) -> float:
-        return self._posed.judge.goal.signs[0] if self._posed.judge else 1.0
+        return self._posed.goal.signs[0]
 
     @property
     def _target(self) -> float | None:
@@ -80,7 +80,6 @@ class Loop(ABC):
         """Open new books with these evaluations, and without x0 begin at the best of them."""
         parts = self._parts
         posed = self._posed
-        judge = self._posed.judge
         self._queue: list[Request] = []
         self._awaited: list[Request] = []
         self._status = Status.RUNNING
@@ -88,13 +87,11 @@ class Loop(ABC):
         self._planned = self._max_evals
         self._reason: str | None = None
         self._free = 0  # of the points that it asked for, `known` had so many
-        history = History(self._n, judge.legend if judge else None)
-        history._bounds = self._space.lower, self._space.upper
-        history._has_twins = self._known.has_twins(
-            known, is_stored=bool(self._options.get("journal"))
-        )
+        has_twins = self._known.has_twins(known, is_stored=bool(self._options.get("journal")))
+        bounds = self._space.lower, self._space.upper
+        table = Table(posed.goal.names(self._n), bounds, has_twins=has_twins)
         aggregate = partial(checked_aggregate, parts.aggregator)
-        self._ledger = Ledger(history, aggregate, Tolerances(parts.feasibility_tol))
+        self._ledger = Ledger(table, aggregate, Tolerances(parts.feasibility_tol))
         for entry in known:
             self._note(entry.key, entry.outputs)
         self._ledger.commit()
@@ -110,8 +107,8 @@ class Loop(ABC):
             ledger=self._ledger,
             rng=self._rng,
             limits=posed.limits,
-            choices=judge.variables.choices if judge else np.empty(0, np.intp),
-            formulas=lambda: posed.formulas,
+            choices=table.names.variables.choices,
+            formulas=lambda: posed.goal.formulas,
             batch_size=lambda: self._batch_size,
             on_generation=self._call_back,
             stop=self._stop,

@@ -107,9 +107,8 @@ class Optimization(Session):
         return self._restarts
 
     def _headline(self) -> str:
-        judge = self._posed.judge
         best = self._ledger.best
-        name = judge.legend.objectives[0] if judge and self._posed.has_names else "f"
+        name = self._posed.goal.objectives[0] if self._posed.has_names else "f"
         return f"{name}={'-' if best is None else f'{self._sign * best.f:.7g}'}"
 
 

@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..._evaluation.evaluator import Deadline
+from ..._evaluation.history import table_of
 from ..._evaluation.journal.records import Entry
 from ..._evaluation.tolerances import AUTOMATIC
 from ..._problems.posed import Posed
@@ -136,7 +137,7 @@ class Sampler:
     def _of_run(self, x: Array) -> Outputs | None:
         if self.run is None or (point := self.run.history.find(x)) is None:
             return None
-        raw = self.run.history._outputs_at(point.index) if point.failure is None else None
+        raw = table_of(self.run.history).outputs_at(point.index) if point.failure is None else None
         return Outputs(point.f, point.c, point.c_eq, point.failure, raw or None)
 
     def _evaluate(self, keys: list[bytes]) -> None:
@@ -162,9 +163,9 @@ class Sampler:
                     raise
 
     def _receive(self, xs: Array, outputs: list[Outputs]) -> None:
-        judge = self._posed.judge
+        goal = self._posed.goal
         for x, one in zip(np.asarray(xs), outputs, strict=True):
-            judged = one if judge is None else judge(x, judge.completed(one))
+            judged = goal(x, goal.completed(one))
             self.evaluations += 1
             if self._book is not None:
                 self._book.check_widths(judged)

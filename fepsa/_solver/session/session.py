@@ -88,9 +88,10 @@ class Session(Desk):
             self._commit()
         is_spent = self._status is Status.RUNNING and self.done
         ledger = self._ledger.preview()
-        history = ledger.history._snapshot()
-        history._outset = self._outset
-        history._known = self._outset.rows + self._free if self._free else 0
+        table = ledger.table.snapshot()
+        table.initial_state = self._outset
+        table.known_rows = self._outset.rows + self._free if self._free else 0
+        history = History(table)
         return ledger, history, Status.MAX_EVALS if is_spent else self._status
 
     def _ask(self, count: int) -> Array:

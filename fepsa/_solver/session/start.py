@@ -13,7 +13,7 @@ from ..._values.arrays import Array
 from ..._values.bounds import read_bounds, read_x0
 from ..._values.errors import ProblemError
 from ..._values.grid import ON_GRID, Grid
-from ..._values.space import Space
+from ..._values.space import Space, space_around
 from ..composition import Composition
 
 _PACKAGE = Path(__file__).parents[2]
@@ -45,7 +45,7 @@ def prepare(
                 "give x0 or bound it"
             )
     typical = np.clip(given[0], lower, upper) if len(given) else _typical_draw(lower, upper)
-    space = Space._around(typical, lower, upper, grid, parts.scale)
+    space = space_around(typical, lower, upper, grid, parts.scale)
     starts = space.project(given)
     _warn_if_moved(given, starts, space.granularity, *stated)
     if drawn > 0:

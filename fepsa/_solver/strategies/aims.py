@@ -6,10 +6,11 @@ import attrs
 import numpy as np
 
 from ..._components.guides import Aim, FrontView
+from ..._evaluation.history import table_of
 from ..._problems.goals.scalar import chebyshev
 from ..._values.arrays import Array
 from ..._values.point import Point, rank
-from ..._values.population import Population
+from ..._values.population import Population, population_of
 from ..._values.space import Space
 from ..descent.checked import checked_aim
 from ..descent.context import Asking, Context
@@ -80,7 +81,7 @@ class Aims(Strategy):
                 space=self._space,
                 rng=context.rng,
                 rows=rows,
-                objectives=history._minimised[rows],
+                objectives=table_of(history).minimised[rows],
                 aims=self._aims,
                 costs=costs,
                 reached=self._reached,
@@ -91,7 +92,9 @@ class Aims(Strategy):
             best = yield from self._meet(aim, lens)
             self._aims.append(aim)
             costs.append(ledger.asked - spent)
-            self._reached.append(history._minimised[best.index] if best else np.nan * aim.widths)
+            self._reached.append(
+                table_of(history).minimised[best.index] if best else np.nan * aim.widths
+            )
             if best and aim.patience and self._explored < _EXPLORING * ledger.asked:
                 yield from self._explore(aim, lens, best)
         return Status.CONVERGED
@@ -149,7 +152,7 @@ class Aims(Strategy):
             start = space.project(aim.start)
             return (start if limits is None else limits.restored(start, space, space.project))[None]
         rows = self.archive.best_rows(history)
-        f = lens.values(history.x[rows], history._values(rows))[:, 0]
+        f = lens.values(history.x[rows], table_of(history).values(rows))[:, 0]
         xs = history.x[rows[np.lexsort((f, history.h[rows]))]]
         options = xs[:, self._context.choices]
         return np.vstack([xs[:1], xs[(options != options[0]).any(axis=1)][:1]])
@@ -186,7 +189,7 @@ class Aims(Strategy):
         spent = self._context.ledger.asked
         last = self._descent
         assert last is not None
-        basins = Population._of([best, *(last.history[row] for row in self._basins)])
+        basins = population_of([best, *(last.history[row] for row in self._basins)])
         starts, factor = yield from next_starts(last, basins)
         if len(starts):
             patient = attrs.evolve(aim, patience=_FROM_AFAR * aim.patience)

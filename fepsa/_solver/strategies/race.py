@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._evaluation.history import table_of
 from ..._numerics.response_surface import pure_error
 from ..._values.arrays import Array
 from ..descent.context import Asking
@@ -22,7 +23,7 @@ def race(descent: Descent, x: Array, most: int) -> Asking[Array]:
     failed = set[bytes]()
     if not context.choices.size or history.find(x) is None:
         return x
-    values = history._values(slice(None))
+    values = table_of(history).values()
     is_sound = np.isfinite(values).all(axis=1)
     if not pure_error(history.x[is_sound], values[is_sound])[0].any():
         return x

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._evaluation.history import History
+from ..._evaluation.history import History, table_of
 from ..._numerics.response_surface import pure_error
 from ..._values.arrays import Array
 from ..descent.context import Asking, Context
@@ -76,7 +76,7 @@ class Repeats(Strategy):
 
     def doubt(self, history: History) -> str | None:
         """What is to be said of repeats that came back identical."""
-        values = history._values(slice(None))
+        values = table_of(history).values()
         is_sound = np.isfinite(values).all(axis=1)
         xs = history.x[is_sound]
         values = values[is_sound]
@@ -158,7 +158,7 @@ class Repeats(Strategy):
         yield from self._search(lambda: False)
         if self._end is Status.CONVERGED:
             yield from self._repeat_best(_LAST_LOOK)
-            values = history._values(slice(None))
+            values = table_of(history).values()
             is_sound = np.isfinite(values).all(axis=1)
             if pure_error(history.x[is_sound], values[is_sound])[0].any():
                 self.seems_exact = False
@@ -168,7 +168,7 @@ class Repeats(Strategy):
     def _has_few_values(self) -> bool:
         """Whether an objective looks like a count, whose repeats often agree by chance."""
         history = self._context.ledger.history
-        f = history._minimised[~history.repeated & np.isfinite(history.f)]
+        f = table_of(history).minimised[~history.repeated & np.isfinite(history.f)]
         return any(2 * np.unique(column).size <= column.size for column in f.T)
 
     def _has_answer(self) -> bool:
@@ -186,7 +186,7 @@ class Repeats(Strategy):
         history = self._context.ledger.history
         archive = Archive().updated(history)
         rows = archive.best_rows(history)[: None if archive.rows.size else 1]
-        f = history._minimised[rows]
+        f = table_of(history).minimised[rows]
         extent = np.where(np.ptp(f, axis=0) > 0, np.ptp(f, axis=0), 1.0)
         count = (self._budget() - ledger.asked) // (_PER_ANSWER * (history.x.shape[1] + 3))
         chosen = list[int]()

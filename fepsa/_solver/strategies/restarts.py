@@ -7,7 +7,7 @@ from ..._components.nearby import has_cliffs, recent_samples, values_of
 from ..._evaluation.ledger import Request
 from ..._values.arrays import Array
 from ..._values.point import Point, rank
-from ..._values.population import Population
+from ..._values.population import Population, population_of
 from ..._values.space import Space
 from ..descent.context import Asking, Context
 from ..descent.descent import Descent
@@ -125,7 +125,7 @@ class Restarts(Strategy):
 
     def _resume(self, end: Point) -> Array:
         """The start at that end, which is no basin until a descent ends there again."""
-        self._basins = Population._of(p for p in self._basins.members if p.index != end.index)
+        self._basins = population_of(p for p in self._basins.members if p.index != end.index)
         self._unfinished = None
         self._resumptions = self._resumptions + 1
         return end.x[None]
@@ -183,8 +183,8 @@ def with_basin(descent: Descent, basins: Population) -> Population:
     end = descent.view.population.members[0]
     same = [point for point in basins.members if _share_a_basin(descent.space, point, end)]
     others = [point for point in basins.members if point not in same]
-    best_here = Population._of([*same, end]).members[0]
-    return Population._of(Population._of([*others, best_here]).members[:_MOST_BASINS])
+    best_here = population_of([*same, end]).members[0]
+    return population_of(population_of([*others, best_here]).members[:_MOST_BASINS])
 
 
 def _share_a_basin(space: Space, one: Point, other: Point) -> bool:

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from ..._evaluation.history import History
+from ..._evaluation.history import History, table_of
 from ..._evaluation.ledger import Request
 from ..._numerics.prices import prices_of
 from ..._values.arrays import Array, Mask
@@ -48,7 +48,7 @@ def sample(context: Context, xs: Array) -> Asking[None]:
     """Evaluate each point once more, and wait for all."""
     ledger = context.ledger
     wanted = dict[bytes, str]()
-    for x in map(ledger.history._twin, xs):
+    for x in map(ledger.table.twin, xs):
         key = unused_key(x, lambda key: key in wanted or key in ledger.pending or ledger.knows(key))
         wanted[key] = "mutation" if key == x.tobytes() else "refinement"
     while requests := [Request(*one) for one in wanted.items() if not ledger.knows(one[0])]:
@@ -74,9 +74,9 @@ class Rounds:
         self._space = space = descent.context.held(descent.whole, x)
         widths = np.maximum(_FIRST_WIDTH * space.scale, space.granularity)
         self._boxes = [Box(x, np.where(space.lower < space.upper, widths, 0.0), len(self._history))]
-        row = self._history._row_of(x.tobytes())
+        row = table_of(self._history).row_of(x.tobytes())
         assert row is not None
-        self._origin = self._history._minimised[row]
+        self._origin = table_of(self._history).minimised[row]
         self.descent = Descent(self._context, space, x, parent=descent)
         self.descent.intake.admit([row])
 

@@ -10,7 +10,7 @@ _LABEL_WIDTH = 60
 
 
 @attrs.define(eq=False)
-class Legend:
+class Names:
     """It holds plain data, so that a history can be pickled without its problem.
 
     Attributes:
@@ -27,7 +27,12 @@ class Legend:
     limits: list[str] = attrs.Factory(list)
     bounds: list[float] = attrs.Factory(list)
 
-    def __deepcopy__(self, memo: object) -> "Legend":
+    @classmethod
+    def plain(cls, n: int) -> "Names":
+        """Those of a function of a vector: x0, x1, ... and f."""
+        return cls(Variables.numbered(n), ("f",), (1.0,), shows_outputs=False)
+
+    def __deepcopy__(self, memo: object) -> "Names":
         return self  # the options of a choice are the user's own objects
 
 

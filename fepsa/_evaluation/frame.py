@@ -1,0 +1,54 @@
+"""A history as a pandas table, whose CSV file loses nothing."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._values.names import Names
+from .._values.variables import label_of
+from .cells import WrittenInFull
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def frame_of(
+    inputs: Mapping[str, Any], numbers: Mapping[str, Any], texts: Mapping[str, Any]
+) -> "pd.DataFrame":
+    """These columns in order. A matrix gives one for each of its own, such as c0 and c1."""
+    try:
+        import pandas as pd
+    except ImportError as error:
+        raise ImportError("to_pandas needs pandas: pip install 'fepsa[pandas]'") from error
+
+    strings: dict[str, Any] = {name: pd.array(texts[name], dtype="string") for name in texts}
+    columns: dict[str, Any] = {}
+    for name, values in (*inputs.items(), *numbers.items(), *strings.items()):
+        is_matrix = isinstance(values, np.ndarray) and values.ndim == 2
+        for suffix, column in enumerate(values.T) if is_matrix else [("", values)]:
+            columns[_unused(f"{name}{suffix}", columns)] = column
+    return pd.DataFrame(columns, copy=True).rename_axis("evaluation")
+
+
+def named_columns(
+    names: Names, variables: Sequence[Mapping[str, Any]], outputs: Sequence[Mapping[str, Any]]
+) -> dict[str, Any]:
+    entries = [names.variables.flattened(row, "the history") for row in variables]
+    columns = {name: [_saved(row[name]) for row in entries] for name in names.variables.kinds}
+    for name in dict.fromkeys(name for row in outputs if names.shows_outputs for name in row):
+        columns[_unused(name, columns)] = [_saved(row.get(name, math.nan)) for row in outputs]
+    return columns
+
+
+def _saved(value: Any) -> Any:
+    """The value or, if its text would not tell it again, what stands for it."""
+    if isinstance(value, np.ndarray):
+        return value.view(WrittenInFull)
+    return value if str(value) == str(label := label_of(value)) else label
+
+
+def _unused(name: str, taken: Mapping[str, object]) -> str:
+    """The user's own h or f keeps its name, and fepsa's becomes h_ or f_."""
+    return _unused(name + "_", taken) if name in taken else name
