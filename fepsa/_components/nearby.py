@@ -9,6 +9,7 @@ import numpy as np
 from .._numerics.response_surface import pure_error
 from .._values.arrays import Array, Indices, Mask
 from .._values.point import Point
+from .rules import RULES
 from .view import RunView
 
 _FEW = 16
@@ -78,7 +79,11 @@ def stencil_step(view: RunView) -> float:
 
     Their curvature errors add up in a step that moves all variables, so with many they are shorter.
     """
-    return view.step * min(1.0, max(_FEW / view.n, 0.25))
+    return (
+        view.step * max(_FEW / view.n, 0.25)
+        if view.n > _FEW and RULES.short_stencil_in_many_variables
+        else view.step
+    )
 
 
 def steps_inside_bounds(view: RunView, x: Array, step: float, directions: Array) -> Array:

@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 from .._values.arrays import Array
 from .guides import Aim, FrontView, Guide
 from .landings import Landing, distances, lead, minimised, next_landing
+from .rules import RULES
 
 _END_PATIENCE = 1.0
 _GAP_PATIENCE = 0.7
@@ -118,15 +119,29 @@ class WidestGap(Guide):
             spent[type(aim)] += max(cost, 1)
         total = spent.total()
         patience = round(_TRIP_PATIENCE * size)
-        leeway = _NEAR_FRONT if spent[_Trip] < _TRIPS * (spent[_Mutant] - size) else 0.0
+        leeway = (
+            _NEAR_FRONT
+            if spent[_Trip] < _TRIPS * (spent[_Mutant] - size)
+            and RULES.descend_from_dominated_mutants
+            else 0.0
+        )
         trip = _follow_up(view, widths, patience, leeway)
-        if trip:
+        if trip and RULES.descend_from_mutants:
             return trip
         earlier = [aim for aim in view.aims[-_REMEMBERED:] if isinstance(aim, Landing)]
         has_ends = len(view.aims) >= widths.size
-        if has_ends and (landing := next_landing(view, earlier, widths, patience)):
+        if (
+            has_ends
+            and (landing := next_landing(view, earlier, widths, patience))
+            and RULES.land_from_beyond_front
+        ):
             return landing
-        end = _end(view, widths, size, is_due=spent[_End] + size < _ENDS_SHARE * total)
+        end = _end(
+            view,
+            widths,
+            size,
+            is_due=spent[_End] + size < _ENDS_SHARE * total and RULES.revisit_ends,
+        )
         if end:
             return end
         if len(view.rows) > 1 and any(view.costs[-5:]):
@@ -189,7 +204,10 @@ def _was_cut_off(view: FrontView, number: int, size: int) -> bool:
     ):
         return False
     beyond = minimised(view, rows)[:, i] < view.objectives[:, i].min() - margin
-    return bool(np.count_nonzero(beyond & ~history.feasible[rows]) > _OUTSIDE * view.costs[number])
+    return (
+        bool(np.count_nonzero(beyond & ~history.feasible[rows]) > _OUTSIDE * view.costs[number])
+        and RULES.persist_at_cut_off_end
+    )
 
 
 def _into_widest_gap(view: FrontView, widths: Array, patience: int) -> tuple[Aim, float]:
@@ -213,7 +231,7 @@ def _into_widest_gap(view: FrontView, widths: Array, patience: int) -> tuple[Aim
     best = np.argsort(-worth)[:_CANDIDATES]
     recent = [aim for aim in view.aims[-_REMEMBERED:] if isinstance(aim, _Gap)]
     tried = [(aim.reference - aim.widths / 2) / widths for aim in recent]
-    if tried:
+    if tried and RULES.discount_tried_gaps:
         repeats = KDTree(tried).query_ball_point(
             middles[best], 0.3 * room[best], return_length=True
         )
@@ -221,7 +239,7 @@ def _into_widest_gap(view: FrontView, widths: Array, patience: int) -> tuple[Aim
     gap = best[np.argmax(worth[best])]
     ends = view.history.x[view.rows[pairs[gap]]]
     apart = float(np.abs(view.space.to_scaled(ends[0] - ends[1])).max())
-    is_leap = lengths[gap] > _WIDE_GAP and view.rng.random() < 0.5
+    is_leap = lengths[gap] > _WIDE_GAP and view.rng.random() < 0.5 and RULES.start_inside_wide_gap
     aim = _Gap(
         start=ends[0] + view.rng.uniform(0.3, 0.7) * (ends[1] - ends[0]) if is_leap else None,
         reach=max(_REACH * apart, _LEAST_REACH),
@@ -254,7 +272,7 @@ def _mutant(view: FrontView) -> Array:
     low = max(space.lower[i], x[i] - _LONGEST_MUTATION * space.scale[i])
     high = min(space.upper[i], x[i] + _LONGEST_MUTATION * space.scale[i])
     further = low if x[i] - low > high - x[i] else high
-    x[i] = further if rng.random() < _TO_BOUND else rng.uniform(low, high)
+    x[i] = further if rng.random() < _TO_BOUND and RULES.mutate_to_bound else rng.uniform(low, high)
     return np.asarray(x)
 
 

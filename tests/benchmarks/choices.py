@@ -213,8 +213,8 @@ def run_ga(function, variables, m, budget, seed):
 SOLVERS = {"fepsa": run_fepsa, "Optuna's TPE": run_tpe, "pymoo's GA": run_ga}
 
 
-def _run(job, finish):
-    solver, name, seed = job
+def run(solver, name, seed):
+    """The least feasible f within the budget."""
     (function, variables), seen = PROBLEMS[name], []
     warnings.simplefilter("ignore")
     if solver == "optimum":
@@ -232,6 +232,10 @@ def _run(job, finish):
     with suppress(Finished):
         SOLVERS[solver](counted, variables, len(function(**some)[1]), budget, seed)
     return min(seen)
+
+
+def _run(job, finish):
+    return run(*job)
 
 
 def main():

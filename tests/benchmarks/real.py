@@ -28,11 +28,15 @@ def _plant(folder):
     return fepsa.CommandProblem(command, "EB " * 4 + "PB " * 7 + "OBJ", bounds=[(0, 100)] * 8)
 
 
+def from_feasible_start(folder, row, seed, budget=600):
+    x0 = np.loadtxt(folder / "points" / "30_feasible_pts.txt")[row]
+    result = fepsa.Solver().solve(_plant(folder), x0, max_evals=budget, seed=seed, explore=True)
+    return np.minimum(best_after(result.history, (100, 300, 600)), 0) / STYRENE_BEST
+
+
 def _from_feasible_start(job, finish):
     folder, row = job
-    x0 = np.loadtxt(folder / "points" / "30_feasible_pts.txt")[row]
-    result = fepsa.Solver().solve(_plant(folder), x0, max_evals=600, seed=row, explore=True)
-    return np.minimum(best_after(result.history, (100, 300, 600)), 0) / STYRENE_BEST
+    return from_feasible_start(folder, row, row)
 
 
 def _until_feasible(job, finish):

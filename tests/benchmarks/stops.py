@@ -50,17 +50,21 @@ def polished(case, box, x):
     return f if np.all(c <= 1e-6) and np.all(np.abs(c_eq) <= 1e-6) else np.inf
 
 
-def _run(job, finish):
-    case, seed = job
+def run(case, seed):
     meter = Meter(case, stop_when_solved=False)
     result = fepsa.Solver().solve(problem_of(meter), meter.x0, max_evals=case.budget, seed=seed)
     least = polished(case, meter.box, meter.clean(result.x)) if result.success else np.inf
     allowed = min(100 * meter.tolerances.f, 0.05) * meter.tolerances.size
     return {
         "success": result.success,
+        "nfev": result.nfev,
         "false": least < result.fun - allowed,
         "after": meter.solved_at and (result.nfev - meter.solved_at) / (case.n + 1),
     }
+
+
+def _run(job, finish):
+    return run(*job)
 
 
 def _row(label, runs):

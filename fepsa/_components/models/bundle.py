@@ -8,6 +8,7 @@ from ..._numerics.quadratics import Quadratics
 from ..._numerics.rounding import rounding_of
 from ..._values.point import Point
 from ..nearby import values_of
+from ..rules import RULES
 from .coordinates import is_new
 from .failures import Proposing
 from .kinks import CERTAIN
@@ -80,13 +81,13 @@ class Bundle:
         )
         for k in list(self._kinked):
             self._credit[k] = min(self._credit[k] + edges[k] - _RENT, _MOST_CREDIT)
-            if self._credit[k] < 0:
+            if self._credit[k] < 0 and RULES.drop_useless_pieces:
                 del self._kinked[k]
                 method.kinks.acquit(k)
 
     def cut_near(self, point: Point) -> Proposing[bool | None]:
         """`cut_at`, but off a kink, where a stencil would mix the gradients of two pieces."""
-        if self._lands_on_kinks:
+        if self._lands_on_kinks and RULES.stencil_off_the_kink:
             point = (yield from self._on_stalest_piece(point, least_tied=2)) or point
         self._method.recentre()
         return (yield from self.cut_at(point))
@@ -112,7 +113,7 @@ class Bundle:
         for pieces in self._kinked.values():
             is_apart = False
             partner = pieces.doubtful_partner(cut)
-            if partner is not None:
+            if partner is not None and RULES.test_doubtful_piece:
                 halfway = coordinates.point_at((cut.z + partner.z) / 2)
                 (middle,) = yield from method.failures.evaluate(halfway[None])
                 is_apart = not (
@@ -154,6 +155,10 @@ class Bundle:
                     length = max(clearance, 0.01 * away)
                     furthest = away
                     found = z + d * (length / max(np.abs(d).max(), 1e-300))
-        if found is None or not is_new(method.view, x := coordinates.point_at(found)):
+        if (
+            found is None
+            or not is_new(method.view, x := coordinates.point_at(found))
+            or (least_tied == 1 and not RULES.refresh_stale_pieces)
+        ):
             return None
         return (yield from method.failures.evaluate(x[None]))[0]

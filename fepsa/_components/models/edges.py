@@ -11,6 +11,7 @@ from ..._numerics.boundaries import Basis, Posterior, fit_boundaries
 from ..._numerics.quadratics import SideConstraint
 from ..._values.arrays import Array, Indices, Mask
 from ..nearby import Samples
+from ..rules import RULES
 from ..view import RunView
 from .region import Region
 
@@ -105,7 +106,7 @@ class Edges:
         labels = dict(zip(switches[is_near].tolist(), sides[is_near], strict=True))
         failed = unmeasured_failures(values) & (lengths < _FURTHEST_FAILURE)
         has_failures = self.has_failing_region and failed[lengths < _IN_SIGHT].any()
-        if not labels and not has_failures:
+        if not ((labels or has_failures) and RULES.fit_edges):
             return
         basis = Basis(region.unit)
         terms = basis.terms(s)
@@ -140,6 +141,8 @@ class Edges:
 
     def note_outcome(self, *, has_passed: bool) -> None:
         """Aim further inside while more steps fail than should, as they do at an unknown corner."""
+        if not RULES.adapt_caution_at_edges:
+            return
         self._caution = float(
             np.clip(self._caution + _LEARNING * (_PASSING - has_passed), *_CAUTION)
         )
@@ -196,7 +199,7 @@ class Edges:
     def _reassign(self, rows: Indices, failed: Mask, keys: list[int], outside: Array) -> None:
         """Give new failures, and some old ones, to the edge that explains them best."""
         rng = self._view.rng
-        may_found = len(keys) <= _MOST_EDGES
+        may_found = len(keys) <= _MOST_EDGES and RULES.several_edges
         owners = np.array([self._owners.get(row, 0) for row in rows.tolist()]) * failed
         for i in np.flatnonzero(failed & ((owners == 0) | (rng.random(rows.size) < _REASSIGNED)))[
             ::-1

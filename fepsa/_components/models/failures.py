@@ -8,6 +8,7 @@ import numpy as np
 from ..._values.arrays import Array, Indices
 from ..._values.point import Point
 from ..nearby import Samples, has_cliffs, recent_samples, values_of
+from ..rules import RULES
 from ..view import RunView
 from .coordinates import is_new
 from .edges import Edges, yes_or_no_outputs
@@ -96,9 +97,11 @@ class Failures:
             x = view.snap(centre.x + share * (trial.x - centre.x))
             if not is_new(view, x):
                 break
+            if not RULES.retry_failed_step:
+                break
             yield x[None]
             trial = trial.shortened(x, share)
-            if self.success_at(x):
+            if self.success_at(x) and RULES.retry_more_often:
                 self._nudges = min(self._nudges + 1, _MOST_NUDGES)
         return trial
 
@@ -112,5 +115,7 @@ class Failures:
         self.edges.has_failing_region |= not self.has_values(point)
         if self.edges.constraints and (is_unmeasured or self.refusals(point)):
             bits = min(max(self._in_a_row - 1, 1) / (self._view.n + 1), 1.0)
+            if self._in_a_row > 2 and not RULES.shrink_faster_in_a_row:
+                bits = 1 / (self._view.n + 1)
             return float(SHRINK_AT_EDGE**bits)
         return _SHRINK_AT_SURPRISE if is_unmeasured else _SHRINK_AT_HARD_CONSTRAINT

@@ -12,6 +12,7 @@ from ..._values.arrays import Array, Indices, Mask, describe, real_array
 from ..._values.cones import unit_rows
 from ..._values.errors import ComponentError, ProblemError
 from ..nearby import Samples, known_together, values_of
+from ..rules import RULES
 from ..surrogates import QuadraticModel, QuadraticSurrogate, Sample, Surrogate
 from ..view import RunView
 from .composition import along_known_equalities, composed
@@ -75,6 +76,7 @@ class _Fitter:
         # Nearest first but, inside the region, newest first: an old cluster must not fill the fit.
         order = np.lexsort((-np.arange(squares.size), np.maximum(squares, 1.0)))
         is_near = np.abs(samples.z - region.z).max(axis=1) < _FURTHEST * max(region.radius, 1)
+        is_near |= not (is_near.all() or RULES.ignore_far_points)
         self._order = order[(is_near & (squares > 0) & (squares < _OUT_OF_SIGHT))[order]]
 
     def directly(self, scales: Scales, multipliers: Array | None) -> Model:

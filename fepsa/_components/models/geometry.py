@@ -5,6 +5,7 @@ import numpy as np
 from ..._values.arrays import Array
 from ..._values.cones import unit_rows
 from ..nearby import stencil_step, steps_inside_bounds
+from ..rules import RULES
 from ..view import RunView
 from .coordinates import is_new
 from .fit import Model
@@ -79,7 +80,7 @@ class Geometry:
         """Points for the idle workers: a shorter and a longer step, and points beside the step."""
         method = self._method
         points = []
-        if count > 1 and trial.length > 0.9 * self._region.radius:
+        if count > 1 and trial.length > 0.9 * self._region.radius and RULES.other_radii_for_workers:
             for reach in _OTHER_REACHES[: count - 1]:
                 x = self._region.point_at(method.minimise(self._model, reach).s)
                 if is_new(method.view, x):
@@ -92,7 +93,7 @@ class Geometry:
             return []
         region = self._region
         view = self._method.view
-        share = _STENCIL if 2 * view.batch_size > view.n else BESIDE
+        share = _STENCIL if 2 * view.batch_size > view.n and RULES.stencil_for_workers else BESIDE
         return self._around(region.offset_of(trial.x), share * trial.length / region.radius, count)
 
     def told_in_place_of(self, trial: Trial, beside: list[Array]) -> Trial | None:

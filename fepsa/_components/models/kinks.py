@@ -6,6 +6,7 @@ from ..._numerics.fitting import undetermined_share
 from ..._values.arrays import Array, Mask
 from ..._values.point import Point
 from ..nearby import values_of
+from ..rules import RULES
 from ..view import RunView
 from .failures import Failures, Proposing
 from .region import Region, Trial
@@ -50,7 +51,11 @@ class KinkWatch:
         self._missed: tuple[Array, Array] | None = None
         self._lines = self.evidence = 0
         # A model that lacks points misses a smooth output too, so its misses tell less.
-        self._weight = (1 - undetermined_share(view.n)) ** 2
+        self._weight = (
+            (1 - undetermined_share(view.n)) ** 2
+            if undetermined_share(view.n) and RULES.doubt_kinks_in_many_variables
+            else 1.0
+        )
 
     @property
     def is_test_due(self) -> bool:
@@ -96,7 +101,10 @@ class KinkWatch:
                 shares = bends / (slopes * spacing)
                 rough = self._are_rough(shares)
                 if rough.any():
-                    self._weigh(_cross_one_kink(shares[:, rough]).all())
+                    self._weigh(
+                        _cross_one_kink(shares[:, rough]).all()
+                        or np.bool_(not RULES.tell_ripples_from_kinks)
+                    )
                     return np.where(rough, np.abs(bends).max(axis=0), np.inf), spacing
         self.suspicion *= _FORGIVENESS
         return None
@@ -110,7 +118,11 @@ class KinkWatch:
         jump = np.abs(bends[0] - 2 * bends[1] + bends[2])
         largest = np.abs(bends).max(axis=0)
         rough = (jump > np.maximum(0.5 * largest, _SLIGHT)) & (self.suspicion > 0.3)
-        if self._lines >= 2 + self._view.n // 5:  # a fit that misses a straight line spans a kink
+        if (
+            self._lines >= 2 + self._view.n // 5
+            and self.suspicion.max() >= CERTAIN
+            and RULES.missed_straight_line_is_kink
+        ):  # a fit that misses a straight line spans a kink
             rough |= (largest < 0.01) & (self.suspicion >= CERTAIN)
         return np.asarray(rough)
 

@@ -12,6 +12,7 @@ from ..._values.arrays import Array, Mask
 from ..._values.point import Point
 from ..._values.space import Space, is_boxed, spans
 from ..nearby import samples_at
+from ..rules import RULES
 from ..view import RunView
 
 _GAP = 0.01
@@ -82,7 +83,7 @@ class Landscape:
             [self._mutants(z[:1], _SPREADS, _OF_BEST), self._mutants(z, _SPREADS[:3], _OF_ALL)]
         )
         logs = self._log_promise(points, z, limits)
-        for width in _SPREADS[-2:]:
+        for width in _SPREADS[-2:] if RULES.polish_leaps else ():
             more = self._mutants(points[np.argsort(-logs)[:_TOP]], (width,), _OF_TOP)
             points = np.vstack([points, more])
             logs = np.append(logs, self._log_promise(more, z, limits))
@@ -98,7 +99,11 @@ class Landscape:
         history = self._view.history
         rows = np.union1d(view.rows[-3 * _MOST_POINTS :], [best.index])
         is_rival = history.f[rows] < best.f
-        if view.basins.feasible and view.basins.feasible[0].f < best.f:
+        if (
+            view.basins.feasible
+            and view.basins.feasible[0].f < best.f
+            and RULES.leaps_ignore_earlier_descents
+        ):
             # What earlier descents found would only lead this one back to their basins.
             is_rival |= rows < min((history.find(view.start) or best).index, best.index)
         z, values, rows = samples_at(view, rows[~(is_rival & history.feasible[rows])])

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._values.point import Point
 from ..nearby import values_of
+from ..rules import RULES
 from ..surrogates import QuadraticSurrogate
 from ..view import RunView
 from .coordinates import Coordinates
@@ -29,6 +30,7 @@ def logarithmic(view: RunView) -> Coordinates | None:
     logs = (space.lower > 0) & (space.upper / _WIDE >= space.lower) & (space.granularity == 0)
     room = view.history.x[0] - space.lower
     has_far_origin = (room > 0) & (room < np.abs(space.lower) / _FAR) & (space.granularity == 0)
+    has_far_origin &= bool((has_far_origin & ~logs).any() and RULES.logarithms_from_bound)
     zero = np.where(has_far_origin & ~logs, space.lower - room / _FAR, 0.0)
     logs = (logs | has_far_origin)[space.free]
     return Coordinates(view, logs, space.to_scaled(zero)) if logs.any() else None
@@ -80,4 +82,10 @@ class Logarithms:
         edge = np.clip(edges.sum() / np.sqrt(np.count_nonzero(edges) or 1), -1, 1)
         self._lead = max(self._lead + float(edge), -_CLEAR_LEAD)
         # A wild miss after a variable changed by a large factor is the mark of a power law.
-        return bool(self._lead > _CLEAR_LEAD or (theirs.max() > 3 and log_factor > 1))
+        return bool(
+            (
+                self._lead > _CLEAR_LEAD
+                or (theirs.max() > 3 and log_factor > 1 and RULES.logarithms_after_wild_miss)
+            )
+            and RULES.logarithms
+        )

@@ -5,6 +5,7 @@ import numpy as np
 from ..._numerics.fitting import undetermined_share
 from ..._values.arrays import Array
 from ..._values.point import Point
+from ..rules import RULES
 from ..view import RunView
 
 _CAUTION = 1.6
@@ -30,7 +31,7 @@ class Margins:
 
     def __init__(self, view: RunView, outputs: int) -> None:
         self._caution = _CAUTION * undetermined_share(view.n)
-        if view.is_brief:
+        if view.is_brief and view.n > 3 and view.best.c.size and RULES.margins_when_brief:
             self._caution = _BRIEF_CAUTION * undetermined_share(view.n, _BRIEF_FIT * (view.n + 3))
         self._of_errors = np.zeros(outputs)
         self._of_breaks = np.zeros(outputs)
@@ -44,7 +45,7 @@ class Margins:
 
     def note_success(self, point: Point, predicted: Array) -> None:
         self._of_breaks[:] = 0.0
-        if self._caution and point.failure is None:
+        if self._caution and point.failure is None and point.c.size and RULES.margins:
             rows = slice(1, point.c.size + 1)
             errors = self._caution * np.nan_to_num(np.abs(point.c - predicted[rows]))
             self._of_errors[rows] += _FORGETTING * (errors - self._of_errors[rows])

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._values.arrays import Array
 from ..._values.point import Point, violations
+from ..rules import RULES
 from ..view import RunView
 
 _RESTORED = 0.1
@@ -104,7 +105,9 @@ class Merit:
         rise = predicted[0] - now[0]
         if cut > least_cut:
             needed = max(needed, 2 * rise / cut)
-        if cut > large_cut:  # half of the gain, so that a fall in f cannot hide its loss
+        if (
+            cut > large_cut and -rise / cut > needed and RULES.penalty_keeps_half_of_gain
+        ):  # half of the gain, so that a fall in f cannot hide its loss
             needed = max(needed, -rise / cut)
         self.penalty = max(needed, 0.5 * self.penalty)
 
@@ -132,14 +135,18 @@ class Merit:
     def note_gain(self, centre: Point, point: Point, *, is_nearly_feasible: bool) -> None:
         """Count the successful steps that stay outside the feasible set."""
         is_rising = not centre.feasible and point.h > centre.h
-        self._rises = self._rises + 1 if is_rising else 0
+        self._rises = (
+            self._rises + 1 if is_rising and (self._rises < 2 or RULES.restore_after_rises) else 0
+        )
         self._steps_outside = 0 if point.feasible else self._steps_outside + 1
         patience = 15 if point.c_eq.size else 5  # a long step never meets a curved equality
         lingers = self._steps_outside >= patience and point.h > _RESTORED**2 * centre.h
-        if lingers and is_nearly_feasible:  # short steps then give the run a good x*
+        if (
+            lingers and is_nearly_feasible and RULES.restore_after_long_stay
+        ):  # short steps then give the run a good x*
             self._steps_outside = 0
             self._rises = 3
-            self._is_landing = bool(point.c_eq.size)
+            self._is_landing = bool(point.c_eq.size) and RULES.land_on_equalities
         if all(member.index != point.index for member in self._view.population.members):
             self._rises = 3
 

@@ -6,6 +6,7 @@ from scipy.spatial import KDTree
 from ..._numerics.rounding import rounding_of
 from ..._values.arrays import Array
 from ..nearby import Samples, noise_between_repeats, values_of
+from ..rules import RULES
 from ..view import RunView
 from .failures import Failures, Proposing
 from .region import Region
@@ -61,7 +62,10 @@ class Noise:
         """
         self._measured_at = 0.0
         rounding = rounding_of(region.coordinates.samples().values)
-        if np.any(np.isfinite(bends) & (slopes * length < _FEW_DIGITS * rounding)):
+        if (
+            np.any(np.isfinite(bends) & (slopes * length < _FEW_DIGITS * rounding))
+            and RULES.rounding_is_noise
+        ):
             self.level = rounding
             return True
         short = stencil_length(rounding, slopes, _SHORTEST)
@@ -99,4 +103,7 @@ def shows_noise(samples: Samples) -> bool:
     with np.errstate(over="ignore"):  # a huge penalty is an infinite slope
         steepest = (np.abs(values[others] - values[base]) / gaps[others, None]).max(axis=0)
         jump = np.abs(values[rows[base, 1]] - values[base]) - 4 * np.spacing(np.abs(values[base]))
-        return bool(np.any(jump / distances[base, 1] > _CLEAR_JUMP * steepest))
+        return (
+            bool(np.any(jump / distances[base, 1] > _CLEAR_JUMP * steepest))
+            and RULES.close_pair_shows_noise
+        )

@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 from ..._values.arrays import Array
 from ..._values.space import spans
 from ..nearby import recent_samples
+from ..rules import RULES
 from ..view import RunView
 
 LOOKS = 30
@@ -54,7 +55,9 @@ class Plateau:
         looks = self._looks - self._looks_before
         in_vain = len(history) - self._reached_at - looks - _PATIENCE * (view.n + view.batch_size)
         # On its way to an equality, a descent may long work on f alone.
-        return self._is_flat or (looks < _SHARE * in_vain and not best.c_eq.size)
+        return (self._is_flat and RULES.walk_when_level) or (
+            looks < _SHARE * in_vain and not best.c_eq.size and RULES.walk_when_stalled
+        )
 
     def remote_points(self) -> Array:
         """Far from all known points, but not nearest to a failure; none after the last look."""

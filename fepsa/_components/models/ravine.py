@@ -9,6 +9,7 @@ from ..._numerics.ravine import RavineWalk
 from ..._numerics.rounding import rounding_of
 from ..._values.arrays import Array, Mask
 from ..._values.point import Point
+from ..rules import RULES
 from ..view import RunView
 from .failures import Proposing
 from .trust_region import TrustRegion
@@ -45,7 +46,7 @@ class Ravine:
 
     def check_end(self, method: TrustRegion) -> Iterator[Array]:
         """Where a walk has outrun its steps, the method may only have stalled."""
-        if self._was_faster:
+        if self._was_faster and RULES.walk_ravine_at_end:
             yield from self._walk(method)
 
     def _walk(self, method: TrustRegion) -> Proposing[bool]:
@@ -63,6 +64,8 @@ class Ravine:
         hessian = hessian * np.outer(units, units)
         move = (region.z - region.coordinates.of(first.x))[moving] / units
         if not (move.any() and np.isfinite(hessian).all()) or np.linalg.cond(hessian) < _NARROW:
+            return False
+        if not RULES.leap_along_ravine:
             return False
         f = region.centre.f
         rounding = rounding_of(region.coordinates.samples().values)[0]

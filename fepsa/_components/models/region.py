@@ -9,6 +9,7 @@ import numpy as np
 from ..._numerics.quadratics import SideConstraint
 from ..._values.arrays import Array
 from ..._values.point import Point
+from ..rules import RULES
 from .coordinates import Coordinates
 
 _BALL = 0.9
@@ -52,7 +53,8 @@ class Region:
     def grid(self) -> Array:
         """Each variable's least move as an offset, or 0 if it is as good as real in this region."""
         grid = self.coordinates.grid / self.unit
-        return np.where(grid > _FINE_GRID, grid, 0.0)
+        is_fine = (grid > 0) & (grid <= _FINE_GRID)
+        return np.where(is_fine, 0.0, grid) if is_fine.any() and RULES.fine_grid_is_real else grid
 
     def offsets_at(self, z: Array) -> Array:
         s = (z - self.z) / self.unit
@@ -97,7 +99,11 @@ class Region:
 
     @property
     def _ball_radius(self) -> float:
-        return np.inf if self.grid.any() else max(1.0, _BALL * float(self.z.size**0.25))
+        return (
+            np.inf
+            if self.grid.any() or not RULES.cut_corners_of_region
+            else max(1.0, _BALL * float(self.z.size**0.25))
+        )
 
 
 class Trial(NamedTuple):

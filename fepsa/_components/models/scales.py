@@ -7,6 +7,7 @@ import numpy as np
 from ..._numerics.quadratics import Quadratics
 from ..._values.arrays import Array
 from ..._values.errors import ProblemError
+from ..rules import RULES
 from .region import Region
 from .valley import Valley
 
@@ -102,12 +103,13 @@ class Scales:
         if entries.max() > 1e-16:
             metric = self._metric
             rate = min(2 / (region.z.size + 1), 0.7)
-            self.coupling = _toward(self.coupling, entries, _LEAST_COUPLING, rate)
+            if RULES.learn_coupling:
+                self.coupling = _toward(self.coupling, entries, _LEAST_COUPLING, rate)
             if follows_valleys:
                 unit = region.radius * self.shape
                 hessian = self._hessians[0] * np.outer(unit, unit)
                 self.valley.learn(hessian if is_slack[1:].all() else None)
-            if region.shear is None:
+            if region.shear is None and RULES.shape_region:
                 curvatures = np.sqrt(metric * (entries @ metric))
                 self._metric = _toward(metric, curvatures, _LEAST_CURVATURE, rate)
 

@@ -12,6 +12,7 @@ from ..._numerics.subproblem import Step
 from ..._values.arrays import Array
 from ..._values.point import Point
 from ..nearby import Samples, values_of
+from ..rules import RULES
 from ..surrogates import Surrogate
 from ..view import RunView
 from .coordinates import Coordinates, is_new
@@ -147,7 +148,7 @@ class TrustRegion:
         reach = np.maximum(np.abs(samples.z - region.z).max(axis=1, keepdims=True), region.radius)
         changes = np.abs(samples.values - values_of(region.centre))
         is_wild = changes > _OUT_OF_ALL_PROPORTION * slopes * reach
-        if is_wild.any():
+        if is_wild.any() and RULES.blank_wild_values:
             is_wild &= changes > _OUT_OF_ALL_PROPORTION * np.median(np.nan_to_num(changes), axis=0)
             samples.values[is_wild.any(axis=1)] = np.nan
         return samples
@@ -213,7 +214,13 @@ class TrustRegion:
         if self.is_hopeless:
             return None
         is_visible = length > 0.1 * self.floor and gain > 2 * np.spacing(abs(now[0]))
-        if totals.any() and length > _SHORTEST_LANDING * self.floor:
+        if (
+            not is_visible
+            and totals.any()
+            and length > _SHORTEST_LANDING * self.floor
+            and gain > 4 * np.spacing(abs(now[0]))
+            and RULES.tiny_step_onto_limit
+        ):
             is_visible |= gain > max(
                 0.1 * model.sizes[0] / radius * length, 4 * np.spacing(abs(now[0]))
             )
@@ -294,7 +301,7 @@ class TrustRegion:
         ratio = (before - merit(found)) / max(before - merit(trial.predicted), 1e-300)
         errors = trial.errors(trial.predicted, found, centre.c.size)
         miss = float(np.max(errors * trial.change / (self.scales.slopes * trial.length)))
-        is_outlier = ratio < 0 and miss > _WILD
+        is_outlier = ratio < 0 and miss > _WILD and RULES.drop_wild_step
         self.kinks.note(centre, trial, errors, may_test=ratio < 0.5 and not is_outlier)
         if ratio > (0 if noise is None else _FAIR):
             self._move_to(point)
@@ -304,12 +311,14 @@ class TrustRegion:
                 is_near = merit.violation(found) < 0.01 * trial.length
                 merit.note_gain(centre, point, is_nearly_feasible=is_near)
         if merit.is_restoring:
-            if merit.restored_at_once(point):
+            if merit.restored_at_once(point) and RULES.keep_radius_if_restored:
                 return StepQuality.GOOD
             self.set_radius(min(self.region.radius, 2 * trial.length))
         if noise is not None and ratio > _BEYOND_NOISE and not is_outlier:
             promise = merit(trial.now) - merit(trial.predicted)
-            if promise < merit.allowance(noise):  # only a longer step can show a gain
+            if (
+                promise < merit.allowance(noise) and RULES.widen_under_noise
+            ):  # only a longer step can show a gain
                 self.set_radius(max(self.region.radius, min(2 * trial.length, _WIDEST_UNDER_NOISE)))
                 return StepQuality.FAIR
         if is_outlier:
@@ -358,7 +367,7 @@ class TrustRegion:
         """Follow the step's length, but fall only so fast. The caller deals with a poor step."""
         radius = self.region.radius
         if ratio > _GOOD:
-            is_bold = is_exact and not self.failures.edges.constraints
+            is_bold = is_exact and not self.failures.edges.constraints and RULES.bold_expansion
             self.set_radius(max(0.4 * radius, (4.0 if is_bold else 1.8) * length))
             return StepQuality.GOOD
         if ratio > _FAIR:
@@ -384,16 +393,21 @@ class TrustRegion:
         kinks = self.kinks
         noise = self.noise
         slopes = self.scales.slopes
-        if noise.level is None and kinks.is_test_due:
+        if noise.level is None and kinks.is_test_due and RULES.test_rough_lines:
             line = yield from kinks.test_line(self.failures, self.region, slopes)
         else:
-            line = (0 * slopes, np.inf) if noise.is_stale(self.region.centre.f) else None
+            line = (
+                (0 * slopes, np.inf)
+                if noise.is_stale(self.region.centre.f) and RULES.measure_noise_again
+                else None
+            )
         if line is None:
             return False
         self.recentre()
         if (yield from noise.measure(self.failures, self.region, slopes, *line)):
             self.merit.stop_restoring()
-            self.set_radius(max(self.region.radius, _RADIUS_UNDER_NOISE))
+            if self.region.radius < _RADIUS_UNDER_NOISE and RULES.regrow_at_noise:
+                self.set_radius(_RADIUS_UNDER_NOISE)
         self.ignore_new_points()
         bends = line[0][: self.region.centre.c.size + 1]  # an equality is not modelled by pieces
         return noise.level is None and kinks.evidence > 0 and bool(np.isfinite(bends).any())
@@ -413,14 +427,21 @@ class TrustRegion:
         region = self.region
         is_settling = length < 0.5 * region.radius or region.radius < 0.01
         # Among cliffs, the gain that one model promises says little of what is left.
-        if not basins or not is_settling or self.merit.is_restoring or self.failures.has_cliffs:
+        if (
+            not basins
+            or not is_settling
+            or self.merit.is_restoring
+            or (self.failures.has_cliffs and RULES.persist_among_cliffs)
+        ):
             self.inferior_steps = 0
             return
         gap = f - basins[0].f
         known = region.coordinates.of(np.array([one.x for one in basins]))
         is_known = np.abs(known - region.z).max(axis=1).min() < 1e-3 and gap > -gain
         self.inferior_steps = (
-            self.inferior_steps + 1 if is_known or gap > _HOPELESS_GAP * gain else 0
+            self.inferior_steps + 1
+            if (is_known or gap > _HOPELESS_GAP * gain) and RULES.abandon_worse_basin
+            else 0
         )
 
 

@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 from ..._values.arrays import Array
+from ..rules import RULES
 from .region import Region
 
 MOST_VARIABLES = 16
@@ -60,7 +61,7 @@ class Valley:
 
     def aligned(self, region: Region) -> Region:
         """The region along the valley. A variable that is near a bound keeps its own axis."""
-        if not self._is_narrow:
+        if not (self._is_narrow and RULES.turn_region_along_valley):
             return region
         lower, upper = region.bounds()
         widths = np.linalg.norm(self._root, axis=1)

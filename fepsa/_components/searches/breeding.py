@@ -12,6 +12,7 @@ from ..._values.arrays import Array, Mask
 from ..._values.space import Space
 from ..models.landscape import Landscape, has_landscape
 from ..nearby import has_cliffs
+from ..rules import RULES
 from ..view import RunView
 from .search import PASS, Search
 
@@ -82,10 +83,12 @@ class BasinBreeding(Search):
             return start
         basins = view.space.to_scaled(np.array([point.x for point in view.basins.members]))
         draw = view.rng.random()
-        if draw < 0.4 or not view.basins.feasible:
+        if draw < 0.4 or not view.basins.feasible or not RULES.breed_from_basins:
             operator = _newcomer
         else:
-            operator = _crossover if draw < 0.6 and len(basins) > 1 else _mutant
+            operator = (
+                _crossover if draw < 0.6 and len(basins) > 1 and RULES.cross_basins else _mutant
+            )
         children = np.array([operator(view, basins) for _ in range(_CHILDREN)])
         gaps = np.linalg.norm(children[:, None] - basins, axis=2).min(axis=1)
         return view.space.from_scaled(children[np.argmax(gaps)])
@@ -98,6 +101,8 @@ def _most_promising(view: RunView) -> Array | None:
     if not ends or not has_landscape(space, ends[0]) or has_cliffs(view):
         return None
     if not _has_our_options(space, ends[0].x) or not view.history.origin.count("start") % 2:
+        return None
+    if not RULES.start_by_model_of_box:
         return None
     leaps = Landscape(view).most_promising(ends[0])
     return leaps.xs[0] if leaps else None
@@ -117,7 +122,7 @@ def _centre_of_trend(view: RunView) -> Array | None:
     is_there = np.abs(space.to_scaled(history.x[-_RECENT:] - ends[0])).max(axis=1) < _TRIED
     in_vain = history.origin[-_RECENT:][np.argmax(is_there) + 1 :].count("start")
     centre: Array = scaled[0]
-    return centre if math.isqrt(in_vain) ** 2 == in_vain else None
+    return centre if math.isqrt(in_vain) ** 2 == in_vain and RULES.start_by_trend else None
 
 
 def _bottom_of_trend(view: RunView, centre: Array) -> Array | None:

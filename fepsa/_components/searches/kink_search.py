@@ -11,6 +11,7 @@ from ..models.noise import shows_noise
 from ..models.scales import check_size
 from ..models.trust_region import StepQuality, TrustRegion
 from ..models.turns import Proposer, next_proposal
+from ..rules import RULES
 from ..surrogates import QuadraticSurrogate
 from ..view import RunView
 from .long_steps import LongSteps
@@ -52,7 +53,11 @@ def _trail(view: RunView) -> list[int]:
     origins = view.history.origin
     rows = view.rows[-10 * (view.n + 1) :].tolist()
     best = view.best.index
-    return [row for row in rows if origins[row] != LongSteps.__name__ or row == best] or [best]
+    return [
+        row
+        for row in rows
+        if origins[row] != LongSteps.__name__ or row == best or not RULES.kinks_skip_leaps
+    ] or [best]
 
 
 class _KinkSteps(Proposer):
@@ -130,6 +135,10 @@ class _KinkSteps(Proposer):
                 is_new = yield from bundle.cut_near(outcome[1])
                 cuts += 1
                 if verdict is StepQuality.POOR:
-                    shrink = _SHRINK_AT_NEW_PIECE if is_new else _SHRINK
+                    shrink = (
+                        _SHRINK_AT_NEW_PIECE
+                        if is_new and RULES.shrink_less_at_new_piece
+                        else _SHRINK
+                    )
                     method.set_radius(shrink * method.region.radius)
             method.recentre()

@@ -6,6 +6,7 @@ import numpy as np
 from ..._values.arrays import Array
 from ..models.landscape import Landscape, has_landscape
 from ..models.plateau import LOOKS, Plateau
+from ..rules import RULES
 from ..view import RunView
 from .search import PASS, Search
 
@@ -61,7 +62,11 @@ class LongSteps(Search):
         if view.is_brief or view.best.feasible or view.basins.feasible:
             return PASS
         plateau = self._plateau(view)  # after a contraction, short steps can cut h no further
-        return plateau.remote_points() if view.contractions or plateau.is_reached() else PASS
+        return (
+            plateau.remote_points()
+            if (view.contractions and RULES.walk_after_contraction) or plateau.is_reached()
+            else PASS
+        )
 
     def _plateau(self, view: RunView) -> Plateau:
         return view.memory(self, lambda: Plateau(view))
@@ -93,13 +98,15 @@ class _Promises:
         self._burst = 0
         if burst >= _BURST * size or self._misses > _BURST * size + _LEAST_SHARE * others:
             return PASS
-        if self._is_measuring_slopes():
+        if self._is_measuring_slopes() and RULES.leaps_wait_for_stencils:
             return PASS
         found = self._landscape.most_promising(self._view.best)
         if found is None:
             return PASS
         trust = _TRUST * _DOUBT ** (self._misses / min(size, _MISSES))
         if not trust * found.promise > self._rate() + _SLIGHT * found.spread:
+            return PASS
+        if not RULES.leap_by_model_of_box:
             return PASS
         self._promise = found.promise
         self._burst = burst + len(found.xs)
@@ -133,7 +140,7 @@ class _Promises:
         window = _WINDOW * (self._view.n + 1)
         rows = self._rows[-window:]
         gain = float(np.mean(self._gains[-window:]))
-        if self._view.contractions:
+        if self._view.contractions or not RULES.motion_counts_as_gain:
             return gain
         with np.errstate(all="ignore"):
             changes = np.nan_to_num(np.abs(np.diff(history.f[rows])), posinf=0.0)

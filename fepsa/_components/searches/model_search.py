@@ -18,6 +18,7 @@ from ..models.scales import check_size
 from ..models.trust_region import StepQuality, TrustRegion
 from ..models.turns import Proposer, next_proposal, parent_method
 from ..nearby import axis_steps, stencil_step
+from ..rules import RULES
 from ..surrogates import QuadraticSurrogate, Surrogate
 from ..view import RunView
 from .search import PASS, Search
@@ -80,7 +81,7 @@ class _ModelSteps(Proposer):
             centre = view.best
         self.method = TrustRegion(view, search.surrogate, coordinates, centre, radius)
         parent = parent_method(view, search)
-        if parent and parent.region.coordinates.logs is None:
+        if parent and parent.region.coordinates.logs is None and RULES.inherit_curvature:
             self.method.scales.inherit(parent.scales)
         self._ravine = Ravine(view)
         logs = logarithmic(view)
@@ -95,7 +96,12 @@ class _ModelSteps(Proposer):
             method = self.method
             coordinates = self.method.region.coordinates
             grid_point = view.best.x[view.space.granularity > 0].tobytes()
-            if coordinates.grid.any() and not method.is_hopeless and grid_point not in visited:
+            if (
+                coordinates.grid.any()
+                and not method.is_hopeless
+                and grid_point not in visited
+                and RULES.look_around_grid_point
+            ):
                 visited.add(grid_point)
                 yield from self._look_around()
                 continue
@@ -120,7 +126,8 @@ class _ModelSteps(Proposer):
             before = method.region
             if method.recentre():  # another search may have leapt
                 leap = before.length_of(before.offset_of(method.region.centre.x))
-                method.set_radius(max(before.radius, min(_AFTER_LEAP * leap, 1.0)))
+                if min(_AFTER_LEAP * leap, 1.0) > before.radius and RULES.widen_after_leap:
+                    method.set_radius(min(_AFTER_LEAP * leap, 1.0))
             model = method.fit(follows_valleys=True)
             if (yield from self._ravine.follow(method)):
                 continue
@@ -136,7 +143,11 @@ class _ModelSteps(Proposer):
                 # It failed for want of points or else for its length. A batch brought its points.
                 lacks_points = variance > _VARIANCE_AFTER_POOR_STEP and view.batch_size == 1
                 lacks_points &= undetermined_share(view.n) < _HOPELESS_GEOMETRY
-                if lacks_points and (points := geometry.about_centre(BESIDE)):
+                if (
+                    lacks_points
+                    and RULES.geometry_after_poor_step
+                    and (points := geometry.about_centre(BESIDE))
+                ):
                     yield np.array(points)
                 else:
                     method.set_radius(0.5 * radius)
@@ -195,7 +206,7 @@ class _ModelSteps(Proposer):
         method = self.method
         best = self._view.best
         yield PASS
-        if view.best is not best and view.last_move is not None:
+        if view.best is not best and view.last_move is not None and RULES.resume_at_scale_of_kinks:
             method.set_radius(min(method.region.radius, 2 * float(np.abs(view.last_move).max())))
 
     def _look_around(self) -> Iterator[Array]:
@@ -214,4 +225,4 @@ def _next_reach(reach: float, method: TrustRegion, points: list[Array]) -> float
     """A model learns nothing from failures, and would ask for the same points again."""
     if any(method.failures.success_at(x) or not method.view.history.find(x) for x in points):
         return min(2 * abs(reach), 1.0)
-    return -reach * (1.0 if reach > 0 else _RETREAT)
+    return -reach * (1.0 if reach > 0 else _RETREAT) if RULES.geometry_retreats else reach

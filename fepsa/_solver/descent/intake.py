@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ..._components.rules import RULES
 from ..._components.view import RunView
 from ..._evaluation.ledger import Ledger, Request
 from ..._evaluation.table import Table
@@ -134,4 +135,11 @@ def _stand_in(f: Array) -> float:
         return math.nan
     others = np.abs(f[f < top])
     is_made_up = f.size - others.size > 1 or float(f"{top:.1g}") == top
-    return top if is_made_up and len(set(others)) > 2 and top > 100 * others.max() else math.nan
+    return (
+        top
+        if is_made_up
+        and len(set(others)) > 2
+        and top > 100 * others.max()
+        and RULES.huge_objective_is_made_up
+        else math.nan
+    )

@@ -6,6 +6,7 @@ from collections.abc import Collection
 import attrs
 import numpy as np
 
+from ..._components.rules import RULES
 from ..._components.view import RunView
 from ..._values.arrays import Array
 from .checked import CheckedComponents
@@ -76,7 +77,7 @@ class Turns:
             return
         reach = np.ptp(view.space.to_scaled(np.array(self._xs)), axis=0).max()
         size = abs(f) if reach < _STILL else min(abs(f), self._first_f - f)
-        if self._f - f > _CREEPING * size or reach >= _NEAR:
+        if self._f - f > _CREEPING * size or reach >= _NEAR or not RULES.creeping_search_loses_turn:
             rivals = [one for one in rivals if one == self.holder or self._may_interrupt(one)]
         self._hand_over(rivals)
 

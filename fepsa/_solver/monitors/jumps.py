@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._components.nearby import recent_samples, values_of
+from ..._components.rules import RULES
 from ..._components.view import RunView
 from ..._evaluation.ledger import Request
 from ..._values.arrays import Array
@@ -52,7 +53,7 @@ class JumpMonitor(Monitor):
         view = descent.view
         with np.errstate(over="ignore"):
             gap = _suspected_gap(view)
-        if gap is None or self._refuted == (gap.output, gap.high):
+        if gap is None or self._refuted == (gap.output, gap.high) or not RULES.bisect_jumps:
             return False
         if not (yield from _stays_empty(descent, gap)):
             self._refuted = gap.output, gap.high

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from ..._components.nearby import axis_steps, noise_between_repeats, values_of
+from ..._components.rules import RULES
 from ..._components.view import RunView
 from ..._evaluation.history import table_of
 from ..._numerics.probe_lengths import Probe, ProbeLength, Yardstick
@@ -142,13 +143,27 @@ class Scaling:
         first = self._length(column, 0)
         room = start - float(self._space.lower[column]) or float(self._space.scale[column])
         own = self._step * min(abs(start), room)
-        if not choice.is_final and len(probes) == 1 and choice.length < own < first / 4:
+        if (
+            not choice.is_final
+            and len(probes) == 1
+            and choice.length < own < first / 4
+            and RULES.probe_at_size_of_start
+        ):
             return ProbeLength(own, False)  # after wide bounds, the start's size is the next guess
         # That size and f together outvote a constraint whose boundary is just at the start.
         agreed = (p.length for p in probes if p.length <= 4 * own and yardstick.suits_f(p))
-        if probes[1:] and choice.length < (length := max(agreed, default=0.0)) / _OUTVOTED:
+        if (
+            probes[1:]
+            and choice.length < (length := max(agreed, default=0.0)) / _OUTVOTED
+            and RULES.objective_outvotes_limit
+        ):
             choice = ProbeLength(length, True)
-        if choice.is_final and choice.length > first / 16 and self._rests_on_large_start(column):
+        if (
+            choice.is_final
+            and choice.length > first / 16
+            and self._rests_on_large_start(column)
+            and RULES.check_large_start
+        ):
             return _checked(probes, choice, _FADED_IN_NOISE if np.any(self._unseen) else _FADED)
         return choice
 
@@ -159,7 +174,7 @@ class Scaling:
         longest = max((probe.length for probe in probes), default=np.inf)
         lengths = (self._length(column, k) for k in range(len(self._asked[column])))
         failed = min((length for length in lengths if length > 1.5 * longest), default=np.inf)
-        if choice.length <= longest or failed == np.inf:
+        if choice.length <= longest or failed == np.inf or not RULES.probe_short_of_failures:
             return choice
         return ProbeLength(
             min(choice.length, math.sqrt(longest * failed)), failed <= _NARROW * longest

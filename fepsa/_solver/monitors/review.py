@@ -8,6 +8,7 @@ import numpy as np
 from ..._components.models.edges import unmeasured_failures, yes_or_no_outputs
 from ..._components.models.noise import shows_noise
 from ..._components.nearby import recent_samples, values_of
+from ..._components.rules import RULES
 from ..._components.view import RunView
 from ..._evaluation.ledger import Request
 from ..._values.arrays import Array
@@ -101,6 +102,7 @@ class ReviewMonitor(Monitor):
             self.findings.scales is not None
             and may_rescale
             and self._refinements < _MOST_REFINEMENTS
+            and RULES.refine_scales_at_end
         ):
             self._refinements = self._refinements + 1
             self._reviewed = None
@@ -119,7 +121,11 @@ class ReviewMonitor(Monitor):
         """Searches that ended elsewhere have not vouched for the best point, and start there."""
         if not (self._may_call_back and descent.has_patient_search and _leads(descent)):
             return False
-        if self.findings.is_noisy or not _searches_have_strayed(descent):
+        if (
+            self.findings.is_noisy
+            or not _searches_have_strayed(descent)
+            or not RULES.call_searches_back
+        ):
             return False
         self._may_call_back = False
         descent.start_at_best()
@@ -129,7 +135,10 @@ class ReviewMonitor(Monitor):
         """Edges and noise slow a descent too, and one without models is always slow."""
         if self.is_at_edge or self.findings.is_noisy or not descent.has_patient_search:
             return False
-        return len(descent.history) - descent.intake.first_row > _CRAWL * (descent.view.n + 1)
+        return (
+            len(descent.history) - descent.intake.first_row > _CRAWL * (descent.view.n + 1)
+            and RULES.begin_anew_after_crawl
+        )
 
     def _is_due(self, descent: Descent) -> bool:
         best = descent.view.best
@@ -249,7 +258,7 @@ class _Review:
         rises = np.abs(history.f[near & np.isfinite(history.f)] - self._best.f)
         size = rises.max(initial=0.0)
         usual = np.quantile(rises, 0.75) if size else 0.0
-        if size / _POLE > usual > 0:
+        if size / _POLE > usual > 0 and RULES.discount_poles:
             size = min(size, max(usual, rises[0], abs(self._best.f)))
         scales = space.scale.copy()
         is_suspect = shows_noise(recent_samples(self._view))
@@ -308,7 +317,12 @@ def _searches_have_strayed(descent: Descent) -> bool:
 
 def _has_leapt(view: RunView) -> bool:
     move = view.last_move
-    return not view.contractions and move is not None and bool(np.abs(move).max() > _LEAP)
+    return (
+        not view.contractions
+        and move is not None
+        and bool(np.abs(move).max() > _LEAP)
+        and RULES.begin_anew_after_leap
+    )
 
 
 def _is_at_edge(view: RunView) -> bool:

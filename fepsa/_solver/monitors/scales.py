@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._components.nearby import stencil_step, values_of
+from ..._components.rules import RULES
 from ..._evaluation.ledger import Request
 from ..._values.arrays import Array
 from ..._values.space import is_boxed
@@ -42,7 +43,7 @@ class ScaleMonitor(Monitor):
         step, guess = self._first = self._first or (stencil_step(view), space.scale[space.free])
         if descent.ceilings.size and not self._has_met_jump:
             self._has_met_jump = True
-            if scaling and scaling.rests_on_made_up_values:
+            if scaling and scaling.rests_on_made_up_values and RULES.probe_again_after_jump:
                 self._scaling = None
                 is_new = descent.rescale(guess)
                 return (yield from self._measure(descent, step, corrects_minor=True)) or is_new
@@ -56,7 +57,7 @@ class ScaleMonitor(Monitor):
         travel = np.abs(view.best.x - view.start)[space.free]
         if scaling:  # a probe that overshot may be the only feasible point so far
             travel = np.minimum(travel, scaling.travel_to(view.best.x))
-        if np.any(travel > _OUTGROWN * space.scale[space.free]):
+        if np.any(travel > _OUTGROWN * space.scale[space.free]) and RULES.scales_follow_travel:
             return descent.rescale(np.maximum(travel, space.scale[space.free]))
         return False
 
@@ -75,7 +76,11 @@ class ScaleMonitor(Monitor):
                 old = view.space.scale[view.space.free]
                 new = self._scaling.scales()
                 least = 1.0 if corrects_minor else _WORTH_A_RESTART
-                if self._scaling.has_failed and is_boxed(view.space):
+                if (
+                    self._scaling.has_failed
+                    and is_boxed(view.space)
+                    and RULES.keep_box_scales_among_cliffs
+                ):
                     least = _BEYOND_CLIFFS
                 return descent.rescale(
                     np.where(np.abs(np.log(new / old)) < np.log(least), old, new)

@@ -2,6 +2,7 @@
 
 from ..._components.models.landscape import has_landscape
 from ..._components.nearby import has_cliffs
+from ..._components.rules import RULES
 from .options import Options
 
 _SLIGHT = 0.01
@@ -48,4 +49,5 @@ class Creep:
         waited = (now - self._marked_at) / self._factor / (view.n + 1)
         if waited > _PATIENCE:
             self.is_over = behind >= 0 or waited > _OF_SMOOTH_LEADER or has_cliffs(view)
+        self.is_over = self.is_over and RULES.set_creeping_descent_aside
         return self.is_over

@@ -11,6 +11,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..._components.nearby import estimate_gradients, values_of
+from ..._components.rules import RULES
 from ..._components.view import RunView
 from ..._evaluation.ledger import Request
 from ..._numerics.prices import prices_of
@@ -102,7 +103,7 @@ class Options:
         points += yield from self._rescue(best.x)
         if not points or self._follow_best():
             return bool(points)
-        points.sort(key=_Promise(view))
+        points.sort(key=_Promise(view) if RULES.rank_options_by_lagrangian else rank)
         if (yield from self._follow_prospects(best, _BEFORE)):
             return True
         for point in map(self._best_like, points[:_MOST_TUNED]):
@@ -119,7 +120,13 @@ class Options:
         done = {self._options(best.x)}
         rivals = leader.whole.upper[self._columns].sum()
         n = leader.whole.free.size - self._columns.size
-        if not (best.feasible and (steps := int(patience * rivals * (n + 1)))):
+        if not (
+            best.feasible
+            and (steps := int(patience * rivals * (n + 1)))
+            and (
+                RULES.model_options_at_end if patience == _AT_THE_END else RULES.model_options_early
+            )
+        ):
             return False
         prospects = Prospects(leader, best.x)
         surprises = 0
@@ -135,7 +142,9 @@ class Options:
                 done.add(self._options(x))
                 continue
             surprises += point.f - expected > _SURPRISE * (expected - hope)
-            if rank(point) < rank(best) or surprises > _MOST_SURPRISES:
+            if rank(point) < rank(best) or (
+                surprises > _MOST_SURPRISES and RULES.distrust_model_of_options
+            ):
                 break
             if is_known or prospect.expected - prospect.hope < best.f - prospect.expected:
                 done.add(self._options(x))  # a descent is better at the last steps onto the limits

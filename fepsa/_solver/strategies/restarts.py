@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..._components.nearby import has_cliffs, recent_samples, values_of
+from ..._components.rules import RULES
 from ..._evaluation.ledger import Request
 from ..._values.arrays import Array
 from ..._values.point import Point, rank
@@ -146,7 +147,7 @@ def _short_of_cliffs(descent: Descent, starts: Array, basins: Population) -> Ask
     space = descent.space
     z, values, rows = recent_samples(view)
     usable = np.flatnonzero(history.feasible[rows] & ~np.isnan(values[:, 0]))
-    if len(starts) > 1 or not (usable.size and has_cliffs(view)):
+    if len(starts) > 1 or not (usable.size and has_cliffs(view) and RULES.start_short_of_cliffs):
         return starts
     drawn = view.rng.choice(usable, _REFUGES)
     ends = np.array([end.x for end in basins.members])
@@ -171,7 +172,9 @@ def next_starts(descent: Descent, basins: Population) -> Asking[tuple[Array, flo
     factor = 1.0
     if descent.view.n:
         starts, has_brood = yield from descent.breed(basins)
-        if has_brood and len(starts):  # a short step, lest it be drawn into a known basin
+        if (
+            has_brood and len(starts) and RULES.short_step_after_brood
+        ):  # a short step, lest it be drawn into a known basin
             ends = np.array([point.x for point in basins.members])
             gap = np.abs(descent.space.to_scaled(ends - starts[0])).max(axis=1).min()
             factor = float(np.clip(_FACTOR_PER_GAP * gap, _LEAST_FACTOR, 1))
