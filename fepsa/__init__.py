@@ -38,9 +38,8 @@ from ._scipy_method import scipy_method
 from ._solver.results.front import Front, Pick
 from ._solver.results.result import Result
 from ._solver.results.status import Status
+from ._solver.runs.ask_and_tell import FrontRun, NamedRun, Run
 from ._solver.session.driver import partial_front, partial_result
-from ._solver.session.front_run import FrontRun
-from ._solver.session.run import NamedRun, Run
 from ._solver.session.run_options import RunOptions, StartOptions
 from ._solver.solver import Solver
 from ._values.cones import unreachable_direction

@@ -13,6 +13,10 @@ from .history import History
 from .table import Aggregate, Table
 from .tolerances import Tolerances
 
+PROBE = "probe"
+FAR_PROBE = "far probe"
+"""The origin of a point that nobody asked to go to, where an arithmetic error is only a failure."""
+
 
 class Request(NamedTuple):
     """A point to evaluate, as its key, and what proposed it."""

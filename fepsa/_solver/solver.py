@@ -15,9 +15,10 @@ from .._values.errors import ProblemError
 from .composition import Composition
 from .results.front import Front
 from .results.result import Result
+from .runs.ask_and_tell import FrontRun, NamedRun, Run
+from .runs.towards_front import FrontTask
+from .runs.towards_optimum import OptimumTask
 from .session.driver import drive
-from .session.front_run import FrontRun
-from .session.run import NamedRun, Optimization, Run
 from .session.run_options import RunOptions, StartOptions, refuse_unknown
 
 if TYPE_CHECKING:
@@ -114,7 +115,7 @@ class Solver(Composition):
         """
         refuse_unknown(options, RunOptions.__annotations__)
         posed = _with_one_objective(problem, x0, "solve_front")
-        result: Result = drive(lambda: Optimization(self, posed, x0, options), posed, options)
+        result: Result = drive(self, posed, x0, options, OptimumTask)
         return result
 
     @overload
@@ -140,7 +141,7 @@ class Solver(Composition):
         """
         refuse_unknown(options, StartOptions.__annotations__)
         posed = _with_one_objective(problem, x0, "start_front")
-        return (NamedRun if posed.has_names else Run)(self, posed, x0, options)._open()
+        return (NamedRun if posed.has_names else Run)(self, posed, x0, options)
 
     def solve_front(
         self, problem: Problem, x0: StartLike | None = None, **options: Unpack[RunOptions]
@@ -156,7 +157,7 @@ class Solver(Composition):
         """
         refuse_unknown(options, RunOptions.__annotations__)
         posed = _with_several_objectives(problem, x0, options, "solve")
-        front: Front = drive(lambda: FrontRun(self, posed, x0, options), posed, options)
+        front: Front = drive(self, posed, x0, options, FrontTask)
         return front
 
     def start_front(
@@ -165,7 +166,7 @@ class Solver(Composition):
         """Begin a run of `solve_front` that the caller drives by ask and tell."""
         refuse_unknown(options, StartOptions.__annotations__)
         posed = _with_several_objectives(problem, x0, options, "start")
-        return FrontRun(self, posed, x0, options)._open()
+        return FrontRun(self, posed, x0, options)
 
 
 def _with_several_objectives(

@@ -9,6 +9,7 @@ import numpy as np
 from ..._evaluation.ledger import Ledger, Request
 from ..._problems.goals.formulas import Formulas
 from ..._problems.goals.known import KnownLimits
+from ..._problems.posed import Posed
 from ..._values.arrays import Array, Indices
 from ..._values.space import Space, pinned
 from ..composition import Composition
@@ -24,21 +25,35 @@ class Context:
     """The session makes it. What changes is read through a function, and stays with its owner.
 
     Attributes:
+        is_remote: Whether evaluations run in other processes.
+        target: The value of f, as it is minimised, that ends the run.
+        budget: Gives `max_evals`, which a reopened run may have raised.
         choices: The columns of the variables whose options have no order.
         on_generation: Tells the session of a generation. It may stop the run.
         stop: Ends the run, with a status and perhaps a sentence.
     """
 
     parts: Composition
+    posed: Posed
     explore: bool
+    is_noisy: bool
+    is_remote: bool
+    target: float | None
     ledger: Ledger
     rng: np.random.Generator
-    limits: KnownLimits | None
     choices: Indices
-    formulas: Callable[[], Formulas | None]
+    budget: Callable[[], int]
     batch_size: Callable[[], int]
     on_generation: Callable[[], None]
     stop: Callable[[Status, str | None], None]
+
+    @property
+    def limits(self) -> KnownLimits | None:
+        return self.posed.limits
+
+    def formulas(self) -> Formulas | None:
+        """They exist once an evaluation has succeeded, if at all."""
+        return self.posed.goal.formulas
 
     def held(self, space: Space, x: Array) -> Space:
         """The space with the options of x fixed, and the variables that do not apply under them."""

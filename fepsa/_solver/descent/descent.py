@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import attrs
 import numpy as np
@@ -11,6 +11,7 @@ from ..._components.view import Memory, RunView
 from ..._evaluation.generations import Generation, Outcome
 from ..._evaluation.history import History
 from ..._evaluation.ledger import Request
+from ..._problems.goals.formulas import Formulas
 from ..._values.arrays import Array, read_only
 from ..._values.outputs import NO_VALUES
 from ..._values.point import Point
@@ -73,7 +74,9 @@ class Descent:
         self._leader = leader
         self.table = ledger.table if lens is None else LensedTable(ledger, lens)
         self.history = History(self.table)
-        self.formulas = context.formulas if lens is None else lambda: lens.formulas
+        self.formulas: Callable[[], Formulas | None] = (
+            context.formulas if lens is None else lambda: lens.formulas
+        )
         self.whole: Space = (
             space if parent is None else attrs.evolve(parent.whole, scale=space.scale)
         )

@@ -13,12 +13,11 @@ import numpy as np
 from ..._components.nearby import recent_samples, values_of
 from ..._components.rules import RULES
 from ..._components.view import RunView
-from ..._evaluation.ledger import Request
+from ..._evaluation.ledger import PROBE, Request
 from ..._values.arrays import Array
 from ..._values.point import heights
 from ..descent.context import Asking
 from ..descent.descent import Descent, Monitor
-from .probes import PROBE
 
 _NEAREST = 4
 """For each variable and two more: how many points are looked at."""

@@ -16,9 +16,6 @@ from ..._numerics.probe_lengths import Probe, ProbeLength, Yardstick
 from ..._values.arrays import Array
 from ..._values.point import Point
 
-PROBE = "probe"
-FAR_PROBE = "far probe"
-
 _MOST_PROBES = 7
 
 _EARLY = 50

@@ -10,13 +10,12 @@ from ..._components.models.noise import shows_noise
 from ..._components.nearby import recent_samples, values_of
 from ..._components.rules import RULES
 from ..._components.view import RunView
-from ..._evaluation.ledger import Request
+from ..._evaluation.ledger import FAR_PROBE, PROBE, Request
 from ..._values.arrays import Array
 from ..._values.point import Point, rank
 from ..._values.space import is_automatic
 from ..descent.context import Asking
 from ..descent.descent import Descent, Monitor
-from .probes import FAR_PROBE, PROBE
 
 _LAST_STEPS = 8
 """The review comes once the step is within this factor of the smallest, ahead of the last poll."""

@@ -4,12 +4,12 @@ import numpy as np
 
 from ..._components.nearby import stencil_step, values_of
 from ..._components.rules import RULES
-from ..._evaluation.ledger import Request
+from ..._evaluation.ledger import FAR_PROBE, PROBE, Request
 from ..._values.arrays import Array
 from ..._values.space import is_boxed
 from ..descent.context import Asking
 from ..descent.descent import Descent, Monitor
-from .probes import FAR_PROBE, PROBE, Scaling, probed_before
+from .probes import Scaling, probed_before
 
 _OUTGROWN = 256.0
 """Once a variable has moved this many scales, no scale may be less than its variable's move."""

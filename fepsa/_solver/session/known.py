@@ -41,11 +41,17 @@ _JSON_OBJECT = re.compile(rb'[\xef\xbb\xbf\xff\xfe\0\s]*\{\0*"')
 
 
 class Known:
-    """Earlier results, read for one problem."""
+    """Earlier results, read for one problem.
+
+    Attributes:
+        initial_state: How the run that made them began, if that is known.
+        may_lack_constraints: Whether rows might pass for feasible, until an evaluation tells.
+    """
 
     def __init__(self, known: KnownLike | None, posed: Posed, x0: Any) -> None:
         self._posed = posed
         self._rows = [] if known is None else _read(known, posed, x0)
+        self.may_lack_constraints = False
         self.initial_state = table_of(known).initial_state if isinstance(known, History) else None
 
     def has_twins(self, first: Sequence[Entry], *, is_stored: bool) -> bool:
@@ -89,29 +95,31 @@ class Known:
             warn_user(f"known: {account}")
         return adoption.entries
 
-    def may_lack_constraints(self, entries: list[Entry]) -> bool:
-        """Whether known rows might pass for feasible, and only an evaluation can tell."""
+    def look_for_constraints(self, entries: list[Entry]) -> None:
+        """Refuse entries that plainly lack the constraints, and doubt those that may."""
         posed = self._posed
         successes = [one for one in entries if one.outputs.failure is None]
         if posed.goal.shows_outputs:
-            return False  # it works them out from the outputs
+            return  # it works them out from the outputs
         if not successes or any(one.as_known is None for one in successes):
-            return False
+            return
         first = successes[0].outputs
         declared = posed.given._journal_name()[1]
         if declared and not first.c.size + first.c_eq.size:
             raise ProblemError(f"known has no values of the constraints; {_COLUMNS}")
-        return declared != 0
+        self.may_lack_constraints = declared != 0
 
-
-def check_constraint_counts(known: History, outputs: Outputs) -> None:
-    theirs = table_of(known).widths
-    ours = (outputs.c.size, outputs.c_eq.size)
-    if theirs != ours:
-        raise ProblemError(
-            f"known has {theirs[0]} inequalities and {theirs[1]} equalities, and the problem "
-            f"{ours[0]} and {ours[1]}; {_COLUMNS}"
-        )
+    def confirm_constraints(self, theirs: tuple[int, int], outputs: Outputs) -> None:
+        """The first new success settles the doubt."""
+        if not self.may_lack_constraints or outputs.failure is not None:
+            return
+        ours = outputs.c.size, outputs.c_eq.size
+        if theirs != ours:
+            raise ProblemError(
+                f"known has {theirs[0]} inequalities and {theirs[1]} equalities, and the problem "
+                f"{ours[0]} and {ours[1]}; {_COLUMNS}"
+            )
+        self.may_lack_constraints = False
 
 
 def _read(known: KnownLike, posed: Posed, x0: Any) -> list[Earlier]:
@@ -178,11 +186,11 @@ def _rows_of_sheet(sheet: Sheet, posed: Posed, x0: Any) -> list[Earlier]:
 
 
 def _rows_of_history(history: History) -> Iterator[Earlier]:
-    legend = table_of(history).names
+    names = table_of(history).names
     minimised = table_of(history).minimised
     raws = table_of(history).raw
     for point, variables, raw, f in zip(history, history.variables, raws, minimised, strict=False):
         several = f if f.size > 1 else None
         outputs = Outputs(float(f[0]), point.c, point.c_eq, point.failure, raw, several)
-        entries = legend.variables.flattened(variables, "known")
+        entries = names.variables.flattened(variables, "known")
         yield Earlier(entries, outputs, point.x)

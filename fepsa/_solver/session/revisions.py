@@ -9,7 +9,7 @@ from ..._evaluation.journal.records import Entry
 from ..._problems.posed import Posed
 from ..._values.keys import point_of
 from ..._values.outputs import Outputs
-from .logbook import Logbook
+from .journal import Journal
 from .start import warn_user
 
 _SAME = 1e-12
@@ -31,10 +31,10 @@ def agree(one: Outputs, other: Outputs, tolerance: float = _SAME) -> bool:
     )
 
 
-def revise(book: Logbook, rows: list[Entry], posed: Posed, *, noisy: bool) -> list[Entry]:
+def revise(journal: Journal, rows: list[Entry], posed: Posed, *, noisy: bool) -> list[Entry]:
     """Correct the journal where the rows now say otherwise, and return the rows that are new."""
     stored: dict[bytes, list[Entry]] = defaultdict(list)
-    for entry in book.entries if rows else ():
+    for entry in journal.entries if rows else ():
         stored[point_of(entry.key).tobytes()].append(entry)
 
     repeated = {one.key for there in stored.values() if there[1:] for one in there}
@@ -53,7 +53,7 @@ def revise(book: Logbook, rows: list[Entry], posed: Posed, *, noisy: bool) -> li
     changed = []
     for row in others:
         if may_correct and (old := take(row, if_same=False)):
-            book.replace(old.key, row.outputs, is_known=True)
+            journal.replace(old.key, row.outputs, is_known=True)
             changed.append(old)
         else:
             new.append(row._replace(as_known=row.outputs))
@@ -66,7 +66,7 @@ def revise(book: Logbook, rows: list[Entry], posed: Posed, *, noisy: bool) -> li
             missing.append(old)
         else:
             del moved[twin]
-            book.withdraw(old.key)
+            journal.withdraw(old.key)
             changed.append(old)
     for entries, what in (
         (changed, "known corrects {} of the journal's rows, such as {}"),

@@ -23,7 +23,7 @@ from ..._values.outputs import Outputs
 from ..._values.space import Space
 from ..results.result import Result
 from .evaluators import choose_evaluator
-from .logbook import CHECK, Logbook
+from .journal import CHECK, Journal
 from .run_options import check_start_options
 
 _Item = TypeVar("_Item")
@@ -74,7 +74,7 @@ class Sampler:
             earlier.append((posed.given, {}))
         self._paid = next(paid for problem, paid in earlier if problem is posed.given)
         self._raised: dict[bytes, Exception] = {}
-        self._book: Logbook | None = None
+        self._journal: Journal | None = None
         self._is_gathering = False
         self.asked: dict[bytes, None] = {}
         self.evaluations = 0
@@ -84,17 +84,19 @@ class Sampler:
 
     def __exit__(self, *_: object) -> None:
         self._evaluator.close()
-        if self._book is not None:
-            self._book.close()
+        if self._journal is not None:
+            self._journal.close()
 
     def open_journal(self, space: Space) -> None:
         """Read it, and add what earlier checks of the result paid for without it."""
-        if self._book is not None:
+        if self._journal is not None:
             return
-        self._book = book = Logbook(self._path, None)
-        book.claim(self._posed, space, self.run.feasibility_tol if self.run else AUTOMATIC, None)
-        stored = {entry.key: entry.outputs for entry in (*book.checked, *book.entries)}
-        book.add([Entry(key, one, CHECK) for key, one in self._paid.items() if key not in stored])
+        self._journal = journal = Journal(self._path, None)
+        journal.claim(self._posed, space, self.run.feasibility_tol if self.run else AUTOMATIC, None)
+        stored = {entry.key: entry.outputs for entry in (*journal.checked, *journal.entries)}
+        journal.add(
+            [Entry(key, one, CHECK) for key, one in self._paid.items() if key not in stored]
+        )
         self._paid.update(stored)
 
     def outputs(self, x: Array) -> Outputs | Exception:
@@ -167,7 +169,7 @@ class Sampler:
         for x, one in zip(np.asarray(xs), outputs, strict=True):
             judged = goal(x, goal.completed(one))
             self.evaluations += 1
-            if self._book is not None:
-                self._book.check_widths(judged)
-                self._book.add([Entry(x.tobytes(), judged, CHECK)])
+            if self._journal is not None:
+                self._journal.check_widths(judged)
+                self._journal.add([Entry(x.tobytes(), judged, CHECK)])
             self._paid[x.tobytes()] = judged

@@ -1,157 +1,192 @@
-"""What every kind of run shares: ask and tell, the callback and the limits."""
+"""What every kind of run shares: ask and tell, the journal, the callback and the limits."""
 
 import logging
 import math
 import time
-from abc import abstractmethod
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from ..._evaluation.history import History
-from ..._evaluation.journal.records import Asked, Place
-from ..._evaluation.ledger import Ledger
+from ..._evaluation.journal.records import Asked, Entry, Place
+from ..._evaluation.tolerances import Tolerances
+from ..._problems.posed import Posed, StartLike
 from ..._values.arrays import Array
+from ..._values.bounds import read_x0
 from ..._values.keys import points_of
-from ..._values.options import check_integer
+from ..composition import Composition
 from ..results.status import Status
-from .desk import Desk
+from .journal import Journal
+from .known import Known
+from .loop import Loop, Setup, TaskMaker
 from .progress import Standing
+from .queue import Queue
+from .receiver import Receiver
+from .replay import Replay, choose_start, leading_known
+from .revisions import revise
+from .run_options import StartOptions, check_start_options
 from .start import warn_user
+from .task import RunState
 
 _log = logging.getLogger("fepsa")
 
 
-class Session(Desk):
-    """A subclass chooses the strategy that wants points, and makes the result."""
+class Session:
+    """Hands out the points that a task wants. Results come back through its `receiver`."""
 
-    _deadline = math.inf
-    _has_warned = False
-
-    def _open(self, batch_size: int | None = None) -> Self:
-        """Go to where the records end. Without `batch_size` the caller asks and tells."""
-        book = self._book
-        options = self._options
-        self._is_manual, book.remembers = (batch_size is None,) * 2
-        # These cannot be sure to take the same path again, and must not pay for that.
-        all_count = self._is_manual or self._is_noisy or bool(options.get("asynchronous"))
+    def __init__(
+        self,
+        parts: Composition,
+        posed: Posed,
+        x0: StartLike | None,
+        options: StartOptions,
+        make_task: TaskMaker,
+    ) -> None:
+        check_start_options(options)
+        self.posed = posed
+        self.queue = Queue()
+        self._options = options
+        self.deadline = math.inf
+        self._has_warned = False
+        self._journal = Journal(options.get("journal"), options.get("seed"))
         try:
-            self._replay(book.records, batch_size or 1, all_count=all_count)
-            self._left_over = self._ledger.untold()[: max(self._max_evals - self._nfev, 0)]
-            for row in self._unseen:
-                self._take_in(row)
+            known = Known(options.get("known"), posed, x0)
+            self._read_earlier_work(Setup(parts, posed, options, known, make_task), x0)
         except BaseException:
             self.close()
             raise
-        self._deadline = time.monotonic() + (options.get("max_time") or math.inf)
-        self._finish_if_done()
-        return self
 
-    @abstractmethod
-    def _headline(self) -> str:
-        """What a progress bar says of the objectives."""
+    def _read_earlier_work(self, setup: Setup, x0: StartLike | None) -> None:
+        posed = setup.posed
+        journal = self._journal
+        given = None if x0 is None else read_x0(posed.read_start(x0), posed.problem.bounds)
+        start = choose_start(setup, given, journal.seed())
+        rows = setup.known.entries(start.space, noisy=setup.is_noisy)
+        tolerance = Tolerances(setup.parts.feasibility_tol).largest
+        journal.claim(posed, start.space, tolerance, start.max_evals if setup.is_noisy else None)
+        new = revise(journal, rows, posed, noisy=setup.is_noisy)
+        setup.known.look_for_constraints([*journal.entries, *new])
 
-    @abstractmethod
-    def result(self) -> Any: ...
+        # New rows join those that the run began with, unless it has gone on from there.
+        first = leading_known(journal.records)
+        has_gone_on = len(first) < len(journal.records)
+        early = [] if has_gone_on else new
+        self._late_rows: list[Entry] = new if has_gone_on else []
+        self._replay = Replay(setup, journal, self.queue, self._call_back, given, first + early)
+        journal.add(early)
+        self.receiver = Receiver(setup, journal, self.queue, self._replay)
+        self._may_retrace = bool(rows) and journal.path is None and not setup.is_noisy
+
+    def open(self, batch_size: int | None = None) -> None:
+        """Go to where the records end. Without `batch_size` the caller asks and tells."""
+        options = self._options
+        self._is_manual = self._journal.remembers = batch_size is None
+        # These cannot be sure to take the same path again, and must not pay for that.
+        all_count = self._is_manual or bool(options.get("noisy") or options.get("asynchronous"))
+        try:
+            self._replay.follow_all(batch_size or 1, all_count=all_count)
+            room = max(self.loop.start.max_evals - self.loop.nfev, 0)
+            self.queue.left_over = self.loop.ledger.untold()[:room]
+            for row in self._late_rows:
+                self.receiver.add_known(row)
+        except BaseException:
+            self.close()
+            raise
+        self.deadline = time.monotonic() + (options.get("max_time") or math.inf)
+        self.finish_if_done()
+
+    def close(self) -> None:
+        self._journal.close()
+
+    @property
+    def loop(self) -> Loop:
+        return self._replay.loop
 
     @property
     def done(self) -> bool:
-        """Whether there is nothing more to ask. Pending points may still be told."""
-        return self._status is not Status.RUNNING or not (self._room or self._left_over)
-
-    def close(self) -> None:
-        """Release the journal, if there is one, so that another run may resume from it."""
-        self._book.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
+        loop = self.loop
+        return loop.status is not Status.RUNNING or not (loop.room or self.queue.left_over)
 
     @property
-    def _step(self) -> float:
-        descent = self._strategy.descent
-        return math.nan if descent is None else descent.step
+    def is_late(self) -> bool:
+        return self.loop.ledger.asked > self.loop.free and time.monotonic() >= self.deadline
 
     @property
-    def _nfev(self) -> int:
-        return self._ledger.answered - self._free
+    def pending(self) -> Array:
+        return points_of(self.loop.ledger.untold(), self.loop.ledger.table.n)
 
-    def _standing(self) -> Standing:
-        ledger = self._ledger
-        return Standing(self._nfev, ledger.failures, ledger.best, self._step, self._headline())
-
-    def _books(self) -> tuple[Ledger, History, Status]:
-        """All that has been told, the history to hand out, and why the run has stopped."""
-        if self.done or not self._ledger.is_waiting:
-            self._commit()
-        is_spent = self._status is Status.RUNNING and self.done
-        ledger = self._ledger.preview()
-        table = ledger.table.snapshot()
-        table.initial_state = self._outset
-        table.known_rows = self._outset.rows + self._free if self._free else 0
-        history = History(table)
-        return ledger, history, Status.MAX_EVALS if is_spent else self._status
-
-    def _ask(self, count: int) -> Array:
-        check_integer("count", count, 1)
-        return self._take(count, batch_size=int(count))
-
-    def _tell(self, x: object, returned: object, *, replace: bool) -> None:
-        (self._correct if replace else self._accept)(x, returned)
-        self._finish_if_done()
-
-    def _take(self, count: int | None, *, batch_size: int) -> Array:
-        """Hand out up to `count` points or, with None, all that the loop wants next."""
-        if self._may_retrace and not self._has_asked:
-            self._retrace_known(batch_size)
-        self._has_asked = True
-        if self._is_late():
-            self._stop(Status.MAX_TIME)
-        if self._left_over and not self.done:
-            keys = self._left_over[:count]
-            del self._left_over[: len(keys)]
-        else:
-            keys = [] if self.done else self._dequeue(count, batch_size)
+    def take(self, count: int | None, *, batch_size: int) -> Array:
+        """Hand out up to `count` points or, with None, all that the task wants next."""
+        if self._may_retrace and not self.queue.has_asked:
+            self._replay.retrace_known(batch_size)
+        self.queue.has_asked = True
+        if self.is_late:
+            self.loop.stop(Status.MAX_TIME)
+        keys = []
+        if not self.done:
+            keys = self.queue.take_left_over(count) or self._dequeue(count, batch_size)
         if not keys:
-            self._finish_if_done()
-        return points_of(keys, self._n)
+            self.finish_if_done()
+        return points_of(keys, self.loop.ledger.table.n)
 
-    def _dequeue(self, count: int | None, batch_size: int) -> list[bytes]:
-        self._batch_size = batch_size
-        self._fill_queue()
-        if not self._queue and self._came_up_empty:
-            self._queue = self._awaited[:count]  # nothing was told since, so they seem lost
-        taken = self._queue[: self._room][:count]
-        if self._is_manual:
-            self._book.add([Asked(tuple(Place(*one) for one in taken), batch_size)])
-        self._came_up_empty = not taken
-        self._hand_out(taken)
-        return [request.key for request in taken]
+    def result(self) -> Any:
+        return self.loop.task.result(self._state())
 
-    def _finish_if_done(self) -> None:
+    def standing(self) -> Standing:
+        loop = self.loop
+        ledger = loop.ledger
+        return Standing(
+            loop.nfev, ledger.failures, ledger.best, loop.task.step, loop.task.headline()
+        )
+
+    def finish_if_done(self) -> None:
         if not self.done:
             return
-        self._book.store_tolerances(self._ledger.tolerances)
-        if not self._ledger.is_waiting:
-            self.close()
-            if self._repeats and not self._has_warned:
-                self._has_warned = True
-                doubt = self._repeats.doubt(self._books()[0].history)
-                if doubt:
-                    warn_user(doubt)
+        ledger = self.loop.ledger
+        self._journal.store_tolerances(ledger.tolerances)
+        if ledger.is_waiting:
+            return
+        self.close()
+        if not self._has_warned:
+            self._has_warned = True
+            doubt = self.loop.task.doubt(self._state().history)
+            if doubt:
+                warn_user(doubt)
+
+    def _dequeue(self, count: int | None, batch_size: int) -> list[bytes]:
+        loop = self.loop
+        queue = self.queue
+        loop.batch_size = batch_size
+        loop.fill_queue()
+        if not queue.wanted and queue.came_up_empty:
+            queue.wanted = queue.awaited[:count]  # nothing was told since, so they seem lost
+        taken = queue.wanted[: loop.room][:count]
+        if self._is_manual:
+            self._journal.add([Asked(tuple(Place(*one) for one in taken), batch_size)])
+        queue.came_up_empty = not taken
+        loop.hand_out(taken)
+        return [request.key for request in taken]
+
+    def _state(self) -> RunState:
+        loop = self.loop
+        if self.done or not loop.ledger.is_waiting:
+            loop.commit()
+        is_spent = loop.status is Status.RUNNING and self.done
+        status = Status.MAX_EVALS if is_spent else loop.status
+        ledger = loop.ledger.preview()
+        table = ledger.table.snapshot()
+        table.initial_state = self._replay.initial_state
+        table.known_rows = table.initial_state.rows + loop.free if loop.free else 0
+        return RunState(ledger, History(table), status, loop.reason, loop.nfev)
 
     def _call_back(self) -> None:
-        _log.debug("step %.3g, best %s", self._step, self._ledger.best)
+        _log.debug("step %.3g, best %s", self.loop.task.step, self.loop.ledger.best)
         callback = self._options.get("callback")
-        if callback is not None and not self._is_quiet:
-            try:
-                answer = callback(self.result())
-            except StopIteration:
-                answer = True
-            if answer is True or answer is np.True_:
-                self._stop(Status.CALLBACK)
-
-    def _is_late(self) -> bool:
-        return self._ledger.asked > self._free and time.monotonic() >= self._deadline
+        if callback is None:
+            return
+        try:
+            answer = callback(self.result())
+        except StopIteration:
+            answer = True
+        if answer is True or answer is np.True_:
+            self.loop.stop(Status.CALLBACK)

@@ -3,6 +3,7 @@
 import inspect
 import warnings
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +21,21 @@ _PACKAGE = Path(__file__).parents[2]
 
 _MENDING_TRIES = 50
 """How many starts, ever further away, Newton's method gets to meet the limits on the variables."""
+
+
+class Start(NamedTuple):
+    """Where a run begins, and with what.
+
+    Attributes:
+        x0: What the user gave, in the solver's coordinates.
+        points: The initial population.
+    """
+
+    x0: Array | None
+    space: Space
+    points: Array
+    rng: np.random.Generator
+    max_evals: int
 
 
 def prepare(

@@ -18,13 +18,12 @@ from ..descent.descent import Descent
 from ..descent.lens import Lens
 from ..results.archive import Archive
 from ..results.status import Status
+from .basins import with_basin
 from .options import Options
+from .plain import Plain
 from .pursuit import paused, pursue
-from .restarts import next_starts, with_basin
+from .restarts import IDLE_DESCENTS, next_starts
 from .strategy import Strategy, calibration
-
-_IDLE_AIMS = 50
-"""So many aims in a row with no new point have exhausted a finite grid."""
 
 _PULL = 0.01
 """The weight of the objectives' sum in an aim, which keeps its solution from being dominated."""
@@ -47,7 +46,7 @@ and how many times the aim's patience those get."""
 class Aims(Strategy):
     """It owns the archive of the front, and the record of the aims."""
 
-    def __init__(self, context: Context, space: Space, starts: Array, *, explore: bool) -> None:
+    def __init__(self, context: Context, space: Space, starts: Array) -> None:
         self._context = context
         self._space = space
         self._starts = starts
@@ -57,7 +56,7 @@ class Aims(Strategy):
         self._aims: list[Aim] = []
         self._costs: list[int] = []
         self._reached: list[Array] = []
-        self._explored = 0 if explore else math.inf
+        self._explored = 0 if context.explore else math.inf
         self._basins: list[int] = []
 
     @property
@@ -71,7 +70,7 @@ class Aims(Strategy):
         history = ledger.history
         if not (yield from self._begin()):
             return Status.ALL_FAILED
-        while self._space.free.size and (len(costs) < _IDLE_AIMS or any(costs[-_IDLE_AIMS:])):
+        while self._space.free.size and (len(costs) < IDLE_DESCENTS or any(costs[-IDLE_DESCENTS:])):
             self.archive = self.archive.updated(history)
             rows = (
                 self.archive.rows if self.archive.rows.size else self.archive.best_rows(history)[:1]
@@ -133,8 +132,9 @@ class Aims(Strategy):
         for start in self._starts_of(aim, lens):
             descent = yield from self._descend(aim, lens, start, aim.reach / _WHOLE_REACH)
             if descent.is_alive:
-                if np.isinf(aim.reference).any():  # another option may reach further
-                    options = Options(descent)
+                is_end = np.isinf(aim.reference).any()
+                if is_end and self._context.choices.size:  # another option may reach further
+                    options = Options(Plain.of(descent))
                     yield from options.try_neighbours()
                     descent = options.leader
                 end = descent.view.population.members[0]

@@ -3,7 +3,7 @@
 from ..._components.models.landscape import has_landscape
 from ..._components.nearby import has_cliffs
 from ..._components.rules import RULES
-from .options import Options
+from .plain import Plain
 
 _SLIGHT = 0.01
 _CATCHING_UP = 0.15
@@ -20,18 +20,19 @@ class Creep:
     """It watches feasible descents in a box. Elsewhere a new start is too unlikely to do better.
 
     Args:
-        options: Leads the descent.
+        plain: Leads the descent.
         factor: On the patience.
     """
 
-    def __init__(self, options: Options, factor: int) -> None:
-        self._options = options
+    def __init__(self, plain: Plain, factor: int) -> None:
+        self._plain = plain
         self._factor = factor
         self._first = self._mark = self._marked_at = 0.0
         self.is_over = False
 
     def __call__(self) -> bool:
-        descent = self._options.leader
+        descent = self._plain.descent
+        assert descent is not None
         view = descent.view
         history = descent.history
         now = descent.context.ledger.asked

@@ -19,7 +19,10 @@ from ..._values.arrays import Array
 from ..._values.point import Point, rank
 from ..descent.context import Asking
 from ..descent.descent import Descent
+from ..results.status import Status
+from .plain import Plain
 from .prospects import Prospects
+from .strategy import Strategy
 
 _SETTLED = 0.03
 """In scales: after so short a move, the options matter more than the last digits."""
@@ -52,23 +55,39 @@ _ACTIVE = 0.05
 """In scales: a constraint this near has a price."""
 
 
-class Options:
-    """It sets trials with other options against one leading descent. Without a choice it is idle.
+def with_options(plain: Plain) -> Strategy:
+    return Options(plain) if plain.context.choices.size else plain
 
-    Attributes:
-        leader: The descent on the best options so far.
-        has_stalled: Whether its step has contracted, and the neighbours were tried since.
-    """
 
-    def __init__(self, leader: Descent) -> None:
-        self.leader = leader
-        self._columns = leader.context.choices
+class Options(Strategy):
+    """Sets trials with other options against a plain run, whose descent is the leader."""
+
+    def __init__(self, plain: Plain) -> None:
+        self._plain = plain
+        self._columns = plain.context.choices
         self._checked: Point | None = None
-        self.has_stalled = False
         self._tuned: dict[bytes, list[Array]] = defaultdict(list)
 
-    def descend(self) -> Asking[None]:
+    @property
+    def leader(self) -> Descent:
+        """The descent on the best options so far."""
+        assert self._plain.leader is not None
+        return self._plain.leader
+
+    @property
+    def descent(self) -> Descent | None:
+        return self._plain.descent
+
+    @property
+    def has_stalled(self) -> bool:
+        return self._plain.has_stalled
+
+    def has_converged_at(self, point: Point) -> bool:
+        return self._plain.has_converged_at(point)
+
+    def evolve(self) -> Asking[Status]:
         """Take the best options at the start, and lead the descent until it has converged."""
+        yield from self._plain.open()
         self._follow_best()
         for column in self._columns:
             x = self.leader.view.best.x if self.leader.is_alive else self.leader.start
@@ -77,21 +96,22 @@ class Options:
         while self.leader.is_alive:
             self._follow_best()
             has_switched = self._is_due() and (yield from self.try_neighbours())
-            self.has_stalled = bool(self.leader.contractions)
-            if has_switched or (yield from self.leader.advance()):
-                continue
-            # No success is claimed before the neighbours of the very point have been tried.
-            best = self.leader.view.best
-            basins = self.leader.basins.members
-            if self._columns.size and all(rank(best) < rank(basin) for basin in basins):
-                limits = self.leader.context.limits
-                stepped = self.leader.whole.granularity > 0
-                tied = limits.tied[stepped[limits.tied]] if limits else self._columns
-                yield from self._switch(best.x, np.union1d(self._columns, tied))
-                if self._follow_best() or (yield from self._follow_prospects(best, _AT_THE_END)):
-                    continue
-            if not self._follow_best():
-                return
+            has_advanced = has_switched or (yield from self._plain.advance())
+            if not has_advanced and not (yield from self._is_beaten_at_end()):
+                break
+        return self._plain.conclude()
+
+    def _is_beaten_at_end(self) -> Asking[bool]:
+        """No success is claimed before the neighbours of the very point have been tried."""
+        best = self.leader.view.best
+        if all(rank(best) < rank(basin) for basin in self.leader.basins.members):
+            limits = self.leader.context.limits
+            stepped = self.leader.whole.granularity > 0
+            tied = limits.tied[stepped[limits.tied]] if limits else self._columns
+            yield from self._switch(best.x, np.union1d(self._columns, tied))
+            if self._follow_best() or (yield from self._follow_prospects(best, _AT_THE_END)):
+                return True
+        return self._follow_best()
 
     def try_neighbours(self) -> Asking[bool]:
         """Say whether one of them took the lead."""
@@ -184,8 +204,6 @@ class Options:
     def _is_due(self) -> bool:
         view = self.leader.view
         last = self._checked
-        if not self._columns.size:
-            return False
         has_same_options = last is not None and self._options(view.best.x) == self._options(last.x)
         if last is not None and has_same_options and self._is_near(view.best.x, last.x):
             return False
@@ -218,8 +236,6 @@ class Options:
 
     def _follow_best(self) -> bool:
         """If the best point since the leader began has other options, lead on from there."""
-        if not self._columns.size:
-            return False
         leader = self.leader
         history = self.leader.history
         first = self.leader.intake.first_row
@@ -230,7 +246,7 @@ class Options:
         is_better = all(rank(best) < rank(one) for one in leader.view.population.incumbents)
         is_switch = is_better and self._options(best.x) != self._options(leader.start)
         if is_switch:
-            self.leader = leader.branch(best.x, as_trial=False)
+            self._plain.go_on_with(leader.branch(best.x, as_trial=False))
             self.leader.intake.admit()
         return is_switch
 

@@ -42,20 +42,14 @@ _PER_ANSWER = 3
 class Repeats(Strategy):
     """The inner strategy takes each value as it comes. Its best points then get `Rounds`.
 
-    Args:
-        budget: Gives `max_evals`, which a reopened run may have raised.
-
     Attributes:
         seems_exact: Whether no repeat has shown noise, so that the inner strategy went on alone.
     """
 
-    def __init__(
-        self, context: Context, inner: Strategy, budget: Callable[[], int], target: float | None
-    ) -> None:
+    def __init__(self, context: Context, inner: Strategy) -> None:
         self._context = context
         self._inner = inner
-        self._budget = budget
-        self._target = target
+        self._budget = context.budget
         self._requests = inner.evolve()
         self._answers: list[Rounds] = []
         self._end: Status | None = None
@@ -134,7 +128,7 @@ class Repeats(Strategy):
         for number in range(count):
             if number == len(self._answers):
                 assert self.descent is not None
-                self._answers.append(Rounds(self.descent, xs[number], widths, self._target))
+                self._answers.append(Rounds(self.descent, xs[number], widths))
                 if not number:
                     yield from self._answers[0].repeat(_FIRST_REPEATS)
                     is_quiet = self._answers[0].shows_no_noise() and not self._has_few_values()

@@ -1,4 +1,6 @@
-"""One descent or, with `explore`, one after another from starts that the basins breed."""
+"""With `explore`: one plain run after another, from starts that the basins breed."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -7,26 +9,22 @@ from ..._components.nearby import has_cliffs, recent_samples, values_of
 from ..._components.rules import RULES
 from ..._evaluation.ledger import Request
 from ..._values.arrays import Array
+from ..._values.outputs import NO_VALUES
 from ..._values.point import Point, rank
 from ..._values.population import Population, population_of
 from ..._values.space import Space
 from ..descent.context import Asking, Context
-from ..descent.descent import Descent
-from ..monitors.review import ReviewMonitor
-from ..monitors.unbounded import RunawayMonitor
+from ..descent.descent import Descent, Monitor
 from ..results.status import Status
+from .basins import share_a_basin, with_basin
 from .creep import Creep
-from .options import Options, with_other_options
+from .options import with_options, with_other_options
+from .plain import Plain
 from .pursuit import paused
-from .strategy import Strategy, calibration
+from .strategy import Strategy
 
-_IDLE_DESCENTS = 50
+IDLE_DESCENTS = 50
 """So many descents in a row with no new point have exhausted a finite grid."""
-
-_SAME_BASIN = 1e-2
-"""Descents that end within this scaled distance have found the same basin."""
-
-_MOST_BASINS = 32
 
 _FACTOR_PER_GAP = 0.5
 _LEAST_FACTOR = 0.05
@@ -48,14 +46,12 @@ class Restarts(Strategy):
     a while, each time with twice the patience, until one converges.
     """
 
-    def __init__(self, context: Context, space: Space, starts: Array, *, explore: bool) -> None:
+    def __init__(
+        self, context: Context, space: Space, starts: Array, monitors: Sequence[Monitor]
+    ) -> None:
         self._context = context
-        self._space = space
-        self._starts = starts
-        self._explore = explore
-        self._options: Options | None = None
+        self._plain = Plain(context, space, starts, monitors)
         self._basins = Population()
-        self.review = ReviewMonitor()
         self._proved: Point | None = None
         self._unfinished: Point | None = None
         self._led_until = 0
@@ -63,53 +59,34 @@ class Restarts(Strategy):
 
     @property
     def descent(self) -> Descent | None:
-        return self._options.leader if self._options else None
-
-    @property
-    def has_stalled(self) -> bool:
-        return self._options is not None and self._options.has_stalled and not self._explore
+        return self._plain.descent
 
     def has_converged_at(self, point: Point) -> bool:
         """Only the best basin is sure to have been followed to the smallest step."""
         descent = self.descent
         end = self._proved
-        return bool(descent and end and end.feasible and _share_a_basin(descent.space, point, end))
+        return bool(descent and end and end.feasible and share_a_basin(descent.space, point, end))
 
     def evolve(self) -> Asking[Status]:
-        context = self._context
-        space = self._space
-        starts = self._starts
+        ledger = self._context.ledger
         idle = 0
-        factor = 1.0
-        monitors = [RunawayMonitor(), *calibration(context.parts)]
-        monitors += [self.review] if context.parts.look_further else []
         is_resumed = False
         while True:
-            spent = context.ledger.asked
-            descent = Descent(
-                context,
-                space,
-                starts[0],
-                monitors=monitors,
-                basins=self._basins,
-                first_row=None if self._options else 0,
-            )
-            self._options = Options(descent)
-            yield from descent.open(starts[1:], step_factor=factor)
-            creep = Creep(self._options, 2**self._resumptions if is_resumed else 1)
-            steps = self._options.descend()
-            yield from paused(steps, creep) if self._explore else steps
-            descent = self._options.leader
+            spent = ledger.asked
+            creep = Creep(self._plain, 2**self._resumptions if is_resumed else 1)
+            yield from paused(with_options(self._plain).evolve(), creep)
+            descent = self._plain.descent
+            assert descent is not None
             if descent.is_alive:
                 self._note_end(descent, has_crept=creep.is_over, is_resumed=is_resumed)
             elif not self._basins.members:
                 return Status.ALL_FAILED
-            idle = idle + 1 if context.ledger.asked == spent else 0
-            if not self._explore or not space.free.size:
+            if not descent.whole.free.size:
                 return Status.CONVERGED
-            space = descent.whole
-            starts = starts[:0]
-            if idle < _IDLE_DESCENTS and not self._is_resumption_due(descent):
+
+            idle = idle + 1 if ledger.asked == spent else 0
+            starts = NO_VALUES
+            if idle < IDLE_DESCENTS and not self._is_resumption_due(descent):
                 starts, factor = yield from next_starts(descent, self._basins)
             is_resumed = not len(starts)
             if not is_resumed:
@@ -119,6 +96,9 @@ class Restarts(Strategy):
                 factor = _RESUMING_FACTOR
             else:
                 return Status.CONVERGED
+            self._plain = Plain(
+                self._context, descent.whole, starts, descent.monitors, self._basins, None, factor
+            )
 
     def _is_resumption_due(self, descent: Descent) -> bool:
         away = (self._context.ledger.asked - self._led_until) / (descent.view.n + 1)
@@ -179,17 +159,3 @@ def next_starts(descent: Descent, basins: Population) -> Asking[tuple[Array, flo
             gap = np.abs(descent.space.to_scaled(ends - starts[0])).max(axis=1).min()
             factor = float(np.clip(_FACTOR_PER_GAP * gap, _LEAST_FACTOR, 1))
     return with_other_options(descent, starts), factor
-
-
-def with_basin(descent: Descent, basins: Population) -> Population:
-    """The basins once this descent has ended: the best point of each, best first."""
-    end = descent.view.population.members[0]
-    same = [point for point in basins.members if _share_a_basin(descent.space, point, end)]
-    others = [point for point in basins.members if point not in same]
-    best_here = population_of([*same, end]).members[0]
-    return population_of(population_of([*others, best_here]).members[:_MOST_BASINS])
-
-
-def _share_a_basin(space: Space, one: Point, other: Point) -> bool:
-    is_near = np.all(np.abs(space.to_scaled(one.x - other.x)) <= _SAME_BASIN)
-    return bool(is_near and not np.delete(one.x != other.x, space.free).any())

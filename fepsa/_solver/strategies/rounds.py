@@ -65,10 +65,10 @@ class Rounds:
         is_settled: Whether that gained no more than the noise.
     """
 
-    def __init__(self, descent: Descent, x: Array, gaps: Array, target: float | None) -> None:
+    def __init__(self, descent: Descent, x: Array, gaps: Array) -> None:
         self.is_settled = False
         self._gaps = gaps
-        self._target = target
+        self._target = descent.context.target
         self._context = descent.context
         self._history = descent.context.ledger.history
         self._space = space = descent.context.held(descent.whole, x)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 
+from ..._values.point import Point
 from ..._values.space import is_automatic
 from ..composition import Composition
 from ..descent.context import Asking
@@ -27,6 +28,10 @@ class Strategy(ABC):
     @property
     def has_stalled(self) -> bool:
         """Whether it has only shorter steps left to try, which noise would drown."""
+        return False
+
+    def has_converged_at(self, point: Point) -> bool:
+        """Whether one of its descents was followed to the smallest step at this feasible point."""
         return False
 
 

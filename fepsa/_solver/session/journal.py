@@ -50,7 +50,7 @@ _SEED_BITS = 53
 """Any reader of JSON holds an integer of this size exactly."""
 
 
-class Logbook:
+class Journal:
     """It stores each record before the run goes on.
 
     Attributes:

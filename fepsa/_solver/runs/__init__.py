@@ -1,0 +1,1 @@
+"""The kinds of run: which strategies each nests, what it returns, and its public class."""

@@ -1,0 +1,32 @@
+"""What the kinds of run share: one strategy, which repeats follow if there is noise."""
+
+import math
+
+from ..._evaluation.history import History
+from ..descent.context import Asking, Context
+from ..results.status import Status
+from ..session.task import Task
+from ..strategies.repeats import Repeats
+from ..strategies.strategy import Strategy
+
+
+class StrategyTask(Task):
+    def __init__(self, context: Context, strategy: Strategy) -> None:
+        self._context = context
+        self._repeats = Repeats(context, strategy) if context.is_noisy else None
+        self._strategy = self._repeats or strategy
+
+    def evolve(self) -> Asking[Status]:
+        return self._strategy.evolve()
+
+    @property
+    def step(self) -> float:
+        descent = self._strategy.descent
+        return math.nan if descent is None else descent.step
+
+    @property
+    def trusts_values(self) -> bool:
+        return self._repeats is None or self._repeats.seems_exact
+
+    def doubt(self, history: History) -> str | None:
+        return self._repeats.doubt(history) if self._repeats else None
