@@ -9,20 +9,20 @@ from ._analysis.stationarity import check_stationarity
 from ._components.acceptance import Acceptance, SimpleDecrease
 from ._components.aggregators import L1, ConstraintAggregator, SquaredL2
 from ._components.filters import Filter, LenientFilter, ParetoFilter
-from ._components.guides import Aim, FrontView, Guide
+from ._components.fronts.guide import Aim, FrontView, Guide
+from ._components.fronts.widest_gap import WidestGap
 from ._components.patterns.adaptive import AdaptivePattern
 from ._components.patterns.pattern import FixedPattern, PatternSet, RotatedPattern
-from ._components.searches.breeding import BasinBreeding
-from ._components.searches.kink_search import KinkSearch
-from ._components.searches.long_steps import LongSteps
-from ._components.searches.model_search import ModelSearch
+from ._components.searches.kinks.kink_search import KinkSearch
 from ._components.searches.search import Search
+from ._components.searches.trust_region.model_search import ModelSearch
+from ._components.searches.whole_box.breeding import BasinBreeding
+from ._components.searches.whole_box.long_steps import LongSteps
 from ._components.selection import IncumbentsFirst, Selection
 from ._components.steps import GeometricStep, StepPolicy
 from ._components.stopping import StoppingRule
 from ._components.surrogates import QuadraticModel, QuadraticSurrogate, Sample, Surrogate
 from ._components.view import RunView
-from ._components.widest_gap import WidestGap
 from ._evaluation.generations import Generation, Outcome
 from ._evaluation.history import History
 from ._evaluation.journal.load import load_history

@@ -8,10 +8,10 @@ import numpy as np
 from ._components.acceptance import Acceptance
 from ._components.aggregators import ConstraintAggregator
 from ._components.filters import Filter, ParetoFilter
-from ._components.guides import Guide
+from ._components.fronts.guide import Guide
 from ._components.patterns.pattern import PatternSet
-from ._components.searches.model_search import ModelSearch
 from ._components.searches.search import Search
+from ._components.searches.trust_region.model_search import ModelSearch
 from ._components.selection import Selection
 from ._components.steps import GeometricStep, StepPolicy
 from ._components.stopping import StoppingRule

@@ -49,7 +49,7 @@ class _Components(Protocol):
     def rank(self, point: Point) -> Any: ...
 
 
-class _Intake(Protocol):
+class _Survival(Protocol):
     population: Population
     best: Point | None
     candidates: tuple[Point, ...]
@@ -86,7 +86,7 @@ class _Descent(Protocol):
     @property
     def components(self) -> _Components: ...
     @property
-    def intake(self) -> _Intake: ...
+    def survival(self) -> _Survival: ...
     @property
     def poll(self) -> _Polling: ...
 
@@ -117,7 +117,7 @@ class RunView:
         descent = self._descent
         if not descent.table.has_twins:
             return descent.space.granularity
-        best = descent.intake.best
+        best = descent.survival.best
         x = best.x if best else descent.start
         return np.maximum(descent.space.granularity, last_digits(descent.table.names.variables, x))
 
@@ -142,7 +142,7 @@ class RunView:
         Of the evaluations before this descent began, it has a few hundred nearest to `start`.
         Those from `known` may lie beyond the run's bounds, and are then never feasible.
         """
-        return self._descent.intake.rows()
+        return self._descent.survival.rows()
 
     @property
     def formulas(self) -> Formulas | None:
@@ -186,7 +186,7 @@ class RunView:
     @property
     def population(self) -> Population:
         """X and Y in this descent."""
-        return self._descent.intake.population
+        return self._descent.survival.population
 
     @property
     def previous(self) -> Population:
@@ -200,7 +200,7 @@ class RunView:
         Every hook has it but those that run before a descent's first evaluation (`check`,
         `opening`, `initial`, `smallest`), and `Filter.survivors`.
         """
-        best = self._descent.intake.best
+        best = self._descent.survival.best
         if not best:
             raise LookupError("view.best does not exist until the population has a point")
         return best
@@ -208,7 +208,7 @@ class RunView:
     @property
     def candidates(self) -> tuple[Point, ...]:
         """What the filter chooses from: the population, then the new points."""
-        return self._descent.intake.candidates
+        return self._descent.survival.candidates
 
     @property
     def locally_optimal(self) -> tuple[Point, ...]:
@@ -268,7 +268,7 @@ class RunView:
         """
         rows = np.asarray(values, dtype=float)
         ceilings = self._descent.ceilings
-        is_marked = np.asarray(rows[..., 0] == self._descent.intake.stand_in())
+        is_marked = np.asarray(rows[..., 0] == self._descent.survival.stand_in())
         if rows.shape[-1] != ceilings.size:
             return is_marked
         is_above = (heights(rows, self.history.c.shape[1]) > ceilings).any(axis=-1)
@@ -312,7 +312,7 @@ class RunView:
         points = self._rounded(np.asarray(x, dtype=float))
         limits = self._descent.context.limits
         if limits is not None:
-            best = self._descent.intake.best
+            best = self._descent.survival.best
             for point in np.atleast_2d(points):
                 point[:] = limits.restored(
                     point, self.space, self._rounded, best.x if best else self.start

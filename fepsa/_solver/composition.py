@@ -8,18 +8,18 @@ import attrs
 from .._components.acceptance import Acceptance, SimpleDecrease
 from .._components.aggregators import ConstraintAggregator, SquaredL2
 from .._components.filters import Filter, LenientFilter
-from .._components.guides import Guide
+from .._components.fronts.guide import Guide
+from .._components.fronts.widest_gap import WidestGap
 from .._components.patterns.adaptive import AdaptivePattern
 from .._components.patterns.pattern import PatternSet
-from .._components.searches.breeding import BasinBreeding
-from .._components.searches.kink_search import KinkSearch
-from .._components.searches.long_steps import LongSteps
-from .._components.searches.model_search import ModelSearch
+from .._components.searches.kinks.kink_search import KinkSearch
 from .._components.searches.search import Search
+from .._components.searches.trust_region.model_search import ModelSearch
+from .._components.searches.whole_box.breeding import BasinBreeding
+from .._components.searches.whole_box.long_steps import LongSteps
 from .._components.selection import IncumbentsFirst, Selection
 from .._components.steps import GeometricStep, StepPolicy
 from .._components.stopping import StoppingRule
-from .._components.widest_gap import WidestGap
 from .._evaluation.tolerances import AUTOMATIC, check_tolerance
 from .._values.options import check_instance, instance, integer
 from .._values.space import ScaleLike

@@ -8,7 +8,7 @@ from typing import Any, TypeGuard
 import numpy as np
 
 from ..._components.aggregators import ConstraintAggregator
-from ..._components.guides import Aim, FrontView, Guide
+from ..._components.fronts.guide import Aim, FrontView, Guide
 from ..._components.searches.search import Search
 from ..._components.view import RunView
 from ..._values.arrays import Array, describe, read_only, real_array

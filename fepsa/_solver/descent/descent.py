@@ -20,9 +20,9 @@ from ..._values.space import Space, rescaled
 from ..results.status import Status
 from .checked import CheckedComponents
 from .context import Asking, Context
-from .intake import Intake
 from .lens import Lens, LensedTable
 from .poll import Poll
+from .survival import Survival
 from .turns import Turns
 
 _RECOVERY_TRIES = 50
@@ -97,7 +97,7 @@ class Descent:
         self.view = view = RunView(self)
         self.components = CheckedComponents(context.parts, view)
         first_row = len(ledger.history) if first_row is None else first_row
-        self.intake = Intake(view, self.table, self.components, ledger, first_row)
+        self.survival = Survival(view, self.table, self.components, ledger, first_row)
         self.begin()
         if parent is not None and self.is_brief:  # or it might never reach the last search
             self.turns.follow(parent.turns)
@@ -111,7 +111,7 @@ class Descent:
             monitors=() if as_trial else self.monitors,
             basins=population_of([self.view.best]) if as_trial else self.basins,
             lens=self.lens,
-            first_row=None if as_trial else self.intake.first_row,
+            first_row=None if as_trial else self.survival.first_row,
             parent=self,
             leader=self if as_trial else None,
         )
@@ -122,7 +122,7 @@ class Descent:
     @property
     def is_alive(self) -> bool:
         """Whether it has a point to go on from."""
-        return self.intake.best is not None
+        return self.survival.best is not None
 
     @property
     def has_patient_search(self) -> bool:
@@ -137,7 +137,7 @@ class Descent:
         self.contractions = self._contracted_at = 0
         self.turns: Turns = Turns(self.view, self.components)
         self.memory: Memory = {}
-        self.poll = Poll(self.context, self.view, self.components, self.intake)
+        self.poll = Poll(self.context, self.view, self.components, self.survival)
         self.step = self.components.initial_step()
         self.min_step = self.components.smallest_step()
 
@@ -149,7 +149,7 @@ class Descent:
             self.context.parts.pattern.check(self.view)
             for name, search in self.components.searches:
                 requests += Request.each(self.components.opening(search), name)
-        yield from self.intake.evaluate(requests)
+        yield from self.survival.evaluate(requests)
         yield from self._recover()
 
     def advance(self, *, may_poll: bool = True) -> Asking[bool]:
@@ -164,7 +164,7 @@ class Descent:
                 self.begin()
         if self.step < self.min_step:
             return False
-        self.previous, former, self._last_step = self.intake.population, self.view.best, self.step
+        self.previous, former, self._last_step = self.survival.population, self.view.best, self.step
         has_found = yield from self._search()
         if not has_found and not may_poll:
             return False
@@ -191,7 +191,7 @@ class Descent:
         explorer = self.context.parts.explorer
         self.basins = basins
         brood = self.components.opening(explorer)
-        yield from self.intake.evaluate(Request.each(brood, "brood"))
+        yield from self.survival.evaluate(Request.each(brood, "brood"))
         return self.components.proposal(explorer), bool(len(brood))
 
     def rescale(self, scales: Array) -> bool:
@@ -208,7 +208,7 @@ class Descent:
 
     def rejudge(self) -> None:
         """Judge its points again, since the tolerances have changed."""
-        self.intake.choose_anew()
+        self.survival.choose_anew()
         self.basins = population_of(self.history[point.index] for point in self.basins.members)
 
     def start_at_best(self) -> None:
@@ -226,7 +226,7 @@ class Descent:
         """The mutations, if they are needed, and the update of the step."""
         components = self.components
         poll = self.poll
-        intake = self.intake
+        survival = self.survival
         if mutated:
             yield from poll.mutate()
 
@@ -250,8 +250,8 @@ class Descent:
             outcome = Outcome.UNDECIDED
         optimal = poll.conclude(outcome)
 
-        x_star = intake.population.best_feasible
-        y_star = intake.population.best_infeasible
+        x_star = survival.population.best_feasible
+        y_star = survival.population.best_infeasible
         return Generation(
             self._last_step,
             poll.directions if mutated else None,
@@ -275,7 +275,9 @@ class Descent:
             name, search = components.searches[number]
             if spent[number] >= components.patience(search):
                 return 0
-            asked = yield from self.intake.evaluate(Request.each(components.proposal(search), name))
+            asked = yield from self.survival.evaluate(
+                Request.each(components.proposal(search), name)
+            )
             spent[number] += asked
             return asked
 
@@ -310,5 +312,7 @@ class Descent:
             z = view.rng.uniform(
                 np.maximum(lower, centre - reach), np.minimum(upper, centre + reach)
             )
-            yield from self.intake.evaluate(Request.each(view.snap(space.from_scaled(z)), "start"))
+            yield from self.survival.evaluate(
+                Request.each(view.snap(space.from_scaled(z)), "start")
+            )
             tries += view.batch_size

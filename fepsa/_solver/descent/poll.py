@@ -10,26 +10,26 @@ from ..._values.point import Point
 from ..._values.population import has_better_incumbent
 from .checked import CheckedComponents
 from .context import Asking, Context
-from .intake import Intake
 from .mutations import Mutation, MutationRecord
+from .survival import Survival
 
 
 class Poll:
     """It owns the record of the mutations, and `locally_optimal`, which follows from that."""
 
     def __init__(
-        self, context: Context, view: RunView, components: CheckedComponents, intake: Intake
+        self, context: Context, view: RunView, components: CheckedComponents, survival: Survival
     ) -> None:
         self._parts = context.parts
         self._ledger = context.ledger
         self._limits = context.limits
         self._view = view
         self._components = components
-        self._intake = intake
+        self._survival = survival
         self.locally_optimal: tuple[Point, ...] = ()
         self._record: MutationRecord | None = None
         self._pattern_is_chosen = False
-        self._at_start = intake.population
+        self._at_start = survival.population
 
     @property
     def directions(self) -> Array | None:
@@ -56,7 +56,7 @@ class Poll:
                 untried := [x for x in xs if not view.history.find(x)]
             ):
                 requests = Request.each(untried[: view.batch_size], "mutation")
-                yield from self._intake.evaluate(requests, repeat_pending=True)
+                yield from self._survival.evaluate(requests, repeat_pending=True)
 
     def _mutate(self) -> Asking[None]:
         view = self._view
@@ -104,7 +104,7 @@ class Poll:
         for child in children:
             if self._limits is not None and not self._limits.holds_exactly(child):
                 child[:] = view.snap(child)
-        yield from self._intake.evaluate(Request.each(children, "mutation"), repeat_pending=True)
+        yield from self._survival.evaluate(Request.each(children, "mutation"), repeat_pending=True)
         record.settle(self._ledger.pending, view.population.members + self._at_start.incumbents)
 
     def _current_record(self) -> MutationRecord:

@@ -113,7 +113,7 @@ def _stays_empty(descent: Descent, gap: _Jump) -> Asking[bool]:
     margin = gap.high / _APART - gap.low / _APART
     for _ in range(_BISECTIONS):
         x = view.snap(below / 2 + beyond / 2)
-        yield from descent.intake.evaluate(Request.each([x], PROBE))
+        yield from descent.survival.evaluate(Request.each([x], PROBE))
         point = view.history.find(x)
         if point is None or point.failure is not None:
             return False

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._components.models.edges import unmeasured_failures, yes_or_no_outputs
-from ..._components.models.noise import shows_noise
 from ..._components.nearby import recent_samples, values_of
 from ..._components.rules import RULES
+from ..._components.searches.trust_region.edges import unmeasured_failures, yes_or_no_outputs
+from ..._components.searches.trust_region.noise_allowance import shows_noise
 from ..._components.view import RunView
 from ..._evaluation.ledger import FAR_PROBE, PROBE, Request
 from ..._values.arrays import Array
@@ -135,7 +135,7 @@ class ReviewMonitor(Monitor):
         if self.is_at_edge or self.findings.is_noisy or not descent.has_patient_search:
             return False
         return (
-            len(descent.history) - descent.intake.first_row > _CRAWL * (descent.view.n + 1)
+            len(descent.history) - descent.survival.first_row > _CRAWL * (descent.view.n + 1)
             and RULES.begin_anew_after_crawl
         )
 
@@ -154,7 +154,7 @@ class _Review:
     def __init__(self, descent: Descent) -> None:
         self._view = descent.view
         self._space = descent.space
-        self._intake = descent.intake
+        self._survival = descent.survival
         self._best = descent.history[descent.view.best.index]
 
     def examine(self) -> Asking[Findings]:
@@ -292,7 +292,7 @@ class _Review:
         return space.project(x)
 
     def _evaluate(self, xs: list[Array], origin: str) -> Asking[list[Point | None]]:
-        yield from self._intake.evaluate(Request.each(xs, origin))
+        yield from self._survival.evaluate(Request.each(xs, origin))
         return [self._view.history.find(x) for x in xs]
 
 

@@ -68,7 +68,7 @@ class ScaleMonitor(Monitor):
             if start is None or start.failure is not None or view.is_made_up(values_of(start)):
                 start = view.best
             self._scaling = Scaling(view, start, step)
-            yield from descent.intake.evaluate(Request.each(self._scaling.first_probes, PROBE))
+            yield from descent.survival.evaluate(Request.each(self._scaling.first_probes, PROBE))
         while True:
             with np.errstate(all="ignore"):
                 probes = self._scaling.next_probes()
@@ -86,6 +86,6 @@ class ScaleMonitor(Monitor):
                     np.where(np.abs(np.log(new / old)) < np.log(least), old, new)
                 )
             is_far = np.abs(view.space.to_scaled(probes - self._scaling.base.x)).max(axis=1) > step
-            yield from descent.intake.evaluate(
+            yield from descent.survival.evaluate(
                 Request.each(probes[~is_far], PROBE) + Request.each(probes[is_far], FAR_PROBE)
             )

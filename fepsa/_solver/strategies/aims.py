@@ -5,7 +5,7 @@ import math
 import attrs
 import numpy as np
 
-from ..._components.guides import Aim, FrontView
+from ..._components.fronts.guide import Aim, FrontView
 from ..._evaluation.history import table_of
 from ..._problems.goals.scalar import chebyshev
 from ..._values.arrays import Array

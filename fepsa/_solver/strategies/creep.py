@@ -1,8 +1,8 @@
 """Tells when a descent gains so slowly that the budget is better spent on another start."""
 
-from ..._components.models.landscape import has_landscape
 from ..._components.nearby import has_cliffs
 from ..._components.rules import RULES
+from ..._components.searches.whole_box.landscape import has_landscape
 from .plain import Plain
 
 _SLIGHT = 0.01

@@ -20,8 +20,8 @@ from ..._values.point import Point, rank
 from ..descent.context import Asking
 from ..descent.descent import Descent
 from ..results.status import Status
+from .option_bounds import OptionBounds
 from .plain import Plain
-from .prospects import Prospects
 from .strategy import Strategy
 
 _SETTLED = 0.03
@@ -148,7 +148,7 @@ class Options(Strategy):
             )
         ):
             return False
-        prospects = Prospects(leader, best.x)
+        prospects = OptionBounds(leader, best.x)
         surprises = 0
         for _ in range(steps):
             prospect = prospects.most_hopeful(done)
@@ -214,7 +214,7 @@ class Options(Strategy):
         """The leader's best point with these options, so that tuning goes on where it left off."""
         history = self.leader.history
         columns = self._columns
-        first = self.leader.intake.first_row
+        first = self.leader.survival.first_row
         rows = first + np.flatnonzero((history.x[first:, columns] == point.x[columns]).all(axis=1))
         return min([point, *(history[row] for row in rows.tolist())], key=rank)
 
@@ -238,8 +238,8 @@ class Options(Strategy):
         """If the best point since the leader began has other options, lead on from there."""
         leader = self.leader
         history = self.leader.history
-        first = self.leader.intake.first_row
-        leader.intake.admit()
+        first = self.leader.survival.first_row
+        leader.survival.admit()
         if not np.isfinite(history.h[first:]).any():
             return False
         best = history[first + int(np.lexsort((history.f[first:], history.h[first:]))[0])]
@@ -247,7 +247,7 @@ class Options(Strategy):
         is_switch = is_better and self._options(best.x) != self._options(leader.start)
         if is_switch:
             self._plain.go_on_with(leader.branch(best.x, as_trial=False))
-            self.leader.intake.admit()
+            self.leader.survival.admit()
         return is_switch
 
     def _switch(self, x: Array, columns: Iterable[int]) -> Asking[list[Point]]:
@@ -259,7 +259,7 @@ class Options(Strategy):
         # One that is untold is asked for until it is told, or the run would end without it.
         while wanted := [x for x in xs if not view.history.find(x)]:
             requests = Request.each(wanted, "neighbour")
-            yield from self.leader.intake.evaluate(requests, repeat_pending=True)
+            yield from self.leader.survival.evaluate(requests, repeat_pending=True)
         return [point for x in xs if (point := view.history.find(x)) and point.h < np.inf]
 
     def _options(self, x: Array) -> bytes:

@@ -7,7 +7,7 @@ from ..._numerics.response_surface import pure_error
 from ..._values.arrays import Array
 from ..descent.context import Asking
 from ..descent.descent import Descent
-from .prospects import Prospects
+from .option_bounds import OptionBounds
 from .rounds import sample
 
 _LOOKS = 24
@@ -27,7 +27,7 @@ def race(descent: Descent, x: Array, most: int) -> Asking[Array]:
     is_sound = np.isfinite(values).all(axis=1)
     if not pure_error(history.x[is_sound], values[is_sound])[0].any():
         return x
-    prospects = Prospects(descent, x, is_noisy=True)
+    prospects = OptionBounds(descent, x, is_noisy=True)
     count = max(most // (2 * _LOOKS), context.batch_size() // 2, 1)
     while context.ledger.asked + 2 * count <= end:
         rival = prospects.most_hopeful(failed | {prospects.key(x)})

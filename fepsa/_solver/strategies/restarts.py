@@ -138,7 +138,7 @@ def _short_of_cliffs(descent: Descent, starts: Array, basins: Population) -> Ask
         return starts
     for _ in range(_RETREATS):
         x = view.snap(x)
-        yield from descent.intake.evaluate(Request.each([x], "start"))
+        yield from descent.survival.evaluate(Request.each([x], "start"))
         point = history.find(x)
         if point and point.failure is None and not view.is_made_up(values_of(point)):
             return x[None]

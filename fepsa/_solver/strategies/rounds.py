@@ -78,7 +78,7 @@ class Rounds:
         assert row is not None
         self._origin = table_of(self._history).minimised[row]
         self.descent = Descent(self._context, space, x, parent=descent)
-        self.descent.intake.admit([row])
+        self.descent.survival.admit([row])
 
     def estimate(self, history: History) -> Estimate:
         return Neighbourhood(history, self._boxes[-1]).estimate()

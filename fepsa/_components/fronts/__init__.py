@@ -1,0 +1,1 @@
+"""Guides, which choose where on a Pareto front to work."""

@@ -1,0 +1,1 @@
+"""`ModelSearch`: a trust-region method on quadratic models. `KinkSearch` builds on its parts."""

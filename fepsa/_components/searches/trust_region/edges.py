@@ -1,0 +1,212 @@
+"""What a search knows of cliffs: where evaluations fail, or a yes-or-no constraint says no.
+
+Such a point shows only which side of an edge it is on. So each edge is a random quadratic, fitted
+to those sides, and a step aims where it is about as likely to pass as not, which teaches the most.
+"""
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ...._numerics.boundaries import Basis, Posterior, fit_boundaries
+from ...._numerics.quadratics import SideConstraint
+from ...._values.arrays import Array, Indices, Mask
+from ...nearby import Samples
+from ...rules import RULES
+from ...view import RunView
+from .region import Region
+
+_IN_SIGHT = 4.0
+"""In trust radii: while no point so near is outside, the edges are ignored."""
+
+_FURTHEST = 300.0
+_FURTHEST_FAILURE = 6.0
+"""In trust radii: the points that are fitted. A far failure may be beyond some other edge."""
+
+_SWEEPS = 3
+_FIRST_SWEEPS = 10
+"""Of expectation propagation: from an edge's last fit, and from nothing."""
+
+_NEW_EDGE = 0.3
+"""The prior odds that a failure is beyond an edge of its own, and not beyond a known one."""
+
+_REASSIGNED = 0.2
+"""The share of the failures that are given to an edge anew at each step."""
+
+_MOST_EDGES = 6
+"""Of the failing region. More cost time, and few problems have more that meet at a point."""
+
+_TEMPERATURE = 0.7
+"""A step follows edges drawn from the posterior, narrowed by this. So it tests their tilt too."""
+
+_PASSING = 0.5
+"""The chance of passing all edges at which a step aims."""
+
+_LEARNING = 0.5
+_CAUTION = (0.0, 2.5)
+"""In standard deviations: how fast the aim moves after a step, and its range."""
+
+_SAFE = 0.97
+"""A step that is this sure to pass is an ordinary one."""
+
+
+def yes_or_no_outputs(samples: Samples, inequalities: int) -> Indices:
+    """The inequalities that have had just two values, one each side of 0, wherever x was."""
+    c = samples.values[:, 1 : inequalities + 1]
+    low = np.fmin.reduce(c, initial=np.inf)
+    high = np.fmax.reduce(c, initial=-np.inf)
+    is_two_valued = (low <= 0) & (high > 0) & ~((c > low) & (c < high)).any(axis=0)
+    found = []
+    for j in np.flatnonzero(is_two_valued):
+        spans = [np.ptp(samples.z[c[:, j] == value], axis=0) for value in (low[j], high[j])]
+        # A smooth output has two values too, while a variable that it depends on has had only two.
+        if not np.any((spans[0] + spans[1] == 0) & (np.ptp(samples.z, axis=0) > 0)):
+            found.append(1 + j)
+    return np.array(found, dtype=np.intp)
+
+
+def unmeasured_failures(values: Array) -> Mask:
+    """The rows (f, c, c_eq) that failed, other than by breaking a constraint by a known amount."""
+    return np.asarray(np.isnan(values[:, 0]) & ~(values[:, 1:] > 0).any(axis=1))
+
+
+class Edges:
+    """One edge for each yes-or-no output, and as few for the failures as explain them.
+
+    Attributes:
+        constraints: What the next step must respect, in the offsets of the region last located.
+        has_failing_region: Whether failures count. Until then they are taken to be scattered.
+    """
+
+    def __init__(self, view: RunView) -> None:
+        self.constraints: list[SideConstraint] = []
+        self.has_failing_region = False
+        self._view = view
+        self._caution = 0.0
+        self._owners: dict[int, int] = {}
+        self._sites: dict[int, tuple[Indices, Array]] = {}
+        self._fit: tuple[Basis, Posterior] | None = None
+        self._drawn = np.empty((0, 0))
+
+    def locate(self, samples: Samples, switches: Indices, region: Region) -> None:
+        """Fit the edges about the region, and draw the constraints."""
+        self.constraints = []
+        self._fit = None
+        if not self.has_failing_region and not switches.size:
+            return
+        s = (samples.z - region.z) / region.unit
+        rows = samples.rows
+        lengths = np.abs(s).max(axis=1)
+        s, rows, values, lengths = (
+            a[lengths < _FURTHEST] for a in (s, rows, samples.values, lengths)
+        )
+        sides = np.where(
+            np.isnan(values[:, switches].T), 0, np.where(values[:, switches].T > 0, 1, -1)
+        )
+        is_near = (sides[:, lengths < _IN_SIGHT] > 0).any(axis=1)
+        labels = dict(zip(switches[is_near].tolist(), sides[is_near], strict=True))
+        failed = unmeasured_failures(values) & (lengths < _FURTHEST_FAILURE)
+        has_failures = self.has_failing_region and failed[lengths < _IN_SIGHT].any()
+        if not ((labels or has_failures) and RULES.fit_edges):
+            return
+        basis = Basis(region.unit)
+        terms = basis.terms(s)
+        variances = basis.variances(s)
+        if has_failures:
+            inside = np.where(np.isnan(values[:, 0]), 0, -1)
+            trial = self._labels_of_failures(rows, failed, inside) | {self._unused_key(): inside}
+            fitted = self._fitted(basis, terms, variances, rows, trial)
+            self._reassign(rows, failed, list(trial), fitted.outside)
+            labels |= self._labels_of_failures(rows, failed, inside)
+        posterior = self._fitted(basis, terms, variances, rows, labels)
+        self._fit = (basis, posterior)
+        rng = self._view.rng
+        spread, axes = np.linalg.eigh(posterior.covariances)
+        draws = np.sqrt(np.maximum(spread, 0.0)) * rng.standard_normal(spread.shape)
+        self._drawn = posterior.means + _TEMPERATURE * np.einsum("kde,ke->kd", axes, draws)
+        self._set_constraints(np.zeros(len(labels)))
+
+    def aim(self, s: Array) -> bool:
+        """Shift the constraints so that a step near s may well pass; say whether it is in doubt."""
+        if self._fit is None:
+            return False
+        terms = self._fit[0].terms(s[None])
+        mean, deviation = self._at(s)
+        drawn = self._drawn @ terms[0]
+        is_close = (drawn > -deviation) | (ndtr(-mean / deviation) < _SAFE)
+        if not is_close.any():
+            return False
+        caution = ndtri(_PASSING ** (1 / np.count_nonzero(is_close))) + self._caution
+        self._set_constraints(mean + caution * deviation - drawn)
+        return True
+
+    def note_outcome(self, *, has_passed: bool) -> None:
+        """Aim further inside while more steps fail than should, as they do at an unknown corner."""
+        if not RULES.adapt_caution_at_edges:
+            return
+        self._caution = float(
+            np.clip(self._caution + _LEARNING * (_PASSING - has_passed), *_CAUTION)
+        )
+
+    def chance_of_passing(self, s: Array) -> float:
+        if self._fit is None:
+            return 1.0
+        mean, deviation = self._at(s)
+        return float(np.prod(ndtr(-mean / deviation)))
+
+    def _at(self, s: Array) -> tuple[Array, Array]:
+        assert self._fit is not None
+        basis, posterior = self._fit
+        mean, variance = posterior.at(basis.terms(s[None]))
+        return mean[:, 0], np.sqrt(np.maximum(variance[:, 0], 0.0) + basis.variances(s[None]))
+
+    def _set_constraints(self, shifts: Array) -> None:
+        assert self._fit is not None
+        self.constraints = []
+        for coefficients, shift in zip(self._drawn, shifts, strict=True):
+            value, gradient, hessian = self._fit[0].side(coefficients)
+            size = float(np.linalg.norm(gradient)) + 1e-300
+            self.constraints.append(
+                SideConstraint((value + shift) / size, gradient / size, hessian / size)
+            )
+
+    def _fitted(
+        self, basis: Basis, terms: Array, variances: Array, rows: Indices, labels: dict[int, Array]
+    ) -> Posterior:
+        """Each edge starts from its last fit, whose factors are kept in the units of the scales."""
+        units = np.array([basis.radius**2, basis.radius])[:, None]
+        sites = np.zeros((2, len(labels), len(rows)))
+        sweeps = _SWEEPS
+        for k, key in enumerate(labels):
+            if key in self._sites:
+                known, kept = self._sites[key]
+                _, here, there = np.intersect1d(rows, known, True, True)
+                sites[:, k, here] = kept[:, there] * units
+            else:
+                sweeps = _FIRST_SWEEPS
+        posterior = fit_boundaries(terms, variances, np.array(list(labels.values())), sites, sweeps)
+        for k, key in enumerate(labels):
+            self._sites[key] = rows, posterior.sites[:, k] / units
+        return posterior
+
+    def _labels_of_failures(self, rows: Indices, failed: Mask, inside: Array) -> dict[int, Array]:
+        """For each edge of the failing region, by a negative key: its own failures are outside."""
+        owners = np.array([self._owners.get(row, 0) for row in rows.tolist()]) * failed
+        return {key: inside + (owners == key) for key in np.unique(owners[owners < 0]).tolist()}
+
+    def _unused_key(self) -> int:
+        return min(self._owners.values(), default=0) - 1
+
+    def _reassign(self, rows: Indices, failed: Mask, keys: list[int], outside: Array) -> None:
+        """Give new failures, and some old ones, to the edge that explains them best."""
+        rng = self._view.rng
+        may_found = len(keys) <= _MOST_EDGES and RULES.several_edges
+        owners = np.array([self._owners.get(row, 0) for row in rows.tolist()]) * failed
+        for i in np.flatnonzero(failed & ((owners == 0) | (rng.random(rows.size) < _REASSIGNED)))[
+            ::-1
+        ]:
+            others = (owners == np.array(keys)[:, None]).sum(axis=1) - (np.array(keys) == owners[i])
+            odds = np.where(others > 0, np.sqrt(others), _NEW_EDGE) * (outside[:, i] + 1e-12)
+            odds[-1] *= may_found or len(keys) == 1
+            best = int(np.argmax(odds))
+            may_found &= best < len(keys) - 1
+            self._owners[int(rows[i])] = owners[i] = keys[best]

@@ -1,0 +1,121 @@
+"""What a search knows of failed evaluations: scattered ones, regions, and hard constraints."""
+
+from collections.abc import Generator
+from typing import TypeAlias, TypeVar
+
+import numpy as np
+
+from ...._values.arrays import Array, Indices
+from ...._values.point import Point
+from ...nearby import Samples, has_cliffs, recent_samples, values_of
+from ...rules import RULES
+from ...view import RunView
+from .edges import Edges, yes_or_no_outputs
+from .model_coordinates import is_new
+from .region import Region, Trial
+
+_T = TypeVar("_T")
+Proposing: TypeAlias = Generator[Array, None, _T]
+"""A generator that yields points to evaluate, finds them in the history, and returns a result."""
+
+_RETRIES = (0.99, 0.9)
+"""A failed step is retried at these shares of its length before the failure counts as a region."""
+
+_NUDGE = 0.99
+_MOST_NUDGES = 3
+"""A retry that succeeds shows that failures may be scattered, and earns one more at this share."""
+
+SHRINK_AT_EDGE = 0.5
+"""A step at an edge tells one bit, so n + 1 fruitless ones shrink the region by this. Each
+failure in a row counts for more, since every other step should pass."""
+
+_SHRINK_AT_SURPRISE = 0.7
+_SHRINK_AT_HARD_CONSTRAINT = 0.8
+"""After a failure where no edge was known, and after one that says how far outside it is."""
+
+
+class Failures:
+    """It drops failed samples, retries a failed step, and adds side constraints.
+
+    Attributes:
+        edges: The model of where evaluations fail, or a yes-or-no constraint says no.
+        switches: Which of (f, c) are such constraints.
+        has_cliffs: Whether failures were common when the search began.
+    """
+
+    def __init__(self, view: RunView) -> None:
+        self._view = view
+        history = view.history
+        self.edges = Edges(view)
+        self.switches: Indices = yes_or_no_outputs(recent_samples(view), history.c.shape[1])
+        self._nudges = self._in_a_row = 0
+        self.has_cliffs = has_cliffs(view)
+        self._highest = np.full(1, -np.inf)
+
+    @property
+    def is_outdated(self) -> bool:
+        """Whether some objective that was taken at face value has turned out to mark a failure."""
+        return bool(self._view.is_made_up(self._highest))
+
+    def has_values(self, point: Point) -> bool:
+        """Whether it succeeded, or at least says how far it broke a hard constraint."""
+        return point.h < np.inf and not self._view.is_made_up(values_of(point))
+
+    def success_at(self, x: Array) -> Point | None:
+        point = self._view.history.find(x)
+        return point if point and point.failure is None and self.has_values(point) else None
+
+    def evaluate(self, xs: Array) -> Proposing[list[Point | None]]:
+        """Ask for these points if any is new, and return each, or None where it failed."""
+        if any(is_new(self._view, x) for x in xs):
+            yield xs
+        return [self.success_at(x) for x in xs]
+
+    def refusals(self, point: Point) -> int:
+        """How many yes-or-no constraints it violates."""
+        return int(np.count_nonzero(point.c[self.switches - 1] > 0))
+
+    def find_switches(self) -> None:
+        view = self._view
+        self.switches = yes_or_no_outputs(recent_samples(view), view.history.c.shape[1])
+
+    def screen(self, samples: Samples, region: Region, *, locate: bool = True) -> None:
+        """Locate the edges, and take out of the samples what no smooth model can fit."""
+        self._highest[0] = np.nanmax(samples.values[:, 0], initial=self._highest[0])
+        if locate:
+            self.edges.locate(samples, self.switches, region)
+        known = samples.values[:, self.switches]
+        samples.values[:, self.switches] = 0 * known + region.centre.c[self.switches - 1]
+
+    def retry(self, trial: Trial, centre: Point) -> Proposing[Trial]:
+        """Shorten a step that failed and ask again, in case the failure was a scattered one."""
+        view = self._view
+        for share in _RETRIES + (_NUDGE,) * self._nudges:
+            point = view.history.find(trial.x)
+            if point is None or self.has_values(point) or self.edges.constraints:
+                break
+            x = view.snap(centre.x + share * (trial.x - centre.x))
+            if not is_new(view, x):
+                break
+            if not RULES.retry_failed_step:
+                break
+            yield x[None]
+            trial = trial.shortened(x, share)
+            if self.success_at(x) and RULES.retry_more_often:
+                self._nudges = min(self._nudges + 1, _MOST_NUDGES)
+        return trial
+
+    def note_success(self) -> None:
+        self._in_a_row = 0
+
+    def note_failure(self, point: Point) -> float:
+        """Learn from a step that failed for good, and return the factor to shrink the region by."""
+        self._in_a_row += 1
+        is_unmeasured = not self.has_values(point) or point.failure is None
+        self.edges.has_failing_region |= not self.has_values(point)
+        if self.edges.constraints and (is_unmeasured or self.refusals(point)):
+            bits = min(max(self._in_a_row - 1, 1) / (self._view.n + 1), 1.0)
+            if self._in_a_row > 2 and not RULES.shrink_faster_in_a_row:
+                bits = 1 / (self._view.n + 1)
+            return float(SHRINK_AT_EDGE**bits)
+        return _SHRINK_AT_SURPRISE if is_unmeasured else _SHRINK_AT_HARD_CONSTRAINT

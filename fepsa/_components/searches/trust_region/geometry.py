@@ -1,0 +1,143 @@
+"""Geometry steps: points that are evaluated for what they teach the model, and not to gain."""
+
+import numpy as np
+
+from ...._values.arrays import Array
+from ...._values.cones import unit_rows
+from ...nearby import stencil_step, steps_inside_bounds
+from ...rules import RULES
+from ...view import RunView
+from .fit import Model
+from .method import TrustRegion
+from .model_coordinates import is_new
+from .region import Region, Trial
+
+BESIDE = 0.12
+"""A point this close, as a share of the step, gives a slope that curvature hardly blurs."""
+
+_STENCIL = 0.01
+"""A batch that covers half of the directions does better to measure the slopes alone."""
+
+_OTHER_REACHES = (0.4, 2.5)
+"""Idle workers try the steps for these multiples of the radius."""
+
+_PARALLEL = 0.99
+"""The cosine above which a known point serves for a direction of the pattern."""
+
+_NEAR = 0.6
+_INDEPENDENT = 0.2
+"""A descent that begins within so many scales of points that span this well needs no stencil."""
+
+
+def first_stencil(view: RunView, region: Region) -> Array:
+    """Steps along the pattern's leading directions, as many as span, where no point serves yet."""
+    space = view.space
+    n = view.n
+    x = region.centre.x
+    z = space.to_scaled(x)
+    rows = view.rows
+    known = space.to_scaled(view.history.x[rows]) - z
+    is_near = np.abs(known).max(axis=1) <= max(region.radius, _NEAR)
+    earlier = is_near & (rows < region.centre.index)
+    known = known[is_near]
+    is_explored = earlier.any() and np.linalg.matrix_rank(unit_rows(known), _INDEPENDENT) == n
+    if is_explored or len(known) > 2 * (n + view.batch_size):
+        return np.empty((0, x.size))
+    directions = view.directions()
+    count = n
+    while count < len(directions) and np.linalg.matrix_rank(directions[:count]) < n:
+        count += 1
+    steps = steps_inside_bounds(view, x, stencil_step(view), unit_rows(directions))
+    is_served = np.asarray((unit_rows(steps) @ unit_rows(known).T > _PARALLEL).any(axis=1))
+    wanted = int(np.count_nonzero(~is_served[:count]))
+    wanted += -wanted % view.batch_size  # later directions fill the last batch
+    return view.snap(space.from_scaled(z + steps[~is_served][:wanted]))
+
+
+class Geometry:
+    """The directions in which one model knows the slopes least, and points along them.
+
+    Attributes:
+        variance: That of the least known slope, in units of the unknown curvature.
+    """
+
+    def __init__(self, method: TrustRegion, model: Model) -> None:
+        self._method = method
+        self._region = method.region
+        self._model = model.quadratics
+        lower, upper = self._region.box()
+        self._width = np.minimum(upper - lower, 1.0)
+        variances, axes = np.linalg.eigh(model.covariance * self._width * self._width[:, None])
+        self.variance = float(variances[-1])
+        self._least_known = (axes.T * self._width)[::-1]
+        self._used = 0
+
+    def about_centre(self, distance: float) -> list[Array]:
+        """A batch of points at this many radii from the centre; if negative, on the worse side."""
+        return self._around(np.zeros(self._width.size), distance, self._method.view.batch_size)
+
+    def companions(self, trial: Trial, count: int) -> list[Array]:
+        """Points for the idle workers: a shorter and a longer step, and points beside the step."""
+        method = self._method
+        points = []
+        if count > 1 and trial.length > 0.9 * self._region.radius and RULES.other_radii_for_workers:
+            for reach in _OTHER_REACHES[: count - 1]:
+                x = self._region.point_at(method.minimise(self._model, reach).s)
+                if is_new(method.view, x):
+                    points.append(x)
+        return points + self.beside(trial, count - len(points))
+
+    def beside(self, trial: Trial, count: int) -> list[Array]:
+        """Points that give the slopes at the end of the step."""
+        if not count:
+            return []
+        region = self._region
+        view = self._method.view
+        share = _STENCIL if 2 * view.batch_size > view.n and RULES.stencil_for_workers else BESIDE
+        return self._around(region.offset_of(trial.x), share * trial.length / region.radius, count)
+
+    def told_in_place_of(self, trial: Trial, beside: list[Array]) -> Trial | None:
+        """The step if it is told, or else the step to a point just beside it that is."""
+        method = self._method
+        region = self._region
+        if method.view.history.find(trial.x) is not None:
+            return trial
+        for x in beside:
+            s = region.offset_of(x)
+            is_near = region.length_of(s - region.offset_of(trial.x)) < 2 * BESIDE * trial.length
+            if is_near and method.failures.success_at(x):
+                return trial._replace(x=x, predicted=self._model.at(s))
+        return None
+
+    def _around(self, s: Array, distance: float, count: int) -> list[Array]:
+        view = self._method.view
+        points = []
+        n = s.size
+        flip = distance < 0
+        distance = abs(distance)
+        if self._method.noise.level is not None or self._region.grid.any():
+            distance = 1.0  # a short step would show nothing
+        for number in range(self._used, self._used + count):
+            for attempt in range(3):
+                u = self._least_known[number % n]
+                if attempt or number >= n:  # that point has failed or is taken
+                    u = 0.7 * u + view.rng.standard_normal(n) * self._width / np.sqrt(2 * n)
+                x = self._region.point_at(self._better_side(s, distance * u, flip))
+                if is_new(view, x):
+                    points.append(x)
+                    break
+        self._used += count
+        return points
+
+    def _better_side(self, s: Array, u: Array, flip: bool) -> Array:
+        """Of s + u and s - u: the one of better merit, unless the bounds cut one short."""
+        sides = np.clip([s + u, s - u], *self._region.bounds())
+        reach = np.abs((sides - s) @ u)
+        if reach.min() <= 0.7 * reach.max():
+            return np.asarray(sides[np.argmax(reach)])
+        edges = self._method.failures.edges
+        if edges.constraints:
+            costs = [-edges.chance_of_passing(side) for side in sides]
+        else:
+            costs = [self._method.merit(self._model.at(side)) for side in sides]
+        return np.asarray(sides[int((costs[1] < costs[0]) != flip)])

@@ -1,0 +1,91 @@
+"""Finds out whether a problem is easier to model in the logarithms of its positive variables."""
+
+import numpy as np
+
+from ...._values.point import Point
+from ...nearby import values_of
+from ...rules import RULES
+from ...surrogates import QuadraticSurrogate
+from ...view import RunView
+from .curvature import Curvature
+from .fit import fit_model
+from .method import TrustRegion
+from .model_coordinates import Coordinates
+from .region import Region, Trial
+
+_WIDE = 5.0
+"""A positive variable may go by its logarithm if its bounds differ by this factor."""
+
+_FAR = 100.0
+"""If 0 is this many times further than the lower bound, that bound is the likelier true zero."""
+
+_CLEAR_LEAD = 2.0
+_TOO_SHORT = 0.05
+"""Over a smaller change in a logarithm, the two kinds of coordinates hardly differ."""
+
+
+def logarithmic(view: RunView) -> Coordinates | None:
+    """The coordinates that suit power laws, if any variable is fit for them."""
+    space = view.space
+    logs = (space.lower > 0) & (space.upper / _WIDE >= space.lower) & (space.granularity == 0)
+    room = view.history.x[0] - space.lower
+    has_far_origin = (room > 0) & (room < np.abs(space.lower) / _FAR) & (space.granularity == 0)
+    has_far_origin &= bool((has_far_origin & ~logs).any() and RULES.logarithms_from_bound)
+    zero = np.where(has_far_origin & ~logs, space.lower - room / _FAR, 0.0)
+    logs = (logs | has_far_origin)[space.free]
+    return Coordinates(view, logs, space.to_scaled(zero)) if logs.any() else None
+
+
+class Logarithms:
+    """Predicts each step in logarithms too, and keeps the score.
+
+    Attributes:
+        radius: The length of the last step, in logarithms.
+    """
+
+    def __init__(self, method: TrustRegion, coordinates: Coordinates) -> None:
+        self._method = method
+        self.coordinates = coordinates
+        self._curvature = Curvature(method.view.n, method.curvature.slopes.size)
+        self._lead = self.radius = 0.0
+
+    def predict_better(self, trial: Trial, point: Point) -> bool:
+        """Score a step from the present centre, and say whether logarithms lead clearly."""
+        method = self._method
+        coordinates = self.coordinates
+        centre = self._method.region.centre
+        move = coordinates.of(trial.x) - coordinates.of(centre.x)
+        log_factor = float(np.abs(move[coordinates.logs]).max())
+        if centre.failure is not None or log_factor < _TOO_SHORT:
+            return False
+        self.radius = float(np.abs(move).max())
+        region = Region(coordinates, centre, self.radius, self._curvature.shape)
+        samples = coordinates.samples()
+        method.failures.screen(samples, region, locate=False)
+        samples.values[samples.rows >= point.index] = np.nan
+        noisy = method.noise.level is not None
+        model, _ = fit_model(
+            method.view,
+            QuadraticSurrogate(),
+            samples,
+            region,
+            self._curvature,
+            noisy=noisy,
+            flat=method.failures.switches,
+        )
+        self._curvature.learn_curvature(model, region)
+
+        found = values_of(point)
+        ours = trial.errors(model.at(move / region.unit), found, centre.c.size) + 0.01
+        theirs = trial.errors(trial.predicted, found, centre.c.size) + 0.01
+        edges = np.clip(np.log(theirs / ours), -2, 2)
+        edge = np.clip(edges.sum() / np.sqrt(np.count_nonzero(edges) or 1), -1, 1)
+        self._lead = max(self._lead + float(edge), -_CLEAR_LEAD)
+        # A wild miss after a variable changed by a large factor is the mark of a power law.
+        return bool(
+            (
+                self._lead > _CLEAR_LEAD
+                or (theirs.max() > 3 and log_factor > 1 and RULES.logarithms_after_wild_miss)
+            )
+            and RULES.logarithms
+        )

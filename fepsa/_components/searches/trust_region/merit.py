@@ -1,0 +1,160 @@
+"""How a search compares points: by f plus a penalty on the solver's aggregate violation."""
+
+import math
+
+import numpy as np
+
+from ...._values.arrays import Array
+from ...._values.point import Point, violations
+from ...rules import RULES
+from ...view import RunView
+
+_RESTORED = 0.1
+"""Restoration ends once the aggregator's h has fallen to this share."""
+
+_LANDING_STEPS = 3
+"""One step from just outside seldom meets a curved equality, so up to this many are taken."""
+
+_ABOVE_MULTIPLIERS = 1.5
+_ABOVE_SLOPE = 0.7
+"""The penalty stays this far above the multipliers, which makes it exact, and the slope of f."""
+
+_STRONGEST_WEIGHT = 3.0
+"""The most that the aggregator may stress or discount a violation, beside the Euclidean norm.
+
+Its weights may be there to undo the constraints' units, which the slopes have undone already.
+"""
+
+
+class Merit:
+    """Each constraint is divided by its slope, so that the violation is about a distance.
+
+    While it is *restoring*, the merit ignores f, as in the restoration phase of a filter method.
+    That begins where the solver's filter refuses the new centre, or the violation keeps rising.
+    """
+
+    def __init__(self, view: RunView, outputs: int, inequalities: int) -> None:
+        self.penalty = 0.0
+        self._view = view
+        self._inequalities = inequalities
+        self._slopes = np.ones(outputs)
+        self._restore_below: float | None = None
+        self._rises = self._steps_outside = self._restoring_steps = 0
+        self._is_landing = False
+        self._unit_h = self._degree = 1.0
+        m = outputs - 1
+        if m:
+            unit, double = view.aggregate(np.full((2, m), m**-0.5) * [[1], [2]]).tolist()
+            if 0 < unit < double < math.inf:
+                self._unit_h = unit
+                self._degree = math.log2(double / unit)
+
+    def __call__(self, values: Array) -> float:
+        f = 0.0 if self.is_restoring else float(values[0])
+        return f + self.penalty * self.violation(values)
+
+    @property
+    def is_restoring(self) -> bool:
+        return self._restore_below is not None
+
+    def violation(self, values: Array) -> float:
+        """The aggregator's h, rescaled to grow in proportion to the violations."""
+        excess = self._excess(values)
+        norm = math.sqrt(excess @ excess)
+        if not 0 < norm < math.inf:
+            return norm
+        return norm * float(self._stress(excess[None] / norm)[0])
+
+    def weights(self, values: Array) -> Array:
+        """For each output, how much the aggregator stresses its violation; 1 where it has none."""
+        excess = self._excess(values)
+        weights = np.ones(values.size)
+        violated = np.flatnonzero(excess > 0)
+        if 1 < violated.size <= 100:
+            shares = excess[violated] / np.linalg.norm(excess)
+            alone = np.zeros((violated.size, excess.size))
+            alone[np.arange(violated.size), violated] = shares
+            stress = self._view.aggregate(alone) / self._unit_h / shares**2
+            weights[1 + violated] = (
+                np.fmax(np.fmin(stress, _STRONGEST_WEIGHT), 1 / _STRONGEST_WEIGHT) ** 0.5
+            )
+        return weights
+
+    def allowance(self, errors: Array) -> float:
+        """How far these errors in the outputs can move the merit."""
+        return float(errors[0] + self.penalty * np.max(errors[1:] / self._slopes[1:], initial=0.0))
+
+    def adapt(
+        self,
+        slopes: Array,
+        multipliers: Array,
+        now: Array,
+        predicted: Array,
+        least_cut: float,
+        large_cut: float,
+    ) -> None:
+        """Keep the penalty above the multipliers, and a step that cuts the violation a gain."""
+        self._slopes = slopes
+        if self.is_restoring:
+            return
+        needed = max(
+            _ABOVE_MULTIPLIERS * float(np.linalg.norm(multipliers * slopes[1:])),
+            _ABOVE_SLOPE * slopes[0],
+        )
+        cut = self.violation(now) - self.violation(predicted)
+        rise = predicted[0] - now[0]
+        if cut > least_cut:
+            needed = max(needed, 2 * rise / cut)
+        if (
+            cut > large_cut and -rise / cut > needed and RULES.penalty_keeps_half_of_gain
+        ):  # half of the gain, so that a fall in f cannot hide its loss
+            needed = max(needed, -rise / cut)
+        self.penalty = max(needed, 0.5 * self.penalty)
+
+    def choose_phase(self, centre: Point) -> None:
+        if self._restore_below is not None:
+            if centre.feasible or centre.h < self._restore_below:
+                self.stop_restoring()
+        elif self._rises >= 3 and not centre.feasible:
+            self._restore_below = _RESTORED * centre.h
+            self._rises = self._restoring_steps = 0
+
+    def stop_restoring(self) -> None:
+        self._restore_below = None
+        self._is_landing = False
+
+    def restored_at_once(self, point: Point) -> bool:
+        """Count a restoring step, and say whether it was enough, with no failure before it."""
+        self._restoring_steps += 1
+        is_enough = point.h < (self._restore_below or 0.0)
+        self._is_landing &= is_enough
+        if self._is_landing and self._restoring_steps < _LANDING_STEPS:
+            self._restore_below = _RESTORED * point.h
+        return is_enough and (self._is_landing or self._restoring_steps == 1)
+
+    def note_gain(self, centre: Point, point: Point, *, is_nearly_feasible: bool) -> None:
+        """Count the successful steps that stay outside the feasible set."""
+        is_rising = not centre.feasible and point.h > centre.h
+        self._rises = (
+            self._rises + 1 if is_rising and (self._rises < 2 or RULES.restore_after_rises) else 0
+        )
+        self._steps_outside = 0 if point.feasible else self._steps_outside + 1
+        patience = 15 if point.c_eq.size else 5  # a long step never meets a curved equality
+        lingers = self._steps_outside >= patience and point.h > _RESTORED**2 * centre.h
+        if (
+            lingers and is_nearly_feasible and RULES.restore_after_long_stay
+        ):  # short steps then give the run a good x*
+            self._steps_outside = 0
+            self._rises = 3
+            self._is_landing = bool(point.c_eq.size) and RULES.land_on_equalities
+        if all(member.index != point.index for member in self._view.population.members):
+            self._rises = 3
+
+    def _excess(self, values: Array) -> Array:
+        scaled = values / self._slopes
+        m = self._inequalities
+        return violations(scaled[1 : m + 1], scaled[m + 1 :])
+
+    def _stress(self, directions: Array) -> Array:
+        stress = (self._view.aggregate(directions) / self._unit_h) ** (1 / self._degree)
+        return np.minimum(np.maximum(stress, 1 / _STRONGEST_WEIGHT), _STRONGEST_WEIGHT)

@@ -1,0 +1,451 @@
+"""The trust-region method, as its five steps: sample, fit, step, accept and resize."""
+
+from enum import Enum, auto
+
+import attrs
+import numpy as np
+
+from ...._numerics.composite import Composite, KnownKinks, composite_step
+from ...._numerics.quadratics import Quadratics
+from ...._numerics.step import trust_region_step
+from ...._numerics.subproblem import Step
+from ...._values.arrays import Array
+from ...._values.point import Point
+from ...nearby import Samples, values_of
+from ...rules import RULES
+from ...surrogates import Surrogate
+from ...view import RunView
+from .curvature import Curvature
+from .failures import SHRINK_AT_EDGE, Failures, Proposing
+from .fit import Model, fit_model
+from .margins import Margins
+from .merit import Merit
+from .model_coordinates import Coordinates, is_new
+from .noise_allowance import Noise
+from .region import Region, Trial
+from .roughness import RoughnessTest
+
+_GOOD = 0.8
+_FAIR = 0.1
+"""The reduction ratios, of actual to promised gain, above which a step is good or fair."""
+
+_EXACT = 0.01
+_WILD = 15.0
+"""In slope times length: an error that allows a bold expansion, and one that would wreck a fit."""
+
+_OUT_OF_ALL_PROPORTION = 1e4
+"""A point whose change is this many times what slopes and other points show would wreck it too."""
+
+_HOPELESS_GAP = 30.0
+"""A settling descent cannot catch up with a basin that is this many promised gains below it."""
+
+_RADIUS_UNDER_NOISE = 0.05
+"""Noise shrinks the region for nothing before it is noticed, so it then returns to this."""
+
+_BEYOND_NOISE = -3.0
+_WIDEST_UNDER_NOISE = 0.5
+"""A step that promises less than the noise widens the region, up to the second, unless its ratio is
+below the first."""
+
+_SHORTEST_LANDING = 1e-6
+"""In floors: so short a step is taken if it lands on a constraint, where f falls at first order."""
+
+_LONG_AT_EDGE = 0.7
+_GROWTH_AT_EDGE = 2.0
+"""At an edge, sqrt(n + 1) gains of this share of the radius widen the region by this factor."""
+
+
+class StepQuality(Enum):
+    GOOD = auto()
+    FAIR = auto()
+    POOR = auto()
+
+
+class TrustRegion:
+    """One search's trust region, and what it has learnt of the problem.
+
+    Attributes:
+        region: The centre and the radius, as they are now.
+        floor: The radius at which the method has converged.
+        inferior_steps: How many steps in a row have settled toward a known or a worse basin.
+    """
+
+    def __init__(
+        self,
+        view: RunView,
+        surrogate: Surrogate,
+        coordinates: Coordinates,
+        centre: Point,
+        radius: float,
+    ) -> None:
+        self.view = view
+        self._surrogate = surrogate
+        centre = view.history[centre.index]  # with every output that is known of by now
+        outputs = values_of(centre).size
+        self.curvature = Curvature(view.n, outputs)
+        self.failures = Failures(view)
+        self.noise = Noise(view)
+        self.kinks = RoughnessTest(view, outputs)
+        self.merit = Merit(view, outputs, centre.c.size)
+        self._margins = Margins(view, outputs)
+        self.region = Region(coordinates, centre, radius, self.curvature.shape)
+        self.floor = view.min_step
+        self.inferior_steps = 0
+        self._multipliers = np.zeros(0)
+        self._totals = np.zeros(outputs - 1)
+        self._outliers: list[int] = []
+        self._seen = 0
+
+    @property
+    def is_active(self) -> bool:
+        return self.region.radius > self.floor and not self.is_hopeless
+
+    @property
+    def is_hopeless(self) -> bool:
+        return self.inferior_steps >= 2 or self.noise.drowns_progress
+
+    @property
+    def is_outdated(self) -> bool:
+        """Whether it must begin anew, since earlier failures had hidden outputs or faked them."""
+        centre = self.region.centre
+        view = self.view
+        if centre.failure is None:
+            failures = self.failures
+            return failures.is_outdated or failures.refusals(view.best) < failures.refusals(centre)
+        widths = (view.history.c.shape[1], view.history.c_eq.shape[1])
+        return view.best.failure is None or widths != (centre.c.size, centre.c_eq.size)
+
+    @property
+    def is_unhindered(self) -> bool:
+        """Whether only the bends of f limit its steps, which move real variables."""
+        centre = self.region.centre
+        is_on_grid = self.region.grid.any()
+        is_bound = not centre.feasible or centre.c_eq.size or self._totals.any()
+        return self._is_plain and not (is_bound or is_on_grid)
+
+    @property
+    def _is_plain(self) -> bool:
+        """Edges are fitted along the axes, and formulas foresee a valley's bends themselves."""
+        is_noisy = self.noise.level is not None
+        return not (self.view.formulas or self.failures.edges.constraints or is_noisy)
+
+    # 1. Sample
+
+    def sample(self) -> Samples:
+        """The recent evaluations, with NaN for what must not be fitted."""
+        samples = self.region.coordinates.samples()
+        self.failures.screen(samples, self.region)
+        if not self.view.formulas:  # they may make a wild f of outputs that are tame
+            self.tame(samples)
+        if self._outliers:
+            samples.values[np.isin(samples.rows, self._outliers)] = np.nan
+        return samples
+
+    def tame(self, samples: Samples) -> Samples:
+        """Blank the points whose values lie far beyond what the slopes lead one to expect."""
+        region = self.region
+        slopes = np.where(self.curvature.slopes > 0, self.curvature.slopes, np.inf)
+        reach = np.maximum(np.abs(samples.z - region.z).max(axis=1, keepdims=True), region.radius)
+        changes = np.abs(samples.values - values_of(region.centre))
+        is_wild = changes > _OUT_OF_ALL_PROPORTION * slopes * reach
+        if is_wild.any() and RULES.blank_wild_values:
+            is_wild &= changes > _OUT_OF_ALL_PROPORTION * np.median(np.nan_to_num(changes), axis=0)
+            samples.values[is_wild.any(axis=1)] = np.nan
+        return samples
+
+    # 2. Fit
+
+    def fit(self, *, follows_valleys: bool = False) -> Model:
+        """Shape the region by the last model, and model every output in it."""
+        old = self.region
+        curvature = self.curvature
+        noisy = self.noise.level is not None
+        self.region = Region(old.coordinates, old.centre, old.radius, curvature.shape)
+        samples = self.sample()
+        follows_valleys &= self._is_plain
+        if follows_valleys:
+            self.region = curvature.valley.aligned(self.region)
+        region = self.region
+        model = fit_model(
+            self.view,
+            self._surrogate,
+            samples,
+            region,
+            curvature,
+            noisy=noisy,
+            flat=self.failures.switches,
+            multipliers=self._totals,
+        )
+        curvature.learn_curvature(model.quadratics, region, follows_valleys=follows_valleys)
+        return model
+
+    # 3. Step
+
+    def step(self, model: Quadratics) -> Trial | None:
+        """The step to the model's minimiser in the region, unless it promises nothing."""
+        merit = self.merit
+        region = self.region
+        radius = region.radius
+        centre = region.centre
+        now = model.largest(model.values)
+        merit.choose_phase(centre)
+        s, multipliers = self.minimise(model, 1.0)
+        is_at_edge = self.failures.edges.aim(s)
+        if is_at_edge:
+            s, multipliers = self.minimise(model, 1.0)
+        if not merit.is_restoring or multipliers.size != self._multipliers.size:
+            self._multipliers = multipliers
+        x = region.point_at(s)
+        s = region.offset_of(x)
+        predicted = model.at(s)
+        length = region.length_of(s)
+        self._totals = totals = np.add.reduceat(self._multipliers, model.firsts)[1:]
+        least_cut = (1e-3 if centre.feasible else 1e-6) * radius
+        merit.adapt(model.sizes / radius, totals, now, predicted, least_cut, 0.03 * radius)
+        change = self.curvature.learn_slopes(model, region, s)
+        gain = merit(now) - merit(predicted)
+
+        if is_at_edge and is_new(self.view, x):
+            self._weigh_against_basins(predicted[0], model.sizes[0], length)
+            return Trial(x, length, now, predicted, change, is_at_edge=True)
+        self._weigh_against_basins(predicted[0], gain, length)
+        if self.noise.level is not None:
+            self.noise.note_promise(gain, merit.allowance(self.noise.level))
+        if self.is_hopeless:
+            return None
+        is_visible = length > 0.1 * self.floor and gain > 2 * np.spacing(abs(now[0]))
+        if (
+            not is_visible
+            and totals.any()
+            and length > _SHORTEST_LANDING * self.floor
+            and gain > 4 * np.spacing(abs(now[0]))
+            and RULES.tiny_step_onto_limit
+        ):
+            is_visible |= gain > max(
+                0.1 * model.sizes[0] / radius * length, 4 * np.spacing(abs(now[0]))
+            )
+        if merit.is_restoring and not is_visible:
+            merit.stop_restoring()
+            return self.step(model)
+        if not is_visible and self._margins.ease(model.sizes):
+            return self.step(model)
+        restores = (
+            not centre.feasible
+            and gain > 0
+            and merit.violation(predicted) < 0.5 * merit.violation(now)
+        )
+        if (is_visible or restores) and is_new(self.view, x):
+            return Trial(x, length, now, predicted, change)
+        return None
+
+    def minimise(self, model: Quadratics, reach: float) -> Step:
+        """Solve the subproblem in `reach` times the region."""
+        region = self.region
+        sizes = model.sizes
+        weights = self.merit.weights(model.largest(model.values))
+        margins = self._margins.at(region.centre, sizes)
+        sides = [*self.failures.edges.constraints, *region.ball(reach)]
+
+        def solve(
+            local: Quadratics, box: tuple[Array, Array], at: Array, kinks: KnownKinks | None
+        ) -> Step:
+            """`local` is a model of the move from the offset `at`."""
+            local = local.shifted(margins) if margins.any() else local
+            if self.merit.is_restoring:
+                local = local.with_objective(sizes[0] * at, sizes[0] * np.eye(at.size))
+                kinks = kinks and kinks.taken(kinks.function > 0)
+            moved = [side.about(at) for side in sides]
+            return trust_region_step(
+                local, sizes / weights, box, region.grid, moved, self._multipliers, kinks
+            )
+
+        if isinstance(model, Composite):
+            is_restoring = self.merit.is_restoring
+            return composite_step(
+                model, solve, region.box(reach), margins, is_restoring=is_restoring
+            )
+        return solve(model, region.box(reach), np.zeros(self.view.n), None)
+
+    def outcome(self, trial: Trial) -> Proposing[tuple[Trial, Point] | None]:
+        """After a step was asked for: retry it while it fails, and return it with its point."""
+        trial = yield from self.failures.retry(trial, self.region.centre)
+        point = self.view.history.find(trial.x)
+        if point is None:
+            return None
+        if point.maxcv > 0:
+            self.failures.find_switches()
+        if trial.is_at_edge:
+            self.failures.edges.note_outcome(has_passed=self._is_comparable(point))
+        if self._is_comparable(point):
+            self.failures.note_success()
+            self._margins.note_success(point, trial.predicted)
+            return trial, point
+        if point.failure is not None and self.failures.has_values(point):
+            self._margins.note_break(point)
+        shrink = self.failures.note_failure(point)
+        radius = self.region.radius
+        self.set_radius(shrink * (radius if trial.is_at_edge else min(radius, 2 * trial.length)))
+        return None
+
+    # 4. Accept
+
+    def accept(self, trial: Trial, point: Point) -> StepQuality:
+        """Move the centre to the step's point if that has the better merit, and resize."""
+        merit = self.merit
+        centre = self.region.centre
+        found = _known(point)
+        noise = self.noise.level
+        if trial.is_at_edge:
+            return self._accept_at_edge(trial, point)
+        before = merit(trial.now) + (0.0 if noise is None else 1.5 * merit.allowance(noise))
+        ratio = (before - merit(found)) / max(before - merit(trial.predicted), 1e-300)
+        errors = trial.errors(trial.predicted, found, centre.c.size)
+        miss = float(np.max(errors * trial.change / (self.curvature.slopes * trial.length)))
+        is_outlier = ratio < 0 and miss > _WILD and RULES.drop_wild_step
+        self.kinks.note(centre, trial, errors, may_test=ratio < 0.5 and not is_outlier)
+        if ratio > (0 if noise is None else _FAIR):
+            self._move_to(point)
+            if noise is not None:
+                self.ignore_new_points()
+            elif not merit.is_restoring:
+                is_near = merit.violation(found) < 0.01 * trial.length
+                merit.note_gain(centre, point, is_nearly_feasible=is_near)
+        if merit.is_restoring:
+            if merit.restored_at_once(point) and RULES.keep_radius_if_restored:
+                return StepQuality.GOOD
+            self.set_radius(min(self.region.radius, 2 * trial.length))
+        if noise is not None and ratio > _BEYOND_NOISE and not is_outlier:
+            promise = merit(trial.now) - merit(trial.predicted)
+            if (
+                promise < merit.allowance(noise) and RULES.widen_under_noise
+            ):  # only a longer step can show a gain
+                self.set_radius(max(self.region.radius, min(2 * trial.length, _WIDEST_UNDER_NOISE)))
+                return StepQuality.FAIR
+        if is_outlier:
+            self._outliers.append(point.index)
+            self.set_radius(0.5 * trial.length)
+            return StepQuality.POOR
+        return self._resize(ratio, trial.length, is_exact=miss < _EXACT)
+
+    def _accept_at_edge(self, trial: Trial, point: Point) -> StepQuality:
+        merit = self.merit
+        radius = self.region.radius
+        n = self.view.n
+        gain = merit(trial.now) - merit(_known(point))
+        if gain > 0:
+            self._move_to(point)
+        if gain > 0 and trial.length > _LONG_AT_EDGE * radius:
+            self.set_radius(radius * _GROWTH_AT_EDGE ** (n + 1) ** -0.5)
+        else:
+            self.set_radius(radius * SHRINK_AT_EDGE ** (1 / (n + 1)))
+        return StepQuality.FAIR
+
+    def recentre(self) -> bool:
+        """Move to the best of the filter's new survivors, if it is better; say whether it was."""
+        history = self.view.history
+        old = self.region.centre
+        merit = self.merit
+        if not merit.penalty or self._seen == len(history):  # no model has set a merit yet
+            return False
+        rows = {point.index for point in self.view.population.members} - {old.index}
+        points = [history[row] for row in sorted(rows) if row >= self._seen]
+        if any(point.maxcv > 0 for point in points):
+            self.failures.find_switches()
+        points = list(filter(self._is_comparable, points))
+        if points:
+            self._move_to(min([old, *points], key=lambda point: merit(_known(point))))
+        self.ignore_new_points()
+        return self.region.centre is not old
+
+    def ignore_new_points(self) -> None:
+        """Let none of the points so far become the centre."""
+        self._seen = len(self.view.history)
+
+    # 5. Resize
+
+    def _resize(self, ratio: float, length: float, *, is_exact: bool) -> StepQuality:
+        """Follow the step's length, but fall only so fast. The caller deals with a poor step."""
+        radius = self.region.radius
+        if ratio > _GOOD:
+            is_bold = is_exact and not self.failures.edges.constraints and RULES.bold_expansion
+            self.set_radius(max(0.4 * radius, (4.0 if is_bold else 1.8) * length))
+            return StepQuality.GOOD
+        if ratio > _FAIR:
+            self.set_radius(max(0.5 * radius, 1.2 * length))
+            return StepQuality.FAIR
+        self.set_radius(max(0.25 * radius, length))
+        return StepQuality.POOR
+
+    def set_radius(self, radius: float) -> None:
+        self.region = attrs.evolve(self.region, radius=radius)
+
+    def restart(self, centre: Point, radius: float) -> None:
+        """Go on from another point, with all that has been learnt."""
+        self._move_to(self.view.history[centre.index])
+        self.set_radius(radius)
+        self.inferior_steps = 0
+        self.noise.forget_promises()
+        self.merit.stop_restoring()
+        self.ignore_new_points()
+
+    def finds_kink(self) -> Proposing[bool]:
+        """Test a step that missed, if one is due. What is rough and is not noise is a kink."""
+        kinks = self.kinks
+        noise = self.noise
+        slopes = self.curvature.slopes
+        if noise.level is None and kinks.is_test_due and RULES.test_rough_lines:
+            line = yield from kinks.test_line(self.failures, self.region, slopes)
+        else:
+            line = (
+                (0 * slopes, np.inf)
+                if noise.is_stale(self.region.centre.f) and RULES.measure_noise_again
+                else None
+            )
+        if line is None:
+            return False
+        self.recentre()
+        if (yield from noise.measure(self.failures, self.region, slopes, *line)):
+            self.merit.stop_restoring()
+            if self.region.radius < _RADIUS_UNDER_NOISE and RULES.regrow_at_noise:
+                self.set_radius(_RADIUS_UNDER_NOISE)
+        self.ignore_new_points()
+        bends = line[0][: self.region.centre.c.size + 1]  # an equality is not modelled by pieces
+        return noise.level is None and kinks.evidence > 0 and bool(np.isfinite(bends).any())
+
+    def _move_to(self, centre: Point) -> None:
+        self.region = attrs.evolve(self.region, centre=centre)
+
+    def _is_comparable(self, point: Point) -> bool:
+        is_complete = point.failure is None or self.region.centre.failure is not None
+        failures = self.failures
+        centre = self.region.centre
+        passes = not failures.switches.size or failures.refusals(point) <= failures.refusals(centre)
+        return is_complete and passes and failures.has_values(point)
+
+    def _weigh_against_basins(self, f: float, gain: float, length: float) -> None:
+        basins = self.view.basins.feasible
+        region = self.region
+        is_settling = length < 0.5 * region.radius or region.radius < 0.01
+        # Among cliffs, the gain that one model promises says little of what is left.
+        if (
+            not basins
+            or not is_settling
+            or self.merit.is_restoring
+            or (self.failures.has_cliffs and RULES.persist_among_cliffs)
+        ):
+            self.inferior_steps = 0
+            return
+        gap = f - basins[0].f
+        known = region.coordinates.of(np.array([one.x for one in basins]))
+        is_known = np.abs(known - region.z).max(axis=1).min() < 1e-3 and gap > -gain
+        self.inferior_steps = (
+            self.inferior_steps + 1
+            if (is_known or gap > _HOPELESS_GAP * gain) and RULES.abandon_worse_basin
+            else 0
+        )
+
+
+def _known(point: Point) -> Array:
+    """The point's outputs, with 0 for those that a failure left unknown."""
+    values = values_of(point)
+    return values if point.failure is None else np.nan_to_num(values)

@@ -1,0 +1,109 @@
+"""What a search knows of the noise in the outputs."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ...._numerics.rounding import rounding_of
+from ...._values.arrays import Array
+from ...nearby import Samples, noise_between_repeats, values_of
+from ...rules import RULES
+from ...view import RunView
+from .failures import Failures, Proposing
+from .region import Region
+from .stencil import stencil_length, stencil_steps
+
+_SHORTEST = 3e-9
+"""The step that tests for noise: so short that even a steep, smooth output hardly changes."""
+
+_FEW_DIGITS = 3000.0
+"""Rounding explains a rough line, if a step along it changes the output by fewer last digits."""
+
+_CLEAR_JUMP = 10.0
+"""Two close points show noise if the slope between them is this many times any other nearby."""
+
+
+class Noise:
+    """Once it has a level, fits are regressions and steps are judged with an allowance.
+
+    Attributes:
+        level: The size of each output's noise, or None while the outputs look exact.
+    """
+
+    def __init__(self, view: RunView) -> None:
+        self.level = noise_between_repeats(view, lambda row: values_of(view.history[row]))
+        self._patience = 4 * (view.n + 1)
+        self._drowned_steps = 0.0
+        self._measured_at = 0.0
+        if self.level is not None and abs(view.best.f) > 100 * self.level[0]:
+            self._measured_at = abs(view.best.f)
+
+    @property
+    def drowns_progress(self) -> bool:
+        """Whether so many steps have promised less than the noise that the method should end."""
+        return self._drowned_steps > self._patience
+
+    def is_stale(self, f: float) -> bool:
+        """Whether f has fallen so far that noise in proportion to it would have shrunk."""
+        return abs(f) < self._measured_at / 4
+
+    def note_promise(self, gain: float, allowance: float) -> None:
+        self._drowned_steps += 1 if gain < allowance else -min(self._drowned_steps / 2, 1)
+
+    def forget_promises(self) -> None:
+        self._drowned_steps = 0.0
+
+    def measure(
+        self, failures: Failures, region: Region, slopes: Array, bends: Array, length: float
+    ) -> Proposing[bool]:
+        """Say whether noise explains these second differences over steps of this length.
+
+        It does if the outputs are rounded that coarsely, or if they jump over a step so short
+        that a smooth output would hardly change. An output with no suspicious bend has inf.
+        """
+        self._measured_at = 0.0
+        rounding = rounding_of(region.coordinates.samples().values)
+        if (
+            np.any(np.isfinite(bends) & (slopes * length < _FEW_DIGITS * rounding))
+            and RULES.rounding_is_noise
+        ):
+            self.level = rounding
+            return True
+        short = stencil_length(rounding, slopes, _SHORTEST)
+        for step in stencil_steps(region, region.z, short)[:3]:
+            (point,) = yield from failures.evaluate(
+                region.coordinates.point_at(region.z + step)[None]
+            )
+            if point is not None:
+                change = np.abs(values_of(point) - values_of(region.centre))
+                smooth = short * slopes
+                # It is noise if no slope explains it, or hardly does and it explains the bends.
+                if not np.any(change > np.clip(0.02 * bends, 3 * smooth, 100 * smooth)):
+                    return False
+                self.level = change
+                f = abs(region.centre.f)
+                self._measured_at = f if f > 100 * change[0] else 0.0
+                return True
+        return False
+
+
+def shows_noise(samples: Samples) -> bool:
+    """Whether the closest pair of the samples differs far more than any slope nearby explains."""
+    is_known = np.isfinite(samples.values).all(axis=1)
+    z = samples.z[is_known]
+    values = samples.values[is_known]
+    if len(z) < 4:
+        return False
+    distances, rows = map(np.asarray, KDTree(z).query(z, 2, p=np.inf))
+    base = int(np.argmin(distances[:, 1]))
+    gaps = np.abs(z - z[base]).max(axis=1)
+    others = np.flatnonzero(gaps > 100 * distances[base, 1])
+    others = others[np.argsort(gaps[others])[: 4 * z.shape[1] + 4]]
+    if others.size <= z.shape[1] or not distances[base, 1]:
+        return False
+    with np.errstate(over="ignore"):  # a huge penalty is an infinite slope
+        steepest = (np.abs(values[others] - values[base]) / gaps[others, None]).max(axis=0)
+        jump = np.abs(values[rows[base, 1]] - values[base]) - 4 * np.spacing(np.abs(values[base]))
+        return (
+            bool(np.any(jump / distances[base, 1] > _CLEAR_JUMP * steepest))
+            and RULES.close_pair_shows_noise
+        )

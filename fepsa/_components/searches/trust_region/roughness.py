@@ -1,0 +1,135 @@
+"""What a search knows of outputs that smooth models keep missing, as they do across a kink."""
+
+import numpy as np
+
+from ...._numerics.fitting import undetermined_share
+from ...._values.arrays import Array, Mask
+from ...._values.point import Point
+from ...nearby import values_of
+from ...rules import RULES
+from ...view import RunView
+from .failures import Failures, Proposing
+from .region import Region, Trial
+
+_LONGEST_TELLING_STEP = 0.6
+"""A longer step may miss a smooth output by any amount."""
+
+_FORGIVENESS = 0.7
+"""The share of the suspicion that outlasts a step on target, or a line that shows no kink."""
+
+_FIRST_TEST = 1.2
+_LATER_TESTS = 0.4
+"""The suspicion at which the first line is tested, and how much more each later one takes."""
+
+_SLIGHT = 2e-3
+_STRAIGHT = 2e-4
+"""In an output's change along a line: too small a jump in its bends to be rough, and no bend."""
+
+_ALIKE = 0.15
+"""Second differences count as equal within this share of the largest."""
+
+_AGAINST_KINKS = 2
+_AFTER_RIPPLES = 0.3
+"""A line over ripples outweighs two over a kink, which ripples may mimic by chance. It leaves this
+share of the suspicion."""
+
+CERTAIN = 3.0
+"""The suspicion that needs no test."""
+
+
+class RoughnessTest:
+    """It watches the models' errors, and tests a suspicious step with three points along it.
+
+    Attributes:
+        suspicion: How persistently steps have missed each output by more than a smooth one would.
+        evidence: Above 0 if the rough lines point to kinks, and not to ripples or jumps.
+    """
+
+    def __init__(self, view: RunView, outputs: int) -> None:
+        self.suspicion = np.zeros(outputs)
+        self._view = view
+        self._missed: tuple[Array, Array] | None = None
+        self._lines = self.evidence = 0
+        # A model that lacks points misses a smooth output too, so its misses tell less.
+        self._weight = (
+            (1 - undetermined_share(view.n)) ** 2
+            if undetermined_share(view.n) and RULES.doubt_kinks_in_many_variables
+            else 1.0
+        )
+
+    @property
+    def is_test_due(self) -> bool:
+        due = _FIRST_TEST + _LATER_TESTS * self._lines
+        return self._missed is not None and self.suspicion.max() >= due
+
+    def note(self, centre: Point, trial: Trial, errors: Array, *, may_test: bool) -> None:
+        """Update the suspicion from a step's errors, as `Trial.errors` gives them."""
+        # A smooth output's error shrinks with the step. That of f does so less, near its minimum.
+        allowed = np.full(errors.size, max(0.05, 2 * trial.length))
+        allowed[0] *= 6
+        surprising = (errors > allowed) & (trial.length < _LONGEST_TELLING_STEP)
+        forgiven = _FORGIVENESS**self._weight * self.suspicion
+        self.suspicion = np.where(surprising, self.suspicion + self._weight, forgiven)
+        self._missed = (centre.x, trial.x) if may_test and surprising.any() else None
+
+    def acquit(self, output: int) -> None:
+        self.suspicion[output] = 0.0
+
+    def test_line(
+        self, failures: Failures, region: Region, slopes: Array
+    ) -> Proposing[tuple[Array, float] | None]:
+        """Evaluate along the last step that missed, and say how rough each output is there.
+
+        That is its largest second difference, or inf if it is smooth, and the points' spacing.
+        The result is None if no output is rough.
+        """
+        assert self._missed is not None
+        start, end = self._missed
+        self._missed = None
+        view = self._view
+        self._lines += 1
+        if not view.space.granularity[start != end].any():
+            line = view.snap(np.linspace(start, end, 5))
+            line[0] = start
+            line[-1] = end
+            yield from failures.evaluate(line[1:-1])
+            points = [point for x in line if (point := failures.success_at(x))]
+            if len({point.index for point in points}) == len(line):
+                bends = np.diff([values_of(point) for point in points], 2, axis=0)
+                move = region.offset_of(end) - region.offset_of(start)
+                spacing = region.radius * float(np.abs(move).max()) / 4
+                shares = bends / (slopes * spacing)
+                rough = self._are_rough(shares)
+                if rough.any():
+                    self._weigh(
+                        _cross_one_kink(shares[:, rough]).all()
+                        or np.bool_(not RULES.tell_ripples_from_kinks)
+                    )
+                    return np.where(rough, np.abs(bends).max(axis=0), np.inf), spacing
+        self.suspicion *= _FORGIVENESS
+        return None
+
+    def _weigh(self, is_kink: np.bool_) -> None:
+        self.evidence += 1 if is_kink else -_AGAINST_KINKS
+        self.suspicion *= 1.0 if is_kink else _AFTER_RIPPLES
+
+    def _are_rough(self, bends: Array) -> Mask:
+        """Along a smooth line second differences change evenly; a kink makes one or two jump."""
+        jump = np.abs(bends[0] - 2 * bends[1] + bends[2])
+        largest = np.abs(bends).max(axis=0)
+        rough = (jump > np.maximum(0.5 * largest, _SLIGHT)) & (self.suspicion > 0.3)
+        if (
+            self._lines >= 2 + self._view.n // 5
+            and self.suspicion.max() >= CERTAIN
+            and RULES.missed_straight_line_is_kink
+        ):  # a fit that misses a straight line spans a kink
+            rough |= (largest < 0.01) & (self.suspicion >= CERTAIN)
+        return np.asarray(rough)
+
+
+def _cross_one_kink(bends: Array) -> Mask:
+    """A kink of a maximum adds to one second difference, or to two in a row, and spares an end."""
+    spared = np.minimum(bends[0], bends[2])
+    close = _ALIKE * np.abs(bends).max(axis=0) + _STRAIGHT
+    adds_to_two = (np.abs(spared) < close) & (bends[1] > spared)
+    return np.asarray((np.abs(bends[1] - spared) < close) | adds_to_two)

@@ -1,0 +1,188 @@
+"""Breeds the start of the next descent from the basins found so far."""
+
+import math
+
+import attrs
+import numpy as np
+from scipy.spatial.distance import pdist
+
+from ...._numerics.subproblem import minimise
+from ...._numerics.trend import fit_trend, spread_out
+from ...._values.arrays import Array, Mask
+from ...._values.space import Space
+from ...nearby import has_cliffs
+from ...rules import RULES
+from ...view import RunView
+from ..search import PASS, Search
+from .landscape import Landscape, has_landscape
+
+_CHILDREN = 3
+_WIDE = 20.0
+"""In scaled coordinates: bounds further apart than this are not sampled evenly."""
+
+_MANY = 3
+"""So many feasible basins suggest ripples. With two, a brood costs more than it finds."""
+
+_BROOD = 12
+_BROOD_SPREAD = 0.5
+"""Points for each variable, and their deviation in scales, which must span several ripples."""
+
+_WIDEST_RIPPLE = 1.0
+"""In scales: if no two basins are this close, a brood would not reach across them."""
+
+_LARGEST_TREND = 25
+"""With more variables than this, a quadratic has too many terms to fit through ripples."""
+
+_GAP = 0.05
+"""In scales, for each variable: points closer than this lie on one ripple, and count as one."""
+
+_POINTS_PER_TERM = 30
+"""The trend is fitted to so many of the nearest points, which average the ripples out."""
+
+_RECENT = 10_000
+"""Only the last evaluations are looked at, so that a long run does not slow down."""
+
+_TRIED = 0.01
+"""In scales: a start this near to an earlier one would repeat its descent."""
+
+
+@attrs.frozen
+class BasinBreeding(Search):
+    """The default explorer: an evolutionary algorithm whose individuals are whole descents.
+
+    Parents are drawn from `view.basins`, the better ones more often. A child is a mutation of
+    one, a crossover of two, or a newcomer from anywhere. Of a few such children, the one
+    furthest from every known basin becomes the next start. In a box, every other start is
+    instead where a model of all the evaluations expects most improvement.
+
+    Once several basins are known, some turns go to a quadratic trend: a brood of mutants of the
+    best basin is evaluated, and the next start is the optimum of a fit to all points around it.
+    """
+
+    def opening(self, view: RunView) -> Array:
+        centre = _centre_of_trend(view)
+        if centre is None:
+            return PASS
+        space = view.space
+        lower = space.to_scaled(space.lower)
+        upper = space.to_scaled(space.upper)
+        brood = centre + _BROOD_SPREAD * view.rng.standard_normal((_BROOD * view.n, view.n))
+        return space.from_scaled(2 * np.clip(brood, lower, upper) - brood)  # mirrored at a bound
+
+    def propose(self, view: RunView) -> Array:
+        centre = _centre_of_trend(view)
+        if centre is not None:
+            found = view.population.feasible
+            if found and found[0].f < view.basins.feasible[0].f:
+                return found[0].x  # one of the brood
+            bottom = _bottom_of_trend(view, centre)
+            if bottom is not None:
+                return view.space.from_scaled(bottom)
+        start = _most_promising(view)
+        if start is not None:
+            return start
+        basins = view.space.to_scaled(np.array([point.x for point in view.basins.members]))
+        draw = view.rng.random()
+        if draw < 0.4 or not view.basins.feasible or not RULES.breed_from_basins:
+            operator = _newcomer
+        else:
+            operator = (
+                _crossover if draw < 0.6 and len(basins) > 1 and RULES.cross_basins else _mutant
+            )
+        children = np.array([operator(view, basins) for _ in range(_CHILDREN)])
+        gaps = np.linalg.norm(children[:, None] - basins, axis=2).min(axis=1)
+        return view.space.from_scaled(children[np.argmax(gaps)])
+
+
+def _most_promising(view: RunView) -> Array | None:
+    """Where a model of the whole box expects most, on every other turn."""
+    space = view.space
+    ends = view.basins.feasible
+    if not ends or not has_landscape(space, ends[0]) or has_cliffs(view):
+        return None
+    if not _has_our_options(space, ends[0].x) or not view.history.origin.count("start") % 2:
+        return None
+    if not RULES.start_by_model_of_box:
+        return None
+    leaps = Landscape(view).most_promising(ends[0])
+    return leaps.xs[0] if leaps else None
+
+
+def _centre_of_trend(view: RunView) -> Array | None:
+    """The best basin with this descent's options, scaled, if it is the trend's turn."""
+    history = view.history
+    space = view.space
+    ends = [one.x for one in view.basins.feasible if _has_our_options(space, one.x)]
+    if len(ends) < _MANY or view.n > _LARGEST_TREND or has_cliffs(view):
+        return None
+    scaled = space.to_scaled(np.array(ends))
+    if pdist(scaled, "chebyshev").min() > _WIDEST_RIPPLE:
+        return None
+    # Its turns grow rarer while the best basin stands: after 0, 1, 4, 9, ... further descents.
+    is_there = np.abs(space.to_scaled(history.x[-_RECENT:] - ends[0])).max(axis=1) < _TRIED
+    in_vain = history.origin[-_RECENT:][np.argmax(is_there) + 1 :].count("start")
+    centre: Array = scaled[0]
+    return centre if math.isqrt(in_vain) ** 2 == in_vain and RULES.start_by_trend else None
+
+
+def _bottom_of_trend(view: RunView, centre: Array) -> Array | None:
+    """The optimum of quadratics fitted far around `centre`, unless a descent began there."""
+    history = view.history
+    space = view.space
+    n = view.n
+    rows = np.flatnonzero(_has_our_options(space, history.x) & ~history.repeated)[-_RECENT:]
+    values = np.column_stack([history.f[rows], history.c[rows], history.c_eq[rows]])
+    offsets = space.to_scaled(history.x[rows]) - centre
+    starts = offsets[np.array(history.origin)[rows] == "start"]
+    kept = np.flatnonzero(np.isfinite(values).all(axis=1))
+    kept = kept[spread_out(offsets[kept], _GAP * np.sqrt(n))]
+    nearest = np.argsort(np.linalg.norm(offsets[kept], axis=1))
+    kept = kept[nearest[: _POINTS_PER_TERM * (n + 1) * (n + 2) // 2]]
+    if kept.size <= 2 * (n + 2):
+        return None
+    reach = np.abs(offsets[kept]).max()
+    bounds = space.to_scaled(np.array([space.lower, space.upper]))
+    lower, upper = np.clip((bounds - centre) / reach, -1, 1)
+    try:
+        with np.errstate(all="ignore"):
+            trend = fit_trend(offsets[kept] / reach, values[kept], history.c.shape[1])
+            step = reach * minimise(trend, trend.sizes, lower, upper, np.zeros(values.shape[1])).s
+    except (np.linalg.LinAlgError, ValueError):  # values that overflow
+        return None
+    is_new = np.all(np.abs(starts - step).max(axis=1) >= _TRIED)
+    return centre + step if is_new and np.isfinite(step).all() else None
+
+
+def _has_our_options(space: Space, x: Array) -> Mask:
+    """For x or each of its rows. A descent's bounds hold each choice at one option."""
+    return np.asarray((x == space.lower)[..., space.lower == space.upper].all(axis=-1))
+
+
+def _parents(view: RunView, basins: Array, count: int) -> Array:
+    odds = 0.5 ** np.arange(len(basins))
+    return basins[view.rng.choice(len(basins), count, replace=False, p=odds / odds.sum())]
+
+
+def _newcomer(view: RunView, basins: Array) -> Array:
+    """Anywhere inside the bounds or, where they are wide, around the run's first point."""
+    space = view.space
+    lower = space.to_scaled(space.lower)
+    upper = space.to_scaled(space.upper)
+    first = space.to_scaled(view.history.x[0])
+    reach = np.where(upper - lower <= _WIDE, np.inf, 2 ** view.rng.uniform(-2, 2))
+    return view.rng.uniform(np.maximum(lower, first - reach), np.minimum(upper, first + reach))
+
+
+def _mutant(view: RunView, basins: Array) -> Array:
+    """A parent with a few variables drawn anew."""
+    redrawn = view.rng.random(view.n) < 1 / view.n
+    redrawn[view.rng.integers(view.n)] = True
+    return np.where(redrawn, _newcomer(view, basins), _parents(view, basins, 1)[0])
+
+
+def _crossover(view: RunView, basins: Array) -> Array:
+    """Each variable from one of two parents, or a little beyond."""
+    mother, father = _parents(view, basins, 2)
+    share = view.rng.integers(2, size=view.n) + 0.2 * view.rng.standard_normal(view.n)
+    child = view.space.from_scaled(mother + share * (father - mother))
+    return view.space.to_scaled(view.space.project(child))
