@@ -1,4 +1,4 @@
-"""The constraints and bounds that bind at a site, and their linearised tangent cone."""
+"""The constraints and bounds that bind at a point, and their linearised tangent cone."""
 
 import itertools
 import math
@@ -46,21 +46,21 @@ class ActiveSet:
         is_equality: Mask | None = None,
     ) -> "ActiveSet":
         """Judged by whether a short move reaches the linearised boundary."""
-        site = derivatives.site
+        base = derivatives.base
         limits = reach(derivatives, scales, tolerances)
-        values = site.values[1:]
+        values = base.values[1:]
         active = np.abs(values) <= limits
         if is_equality is None:
-            is_equality = np.arange(values.size) >= site.m
+            is_equality = np.arange(values.size) >= base.m
         violated = ~active & (is_equality | (values > 0))
-        near = tolerances.active_tol * scales + site.rounding
+        near = tolerances.active_tol * scales + base.rounding
         units = balanced(derivatives, np.append(True, active | violated))
         return cls(
             active=active,
             violated=violated,
             is_equality=is_equality,
-            at_lower=site.position - site.lower <= near,
-            at_upper=site.upper - site.position <= near,
+            at_lower=base.position - base.lower <= near,
+            at_upper=base.upper - base.position <= near,
             reach=limits,
             units=units,
             objective=derivatives.gradients[0] * units,

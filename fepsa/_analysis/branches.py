@@ -8,9 +8,9 @@ import numpy as np
 from .._values.arrays import Array, Indices, Mask
 from . import kkt
 from .active_set import ActiveSet
+from .base_point import BasePoint
 from .derivatives import Derivatives, Effort
 from .length_scales import CheckTolerances, length_scales
-from .site import Site
 from .verdict import Verdict, decide
 
 _MOST_BRANCHES = 256
@@ -30,18 +30,18 @@ class AtKinks(NamedTuple):
     descent: Array | None
 
 
-def study_kinks(site: Site, step: float, tolerances: CheckTolerances) -> AtKinks | None:
+def at_kinks(base: BasePoint, step: float, tolerances: CheckTolerances) -> AtKinks | None:
     """None unless the problem is in SymPy, with pieces that tie where it matters."""
-    if site.symbolic is None or not site.moving.size:
+    if base.symbolic is None or not base.moving.size:
         return None
-    from .kinks import Lifting  # it loads SymPy
+    from .lifting import Lifting  # it loads SymPy
 
-    lifting = Lifting(site.symbolic)
+    lifting = Lifting(base.symbolic)
     if not lifting.pieces:
         return None
-    lifted = lifting.site(site)
-    n = site.moving.size
-    own = np.r_[: site.m, lifted.m : lifted.m + site.m_eq]
+    lifted = lifting.base_point(base)
+    n = base.moving.size
+    own = np.r_[: base.m, lifted.m : lifted.m + base.m_eq]
     tolerances = _extended(tolerances, own, lifted)
     derivatives = Derivatives(lifted, step, True, Effort.SEARCH)
     scales = length_scales(derivatives, tolerances)
@@ -113,7 +113,7 @@ def _with_equal(binding: ActiveSet, rows: list[int]) -> ActiveSet:
     return attrs.evolve(binding, is_equality=binding.is_equality | chosen)
 
 
-def _extended(tolerances: CheckTolerances, own: Indices, lifted: Site) -> CheckTolerances:
+def _extended(tolerances: CheckTolerances, own: Indices, lifted: BasePoint) -> CheckTolerances:
     """The same for the smooth problem. The new variables take their lengths from their pieces."""
     given = tolerances.given
     travel = tolerances.travel

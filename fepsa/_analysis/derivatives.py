@@ -1,4 +1,4 @@
-"""The derivatives at a site, from the problem or from differences, and whether they exist."""
+"""The derivatives at a point, from the problem or from differences, and whether they exist."""
 
 import contextlib
 import enum
@@ -9,8 +9,8 @@ import numpy as np
 from .._numerics.differences import DEGREE, EPSILON, AxisEstimate, Line, LineFit, combined
 from .._numerics.plane import plane_through
 from .._values.arrays import Array, Mask
-from .noise import FAR, last_digits, probed_noise, variations
-from .site import Site
+from .base_point import BasePoint
+from .noise_levels import FAR, last_digits, probed_noise, variations
 
 ROUNDING = 16 * EPSILON
 """The relative error of a value or a gradient from the problem, and of a sum beside its terms."""
@@ -58,27 +58,27 @@ class Derivatives:
         is_obstructed: Whether failed evaluations forced some differences to one side.
     """
 
-    def __init__(self, site: Site, step: float, may_shorten: bool, effort: Effort) -> None:
-        self.site = site
+    def __init__(self, base: BasePoint, step: float, may_shorten: bool, effort: Effort) -> None:
+        self.base = base
         self._step = step
         self.may_shorten = may_shorten
         self.effort = effort
-        rows = site.values.size
-        n = site.moving.size
+        rows = base.values.size
+        n = base.moving.size
         self.blind, self.confined = np.zeros((2, n), dtype=bool)
         self.is_obstructed = self.is_noisy = False
         self.higher = np.zeros((DEGREE - 1, rows, n))
-        self.steps = step * site.scale
+        self.steps = step * base.scale
         self.steepness, self._steps = np.zeros((2, rows, n))
         self._hessians: dict[int, Array] = {}
-        given = site.gradients_at(site.position) if n else np.zeros((rows, 0))
+        given = base.gradients_at(base.position) if n else np.zeros((rows, 0))
         self.estimated = given is None
         if given is not None:
             self.readings = self._from_gradients(given)
         else:
             self.readings = self._from_run() if effort is Effort.HISTORY else self._from_lines()
         gradients, self.errors, self.noise = (part[:rows].copy() for part in self.readings)
-        for row, exact in site.known_gradients():
+        for row, exact in base.known_gradients():
             gradients[row] = exact
             self.errors[row] = ROUNDING * np.abs(exact)
         self.smooth: Mask = np.asarray(np.isfinite(gradients).all(axis=1))
@@ -96,8 +96,8 @@ class Derivatives:
         """About how far each function changed over the steps that were used."""
         return np.asarray(self.steepness * np.where(self._steps > 0, self._steps, self.steps))
 
-    def at(self, site: Site) -> "Derivatives":
-        return Derivatives(site, self._step, self.may_shorten, self.effort)
+    def at(self, base: BasePoint) -> "Derivatives":
+        return Derivatives(base, self._step, self.may_shorten, self.effort)
 
     def hessian(self, row: int) -> Array:
         """The Hessian of one function, with 0 for an entry that is not measured."""
@@ -109,46 +109,46 @@ class Derivatives:
 
     def kinks_within(self, distances: Array) -> Mask:
         """Which functions have a kink or a jump so near. A run ends beside one, and not on it."""
-        site = self.site
+        base = self.base
         rows = self.noise.size
         found = np.zeros(rows, dtype=bool)
-        for axis in np.flatnonzero(distances > site.rounding).tolist():
+        for axis in np.flatnonzero(distances > base.rounding).tolist():
             fit = self._line(axis, self._step).fit(round(np.log2(distances[axis])))
             if fit:
-                blur = np.maximum(fit.rounding, site.rounding[axis] * fit.change / fit.step)[:rows]
+                blur = np.maximum(fit.rounding, base.rounding[axis] * fit.change / fit.step)[:rows]
                 is_rough = fit.misfit[:rows] > _VISIBLE * np.maximum(blur, self.noise)
                 found |= is_rough & ~fit.is_good[:rows]
         return found
 
     def _from_run(self) -> tuple[Array, Array, Array]:
-        site = self.site
-        positions = site.of_run()[: _NEAREST * (site.moving.size + 1)]
-        changes = site.table(positions) - site.readings
-        noise = last_digits(site, positions)
-        moves = (positions - site.position) / site.scale
+        base = self.base
+        positions = base.of_run()[: _NEAREST * (base.moving.size + 1)]
+        changes = base.table(positions) - base.readings
+        noise = last_digits(base, positions)
+        moves = (positions - base.position) / base.scale
         is_known = np.isfinite(changes[:, 0])
-        blur = noise + ROUNDING * np.abs(site.readings)
+        blur = noise + ROUNDING * np.abs(base.readings)
         slopes, errors = plane_through(moves[is_known], changes[is_known], blur)
-        return slopes / site.scale, errors / site.scale, noise
+        return slopes / base.scale, errors / base.scale, noise
 
     def _at_balanced_steps(self) -> list[AxisEstimate | None]:
         """Two points along each axis or, under noise, four at a step that balances its errors."""
-        site = self.site
-        rows = self.site.values.size
+        base = self.base
+        rows = self.base.values.size
         axes = range(self.steps.size)
-        known = np.vstack([site.position, site.of_run() if site.sampler.run else site.of_check()])
+        known = np.vstack([base.position, base.of_run() if base.sampler.run else base.of_check()])
         known = known[np.unique(np.geomspace(1, len(known), _SAMPLED).astype(int)) - 1]
-        variation = variations(site, known)
-        floor = ROUNDING * np.abs(site.values)
-        probed = probed_noise(site, _EXACT * variation)
-        noise = np.maximum(probed, last_digits(site, np.vstack([known, site.of_check()])))[:rows]
-        matters = np.append(True, (site.values > -FAR * variation)[1:])
+        variation = variations(base, known)
+        floor = ROUNDING * np.abs(base.values)
+        probed = probed_noise(base, _EXACT * variation)
+        noise = np.maximum(probed, last_digits(base, np.vstack([known, base.of_check()])))[:rows]
+        matters = np.append(True, (base.values > -FAR * variation)[1:])
         visible = np.where(matters, _VISIBLE * (noise + floor) + 1e-300, np.inf)
         noise = noise * (matters & (noise > _VISIBLE**2 * floor))
         step = 0.0
 
         def widened(i: int) -> LineFit | None:
-            return self._line(i, step).widened(2 + 2 * self.is_noisy, visible, site.scale[i])
+            return self._line(i, step).widened(2 + 2 * self.is_noisy, visible, base.scale[i])
 
         for _ in range(2):  # far points may overstate how much a constraint varies here
             share = np.max(noise / variation)
@@ -156,30 +156,30 @@ class Derivatives:
             better = np.clip(np.cbrt(share) / 2, self._step, _LONGEST)
             if better > 2 * step:
                 step = better
-                fits = site.sampler.each(widened, axes)
-            rates = [fit.change[:rows] / fit.step * site.scale[i] for i in axes if (fit := fits[i])]
+                fits = base.sampler.each(widened, axes)
+            rates = [fit.change[:rows] / fit.step * base.scale[i] for i in axes if (fit := fits[i])]
             rate = np.max([0 * noise, *rates], axis=0)
             rate[0] *= np.isinf(variation[0])  # f's own slope may vanish here
             variation = np.where(rate == 0, variation, rate)
-        noise = np.maximum(probed, last_digits(site, np.vstack([known, site.of_check()])))
-        noise = np.append(noise, 0 * site.position)
+        noise = np.maximum(probed, last_digits(base, np.vstack([known, base.of_check()])))
+        noise = np.append(noise, 0 * base.position)
         return [fit and combined([(fit, np.isfinite(fit.change))], noise) for fit in fits]
 
     def _from_lines(self) -> tuple[Array, Array, Array]:
-        site = self.site
+        base = self.base
         rows, n = self.steepness.shape
-        count = self.site.readings.size
+        count = self.base.readings.size
         if self.effort is Effort.AXES:
             found = self._at_balanced_steps()
         else:
             lines = [self._line(axis, self._step) for axis in range(n)]
-            found = site.sampler.each(lambda one: one.search(rows, self.may_shorten), lines)
+            found = base.sampler.each(lambda one: one.search(rows, self.may_shorten), lines)
         slopes, errors = np.full((2, count + n, n), np.nan)
         noise = np.zeros(count)
         self.blind = np.array([one is None for one in found])
         for axis, one in enumerate(found):
             if one is None or one.obstacle is not None:
-                site.raise_uncaught(one and self._along(axis, one.obstacle or 0.0))
+                base.raise_uncaught(one and self._along(axis, one.obstacle or 0.0))
                 self.is_obstructed = True
             if one is not None:
                 slopes[:, axis] = one.derivatives[0]
@@ -189,30 +189,30 @@ class Derivatives:
                 self._steps[:, axis] = one.step[:rows]
                 self.steps[axis] = min(filter(None, one.step[:rows]), default=self.steps[axis])
                 noise = np.fmax(noise, one.noise[:count])
-        if site.posed.limits is None or not np.isfinite(slopes[count:]).all():
+        if base.posed.limits is None or not np.isfinite(slopes[count:]).all():
             return slopes[:count], errors[:count], noise
         # A line that known limits bend gives the slopes along its own direction.
-        moves = slopes[count:] * site.scale / site.scale[:, None]
+        moves = slopes[count:] * base.scale / base.scale[:, None]
         inverse = np.linalg.pinv(moves, rcond=1e-2)
         self.confined = np.diag(moves @ inverse) < 1 - 1e-6
-        inverse *= site.scale[:, None] / site.scale
+        inverse *= base.scale[:, None] / base.scale
         return slopes[:count] @ inverse, errors[:count] @ np.abs(inverse), noise
 
     def _from_gradients(self, given: Array) -> tuple[Array, Array, Array]:
         """Differences of the gradients give the rest, and no offset of a function blurs them."""
-        site = self.site
+        base = self.base
         rows, n = given.shape
         hessians = np.zeros((rows, n, n))
-        for axis, x in enumerate(site.position):
+        for axis, x in enumerate(base.position):
 
             def sample(xs: Array, axis: int = axis) -> Array:
                 table = np.full((xs.size, given.size), np.nan)
                 for row, x in zip(table, xs, strict=True):
                     with contextlib.suppress(Exception):  # a trial step may be absurdly long
-                        row[:] = np.ravel(np.asarray(site.gradients_at(self._along(axis, x))))
+                        row[:] = np.ravel(np.asarray(base.gradients_at(self._along(axis, x))))
                 return table
 
-            line = Line(sample, x, given.ravel(), site.bounds[axis], self.steps[axis])
+            line = Line(sample, x, given.ravel(), base.bounds[axis], self.steps[axis])
             if np.isfinite(given).any() and (found := line.search(given.size, self.may_shorten)):
                 each = np.nan_to_num(found.derivatives).reshape(DEGREE, rows, n)
                 hessians[:, axis] = each[0]
@@ -222,18 +222,18 @@ class Derivatives:
         return given, ROUNDING * self.steepness, np.zeros(rows)
 
     def _mix(self, hessian: Array, row: int) -> None:
-        site = self.site
+        base = self.base
         steps = self._steps[row]
-        ahead = np.minimum(site.position + steps, site.upper)
-        behind = np.maximum(site.position - steps, site.lower)
+        ahead = np.minimum(base.position + steps, base.upper)
+        behind = np.maximum(base.position - steps, base.lower)
 
         def corners_of(pair: tuple[int, int]) -> Array:
-            positions = np.tile(site.position, (4, 1))
+            positions = np.tile(base.position, (4, 1))
             positions[:, pair] = list(itertools.product(*((ahead[i], behind[i]) for i in pair)))
-            return site.table(positions)[:, row]
+            return base.table(positions)[:, row]
 
         pairs = list(itertools.combinations(np.flatnonzero(steps).tolist(), 2))
-        for (i, j), corners in zip(pairs, site.sampler.each(corners_of, pairs), strict=True):
+        for (i, j), corners in zip(pairs, base.sampler.each(corners_of, pairs), strict=True):
             change = (corners[0] - corners[1]) - (corners[2] - corners[3])
             if abs(change) > ROUNDING * np.abs(corners).max():
                 entry = change / (ahead[i] - behind[i]) / (ahead[j] - behind[j])
@@ -241,23 +241,23 @@ class Derivatives:
 
     def _line(self, axis: int, share: float) -> Line:
         """Its outputs are the readings and then the position, which known limits may shift."""
-        site = self.site
-        x = self.site.position[axis]
-        step = share * self.site.scale[axis]
+        base = self.base
+        x = self.base.position[axis]
+        step = share * self.base.scale[axis]
         ends = [self._along(axis, x - step), self._along(axis, x + step)]
-        bounds = site.bounds[axis]
-        shifts = site.distances(np.array([site.allowed(end) - end + site.position for end in ends]))
-        shifts[[not site.is_inside(end) for end in ends]] = np.inf
+        bounds = base.bounds[axis]
+        shifts = base.distances(np.array([base.allowed(end) - end + base.position for end in ends]))
+        shifts[[not base.is_inside(end) for end in ends]] = np.inf
         if 0 < shifts.max() < np.inf:  # use the side that they bend less
             bounds = (x, bounds[1]) if shifts[0] > shifts[1] else (bounds[0], x)
 
         def sample(xs: Array) -> Array:
             positions = [self._along(axis, one) for one in xs]
-            positions = list(map(site.allowed, positions)) if shifts.min() else positions
-            table = site.table(positions)
+            positions = list(map(base.allowed, positions)) if shifts.min() else positions
+            table = base.table(positions)
             return np.hstack([table, positions + 0 * table[:, :1]])
 
-        return Line(sample, x, np.append(site.readings, site.position), bounds, step)
+        return Line(sample, x, np.append(base.readings, base.position), bounds, step)
 
     def _along(self, axis: int, x: float) -> Array:
-        return np.where(np.arange(self.steps.size) == axis, x, self.site.position)
+        return np.where(np.arange(self.steps.size) == axis, x, self.base.position)

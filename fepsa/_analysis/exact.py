@@ -18,27 +18,27 @@ from .._values.coordinates import Variables, name_of
 from .._values.errors import ProblemError
 from .._values.variables import Real
 from .active_set import ActiveSet
-from .site import Site
+from .base_point import BasePoint
 
 
 class ExactPoint:
     """A point of a problem in SymPy, and directions, as exact numbers."""
 
-    def __init__(self, site: Site, x: Any, directions: Any) -> None:
-        problem = site.symbolic
+    def __init__(self, base: BasePoint, x: Any, directions: Any) -> None:
+        problem = base.symbolic
         if problem is None:
             raise TypeError(
                 "exact=True needs a SymbolicProblem, or formulas that read no output, "
-                f"got a {type(site.posed.given).__name__}"
+                f"got a {type(base.posed.given).__name__}"
             )
-        if site.posed.goal.identity:
-            x = list(_coordinates(site.posed.variables(len(x)), x, site.x))
+        if base.posed.goal.identity:
+            x = list(_coordinates(base.posed.variables(len(x)), x, base.x))
         for expression in (problem.objective, *problem.inequalities, *problem.equalities):
             if expression.has(sympy.Float):
                 raise ProblemError(
                     f"exact=True needs sympy.Rational for the floats in {expression}"
                 )
-        self._site = site
+        self._base = base
         self._x = _read_numbers(x, "the point")
         rows: Any = [] if directions is None else np.array(directions, dtype=object)
         self._directions = [self._moving(_read_numbers(row, "the directions")) for row in rows]
@@ -52,8 +52,8 @@ class ExactPoint:
             estimate,
             active=signs == 0,
             violated=(signs > 0) | (estimate.is_equality & (signs < 0)),
-            at_lower=self._is_at(self._site.lower),
-            at_upper=self._is_at(self._site.upper),
+            at_lower=self._is_at(self._base.lower),
+            at_upper=self._is_at(self._base.upper),
         )
 
     def associated(self, binding: ActiveSet) -> Mask:
@@ -83,7 +83,7 @@ class ExactPoint:
     def spans_positively(self) -> bool:
         """Whether no hyperplane through 0 has all the directions on one side."""
         k = len(self._directions)
-        n = self._site.moving.size
+        n = self._base.moving.size
         if not n:
             return True
         matrix = DomainMatrix.from_list_sympy(k, n, self._directions, extension=True).to_field()
@@ -118,7 +118,7 @@ class ExactPoint:
         )
 
     def _moving(self, row: list[Any]) -> list[Any]:
-        return [row[i] for i in self._site.moving]
+        return [row[i] for i in self._base.moving]
 
 
 def _coordinates(variables: Variables, given: Any, x: Array) -> Iterator[Any]:

@@ -49,12 +49,12 @@ def reach(derivatives: Derivatives, scales: Array, tolerances: CheckTolerances) 
     """For each constraint, the size of a value that counts as 0."""
     slopes = np.where(derivatives.smooth[:, None], derivatives.gradients, derivatives.steepness)
     slopes = np.abs(slopes[1:])
-    found = slopes @ (tolerances.active_tol * scales + derivatives.site.rounding)
+    found = slopes @ (tolerances.active_tol * scales + derivatives.base.rounding)
     return np.where(slopes.any(axis=1), found + 4 * derivatives.noise[1:], tolerances.of_constants)
 
 
 def length_scales(derivatives: Derivatives, tolerances: CheckTolerances) -> Array:
-    site = derivatives.site
+    base = derivatives.base
     travel = tolerances.travel
     if tolerances.given is not None:
         scales = tolerances.given
@@ -63,21 +63,21 @@ def length_scales(derivatives: Derivatives, tolerances: CheckTolerances) -> Arra
     if travel is not None:
         undoing = _length_of_change(derivatives, 0, travel.gain)
         moved = np.maximum(travel.distances, _SHARE_OF_GAIN * _finite(undoing))
-        moved = np.where(travel.distances >= 0, np.minimum(moved, site.scale), 0.0)
+        moved = np.where(travel.distances >= 0, np.minimum(moved, base.scale), 0.0)
         # About the minimum of x^4 the curvature gives a length as short as the error itself.
         scales = np.maximum(scales, moved) if travel.converged else _or(scales, moved)
         if travel.converged:  # a variable may end where it began, and still be tied to the others
-            near = np.abs(site.values[1:]) <= reach(derivatives, scales, tolerances)
-            tied = np.minimum(_through_constraints(derivatives, scales, near), site.scale)
+            near = np.abs(base.values[1:]) <= reach(derivatives, scales, tolerances)
+            tied = np.minimum(_through_constraints(derivatives, scales, near), base.scale)
             scales = np.where(scales < tolerances.tol * tied, tied, scales)
     while True:  # a variable with no length takes one from the active constraints that tie it
-        near = np.abs(site.values[1:]) <= reach(derivatives, scales, tolerances)
+        near = np.abs(base.values[1:]) <= reach(derivatives, scales, tolerances)
         wider = _or(scales, _through_constraints(derivatives, scales, near))
         if np.array_equal(wider > 0, scales > 0):
             # Without mixed curvatures a length may come out too long, so the run's limits it.
             is_full = derivatives.effort is Effort.SEARCH
             return np.asarray(
-                np.minimum(scales, site.upper - site.lower if is_full else site.scale)
+                np.minimum(scales, base.upper - base.lower if is_full else base.scale)
             )
         scales = wider
 
@@ -91,13 +91,13 @@ def doubtful_scales(derivatives: Derivatives, scales: Array, tolerances: CheckTo
     ratios = np.abs(derivatives.gradients[0] / derivatives.hessian(0))
     scales = _or(scales, _least(ratios.T))
     if tolerances.travel is not None and tolerances.travel.converged:
-        scales = np.maximum(scales, _UNPROVED_SCALE * derivatives.site.scale)
-    return np.asarray(np.minimum(scales, derivatives.site.upper - derivatives.site.lower))
+        scales = np.maximum(scales, _UNPROVED_SCALE * derivatives.base.scale)
+    return np.asarray(np.minimum(scales, derivatives.base.upper - derivatives.base.lower))
 
 
 def balanced(derivatives: Derivatives, rows: Mask) -> Array:
     """Units in which no variable dwarfs another in these functions, for measuring angles."""
-    guess = units = derivatives.site.scale
+    guess = units = derivatives.base.scale
     for _ in range(2):
         found = [np.zeros_like(guess)]
         for row in map(int, np.flatnonzero(rows)):
@@ -114,7 +114,7 @@ def balanced(derivatives: Derivatives, rows: Mask) -> Array:
 def _from_curvature(derivatives: Derivatives, active_tol: float) -> Array:
     """The length over which f departs from a parabola, or a near constraint from a plane."""
     second, third, fourth = np.abs(derivatives.higher[:, 0])
-    rows = range(1, derivatives.site.values.size)
+    rows = range(1, derivatives.base.values.size)
     radii = _least(np.array([0 * second, *(_radii(derivatives, row, active_tol) for row in rows)]))
     bend = second
     if (third.any() or fourth.any()) and not radii.all():
@@ -130,7 +130,7 @@ def _from_curvature(derivatives: Derivatives, active_tol: float) -> Array:
 def _radii(derivatives: Derivatives, row: int, active_tol: float) -> Array:
     """For a curved constraint that is nearly 0, the like of an ellipsoid's semi-axes. Else 0."""
     slopes = np.abs(derivatives.gradients[row])
-    value = abs(derivatives.site.values[row])
+    value = abs(derivatives.base.values[row])
     second, third, _ = np.abs(derivatives.higher[:, row])
     # Over these lengths a slope changes by its own size.
     own = _least(np.array([slopes / second, np.sqrt(slopes / third)]))

@@ -12,18 +12,20 @@ import numpy as np
 
 from .._problems.named.derived import CappedProblem
 from .._problems.posed import Posed
+from .base_point import BasePoint
 from .report import StationarityReport
-from .site import Site
 
 
 def check_pareto(
-    posed: Posed, site_of: Callable[[Posed], Site], check: Callable[[Posed], StationarityReport]
+    posed: Posed,
+    base_of: Callable[[Posed], BasePoint],
+    check: Callable[[Posed], StationarityReport],
 ) -> StationarityReport:
     signs = posed.goal.signs
     reports = []
-    sites = [site_of(Posed(CappedProblem(posed.problem, i, {}), None)) for i in range(len(signs))]
+    bases = [base_of(Posed(CappedProblem(posed.problem, i, {}), None)) for i in range(len(signs))]
     for i in range(len(signs)):
-        caps = {j: signs[j] * site.values[0] for j, site in enumerate(sites) if j != i}
+        caps = {j: signs[j] * base.values[0] for j, base in enumerate(bases) if j != i}
         reports.append(check(Posed(CappedProblem(posed.problem, i, caps), None)))
         if reports[-1].is_kkt:
             break
@@ -31,7 +33,7 @@ def check_pareto(
     unsure = (i for i, one in enumerate(reports) if one.is_kkt is None)
     nearest = min(range(len(reports)), key=lambda i: reports[i].kkt_residual or 0.0)
     i = len(reports) - 1 if reports[-1].is_kkt else next(unsure, nearest)
-    report = _without_caps(reports[i], i, np.arange(len(signs) - 1) + sites[0].m)
+    report = _without_caps(reports[i], i, np.arange(len(signs) - 1) + bases[0].m)
     return attrs.evolve(report, evaluations=reports[-1].evaluations, points=reports[-1]._points)
 
 

@@ -1,4 +1,4 @@
-"""`check_stationarity`: reads its arguments, and hands them to a study."""
+"""`check_stationarity`: reads its arguments, and hands them to the test."""
 
 import contextlib
 import os
@@ -23,11 +23,11 @@ from .._values.options import check_instance, check_real
 from .._values.point import Point
 from .._values.space import ScaleLike
 from . import theorem
+from .base_point import BasePoint
+from .criticality import CriticalityTest, PolledPattern
 from .length_scales import CheckTolerances, Travel
 from .pareto import check_pareto
 from .report import StationarityReport
-from .site import Site
-from .study import PolledPattern, Study
 from .subject import read_subject
 
 _LONGEST_DIFFERENCE = 0.01
@@ -92,7 +92,9 @@ def check_stationarity(
     Raises:
         ProblemError: If the point is outside the bounds, or its evaluation fails.
     """
-    check = Check(problem, x, "check_stationarity", tol, active_tol, difference_step, scale)
+    check = CheckArguments(
+        problem, x, "check_stationarity", tol, active_tol, difference_step, scale
+    )
     run = check.run
     posed = check.posed
     if run is not None and (directions is not None or exact):
@@ -107,31 +109,33 @@ def check_stationarity(
     point = None if run is None else incumbent_of(run, incumbent)
 
     def report(posed: Posed) -> StationarityReport:
-        site = check.site(posed, point, sampler)
-        pattern = None if directions is None else _read_pattern(directions, site)
+        base = check.base_point(posed, point, sampler)
+        pattern = None if directions is None else _read_pattern(directions, base)
         exactly = None
         if exact:
             from .exact import ExactPoint
 
-            exactly = ExactPoint(site, x, directions)
-        study = check.study(site, point, exactly)
+            exactly = ExactPoint(base, x, directions)
+        test = check.test(base, point, exactly)
         poll = PolledPattern()
-        if run and point and (refinement := theorem.refinement(run, point, site, active_tol)):
-            poll = study.poll_of_run(refinement)
+        if run and point and (refinement := theorem.refinement(run, point, base, active_tol)):
+            poll = test.poll_of_run(refinement)
         elif pattern is not None:
-            poll = study.poll_of(pattern)
-        return study.report(poll, point, aggregator)
+            poll = test.poll_of(pattern)
+        return test.report(poll, point, aggregator)
 
     options = SamplerOptions(
         max_evals=max_evals, workers=workers, timeout=timeout, journal=journal, catch=catch
     )
     with check.sampler(options) as sampler:
         if posed.objectives > 1:
-            return check_pareto(posed, partial(check.site, point=None, sampler=sampler), report)
+            return check_pareto(
+                posed, partial(check.base_point, point=None, sampler=sampler), report
+            )
         return report(posed)
 
 
-class Check:
+class CheckArguments:
     """The arguments that `check_stationarity` and `sensitivity` share, once they are read."""
 
     def __init__(
@@ -167,32 +171,32 @@ class Check:
             except BudgetError as lack:
                 raise ValueError(f"max_evals must be at least {lack} to begin here") from None
 
-    def site(
+    def base_point(
         self, posed: Posed, point: Point | None, sampler: Sampler, *, formulas: bool = True
-    ) -> Site:
+    ) -> BasePoint:
         x = self._x if point is None else point.x
-        return Site(posed, x, self._scale, sampler, formulas=formulas)
+        return BasePoint(posed, x, self._scale, sampler, formulas=formulas)
 
-    def study(self, site: Site, point: Point | None, exactly: Any = None) -> Study:
+    def test(self, base: BasePoint, point: Point | None, exactly: Any = None) -> CriticalityTest:
         run = self.run
-        given = site.scale if self._is_given else None
-        travel = _travel(run, point, site) if run and point and given is None else None
-        of_constants = np.zeros(site.values.size - 1) if run is None else run.history.tolerances
+        given = base.scale if self._is_given else None
+        travel = _travel(run, point, base) if run and point and given is None else None
+        of_constants = np.zeros(base.values.size - 1) if run is None else run.history.tolerances
         tolerances = CheckTolerances(*self._tols, of_constants, given, travel)
-        return Study(site, self._step, tolerances, exactly)
+        return CriticalityTest(base, self._step, tolerances, exactly)
 
 
 def _in_floats(point: Mapping[str, Any]) -> dict[str, Any]:
     return {name: float(v) if getattr(v, "is_number", False) else v for name, v in point.items()}
 
 
-def _travel(result: Result, point: Point, site: Site) -> Travel:
+def _travel(result: Result, point: Point, base: BasePoint) -> Travel:
     """From the run's start to the point. Its trial points show only the solver's guess of scale."""
     history = result.history
     start = history[next(row for row in range(len(history)) if row not in history.failures)]
     explored = result.success and result.status is not Status.TARGET
     return Travel(
-        distances=np.abs(point.x - start.x)[site.moving],
+        distances=np.abs(point.x - start.x)[base.moving],
         gain=abs(point.f - start.f),
         converged=result.status is Status.CONVERGED or explored,
     )
@@ -222,8 +226,8 @@ def incumbent_of(result: Result, which: str | None) -> Point:
     return point
 
 
-def _read_pattern(directions: Any, site: Site) -> Array:
+def _read_pattern(directions: Any, base: BasePoint) -> Array:
     pattern = read_directions(directions)
-    if pattern.shape[1] != site.x.size:
-        raise ValueError(f"expected directions of length {site.x.size}, got {pattern.shape[1]}")
+    if pattern.shape[1] != base.x.size:
+        raise ValueError(f"expected directions of length {base.x.size}, got {pattern.shape[1]}")
     return pattern

@@ -14,7 +14,7 @@ _SEEN_IN_NOISE = 100
 Over a scale that is far too short, any slope would hide."""
 
 
-class Tangent:
+class TangentSpace:
     """Rows are f, the constraints, the lower bounds and the upper. Moves are in units of `unit`.
 
     Attributes:
@@ -26,17 +26,17 @@ class Tangent:
     """
 
     def __init__(self, derivatives: Derivatives, binding: ActiveSet) -> None:
-        site = derivatives.site
+        base = derivatives.base
         gradients = derivatives.gradients
         axes = np.eye(binding.units.size)
-        self.noise = derivatives.noise + ROUNDING * np.abs(site.values)
-        self.noise += np.abs(gradients) @ site.rounding
+        self.noise = derivatives.noise + ROUNDING * np.abs(base.values)
+        self.noise += np.abs(gradients) @ base.rounding
         clear = self.noise[:, None] * (_SEEN_IN_NOISE if derivatives.is_noisy else _SEEN)
         terms = enumerate([gradients, *derivatives.higher], 1)
         seen = np.vstack([np.abs(clear / term) ** (1 / order) for order, term in terms])
         self.seen = np.nan_to_num(np.fmin.reduce(np.where(seen > 0, seen, np.nan)), posinf=0)
-        self.unit = np.minimum(np.maximum(site.scale, self.seen), site.upper - site.lower)
-        self.room = np.array([site.position - site.lower, site.upper - site.position]) / self.unit
+        self.unit = np.minimum(np.maximum(base.scale, self.seen), base.upper - base.lower)
+        self.room = np.array([base.position - base.lower, base.upper - base.position]) / self.unit
         slopes = lengths(np.vstack([gradients * self.unit, axes, axes]))
         self.sizes = np.where(slopes > 0, slopes, 1.0)
         self.slopes, self.errors, self.bends = (
@@ -47,7 +47,7 @@ class Tangent:
                 (derivatives.higher[0], (0, 0)),
             )
         )
-        values = np.where(np.abs(site.values) > self.noise, site.values, 0.0)
+        values = np.where(np.abs(base.values) > self.noise, base.values, 0.0)
         self.values = np.append(values, -self.room) / self.sizes
         self.noise /= self.sizes[: self.noise.size]
         self.is_equality = np.r_[False, binding.is_equality, np.zeros(self.room.size, bool)]
@@ -67,7 +67,7 @@ class Tangent:
             self.onto = -self.values[rows] @ inverse
             doubt = np.abs(inverse) @ (errors[0] + np.abs(found) @ errors[rows] + ROUNDING)
             # Near a cusp the slopes change by as much as themselves on the way to the boundary.
-            way = np.abs(self.onto) * self.unit + derivatives.site.rounding
+            way = np.abs(self.onto) * self.unit + derivatives.base.rounding
             drift = np.maximum(errors * np.maximum(1, 3 * way / derivatives.steps), 1e3 * ROUNDING)
             drift = np.maximum(drift, 1.5 * np.abs(self.bends) * way)
             dependence = 2 * (np.abs(inverse) * drift[rows]).sum(axis=1) + (rows.size > way.size)

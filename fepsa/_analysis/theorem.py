@@ -14,8 +14,8 @@ from .._values.cones import unit_rows
 from .._values.point import Point, violations
 from .._values.space import pinned
 from .active_set import ActiveSet
+from .base_point import BasePoint
 from .derivatives import Derivatives, lengths
-from .site import Site
 
 _CONTRACTIONS = 3
 """So many of the last contractions stand for the refining subsequence."""
@@ -28,9 +28,9 @@ class LastPolls(NamedTuple):
     associated: Array
 
 
-def refinement(result: Result, point: Point, site: Site, longest: float) -> LastPolls | None:
+def refinement(result: Result, point: Point, base: BasePoint, longest: float) -> LastPolls | None:
     """What the last contractions about the point tried, if any had so short a step."""
-    space = pinned(result.space, site.idle, point.x)
+    space = pinned(result.space, base.idle, point.x)
     history = result.history
     polled: dict[bytes, Array] = {}
     associated: dict[bytes, Array] = {}
@@ -47,7 +47,7 @@ def refinement(result: Result, point: Point, site: Site, longest: float) -> Last
         found += 1
         directions = np.zeros((len(scaled), point.x.size))
         directions[:, space.free] = scaled * space.scale[space.free]
-        directions[:, site.stepped] = 0.0  # so short a step rounds back to the grid
+        directions[:, base.stepped] = 0.0  # so short a step rounds back to the grid
         for direction, x in zip(
             directions, space.mutate(point.x, generation.step, scaled), strict=True
         ):
@@ -84,10 +84,10 @@ def violation_is_stationary(
     """Whether 0 is a subgradient of h within the bounds, if the aggregator has a derivative."""
     if not binding.violated.any():
         return True  # h is 0 here and nowhere negative
-    site = derivatives.site
-    values = site.values[1:]
+    base = derivatives.base
+    values = base.values[1:]
     steepness = lengths(binding.gradients)
-    excess = violations(values[: site.m], values[site.m :])
+    excess = violations(values[: base.m], values[base.m :])
     slopes = violation_slopes(aggregator, excess + binding.active * binding.reach)
     if slopes is None:
         return None
@@ -101,7 +101,7 @@ def violation_is_stationary(
     gradient = np.sign(values[binding.violated]) @ terms[binding.violated]
     # An active constraint adds any share of its term. A bound adds any multiple of its normal,
     # and so does a limit on the variables alone, since no run may break it.
-    is_known = np.isin(1 + np.arange(values.size), [row for row, _ in site.known_gradients()])
+    is_known = np.isin(1 + np.arange(values.size), [row for row, _ in base.known_gradients()])
     terms[is_known] = unit_rows(binding.gradients[is_known])
     walls = binding.bound_normals
     rows = np.vstack([terms[binding.active], walls])

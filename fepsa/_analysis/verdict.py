@@ -10,7 +10,7 @@ from .._values.arrays import Array
 from .active_set import ActiveSet
 from .derivatives import ROUNDING, Derivatives, Effort
 from .length_scales import CheckTolerances, doubtful_scales
-from .tangent import Tangent
+from .tangent import TangentSpace
 
 _HIDDEN = 5
 _HIDDEN_BY_ROUNDING = 32
@@ -65,14 +65,14 @@ def decide(
     for _ in range(_STEPS if derivatives.effort is Effort.SEARCH else 1):
         model = _Model(derivatives, binding, (tol - residual) * scales, (tol - residual) * longer)
         verdict = model.decide()
-        site = derivatives.site
+        base = derivatives.base
         if verdict.is_kkt is None:
             return verdict
         residual += (tol - residual) * (verdict.residual or 0.0)
-        if not verdict.is_kkt or np.all(np.abs(model.move) <= site.rounding):
+        if not verdict.is_kkt or np.all(np.abs(model.move) <= base.rounding):
             break
         if derivatives.effort is Effort.SEARCH:
-            there = site.after(model.move)
+            there = base.after(model.move)
             derivatives = derivatives.at(there) if there else derivatives
             if there is None or not derivatives.smooth[np.append(True, binding.active)].all():
                 return Verdict(True, residual) if residual < tol * _SURELY_NEAR else _OPEN
@@ -86,10 +86,10 @@ class _Model:
     """
 
     def __init__(self, derivatives: Derivatives, binding: ActiveSet, near: Array, far: Array):
-        self._site = derivatives.site
+        self._base = derivatives.base
         self._derivatives = derivatives
-        self._tangent = tangent = Tangent(derivatives, binding)
-        self._near, self._far = (np.array([near, far]) + self._site.rounding) / tangent.unit
+        self._tangent = tangent = TangentSpace(derivatives, binding)
+        self._near, self._far = (np.array([near, far]) + self._base.rounding) / tangent.unit
         self._weights = tangent.weights[: tangent.noise.size]
         self.move = 0 * near
         self._blur = np.abs(self._weights) @ tangent.noise
@@ -120,7 +120,7 @@ class _Model:
         tangent = self._tangent
         most = 3 if self._derivatives.is_noisy else 100
         for _ in range(rounds):
-            laid = [*filter(None, self._site.sampler.each(self._lay, basis))]
+            laid = [*filter(None, self._base.sampler.each(self._lay, basis))]
             if len(laid) < len(basis):
                 break
             basis, nodes, changes = (np.array(part) for part in zip(*laid, strict=True))
@@ -146,10 +146,10 @@ class _Model:
 
     def _changes(self, moves: Array) -> Array:
         """Those of the Lagrangian, and of each constraint."""
-        site = self._site
+        base = self._base
         rows = self._weights.size
-        positions = map(site.allowed, site.position + moves * self._tangent.unit)
-        changes = (site.table(positions)[:, :rows] - site.values) / self._tangent.sizes[:rows]
+        positions = map(base.allowed, base.position + moves * self._tangent.unit)
+        changes = (base.table(positions)[:, :rows] - base.values) / self._tangent.sizes[:rows]
         return np.column_stack([changes @ self._weights, changes[:, 1:]])
 
     def _lay(self, row: Array) -> tuple[Array, float, Array] | None:
@@ -161,10 +161,10 @@ class _Model:
 
     def _is_open(self, move: Array) -> bool:
         """Whether it keeps the bounds, and known limits bend it only by their curvature."""
-        position = self._site.position + move * self._tangent.unit
+        position = self._base.position + move * self._tangent.unit
         size = np.abs(move).max()
-        bent = np.abs(self._site.allowed(position) - position) / self._tangent.unit
-        return self._site.is_inside(position) and bent.max() <= size * min(0.3, 1e-3 + 10 * size)
+        bent = np.abs(self._base.allowed(position) - position) / self._tangent.unit
+        return self._base.is_inside(position) and bent.max() <= size * min(0.3, 1e-3 + 10 * size)
 
     def _from_derivatives(self, basis: Array) -> tuple[Array, Parabolas]:
         """After a search, or with the problem's gradients, all is known to within rounding."""
@@ -180,7 +180,7 @@ class _Model:
         basis = basis * np.where(sizes > 0, sizes.max(initial=0) / sizes, 1.0)[:, None]
         slopes = np.vstack([tangent.weights @ tangent.slopes, tangent.slopes[1:rows]])
         errors = tangent.errors + ROUNDING * np.abs(tangent.slopes)
-        r = self._site.rounding
+        r = self._base.rounding
         _, third, fourth = np.abs(self._derivatives.higher)  # by which rounding moves the slopes
         errors[:rows] += (third + fourth * r) * r**2 * tangent.unit / tangent.sizes[:rows, None]
         errors = np.vstack([2 * np.abs(tangent.weights) @ errors, errors[1:rows]]) @ np.abs(basis.T)
@@ -193,7 +193,7 @@ class _Model:
         rows = self._weights.size
         is_noisy = self._derivatives.is_noisy
         hidden = max(blur * (_HIDDEN if is_noisy else _HIDDEN_BY_ROUNDING), 1e-290)
-        if is_noisy and self._site.better(1.5 * hidden * tangent.sizes[0]):
+        if is_noisy and self._base.better(1.5 * hidden * tangent.sizes[0]):
             return Verdict(False, np.inf)  # whatever the model says
         bends, turn = np.linalg.eigh(model.hessian)
         # A saddle passes, unless noise leaves only the gain to judge by.

@@ -1,4 +1,4 @@
-"""Runs each test at a site, and writes the report."""
+"""Runs each test at a point, and writes the report."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -13,12 +13,12 @@ from .._values.cones import unit_rows, unreachable_direction
 from .._values.point import Point
 from . import kkt, theorem
 from .active_set import ActiveSet
-from .branches import AtKinks, study_kinks
+from .base_point import BasePoint
+from .branches import AtKinks, at_kinks
 from .derivatives import Derivatives, Effort
 from .length_scales import CheckTolerances, length_scales
-from .noise import last_digits
+from .noise_levels import last_digits
 from .report import StationarityReport, terms_of
-from .site import Site
 from .verdict import Verdict, decide
 
 if TYPE_CHECKING:
@@ -47,24 +47,28 @@ class PolledPattern(NamedTuple):
     worst: int | None = None
 
 
-class Study:
+class CriticalityTest:
     """Decides the verdict when it is made. Theorem 1's part needs a pattern, and comes later."""
 
     def __init__(
-        self, site: Site, step: float, tolerances: CheckTolerances, exactly: "ExactPoint | None"
+        self,
+        base: BasePoint,
+        step: float,
+        tolerances: CheckTolerances,
+        exactly: "ExactPoint | None",
     ) -> None:
-        self._site = site
+        self._base = base
         self._tolerances = tolerances
         self._exactly = exactly
-        self._kinks: AtKinks | None = study_kinks(site, step, tolerances)
+        self._kinks: AtKinks | None = at_kinks(base, step, tolerances)
         efforts = [Effort.HISTORY, Effort.AXES, Effort.SEARCH]
-        if not site.moving.size or site.gradients_at(site.position) is not None:
+        if not base.moving.size or base.gradients_at(base.position) is not None:
             efforts = [Effort.SEARCH]
-        elif site.sampler.run is None:  # nothing is known of the scales
+        elif base.sampler.run is None:  # nothing is known of the scales
             efforts = [Effort.HISTORY, Effort.SEARCH, Effort.AXES]
         for effort in efforts:
             try:
-                self._measure(Derivatives(site, step, tolerances.given is None, effort))
+                self._measure(Derivatives(base, step, tolerances.given is None, effort))
                 if self._is_worth_deciding():
                     self.verdict = self._decide(step)
                     if self._is_settled(effort):
@@ -91,15 +95,15 @@ class Study:
 
     def _is_worth_deciding(self) -> bool:
         """The run's points must give sharp slopes, and noise at a bare point needs longer steps."""
-        site = self._site
+        base = self._base
         derivatives = self.derivatives
         slopes, errors, noise = derivatives.readings
         if derivatives.effort is Effort.HISTORY:
-            is_blurred = errors @ site.scale > _SHARP * np.abs(slopes) @ site.scale
+            is_blurred = errors @ base.scale > _SHARP * np.abs(slopes) @ base.scale
             return self._is_smooth and not is_blurred.any()
-        if derivatives.effort is Effort.AXES or site.sampler.run or not derivatives.estimated:
+        if derivatives.effort is Effort.AXES or base.sampler.run or not derivatives.estimated:
             return True
-        digits = last_digits(site, site.of_check())
+        digits = last_digits(base, base.of_check())
         changes = derivatives.changes.max(axis=1)
         is_decimal = np.abs((np.log10(2 * digits) + 0.5) % 1 - 0.5) < 1e-6
         is_noisy = np.maximum(noise, digits)[: changes.size] > _SHARP**2 * changes
@@ -125,7 +129,7 @@ class Study:
             spans = exactly.spans_positively()
         if self._rough_constraints:
             return PolledPattern(pattern, spans)
-        stays = ~np.delete(pattern, self._site.moving, axis=1).any(axis=1) & pattern.any(axis=1)
+        stays = ~np.delete(pattern, self._base.moving, axis=1).any(axis=1) & pattern.any(axis=1)
         if exactly is None:
             associated = pattern[stays & self.binding.admits(local, _TANGENT)]
             return PolledPattern(pattern, spans, associated, self._worst(associated))
@@ -136,12 +140,12 @@ class Study:
     def report(
         self, poll: PolledPattern, point: Point | None, aggregator: ConstraintAggregator
     ) -> StationarityReport:
-        site = self._site
+        base = self._base
         derivatives = self.derivatives
         binding = self.binding
         is_feasible = not binding.violated.any()
         tol = self._tolerances.tol
-        at_bound = site.moving[binding.at_lower | binding.at_upper]
+        at_bound = base.moving[binding.at_lower | binding.at_upper]
         multipliers, descent = self._multipliers_and_descent()
 
         h_is_stationary = generates = dependent = None
@@ -151,14 +155,14 @@ class Study:
             if is_feasible and poll.directions is not None:
                 generates = binding.is_generated_by(self._localise(poll.directions), tol)
 
-        gradients = site.spread(derivatives.gradients)
+        gradients = base.spread(derivatives.gradients)
         gradients[~self._smooth] = np.nan
         associated = poll.associated
         worst = poll.worst
         is_decided = self._is_smooth and (self._exactly or self.verdict.is_kkt is not None)
         touches = binding.active.any() or at_bound.size
         return StationarityReport(
-            x=site.x,
+            x=base.x,
             position=("on the boundary" if touches else "strictly feasible")
             if is_feasible
             else "infeasible",
@@ -177,16 +181,16 @@ class Study:
             is_kkt=self.verdict.is_kkt,
             kkt_residual=self.verdict.residual,
             multipliers=None if multipliers is None else multipliers[0],
-            bound_multipliers=None if multipliers is None else site.spread(multipliers[1]),
-            descent_direction=None if descent is None else unit_rows(site.spread(descent)),
+            bound_multipliers=None if multipliers is None else base.spread(multipliers[1]),
+            descent_direction=None if descent is None else unit_rows(base.spread(descent)),
             dependent_gradients=dependent,
             estimated=derivatives.estimated,
-            evaluations=site.sampler.evaluations,
-            points=len(site.sampler.asked),
+            evaluations=base.sampler.evaluations,
+            points=len(base.sampler.asked),
             warnings=(*self.reasons(), *self._warnings(poll, point, dependent)),
-            names=tuple(map(site.name, range(1, site.values.size))),
-            axes=tuple(map(site.axis, range(site.x.size))),
-            terms=terms_of(site.posed, site.x),
+            names=tuple(map(base.name, range(1, base.values.size))),
+            axes=tuple(map(base.axis, range(base.x.size))),
+            terms=terms_of(base.posed, base.x),
             h_has_kink=theorem.has_kink(aggregator, binding)
             or bool(at_bound.size and not is_feasible),
             by_pieces=self._kinks is not None,
@@ -210,14 +214,14 @@ class Study:
             return Verdict(False)
         if self._kinks:
             return self._kinks.verdict
-        if not self._site.moving.size and is_feasible:
+        if not self._base.moving.size and is_feasible:
             return Verdict(None, None, "No variable is both real and free, so nothing was checked.")
-        if not self._is_smooth or not self._site.moving.size:
+        if not self._is_smooth or not self._base.moving.size:
             return Verdict(None if is_feasible else False)
         verdict = decide(derivatives, self.binding, self.scales, tolerances)
         is_flat = derivatives.unseen.any() if tolerances.given is None else derivatives.unseen.all()
         if verdict.is_kkt and is_flat:
-            unseen = _variables(self._site, self._site.moving[derivatives.unseen])
+            unseen = _variables(self._base, self._base.moving[derivatives.unseen])
             return Verdict(None, remark=_UNSEEN.format(unseen))
         if is_feasible and derivatives.effort is Effort.SEARCH and not verdict.is_kkt:
             self._smooth = self._smooth & ~derivatives.kinks_within(step * self.scales)
@@ -237,7 +241,7 @@ class Study:
         return multipliers, descent if descent is not None and descent.any() else None
 
     def _localise(self, directions: Array) -> Array:
-        return directions[..., self._site.moving] / self.binding.units
+        return directions[..., self._base.moving] / self.binding.units
 
     def _worst(self, associated: Array) -> int | None:
         # At a KKT point no feasible direction lowers f, and the angles of a vanishing gradient
@@ -249,17 +253,17 @@ class Study:
 
     def reasons(self) -> Iterator[str]:
         """Why there is no verdict, or what limits it."""
-        site = self._site
+        base = self._base
         derivatives = self.derivatives
         verdict = self.verdict
         if verdict.remark:
             yield verdict.remark
         if derivatives.blind.any():
-            blind = _variables(site, site.moving[derivatives.blind])
+            blind = _variables(base, base.moving[derivatives.blind])
             yield f"No difference could be taken along {blind}, so nothing is claimed."
         elif not self._is_smooth:
             rows = ([] if self._smooth[0] else [0]) + self._rough_constraints
-            names = " and ".join(map(site.name, rows))
+            names = " and ".join(map(base.name, rows))
             text = f"{names} {'are' if rows[1:] else 'is'} not differentiable here"
             if derivatives.estimated:
                 text += ", or too noisy at every step that was tried"
@@ -268,11 +272,11 @@ class Study:
             else:
                 yield f"{text}, so nothing that needs a gradient is claimed."
         is_obstructed = derivatives.is_obstructed or derivatives.blind.any()
-        if is_obstructed or site.run_failed_within(self._tolerances.tol):
+        if is_obstructed or base.run_failed_within(self._tolerances.tol):
             yield "Some evaluations near the point failed; a hidden constraint may be active."
-        if verdict.is_kkt is False and (exacting := site.moving[self.scales == 0]).size:
+        if verdict.is_kkt is False and (exacting := base.moving[self.scales == 0]).size:
             yield (
-                f"Nothing gives a length scale for {_variables(site, exacting)}, so only "
+                f"Nothing gives a length scale for {_variables(base, exacting)}, so only "
                 "rounding is forgiven there. If the point should pass, give scale: the size of "
                 "a change that matters in each variable."
             )
@@ -291,21 +295,21 @@ class Study:
                 "feasible set; lower the solver's feasibility_tol."
             )
         travel = self._tolerances.travel
-        better = self._site.better(
+        better = self._base.better(
             4 * self.derivatives.noise[0] + _NEGLIGIBLE * (travel.gain if travel else 0)
         )
         if better:
-            where = terms_of(self._site.posed, better[0]).point
+            where = terms_of(self._base.posed, better[0]).point
             yield f"The check found a point that is better by {better[1]:.3g}: {where}."
         if poll.spans is False:
             yield "The directions do not span positively, so Theorem 1 does not apply to them."
         if dependent:
             yield "The active gradients are dependent: multipliers may not exist or not be unique."
-        stepped = self._site.stepped
-        if stepped.size and self._site.moving.size:
-            held = _variables(self._site, stepped)
+        stepped = self._base.stepped
+        if stepped.size and self._base.moving.size:
+            held = _variables(self._base, stepped)
             yield f"The verdict is for the real variables, with {held} held."
 
 
-def _variables(site: Site, indices: Any) -> str:
-    return ", ".join(map(site.axis, indices))
+def _variables(base: BasePoint, indices: Any) -> str:
+    return ", ".join(map(base.axis, indices))

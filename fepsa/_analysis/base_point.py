@@ -1,4 +1,4 @@
-"""The point under study, and the evaluations around it."""
+"""The point that is checked, and the evaluations around it."""
 
 import copy
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -28,7 +28,7 @@ _MISPLACED = 1e-9
 """A point this far outside its bounds or off its grid, in scaled coordinates, is put back."""
 
 
-class Site:
+class BasePoint:
     """A point, and its *moving* variables: the free real ones, for which the verdict is.
 
     Vectors have an entry for each moving variable, except `x`. A row of *values* is (f, c, c_eq),
@@ -76,8 +76,8 @@ class Site:
         self.readings = self._readings(self.x, centre)
         self.values: Array = self.readings[: 1 + self.m + self.m_eq]
 
-    def with_readings(self, more: Callable[[Array, Mapping[str, Any]], Array]) -> "Site":
-        """The same site, whose readings end with this function of x and the named outputs."""
+    def with_readings(self, more: Callable[[Array, Mapping[str, Any]], Array]) -> "BasePoint":
+        """The same point, whose readings end with this function of x and the named outputs."""
         wider = copy.copy(self)
         wider._more = more
         wider.readings = wider._readings(self.x, self._centre)
@@ -109,8 +109,8 @@ class Site:
             return position
         return limits.restored(self.point(position), self._space, self._space.project)[self.moving]
 
-    def after(self, step: Array) -> "Site | None":
-        """The site that a step leads to, within the bounds, or None if evaluation fails there."""
+    def after(self, step: Array) -> "BasePoint | None":
+        """The point that a step leads to, within the bounds, or None if evaluation fails there."""
         position = np.clip(self.position + step, self.lower, self.upper)
         position = position if self.symbolic else self.allowed(position)
         readings = self.readings_at(position)

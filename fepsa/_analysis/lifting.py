@@ -10,7 +10,7 @@ from .._problems.posed import Posed
 from .._problems.symbolic import SymbolicProblem
 from .._solver.session.sampler import Sampler
 from .._values.arrays import Array, Indices, Mask
-from .site import Site
+from .base_point import BasePoint
 
 _OPAQUE = (sympy.Piecewise, sympy.Integral, sympy.Sum, sympy.Product)
 """A kink inside one of these is not a function of the variables alone, or not everywhere."""
@@ -40,7 +40,7 @@ class Lifting:
             self._kinks_of.append(set())
             self._outputs.append(self._lifted(expression))
 
-    def site(self, original: Site) -> Site:
+    def base_point(self, original: BasePoint) -> BasePoint:
         """The same point in the smooth problem."""
         problem = self._problem
         first_equality = 1 + original.m
@@ -69,9 +69,9 @@ class Lifting:
         scale[original.moving] = original.scale
         posed = Posed(smooth, x)
         sampler = Sampler(posed, None, {})
-        site = Site(posed, x, np.where(scale > 0, scale, 1.0), sampler, formulas=True)
-        site.rounding[original.moving.size :] += swept(original.rounding)
-        return site
+        base = BasePoint(posed, x, np.where(scale > 0, scale, 1.0), sampler, formulas=True)
+        base.rounding[original.moving.size :] += swept(original.rounding)
+        return base
 
     def outputs_with(self, chosen: Mask) -> Mask:
         """Which of f and the problem's own constraints contain one of the chosen kinks."""
