@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
-from scipy.optimize import nnls
 
+from ..._numerics.least_distance import least_distance
 from ..._values.arrays import Array, Mask
 from ..._values.space import Space
 
@@ -15,14 +15,32 @@ Linearised: TypeAlias = Callable[[Array, Array], tuple[Array, Array, Mask]]
 _MARGIN = 1e-11
 """In scaled coordinates: how far inside to aim, so that rounding does not carry a point out."""
 
+_EXACT = 1e-3 * _MARGIN
+"""A distance this short is rounding: from an equality, from a bound, or of a whole step."""
+
 _NEWTON_STEPS = 40
+"""Newton's method needs a few steps, but many where a limit's gradient nearly vanishes."""
+
 _HALVINGS = 10
+"""Steps that leave a formula's domain are halved this often in all."""
 
 _CUTS = 4
+"""So many tangent planes of a rule's edge are tried."""
+
 _BISECTIONS = 24
+"""They find a rule's edge to about 1e-7 of the way."""
+
 _BESIDE = 1e-2
+"""For its slope, a rule's edge is found again this share of the way aside."""
+
 _STEEPEST = 30.0
-"""A rule's edge is found again this share of the way aside, if it slopes by no more than this."""
+"""It is found there if it slopes by no more than this."""
+
+_INWARDS = (0, 1e-4, 1e-2, 0.1, 1)
+"""From the tangent planes, a point inside a curved edge is sought at these shares of the way."""
+
+_GIVE = 1e-9
+"""A row without a margin gives by this share of the step, or rounding could make two contradict."""
 
 
 def newton(x: Array, space: Space, movable: Mask, linearised: Linearised) -> Array:
@@ -34,13 +52,15 @@ def newton(x: Array, space: Space, movable: Mask, linearised: Linearised) -> Arr
     for _ in range(_NEWTON_STEPS * bool(movable.any())):
         values, slopes, is_equality = linearised(x, dx)
         if not (np.isfinite(values).all() and np.isfinite(slopes).all()):
-            if x is previous or (halvings := halvings + 1) > _HALVINGS:
+            halvings += 1
+            if x is previous or halvings > _HALVINGS:
                 return previous
             x = (x + previous) / 2  # the step left a formula's domain
             continue
         below, above = (((end - x) / space.scale)[movable] for end in (space.lower, space.upper))
         margins = np.where(~is_equality & _have_room(values, slopes, below, above), margin, 0.0)
-        if np.all(np.where(is_equality, np.abs(values) * 1e3 - _MARGIN, values + margins / 2) <= 0):
+        is_met = np.where(is_equality, np.abs(values) <= _EXACT, values <= -margins / 2)
+        if is_met.all():
             break
         step = _shortest_step(values, slopes, is_equality, margins, below, above)
         if step is None:
@@ -50,9 +70,10 @@ def newton(x: Array, space: Space, movable: Mask, linearised: Linearised) -> Arr
             continue
         previous = x
         x = np.clip(x + dx @ step, space.lower, space.upper)
+        # What rounding leaves just off a bound goes onto it.
         for bound in space.lower, space.upper:
-            x = np.where(movable & (np.abs(x - bound) < 1e-3 * _MARGIN * space.scale), bound, x)
-        if np.abs(step).max() < _MARGIN * 1e-3:
+            x = np.where(movable & (np.abs(x - bound) < _EXACT * space.scale), bound, x)
+        if np.abs(step).max() < _EXACT:
             break
     return x
 
@@ -60,7 +81,9 @@ def newton(x: Array, space: Space, movable: Mask, linearised: Linearised) -> Arr
 def _have_room(values: Array, slopes: Array, below: Array, above: Array) -> Mask:
     """Which rows can be kept by a margin, as far as the bounds and each other row go."""
     with np.errstate(invalid="ignore"):
+        # The least value of each row within the bounds.
         least = values + np.nansum(np.minimum(slopes * below, slopes * above), axis=1)
+    # Two opposite rows with no gap between them are an equality.
     faces = (slopes @ slopes.T < -1 + 1e-12) & (values + values[:, None] > -2 * _MARGIN)
     return np.asarray((least < -_MARGIN) & ~faces.any(axis=1))
 
@@ -85,8 +108,10 @@ def within_rule(
     def edge(inner: Array, outer: Array) -> Array:
         for _ in range(_BISECTIONS):
             middle = inner / 2 + outer / 2
-            is_in = holds(clipped(middle))
-            inner, outer = (middle, outer) if is_in else (inner, middle)
+            if holds(clipped(middle)):
+                inner = middle
+            else:
+                outer = middle
         return inner
 
     def with_cuts(y: Array, dx: Array) -> tuple[Array, Array, Mask]:
@@ -104,6 +129,7 @@ def within_rule(
         point = edge(inside, y)
         outwards = y - inside
         outwards *= _STEEPEST * _BESIDE * reach / (np.linalg.norm(outwards / space.scale) + 1e-300)
+        # Central differences of the edge's height, along `outwards`, give its normal.
         aside = point + _BESIDE * reach * np.vstack([axes, -axes])
         rises = [
             (edge(one - outwards, one + outwards) - one) @ (outwards / space.scale**2)
@@ -113,11 +139,12 @@ def within_rule(
         if not normal.any():
             break
         cuts.append((normal / np.linalg.norm(normal), point))
+        # Project x onto the planes so far, and look for the edge near that projection.
         y = newton(x, space, movable, with_cuts)
         inwards = -np.sum([normal for normal, _ in cuts], axis=0) @ axes
         tries = (
             newton(clipped(y + share * reach * inwards), space, movable, linearised)
-            for share in (0, 1e-4, 1e-2, 0.1, 1)
+            for share in _INWARDS
         )
         inner = next(filter(holds, tries), None)
         if inner is not None:
@@ -129,27 +156,25 @@ def within_rule(
 def _shortest_step(
     values: Array, slopes: Array, is_equality: Mask, margins: Array, below: Array, above: Array
 ) -> Array | None:
-    """The least |s| that meets the rows and the bounds, from the dual problem, which is NNLS."""
+    """The least |s| that meets the rows and the bounds, or None if they contradict each other."""
     aims = values + margins
     size = np.where(is_equality, np.abs(aims), aims).max()
     if not size > 0:
         return np.zeros(below.size)
     axes = np.eye(below.size)
     normals = np.vstack([slopes, -slopes[is_equality], -axes, axes])
-    # Rows without a margin get a little room, or rounding could make two of them contradict.
+    # The rows are normals @ s + size * excess <= 0, and an equality is two of them.
     excess = np.concatenate(
         [
-            aims / size - 1e-9 * (margins == 0),
-            -aims[is_equality] / size - 1e-9,
+            aims / size - _GIVE * (margins == 0),
+            -aims[is_equality] / size - _GIVE,
             below / size,
             -above / size,
         ]
     )
     near = excess > -1e6  # what lies further off cannot bind, and would cost digits
-    rows = np.column_stack([-normals[near], excess[near]])
     try:
-        weights, distance = nnls(rows.T, np.eye(below.size + 1)[-1], maxiter=30 * len(rows))
+        step, residual = least_distance(np.column_stack([-normals, excess])[near], size)
     except RuntimeError:
         return None
-    residual = weights @ rows
-    return None if distance < 1e-7 else np.asarray(size * residual[:-1] / distance**2)
+    return None if residual < 1e-7 else step
