@@ -15,6 +15,9 @@ from .length_scales import CheckTolerances, balanced, reach
 _PARALLEL = 1e-8
 """Unit normals are taken as dependent below this singular value, where a null space is needed."""
 
+_ON_FACE = 1e-6
+"""An edge that is found from some faces may leave another by this cosine, through rounding."""
+
 _MOST_FACES = 5000
 """The edges of a degenerate cone are not sought among more sets of normals than this."""
 
@@ -24,7 +27,8 @@ class ActiveSet:
     """Masks over the constraints (c, then c_eq) and over the moving variables.
 
     Gradients and directions are in *local* coordinates, where each variable is divided by its
-    entry of `units`. `reach` is the size of a constraint's value that counts as 0.
+    entry of `units`. `reach` is the size of a constraint's value that counts as 0. The *limits* are
+    the constraints, the lower bounds and the upper bounds, in that order.
     """
 
     active: Mask
@@ -47,13 +51,15 @@ class ActiveSet:
     ) -> "ActiveSet":
         """Judged by whether a short move reaches the linearised boundary."""
         base = derivatives.base
-        limits = reach(derivatives, scales, tolerances)
+        # |c| / |grad c| is the distance to the boundary, so no constraint's unit matters.
+        zero = reach(derivatives, scales, tolerances)
         values = base.values[1:]
-        active = np.abs(values) <= limits
+        active = np.abs(values) <= zero
         if is_equality is None:
             is_equality = np.arange(values.size) >= base.m
         violated = ~active & (is_equality | (values > 0))
         near = tolerances.active_tol * scales + base.rounding
+        # Angles depend on the variables' units, so choose those by the functions that matter.
         units = balanced(derivatives, np.append(True, active | violated))
         return cls(
             active=active,
@@ -61,11 +67,23 @@ class ActiveSet:
             is_equality=is_equality,
             at_lower=base.position - base.lower <= near,
             at_upper=base.upper - base.position <= near,
-            reach=limits,
+            reach=zero,
             units=units,
             objective=derivatives.gradients[0] * units,
             gradients=derivatives.gradients[1:] * units,
         )
+
+    @property
+    def is_feasible(self) -> bool:
+        return not self.violated.any()
+
+    @property
+    def limit_is_active(self) -> Mask:
+        return np.concatenate([self.active, self.at_lower, self.at_upper])
+
+    @property
+    def limit_is_equality(self) -> Mask:
+        return np.pad(self.is_equality, (0, 2 * self.units.size))
 
     @property
     def one_sided(self) -> Mask:
@@ -94,6 +112,7 @@ class ActiveSet:
         return np.asarray((unit_rows(directions) @ self.normals.T <= tol).all(axis=1))
 
     def is_dependent(self, tol: float) -> bool:
+        """Whether the constraint qualification of linear independence (LICQ) fails."""
         rows = np.vstack([unit_rows(self.gradients[self.active]), self.bound_normals])
         if not rows.size:
             return False
@@ -106,6 +125,7 @@ class ActiveSet:
         generators = self._generators()
         if generators is None:
             return None
+        # A generator is in their cone if its projection onto that cone leaves nothing.
         inside = unit_rows(directions[self.admits(directions, tol)])
         return all(lengths(polar_part(inside, generator)) <= tol for generator in generators)
 
@@ -113,19 +133,28 @@ class ActiveSet:
         """The tangent cone is a subspace plus a pointed cone, whose edges are where faces meet."""
         units = unit_rows(self.gradients)
         faces = np.vstack([units[self.one_sided], self.bound_normals])
+        # The lineality space changes no limit, and lies in the cone both ways.
         subspace = _orthogonal_to(self.normals)
+        # The pointed part is orthogonal to that space, and to the equalities.
         walls = np.vstack([units[self.two_sided], subspace])
         found = [subspace, -subspace]
         dimension = len(_orthogonal_to(walls))
         if dimension:
+            # In d dimensions an edge lies on d - 1 independent faces, and inside all the others.
             if math.comb(len(faces), dimension - 1) > _MOST_FACES:
                 return None
             for chosen in itertools.combinations(faces, dimension - 1):
                 line = _orthogonal_to(np.vstack([walls, *chosen]))
                 if len(line) == 1:
                     edges = np.vstack([line, -line])
-                    found.append(edges[self.admits(edges, 100 * _PARALLEL)])
+                    found.append(edges[self.admits(edges, _ON_FACE)])
         return np.vstack(found)
+
+
+def with_bounds(rows: Array, slope: float = 1) -> Array:
+    """These gradients, and then those of the lower bounds and of the upper bounds."""
+    axes = slope * np.eye(rows.shape[1])
+    return np.vstack([rows, -axes, axes])
 
 
 def _orthogonal_to(rows: Array) -> Array:

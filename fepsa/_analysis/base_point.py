@@ -1,13 +1,14 @@
 """The point that is checked, and the evaluations around it."""
 
 import copy
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._evaluation.evaluator import evaluate_one
+from .._numerics.differences import EPSILON
 from .._problems.posed import Posed
 from .._problems.problem import Problem
 from .._solver.session.sampler import Sampler
@@ -28,35 +29,50 @@ _MISPLACED = 1e-9
 """A point this far outside its bounds or off its grid, in scaled coordinates, is put back."""
 
 
+ExtraReadings = Callable[[Array, Mapping[str, Any]], Array]
+"""Some numbers that follow from x and the named outputs."""
+
+
 class BasePoint:
     """A point, and its *moving* variables: the free real ones, for which the verdict is.
 
     Vectors have an entry for each moving variable, except `x`. A row of *values* is (f, c, c_eq),
-    and a row of *readings* goes on with the numbers in a simulation's named outputs.
+    and a row of *readings* goes on with the numbers in a simulation's named outputs, and then
+    with the `extra` ones.
 
     Attributes:
-        symbolic: The problem in SymPy, if it can be written so.
+        symbolic: The problem in SymPy, if it can be written so and `formulas` allows it.
+        has_stand_in: Whether `symbolic` stands in for a simulation whose outputs nothing reads.
         scale: The given scale, the run's or a guess. No verdict rests on a guess.
         rounding: How far each variable may be off by rounding alone.
     """
 
     def __init__(
-        self, posed: Posed, x: ArrayLike, scale: ScaleLike, sampler: Sampler, *, formulas: bool
+        self,
+        posed: Posed,
+        x: ArrayLike,
+        scale: ScaleLike,
+        sampler: Sampler,
+        formulas: bool = True,
+        extra: ExtraReadings | None = None,
     ) -> None:
         self.posed = posed
         self.sampler = sampler
         self.x, space = _place(posed.problem, x, scale)
         self.symbolic = posed.problem._as_symbolic(self.x) if formulas else None
+        self.has_stand_in = self.symbolic not in (None, posed.problem)
         self.stepped = space.free[space.granularity[space.free] > 0]
         variables = posed.variables(self.x.size)
         self.idle = np.flatnonzero(variables.idle(self.x))
         self.axis = variables.axis
         self.moving = np.setdiff1d(space.free, np.append(self.stepped, self.idle))
-        self.lower, self.upper = space.lower[self.moving], space.upper[self.moving]
+        self.lower = space.lower[self.moving]
+        self.upper = space.upper[self.moving]
+        self.width = self.upper - self.lower
         self.bounds = list(zip(self.lower, self.upper, strict=True))
         self.position: Array = self.x[self.moving]
-        self.scale: Array = np.minimum(space.scale[self.moving], self.upper - self.lower)
-        self.rounding: Array = _ULPS * np.finfo(float).eps * np.abs(self.position)
+        self.scale: Array = np.minimum(space.scale[self.moving], self.width)
+        self.rounding: Array = _ULPS * EPSILON * np.abs(self.position)
         self.rounding += written_steps(variables, self.x)[self.moving] / 2
         self._space = pinned(space, self.stepped, self.x)
         self._seen: dict[bytes, Outputs | Exception] = {}
@@ -70,23 +86,17 @@ class BasePoint:
         self.m_eq = centre.c_eq.size
         self.raw = centre.raw or {}
         posed.goal(self.x, Outputs(np.nan, raw=self.raw))  # to count the limits
-        self._centre = centre
         self.layout = OutputLayout(self.raw)
-        self._more: Callable[[Array, Mapping[str, Any]], Array] = lambda *_: np.empty(0)
+        self._extra = extra
         self.readings = self._readings(self.x, centre)
         self.values: Array = self.readings[: 1 + self.m + self.m_eq]
-
-    def with_readings(self, more: Callable[[Array, Mapping[str, Any]], Array]) -> "BasePoint":
-        """The same point, whose readings end with this function of x and the named outputs."""
-        wider = copy.copy(self)
-        wider._more = more
-        wider.readings = wider._readings(self.x, self._centre)
-        return wider
 
     def name(self, row: int) -> str:
         if row and self.posed.has_names:
             return self.posed.goal.names(self.x.size).limits[row - 1]
-        return f"c_eq[{row - 1 - self.m}]" if row > self.m else f"c[{row - 1}]" if row else "f"
+        if row > self.m:
+            return f"c_eq[{row - 1 - self.m}]"
+        return f"c[{row - 1}]" if row else "f"
 
     def spread(self, vectors: Array) -> Array:
         """An entry for every variable, with 0 for those that are held."""
@@ -100,7 +110,7 @@ class BasePoint:
         return x + 0.0
 
     def is_inside(self, position: Array) -> bool:
-        return bool(np.all(position.clip(self.lower, self.upper) - position == 0))
+        return all(position.clip(self.lower, self.upper) - position == 0)
 
     def allowed(self, position: Array) -> Array:
         """The position or, if it breaks a limit on the variables alone, an allowed one nearby."""
@@ -121,7 +131,7 @@ class BasePoint:
         there.position = position
         there.values = readings[: self.values.size]
         there.readings = readings
-        there.rounding = np.maximum(self.rounding, _ULPS * np.finfo(float).eps * np.abs(step))
+        there.rounding = np.maximum(self.rounding, _ULPS * EPSILON * np.abs(step))
         return there
 
     def table(self, positions: Iterable[Array]) -> Array:
@@ -155,14 +165,15 @@ class BasePoint:
         rows = problem._gradient_rows(self.point(position), self.m, self.m_eq)
         return None if rows is None else rows[:, self.moving]
 
-    def known_gradients(self) -> Iterator[tuple[int, Array]]:
-        """The rows of the limits on the variables alone, and their gradients by the formulas."""
-        if self.posed.limits and (formulas := self.posed.goal.formulas):
-            y = formulas.gather([self.raw])[0]
-            dx = self.spread(np.eye(self.moving.size)).T
-            found = formulas.expand(self.x, y, dx, np.zeros((y.size, dx.shape[1])), hessians=False)
-            rows = np.flatnonzero(formulas.known * (not self.symbolic)).tolist()
-            yield from ((row, found.gradients[row]) for row in rows if row)
+    def known_gradients(self) -> dict[int, Array]:
+        """The gradients of the limits on the variables alone, by row, from their formulas."""
+        formulas = self.posed.goal.formulas
+        if self.symbolic or not (self.posed.limits and formulas):
+            return {}
+        y = formulas.gather([self.raw])[0]
+        dx = self.spread(np.eye(self.moving.size)).T
+        found = formulas.expand(self.x, y, dx, np.zeros((y.size, dx.shape[1])), hessians=False)
+        return {row: found.gradients[row] for row in np.flatnonzero(formulas.known).tolist() if row}
 
     def rejudged(self, readings: Array) -> Array:
         """The readings as they would be, had the simulation given these outputs."""
@@ -198,7 +209,7 @@ class BasePoint:
     def run_failed_within(self, share: float) -> bool:
         """Whether a simulation of the run failed so near, where formulas stand in for it here."""
         run = self.sampler.run
-        if run is None or not (self.posed.goal.identity and self.symbolic):
+        if run is None or not self.has_stand_in:
             return False
         xs = run.history.x[list(run.history.failures)]
         limits = self.posed.limits
@@ -218,18 +229,23 @@ class BasePoint:
     def _readings(self, x: Array, outputs: Outputs) -> Array:
         raw = outputs.raw or {}
         named = self.layout.flattened(raw)
-        return np.concatenate([[outputs.f], outputs.c, outputs.c_eq, named, self._more(x, raw)])
+        extra = self._extra(x, raw) if self._extra else np.empty(0)
+        return np.concatenate([[outputs.f], outputs.c, outputs.c_eq, named, extra])
 
     def _outputs(self, x: Array) -> Outputs | Exception:
         key = x.tobytes()
         if key not in self._seen:
             posed = self.posed
             found: Outputs | Exception | None = posed.limits.refusal(x) if posed.limits else None
-            # A goal of the variables alone is simulated only at the centre, which must not fail.
-            if self.symbolic and (self._seen or found or not posed.goal.identity):
-                found = evaluate_one(self.symbolic, x, (Exception,) if self._seen else ())
-            elif isinstance(found := found or self.sampler.outputs(x), Outputs):
-                found = posed.goal(x, found)
+            is_centre = not self._seen
+            # A stand-in leaves only the centre to the simulation, which must not fail there.
+            needs_simulation = self.has_stand_in and is_centre and not found
+            if self.symbolic and not needs_simulation:
+                found = evaluate_one(self.symbolic, x, () if is_centre else (Exception,))
+            else:
+                found = found or self.sampler.outputs(x)
+                if isinstance(found, Outputs):
+                    found = posed.goal(x, found)
             self._seen[key] = found
         return self._seen[key]
 

@@ -58,10 +58,10 @@ def at_kinks(base: BasePoint, step: float, tolerances: CheckTolerances) -> AtKin
 
     binding = attrs.evolve(binding, active=active, violated=violated)
     binding = _with_equal(binding, [pieces[0] for pieces in ties if len(pieces) == 1])
-    verdict = Verdict(False if violated.any() else None)
+    verdict = Verdict(None if binding.is_feasible else False)
     multipliers = None
     descent = None
-    if not violated.any() and derivatives.smooth[np.append(True, active)].all():
+    if binding.is_feasible and derivatives.are_smooth(active):
         undecided = [pieces for pieces in ties if len(pieces) > 1]
         verdict, branch = _search(derivatives, binding, undecided, scales, tolerances)
         if verdict.is_kkt is False:
@@ -105,7 +105,7 @@ def _search(
             doubt = verdict
         if not pending:
             return doubt or Verdict(True, worst), branch
-    return Verdict(None, remark=_TOO_MANY), root
+    return Verdict(remark=_TOO_MANY), root
 
 
 def _with_equal(binding: ActiveSet, rows: list[int]) -> ActiveSet:

@@ -15,7 +15,7 @@ from . import kkt, theorem
 from .active_set import ActiveSet
 from .base_point import BasePoint
 from .branches import AtKinks, at_kinks
-from .derivatives import Derivatives, Effort
+from .derivatives import NOISE_BAND, Derivatives, Effort
 from .length_scales import CheckTolerances, length_scales
 from .noise_levels import last_digits
 from .report import StationarityReport, terms_of
@@ -61,6 +61,7 @@ class CriticalityTest:
         self._tolerances = tolerances
         self._exactly = exactly
         self._kinks: AtKinks | None = at_kinks(base, step, tolerances)
+        # The cheapest source of slopes comes first, and the first that settles it is the last.
         efforts = [Effort.HISTORY, Effort.AXES, Effort.SEARCH]
         if not base.moving.size or base.gradients_at(base.position) is not None:
             efforts = [Effort.SEARCH]
@@ -77,13 +78,13 @@ class CriticalityTest:
                 if not hasattr(self, "verdict"):
                     raise
                 if self.verdict.is_kkt is None:
-                    self.verdict = Verdict(None, remark=_SPENT.format(lack))
+                    self.verdict = Verdict(remark=_SPENT.format(lack))
                 break
 
     def _measure(self, derivatives: Derivatives) -> None:
         self.scales = length_scales(derivatives, self._tolerances)
         self.derivatives = derivatives
-        self.verdict = Verdict(None)
+        self.verdict = Verdict()
         self.binding = ActiveSet.within(derivatives, self.scales, self._tolerances)
         self._smooth: Mask = derivatives.smooth
         kinks = self._kinks
@@ -105,6 +106,7 @@ class CriticalityTest:
             return True
         digits = last_digits(base, base.of_check())
         changes = derivatives.changes.max(axis=1)
+        # A spacing that is a power of ten shows that a program printed the output.
         is_decimal = np.abs((np.log10(2 * digits) + 0.5) % 1 - 0.5) < 1e-6
         is_noisy = np.maximum(noise, digits)[: changes.size] > _SHARP**2 * changes
         return not (is_decimal.any() or is_noisy.any())
@@ -143,7 +145,7 @@ class CriticalityTest:
         base = self._base
         derivatives = self.derivatives
         binding = self.binding
-        is_feasible = not binding.violated.any()
+        is_feasible = binding.is_feasible
         tol = self._tolerances.tol
         at_bound = base.moving[binding.at_lower | binding.at_upper]
         multipliers, descent = self._multipliers_and_descent()
@@ -207,25 +209,26 @@ class CriticalityTest:
         return bool(self._smooth[0]) and not self._rough_constraints
 
     def _decide(self, step: float) -> Verdict:
+        base = self._base
         derivatives = self.derivatives
         tolerances = self._tolerances
-        is_feasible = not self.binding.violated.any()
+        is_feasible = self.binding.is_feasible
         if not is_feasible and (self._exactly or self._kinks):
             return Verdict(False)
         if self._kinks:
             return self._kinks.verdict
-        if not self._base.moving.size and is_feasible:
-            return Verdict(None, None, "No variable is both real and free, so nothing was checked.")
-        if not self._is_smooth or not self._base.moving.size:
+        if not base.moving.size and is_feasible:
+            return Verdict(remark="No variable is both real and free, so nothing was checked.")
+        if not self._is_smooth or not base.moving.size:
             return Verdict(None if is_feasible else False)
         verdict = decide(derivatives, self.binding, self.scales, tolerances)
         is_flat = derivatives.unseen.any() if tolerances.given is None else derivatives.unseen.all()
         if verdict.is_kkt and is_flat:
-            unseen = _variables(self._base, self._base.moving[derivatives.unseen])
-            return Verdict(None, remark=_UNSEEN.format(unseen))
+            unseen = _variables(base, base.moving[derivatives.unseen])
+            return Verdict(remark=_UNSEEN.format(unseen))
         if is_feasible and derivatives.effort is Effort.SEARCH and not verdict.is_kkt:
             self._smooth = self._smooth & ~derivatives.kinks_within(step * self.scales)
-        return verdict if self._is_smooth else Verdict(None)
+        return verdict if self._is_smooth else Verdict()
 
     def _multipliers_and_descent(self) -> tuple[tuple[Array, Array] | None, Array | None]:
         binding = self.binding
@@ -234,7 +237,7 @@ class CriticalityTest:
         if self._kinks:
             multipliers = self._kinks.multipliers
             descent = self._kinks.descent
-        elif self._is_smooth and not binding.violated.any():
+        elif self._is_smooth and binding.is_feasible:
             multipliers = kkt.multipliers(binding)
             if self.verdict.is_kkt is False:
                 descent = kkt.descent_direction(binding) * binding.units
@@ -274,7 +277,8 @@ class CriticalityTest:
         is_obstructed = derivatives.is_obstructed or derivatives.blind.any()
         if is_obstructed or base.run_failed_within(self._tolerances.tol):
             yield "Some evaluations near the point failed; a hidden constraint may be active."
-        if verdict.is_kkt is False and (exacting := base.moving[self.scales == 0]).size:
+        exacting = base.moving[self.scales == 0]
+        if verdict.is_kkt is False and exacting.size:
             yield (
                 f"Nothing gives a length scale for {_variables(base, exacting)}, so only "
                 "rounding is forgiven there. If the point should pass, give scale: the size of "
@@ -284,30 +288,30 @@ class CriticalityTest:
     def _warnings(
         self, poll: PolledPattern, point: Point | None, dependent: bool | None
     ) -> Iterator[str]:
+        base = self._base
         if point is not None and poll.directions is None:
             yield (
                 "The run stopped before it refined: it finished no poll about this point at a "
                 f"step of {self._tolerances.active_tol:g} or less, so Theorem 1 says nothing."
             )
-        if point is not None and point.feasible and self.binding.violated.any():
+        if point is not None and point.feasible and not self.binding.is_feasible:
             yield (
                 "The run took the point as feasible, but it is further than active_tol from the "
                 "feasible set; lower the solver's feasibility_tol."
             )
         travel = self._tolerances.travel
-        better = self._base.better(
-            4 * self.derivatives.noise[0] + _NEGLIGIBLE * (travel.gain if travel else 0)
+        better = base.better(
+            NOISE_BAND * self.derivatives.noise[0] + _NEGLIGIBLE * (travel.gain if travel else 0)
         )
         if better:
-            where = terms_of(self._base.posed, better[0]).point
+            where = terms_of(base.posed, better[0]).point
             yield f"The check found a point that is better by {better[1]:.3g}: {where}."
         if poll.spans is False:
             yield "The directions do not span positively, so Theorem 1 does not apply to them."
         if dependent:
             yield "The active gradients are dependent: multipliers may not exist or not be unique."
-        stepped = self._base.stepped
-        if stepped.size and self._base.moving.size:
-            held = _variables(self._base, stepped)
+        if base.stepped.size and base.moving.size:
+            held = _variables(base, base.stepped)
             yield f"The verdict is for the real variables, with {held} held."
 
 

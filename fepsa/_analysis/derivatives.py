@@ -25,19 +25,39 @@ _LONGEST = 0.3
 """However noisy the outputs are, a first step is at most this share of the scale."""
 
 _NEAREST = 12
+"""Planes are fitted among so many times n + 1 of the run's points."""
+
 _SAMPLED = 60
-"""Planes are fitted among so many times n + 1 of the run's points; so many show its digits."""
+"""So many known points, from the nearest to the furthest, show the outputs' digits and ranges."""
+
+NOISE_BAND = 4
+"""Two values that differ by no more than this many times the noise may be the same."""
+
+_BLOCKED = 1e-2
+"""Known limits block a direction if they leave less than this share of a move along it."""
+
+
+_Estimate = tuple[Array, Array, Array]
+"""Slopes, their errors, and the noise, with a row for each reading."""
 
 
 class Effort(enum.Enum):
     """Slopes come from the run's points, a few along each axis, or a search for the right step."""
 
-    HISTORY, AXES, SEARCH = range(3)
+    HISTORY = 0
+    AXES = 1
+    SEARCH = 2
 
 
 def lengths(rows: Array) -> Array:
     """Euclidean lengths along the last axis, without overflow or underflow."""
     return np.asarray(np.hypot.reduce(rows, axis=-1, initial=0.0))
+
+
+def divisors(rows: Array) -> Array:
+    """The same, with 1 for a row of zeros."""
+    sizes = lengths(rows)
+    return np.where(sizes > 0, sizes, 1.0)
 
 
 class Derivatives:
@@ -55,6 +75,7 @@ class Derivatives:
         steps: Those at which the differences were taken.
         blind: The axes along which no difference could be taken.
         confined: Those along which known limits allow no move, so that only part of a slope shows.
+        is_noisy: Whether the noise is more than rounding, so that it called for longer steps.
         is_obstructed: Whether failed evaluations forced some differences to one side.
     """
 
@@ -75,10 +96,13 @@ class Derivatives:
         self.estimated = given is None
         if given is not None:
             self.readings = self._from_gradients(given)
+        elif effort is Effort.HISTORY:
+            self.readings = self._from_run()
         else:
-            self.readings = self._from_run() if effort is Effort.HISTORY else self._from_lines()
+            self.readings = self._from_lines()
         gradients, self.errors, self.noise = (part[:rows].copy() for part in self.readings)
-        for row, exact in base.known_gradients():
+        # A limit on the variables alone has a formula, which is better than any estimate.
+        for row, exact in base.known_gradients().items():
             gradients[row] = exact
             self.errors[row] = ROUNDING * np.abs(exact)
         self.smooth: Mask = np.asarray(np.isfinite(gradients).all(axis=1))
@@ -88,13 +112,17 @@ class Derivatives:
     @property
     def unseen(self) -> Mask:
         """The axes along which no estimated function changed by more than its noise."""
-        is_hidden = self.changes <= 4 * self.is_noisy * self.noise[:, None]
+        is_hidden = self.changes <= NOISE_BAND * self.is_noisy * self.noise[:, None]
         return np.asarray(is_hidden.all(axis=0) & self.estimated)
 
     @property
     def changes(self) -> Array:
         """About how far each function changed over the steps that were used."""
         return np.asarray(self.steepness * np.where(self._steps > 0, self._steps, self.steps))
+
+    def are_smooth(self, constraints: Mask) -> bool:
+        """Whether f and these constraints have gradients."""
+        return all(self.smooth[np.append(True, constraints)])
 
     def at(self, base: BasePoint) -> "Derivatives":
         return Derivatives(base, self._step, self.may_shorten, self.effort)
@@ -115,12 +143,14 @@ class Derivatives:
         for axis in np.flatnonzero(distances > base.rounding).tolist():
             fit = self._line(axis, self._step).fit(round(np.log2(distances[axis])))
             if fit:
-                blur = np.maximum(fit.rounding, base.rounding[axis] * fit.change / fit.step)[:rows]
+                # A kink is a misfit that neither noise nor the rounding of f or of x explains.
+                blur = np.maximum(fit.rounding, base.rounding[axis] * fit.steepness)[:rows]
                 is_rough = fit.misfit[:rows] > _VISIBLE * np.maximum(blur, self.noise)
                 found |= is_rough & ~fit.is_good[:rows]
         return found
 
-    def _from_run(self) -> tuple[Array, Array, Array]:
+    def _from_run(self) -> _Estimate:
+        """Simplex gradients from the nearest points of the run, which cost nothing."""
         base = self.base
         positions = base.of_run()[: _NEAREST * (base.moving.size + 1)]
         changes = base.table(positions) - base.readings
@@ -134,41 +164,49 @@ class Derivatives:
     def _at_balanced_steps(self) -> list[AxisEstimate | None]:
         """Two points along each axis or, under noise, four at a step that balances its errors."""
         base = self.base
-        rows = self.base.values.size
+        rows = base.values.size
         axes = range(self.steps.size)
+        # Known points, thinned out with distance, show how much each output varies.
         known = np.vstack([base.position, base.of_run() if base.sampler.run else base.of_check()])
         known = known[np.unique(np.geomspace(1, len(known), _SAMPLED).astype(int)) - 1]
         variation = variations(base, known)
         floor = ROUNDING * np.abs(base.values)
         probed = probed_noise(base, _EXACT * variation)
-        noise = np.maximum(probed, last_digits(base, np.vstack([known, base.of_check()])))[:rows]
-        matters = np.append(True, (base.values > -FAR * variation)[1:])
-        visible = np.where(matters, _VISIBLE * (noise + floor) + 1e-300, np.inf)
-        noise = noise * (matters & (noise > _VISIBLE**2 * floor))
-        step = 0.0
+
+        def noise_so_far() -> Array:
+            return np.maximum(probed, last_digits(base, np.vstack([known, base.of_check()])))
 
         def widened(i: int) -> LineFit | None:
-            return self._line(i, step).widened(2 + 2 * self.is_noisy, visible, base.scale[i])
+            return self._line(i, step).widened(4 if self.is_noisy else 2, visible, base.scale[i])
 
+        # Only f and the constraints near their boundaries have a say in the steps.
+        matters = np.append(True, (base.values > -FAR * variation)[1:])
+        noise = noise_so_far()[:rows]
+        visible = np.where(matters, _VISIBLE * (noise + floor) + 1e-300, np.inf)
+        noise *= matters & (noise > _VISIBLE**2 * floor)
+        step = 0.0
         for _ in range(2):  # far points may overstate how much a constraint varies here
             share = np.max(noise / variation)
             self.is_noisy = bool(share > _EXACT)
+            # A central difference is off by noise / h + O(h^2), which is least near noise^(1/3).
             better = np.clip(np.cbrt(share) / 2, self._step, _LONGEST)
             if better > 2 * step:
                 step = better
                 fits = base.sampler.each(widened, axes)
-            rates = [fit.change[:rows] / fit.step * base.scale[i] for i in axes if (fit := fits[i])]
+            # The stencils show the variation here, for the second pass.
+            rates = [fit.steepness[:rows] * base.scale[i] for i, fit in enumerate(fits) if fit]
             rate = np.max([0 * noise, *rates], axis=0)
             rate[0] *= np.isinf(variation[0])  # f's own slope may vanish here
             variation = np.where(rate == 0, variation, rate)
-        noise = np.maximum(probed, last_digits(base, np.vstack([known, base.of_check()])))
-        noise = np.append(noise, 0 * base.position)
+        # The new points may show more of the digits. A line's last outputs, x, have no noise.
+        noise = np.append(noise_so_far(), 0 * base.position)
         return [fit and combined([(fit, np.isfinite(fit.change))], noise) for fit in fits]
 
-    def _from_lines(self) -> tuple[Array, Array, Array]:
+    def _from_lines(self) -> _Estimate:
+        """Finite differences, one axis at a time."""
         base = self.base
         rows, n = self.steepness.shape
-        count = self.base.readings.size
+        count = base.readings.size
         if self.effort is Effort.AXES:
             found = self._at_balanced_steps()
         else:
@@ -179,6 +217,7 @@ class Derivatives:
         self.blind = np.array([one is None for one in found])
         for axis, one in enumerate(found):
             if one is None or one.obstacle is not None:
+                # A failure is in the way. If it was an exception, the user must see it.
                 base.raise_uncaught(one and self._along(axis, one.obstacle or 0.0))
                 self.is_obstructed = True
             if one is not None:
@@ -191,14 +230,16 @@ class Derivatives:
                 noise = np.fmax(noise, one.noise[:count])
         if base.posed.limits is None or not np.isfinite(slopes[count:]).all():
             return slopes[:count], errors[:count], noise
-        # A line that known limits bend gives the slopes along its own direction.
+        # A line that known limits bend gives the slopes along its own direction: the measured
+        # slopes are gradients @ moves, where the columns of `moves` are those directions.
         moves = slopes[count:] * base.scale / base.scale[:, None]
-        inverse = np.linalg.pinv(moves, rcond=1e-2)
+        inverse = np.linalg.pinv(moves, rcond=_BLOCKED)
+        # moves @ inverse projects onto the directions that the limits allow.
         self.confined = np.diag(moves @ inverse) < 1 - 1e-6
         inverse *= base.scale[:, None] / base.scale
         return slopes[:count] @ inverse, errors[:count] @ np.abs(inverse), noise
 
-    def _from_gradients(self, given: Array) -> tuple[Array, Array, Array]:
+    def _from_gradients(self, given: Array) -> _Estimate:
         """Differences of the gradients give the rest, and no offset of a function blurs them."""
         base = self.base
         rows, n = given.shape
@@ -213,7 +254,9 @@ class Derivatives:
                 return table
 
             line = Line(sample, x, given.ravel(), base.bounds[axis], self.steps[axis])
-            if np.isfinite(given).any() and (found := line.search(given.size, self.may_shorten)):
+            found = line.search(given.size, self.may_shorten) if np.isfinite(given).any() else None
+            if found:
+                # Derivative k of a gradient is derivative k + 1 of its function.
                 each = np.nan_to_num(found.derivatives).reshape(DEGREE, rows, n)
                 hessians[:, axis] = each[0]
                 self.higher[..., axis] = each[:-1, :, axis]
@@ -222,6 +265,7 @@ class Derivatives:
         return given, ROUNDING * self.steepness, np.zeros(rows)
 
     def _mix(self, hessian: Array, row: int) -> None:
+        """Fill in the mixed terms, each from the four corners of a rectangle."""
         base = self.base
         steps = self._steps[row]
         ahead = np.minimum(base.position + steps, base.upper)
@@ -234,6 +278,7 @@ class Derivatives:
 
         pairs = list(itertools.combinations(np.flatnonzero(steps).tolist(), 2))
         for (i, j), corners in zip(pairs, base.sampler.each(corners_of, pairs), strict=True):
+            # H_ij = (f(+, +) - f(+, -) - f(-, +) + f(-, -)) / the area, if that is above rounding.
             change = (corners[0] - corners[1]) - (corners[2] - corners[3])
             if abs(change) > ROUNDING * np.abs(corners).max():
                 entry = change / (ahead[i] - behind[i]) / (ahead[j] - behind[j])
@@ -242,10 +287,11 @@ class Derivatives:
     def _line(self, axis: int, share: float) -> Line:
         """Its outputs are the readings and then the position, which known limits may shift."""
         base = self.base
-        x = self.base.position[axis]
-        step = share * self.base.scale[axis]
+        x = base.position[axis]
+        step = share * base.scale[axis]
         ends = [self._along(axis, x - step), self._along(axis, x + step)]
         bounds = base.bounds[axis]
+        # How far known limits shift each end of the first step.
         shifts = base.distances(np.array([base.allowed(end) - end + base.position for end in ends]))
         shifts[[not base.is_inside(end) for end in ends]] = np.inf
         if 0 < shifts.max() < np.inf:  # use the side that they bend less
@@ -253,8 +299,10 @@ class Derivatives:
 
         def sample(xs: Array) -> Array:
             positions = [self._along(axis, one) for one in xs]
-            positions = list(map(base.allowed, positions)) if shifts.min() else positions
+            if shifts.min():  # neither side is free of them
+                positions = list(map(base.allowed, positions))
             table = base.table(positions)
+            # Where an evaluation failed, the position is NaN like the readings.
             return np.hstack([table, positions + 0 * table[:, :1]])
 
         return Line(sample, x, np.append(base.readings, base.position), bounds, step)

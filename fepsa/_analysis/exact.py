@@ -13,6 +13,8 @@ from scipy.optimize import nnls
 from sympy.core.evalf import PrecisionExhausted
 from sympy.polys.matrices import DomainMatrix
 
+from .._problems.expressions import Compiled
+from .._problems.symbolic import renamed
 from .._values.arrays import Array, Mask
 from .._values.coordinates import Variables, name_of
 from .._values.errors import ProblemError
@@ -31,9 +33,10 @@ class ExactPoint:
                 "exact=True needs a SymbolicProblem, or formulas that read no output, "
                 f"got a {type(base.posed.given).__name__}"
             )
-        if base.posed.goal.identity:
+        if base.has_stand_in:
             x = list(_coordinates(base.posed.variables(len(x)), x, base.x))
-        for expression in (problem.objective, *problem.inequalities, *problem.equalities):
+        expressions = (problem.objective, *problem.inequalities, *problem.equalities)
+        for expression in expressions:
             if expression.has(sympy.Float):
                 raise ProblemError(
                     f"exact=True needs sympy.Rational for the floats in {expression}"
@@ -42,8 +45,18 @@ class ExactPoint:
         self._x = _read_numbers(x, "the point")
         rows: Any = [] if directions is None else np.array(directions, dtype=object)
         self._directions = [self._moving(_read_numbers(row, "the directions")) for row in rows]
-        self._values, gradients = problem._exactly_at(self._x)
-        self._gradients = [self._moving(row) for row in gradients]
+        # Differentiate by plain real symbols, whatever the user's are.
+        reals = sympy.symbols(f"x:{base.x.size}", real=True)
+        outputs = [
+            renamed(one, dict(zip(problem.variables, reals, strict=True))) for one in expressions
+        ]
+        point = dict(zip(reals, self._x, strict=True))
+
+        def at_point(row: list[Any]) -> list[Any]:
+            return [one.doit().subs(point) for one in row]
+
+        self._values = at_point(outputs)
+        self._gradients = [at_point(self._moving(row)) for row in Compiled(outputs, reals).partials]
 
     def active_set(self, estimate: ActiveSet) -> ActiveSet:
         """The same set, with no tolerance."""
@@ -128,7 +141,7 @@ def _coordinates(variables: Variables, given: Any, x: Array) -> Iterator[Any]:
     )
     values = {name_of(key): value for key, value in pairs}
     for (name, kind), z in zip(variables.kinds.items(), x.tolist(), strict=True):
-        if isinstance(kind, Real) and kind._is_logarithmic:
+        if isinstance(kind, Real) and kind.log and kind.step is None:
             raise ProblemError(f"exact=True cannot take the logarithmic variable {name!r}")
         yield values[name] if isinstance(kind, Real) else z
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._values.arrays import Array, Mask
-from .derivatives import Derivatives, Effort
+from .derivatives import NOISE_BAND, Derivatives, Effort
 
 _STEEPEST_WALL = 30
 """f's curvature along an axis counts for at most this many times that along the valley's floor.
@@ -50,35 +50,39 @@ def reach(derivatives: Derivatives, scales: Array, tolerances: CheckTolerances) 
     slopes = np.where(derivatives.smooth[:, None], derivatives.gradients, derivatives.steepness)
     slopes = np.abs(slopes[1:])
     found = slopes @ (tolerances.active_tol * scales + derivatives.base.rounding)
-    return np.where(slopes.any(axis=1), found + 4 * derivatives.noise[1:], tolerances.of_constants)
+    found += NOISE_BAND * derivatives.noise[1:]
+    return np.where(slopes.any(axis=1), found, tolerances.of_constants)
 
 
 def length_scales(derivatives: Derivatives, tolerances: CheckTolerances) -> Array:
     base = derivatives.base
     travel = tolerances.travel
-    if tolerances.given is not None:
-        scales = tolerances.given
-    else:
+
+    def through_ties(scales: Array) -> Array:
+        near = np.abs(base.values[1:]) <= reach(derivatives, scales, tolerances)
+        return _through_constraints(derivatives, scales, near)
+
+    scales = tolerances.given
+    if scales is None:
         scales = _from_curvature(derivatives, tolerances.active_tol)
     if travel is not None:
         undoing = _length_of_change(derivatives, 0, travel.gain)
         moved = np.maximum(travel.distances, _SHARE_OF_GAIN * _finite(undoing))
         moved = np.where(travel.distances >= 0, np.minimum(moved, base.scale), 0.0)
-        # About the minimum of x^4 the curvature gives a length as short as the error itself.
-        scales = np.maximum(scales, moved) if travel.converged else _or(scales, moved)
-        if travel.converged:  # a variable may end where it began, and still be tied to the others
-            near = np.abs(base.values[1:]) <= reach(derivatives, scales, tolerances)
-            tied = np.minimum(_through_constraints(derivatives, scales, near), base.scale)
+        if travel.converged:
+            # About the minimum of x^4 the curvature gives a length as short as the error itself.
+            scales = np.maximum(scales, moved)
+            # A variable may end where it began, and still be tied to the others.
+            tied = np.minimum(through_ties(scales), base.scale)
             scales = np.where(scales < tolerances.tol * tied, tied, scales)
+        else:
+            scales = _or(scales, moved)
     while True:  # a variable with no length takes one from the active constraints that tie it
-        near = np.abs(base.values[1:]) <= reach(derivatives, scales, tolerances)
-        wider = _or(scales, _through_constraints(derivatives, scales, near))
+        wider = _or(scales, through_ties(scales))
         if np.array_equal(wider > 0, scales > 0):
             # Without mixed curvatures a length may come out too long, so the run's limits it.
             is_full = derivatives.effort is Effort.SEARCH
-            return np.asarray(
-                np.minimum(scales, base.upper - base.lower if is_full else base.scale)
-            )
+            return np.minimum(scales, base.width if is_full else base.scale)
         scales = wider
 
 
@@ -92,7 +96,7 @@ def doubtful_scales(derivatives: Derivatives, scales: Array, tolerances: CheckTo
     scales = _or(scales, _least(ratios.T))
     if tolerances.travel is not None and tolerances.travel.converged:
         scales = np.maximum(scales, _UNPROVED_SCALE * derivatives.base.scale)
-    return np.asarray(np.minimum(scales, derivatives.base.upper - derivatives.base.lower))
+    return np.minimum(scales, derivatives.base.width)
 
 
 def balanced(derivatives: Derivatives, rows: Mask) -> Array:

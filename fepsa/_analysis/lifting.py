@@ -45,6 +45,7 @@ class Lifting:
         problem = self._problem
         first_equality = 1 + original.m
         kinks = SymbolicProblem(0, list(self._variables), variables=problem.variables)
+        # Each new variable starts at the value of its kink.
         x = np.append(original.x, kinks.evaluate(original.x)[1])
         bounds = np.column_stack([x, x])  # which holds the integer variables
         bounds[original.moving] = np.column_stack([original.lower, original.upper])
@@ -69,7 +70,7 @@ class Lifting:
         scale[original.moving] = original.scale
         posed = Posed(smooth, x)
         sampler = Sampler(posed, None, {})
-        base = BasePoint(posed, x, np.where(scale > 0, scale, 1.0), sampler, formulas=True)
+        base = BasePoint(posed, x, np.where(scale > 0, scale, 1.0), sampler)
         base.rounding[original.moving.size :] += swept(original.rounding)
         return base
 

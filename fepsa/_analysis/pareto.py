@@ -5,7 +5,6 @@ one while no other gets worse. The caps' multipliers are then the other objectiv
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import attrs
 import numpy as np
@@ -13,7 +12,7 @@ import numpy as np
 from .._problems.named.derived import CappedProblem
 from .._problems.posed import Posed
 from .base_point import BasePoint
-from .report import StationarityReport
+from .report import StationarityReport, terms_of
 
 
 def check_pareto(
@@ -33,16 +32,22 @@ def check_pareto(
     unsure = (i for i, one in enumerate(reports) if one.is_kkt is None)
     nearest = min(range(len(reports)), key=lambda i: reports[i].kkt_residual or 0.0)
     i = len(reports) - 1 if reports[-1].is_kkt else next(unsure, nearest)
-    report = _without_caps(reports[i], i, np.arange(len(signs) - 1) + bases[0].m)
-    return attrs.evolve(report, evaluations=reports[-1].evaluations, points=reports[-1]._points)
+    return _without_caps(reports[i], i, bases[i], len(signs) - 1)
 
 
-def _without_caps(report: StationarityReport, objective: int, caps: Any) -> StationarityReport:
-    """With the weighted sum of the objectives in the place of f, if there are weights."""
+def _without_caps(
+    report: StationarityReport, objective: int, base: BasePoint, count: int
+) -> StationarityReport:
+    """With the weighted sum of the objectives in the place of f, if there are weights.
+
+    `base` is the point in the problem without the caps, which come after its inequalities.
+    """
+    caps = base.m + np.arange(count)
     kept = np.delete(np.arange(len(report.constraint_gradients)), caps).tolist()
     weights = multipliers = bound_multipliers = None
     gradient = report.gradient
     if report.is_kkt and report.multipliers is not None and report.bound_multipliers is not None:
+        # Divide the Lagrangian f_i + multipliers @ caps + ... so that the weights add up to 1.
         total = 1 + report.multipliers[caps].sum()
         weights = np.insert(report.multipliers[caps], objective, 1.0) / total
         multipliers = report.multipliers[kept] / total
@@ -50,7 +55,6 @@ def _without_caps(report: StationarityReport, objective: int, caps: Any) -> Stat
         gradient = (gradient + report.multipliers[caps] @ report.constraint_gradients[caps]) / total
     active = tuple(kept.index(j) for j in report.active_constraints if j in kept)
     is_inside = report.position == "on the boundary" and not (active or report.active_bounds)
-    note = report._terms.note.partition(", and v")[2]
     return attrs.evolve(
         report,
         position="strictly feasible" if is_inside else report.position,
@@ -61,6 +65,8 @@ def _without_caps(report: StationarityReport, objective: int, caps: Any) -> Stat
         weights=weights,
         multipliers=multipliers,
         bound_multipliers=bound_multipliers,
-        names=tuple(report._names[j] for j in kept),
-        terms=report._terms._replace(note=note and f"V{note}", has_several_objectives=True),
+        evaluations=base.sampler.evaluations,
+        points=len(base.sampler.asked),
+        names=tuple(map(base.name, range(1, base.values.size))),
+        terms=terms_of(base.posed, base.x, has_several_objectives=True),
     )

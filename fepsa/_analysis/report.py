@@ -5,11 +5,11 @@ from typing import Literal, NamedTuple
 
 import attrs
 
-from .._problems.goals.goal import FormulaGoal
 from .._problems.posed import Posed
 from .._values.arrays import Array
 
 _MOST_LISTED = 6
+"""A longer list is cut to so many entries, unless that would leave out only one."""
 
 
 class Terms(NamedTuple):
@@ -20,20 +20,19 @@ class Terms(NamedTuple):
     has_several_objectives: bool = False
 
 
-def terms_of(posed: Posed, x: Array) -> Terms:
-    if not isinstance(posed.goal, FormulaGoal) or not posed.has_names:
-        return Terms(f"x = {_vector(x)}")
-    variables = posed.goal.variables
-    goal = posed.goal.statement
+def terms_of(posed: Posed, x: Array, has_several_objectives: bool = False) -> Terms:
+    if not posed.has_names:
+        return Terms(f"x = {_vector(x)}", "", has_several_objectives)
+    variables = posed.variables(x.size)
     values = (
         f"{name} = {value:.5g}" if isinstance(value, float) else f"{name} = {value}"
         for name, value in variables.labels(x).items()
     )
-    label = goal.objectives[0].label
-    sign = goal.signs[0]
-    axes = _listed(map(variables.axis, range(x.size)))
-    note = f"Here f is {label if sign > 0 else f'-({label})'}, and vectors are in ({axes})."
-    return Terms(f"({_listed(values)})", note)
+    label = posed.goal.objectives[0]
+    f = label if posed.goal.signs[0] > 0 else f"-({label})"
+    subject = "Vectors" if has_several_objectives else f"Here f is {f}, and vectors"
+    note = f"{subject} are in ({_listed(map(variables.axis, range(x.size)))})."
+    return Terms(f"({_listed(values)})", note, has_several_objectives)
 
 
 @attrs.frozen(eq=False, kw_only=True, repr=False)
@@ -189,6 +188,11 @@ class StationarityReport:
                 f"f falls along the feasible direction {_vector(self.descent_direction)}: "
                 "add it and its opposite to the pattern, and continue from x."
             )
+
+
+def axes_of(report: StationarityReport) -> tuple[str, ...]:
+    """The names of its coordinates, which are no part of the public class."""
+    return report._axes
 
 
 def _vector(vector: Array) -> str:

@@ -23,7 +23,7 @@ from .._values.options import check_instance, check_real
 from .._values.point import Point
 from .._values.space import ScaleLike
 from . import theorem
-from .base_point import BasePoint
+from .base_point import BasePoint, ExtraReadings
 from .criticality import CriticalityTest, PolledPattern
 from .length_scales import CheckTolerances, Travel
 from .pareto import check_pareto
@@ -31,6 +31,7 @@ from .report import StationarityReport
 from .subject import read_subject
 
 _LONGEST_DIFFERENCE = 0.01
+"""As a share of the scale. A longer first step would not be local."""
 
 
 def check_stationarity(
@@ -93,32 +94,34 @@ def check_stationarity(
         ProblemError: If the point is outside the bounds, or its evaluation fails.
     """
     check = CheckArguments(
-        problem, x, "check_stationarity", tol, active_tol, difference_step, scale
+        problem, x, "check_stationarity", tol, active_tol, difference_step, scale, incumbent
     )
     run = check.run
+    point = check.point
     posed = check.posed
-    if run is not None and (directions is not None or exact):
+    has_pattern_options = directions is not None or exact
+    if run is not None and has_pattern_options:
         raise TypeError("directions and exact are for a bare point; pass result.x to use them")
     if run is None and incumbent is not None:
         raise TypeError("incumbent chooses a point of a Result, but a bare point was given")
-    if posed.objectives > 1 and (directions is not None or exact):
+    if posed.objectives > 1 and has_pattern_options:
         raise TypeError("directions and exact are for one objective")
     if aggregator is None:
         aggregator = SquaredL2() if run is None else run.aggregator
     check_instance("aggregator", aggregator, ConstraintAggregator)
-    point = None if run is None else incumbent_of(run, incumbent)
 
     def report(posed: Posed) -> StationarityReport:
-        base = check.base_point(posed, point, sampler)
+        base = check.base_point(posed, sampler)
         pattern = None if directions is None else _read_pattern(directions, base)
         exactly = None
         if exact:
             from .exact import ExactPoint
 
             exactly = ExactPoint(base, x, directions)
-        test = check.test(base, point, exactly)
+        test = check.test(base, exactly)
         poll = PolledPattern()
-        if run and point and (refinement := theorem.refinement(run, point, base, active_tol)):
+        refinement = run and point and theorem.refinement(run, point, base, active_tol)
+        if refinement:
             poll = test.poll_of_run(refinement)
         elif pattern is not None:
             poll = test.poll_of(pattern)
@@ -129,9 +132,7 @@ def check_stationarity(
     )
     with check.sampler(options) as sampler:
         if posed.objectives > 1:
-            return check_pareto(
-                posed, partial(check.base_point, point=None, sampler=sampler), report
-            )
+            return check_pareto(posed, partial(check.base_point, sampler=sampler), report)
         return report(posed)
 
 
@@ -147,6 +148,7 @@ class CheckArguments:
         active_tol: float,
         step: float,
         scale: ScaleLike | None,
+        incumbent: str | None = None,
     ) -> None:
         problem, x = read_subject(problem, x, caller)
         _check_tolerances(tol, active_tol, step)
@@ -157,7 +159,8 @@ class CheckArguments:
         self._step = step
         self._is_given = scale is not None and not isinstance(scale, str)
         self._scale = scale if scale is not None else "auto" if run is None else run.space.scale
-        self._x = x if run is None else run.x
+        self.point = None if run is None else _incumbent_of(run, incumbent)
+        self._x = self.point.x if self.point else x
         self.posed = Posed(problem, self._x)
         if self.posed.goal.identity is not None and isinstance(x, Mapping):
             self._x = self.posed.variables(len(x)).encode(_in_floats(x), "the point")
@@ -172,12 +175,16 @@ class CheckArguments:
                 raise ValueError(f"max_evals must be at least {lack} to begin here") from None
 
     def base_point(
-        self, posed: Posed, point: Point | None, sampler: Sampler, *, formulas: bool = True
+        self,
+        posed: Posed,
+        sampler: Sampler,
+        formulas: bool = True,
+        extra: ExtraReadings | None = None,
     ) -> BasePoint:
-        x = self._x if point is None else point.x
-        return BasePoint(posed, x, self._scale, sampler, formulas=formulas)
+        return BasePoint(posed, self._x, self._scale, sampler, formulas, extra)
 
-    def test(self, base: BasePoint, point: Point | None, exactly: Any = None) -> CriticalityTest:
+    def test(self, base: BasePoint, exactly: Any = None) -> CriticalityTest:
+        point = self.point
         run = self.run
         given = base.scale if self._is_given else None
         travel = _travel(run, point, base) if run and point and given is None else None
@@ -213,7 +220,7 @@ def _check_tolerances(tol: float, active_tol: float, difference_step: float) -> 
             raise ValueError(f"{name} must be at most {most}, got {value!r}")
 
 
-def incumbent_of(result: Result, which: str | None) -> Point:
+def _incumbent_of(result: Result, which: str | None) -> Point:
     if which not in (None, "x*", "y*"):
         raise ValueError(f"incumbent must be 'x*' or 'y*', got {which!r}")
     if which is None:

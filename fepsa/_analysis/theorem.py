@@ -36,23 +36,23 @@ def refinement(result: Result, point: Point, base: BasePoint, longest: float) ->
     associated: dict[bytes, Array] = {}
     found = 0
     for generation in reversed(history.generations):
+        # Go back no further than the generation that found the point.
         if found == _CONTRACTIONS or generation.evaluations <= point.index:
             break
         is_refining = generation.outcome is Outcome.CONTRACTED and generation.step <= longest
-        if not is_refining or point.index not in generation.locally_optimal:
-            continue
+        is_about_point = point.index in generation.locally_optimal
         scaled = generation.directions
-        if scaled is None:
+        if not (is_refining and is_about_point) or scaled is None:
             continue
         found += 1
         directions = np.zeros((len(scaled), point.x.size))
         directions[:, space.free] = scaled * space.scale[space.free]
         directions[:, base.stepped] = 0.0  # so short a step rounds back to the grid
-        for direction, x in zip(
-            directions, space.mutate(point.x, generation.step, scaled), strict=True
-        ):
+        children = space.mutate(point.x, generation.step, scaled)
+        for direction, x in zip(directions, children, strict=True):
             if direction.any():
                 polled[direction.tobytes()] = direction
+                # A direction is in D' if its child is another point with the same violation.
                 child = history.find(x)
                 if child is not None and child.index != point.index and child.h == point.h:
                     associated[direction.tobytes()] = direction
@@ -65,12 +65,14 @@ def refinement(result: Result, point: Point, base: BasePoint, longest: float) ->
 
 def worst_direction(directions: Array, binding: ActiveSet, tol: float) -> int | None:
     """The row along which f falls fastest, or None if -grad f is in the polar of their cone."""
+    # -grad f is in the polar cone exactly if grad f . d >= 0 for every direction d.
     cosines = unit_rows(directions) @ unit_rows(binding.objective)
     return int(np.argmin(cosines)) if (cosines < -tol).any() else None
 
 
 def has_kink(aggregator: ConstraintAggregator, binding: ActiveSet) -> bool:
     """Whether h may lack a gradient where the active constraints begin to be violated."""
+    # h is smooth there only if its slope in each active constraint starts from 0.
     slopes = violation_slopes(aggregator, np.zeros(binding.active.size))
     return bool(binding.active.any() if slopes is None else slopes[binding.active].any())
 
@@ -82,31 +84,36 @@ def violation_is_stationary(
     tol: float,
 ) -> bool | None:
     """Whether 0 is a subgradient of h within the bounds, if the aggregator has a derivative."""
-    if not binding.violated.any():
+    if binding.is_feasible:
         return True  # h is 0 here and nowhere negative
     base = derivatives.base
     values = base.values[1:]
-    steepness = lengths(binding.gradients)
+    active = binding.active
+    violated = binding.violated
     excess = violations(values[: base.m], values[base.m :])
-    slopes = violation_slopes(aggregator, excess + binding.active * binding.reach)
+    # grad h is the sum of dh/dc * grad c. For an active constraint, take dh/dc just outside it.
+    slopes = violation_slopes(aggregator, excess + active * binding.reach)
     if slopes is None:
         return None
     # The terms of grad h must cancel, or each vanish beside its constraint's curvature.
     # sqrt(|c c''|) is the slope that the curvature builds up before c has doubled.
     bend = np.sqrt(np.abs(values))[:, None] * np.sqrt(np.abs(derivatives.higher[0, 1:]))
-    size = (slopes * np.maximum(steepness, lengths(bend * binding.units)))[binding.violated].sum()
+    steepness = np.maximum(lengths(binding.gradients), lengths(bend * binding.units))
+    size = (slopes * steepness)[violated].sum()
     if size == 0:
         return True
     terms = slopes[:, None] * binding.gradients / size
-    gradient = np.sign(values[binding.violated]) @ terms[binding.violated]
+    gradient = np.sign(values[violated]) @ terms[violated]
     # An active constraint adds any share of its term. A bound adds any multiple of its normal,
     # and so does a limit on the variables alone, since no run may break it.
-    is_known = np.isin(1 + np.arange(values.size), [row for row, _ in base.known_gradients()])
+    is_known = np.isin(1 + np.arange(values.size), [*base.known_gradients()])
     terms[is_known] = unit_rows(binding.gradients[is_known])
     walls = binding.bound_normals
-    rows = np.vstack([terms[binding.active], walls])
+    rows = np.vstack([terms[active], walls])
     if len(rows):
-        high = np.append(np.where(is_known, np.inf, 1)[binding.active], np.full(len(walls), np.inf))
-        low = np.where(np.append(binding.is_equality[binding.active], [0] * len(walls)), -high, 0)
+        # The shortest subgradient is a least-squares problem with bounds on those shares.
+        # An equality's may be negative.
+        high = np.append(np.where(is_known, np.inf, 1)[active], np.full(len(walls), np.inf))
+        low = np.where(np.append(binding.is_equality[active], [0] * len(walls)), -high, 0)
         gradient = gradient + lsq_linear(rows.T, -gradient, (low, high), method="bvls").x @ rows
     return bool(lengths(gradient) <= tol)

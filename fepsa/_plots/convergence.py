@@ -50,7 +50,8 @@ def convergence(result: Result, quantity: Quantity = "all", *, ax: "Axes | None"
         ax.vlines(
             failed, 0, 0.03, canvas.FAILED, transform=ax.get_xaxis_transform(), label="failed"
         )
-    if history.feasible.any() and (first := int(history.feasible.argmax())):
+    first = int(history.feasible.argmax()) if history.feasible.any() else 0
+    if first:
         ax.axvline(first + 1, color="0.5", linestyle=":", label="first feasible point")
     if not drawn:
         canvas.note(ax, _why_empty(history, quantity))

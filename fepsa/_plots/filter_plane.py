@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 
 _DECADES = 30
 """The most that the logarithmic part of the axis spans. A smaller h is drawn next to 0."""
+
 _LARGEST_H = 1e100
+"""A larger h is drawn as this, so that the axis stays finite."""
 
 
 def filter_plane(result: Result, *, ax: "Axes | None" = None) -> "Axes":

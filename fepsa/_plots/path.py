@@ -22,7 +22,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _CONTOURS = 12
+"""So many level lines of f are drawn, at its quantiles."""
+
 _MARGIN = 0.2
+"""The default window has a margin of this share of its contents on each side."""
 
 
 @overload

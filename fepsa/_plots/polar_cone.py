@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._analysis.report import StationarityReport
+from .._analysis.report import StationarityReport, axes_of
 from .._values.arrays import Array
 from .._values.cones import polar_part, unit_rows
 from .._values.options import check_instance
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _ROUNDING = 1e-9
+"""A unit vector this near to a cone is in it."""
 
 
 def stationarity(report: StationarityReport, *, ax: "Axes | None" = None) -> "Axes":
@@ -48,7 +49,8 @@ def stationarity(report: StationarityReport, *, ax: "Axes | None" = None) -> "Ax
         _draw_arrows(ax, 0.7 * report.descent_direction[None], "descent", STEP)
     ax.plot(0, 0, "o", color=INK, zorder=4)
     ax.set(xlim=(-1.2, 1.2), ylim=(-1.2, 1.2), xticks=[], yticks=[], aspect="equal")
-    ax.set(xlabel=report._axes[0], ylabel=report._axes[1], title=_title(report))
+    xlabel, ylabel = axes_of(report)
+    ax.set(xlabel=xlabel, ylabel=ylabel, title=_title(report))
     if ax.get_legend_handles_labels()[0]:
         ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
     return ax

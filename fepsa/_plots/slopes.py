@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._analysis.sensitivity.effects import Sensitivity
+from .._analysis.sensitivity.effects import Sensitivity, layout_of
 from .._values.options import check_instance
 from .canvas import INK, axes_or_new, note
 
@@ -12,8 +12,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_ROWS = 20
+"""So many outputs are drawn."""
+
 _MOST_WRITTEN = 10
-"""So many outputs are drawn, and the slopes are written out for up to so many variables."""
+"""The slopes are written out for up to so many variables."""
 
 
 def sensitivity(effects: Sensitivity, *, ax: "Axes | None" = None) -> "Axes":
@@ -31,13 +33,13 @@ def sensitivity(effects: Sensitivity, *, ax: "Axes | None" = None) -> "Axes":
     """
     check_instance("effects", effects, Sensitivity)
     ax = axes_or_new(ax)
-    rows = effects._shown[:_MOST_ROWS]
-    columns = effects._moving
+    outputs, columns, scales = layout_of(effects)
+    rows = outputs[:_MOST_ROWS]
     if not columns.size:
         note(ax, "No variable is both real and free")
         return ax
     slopes = effects.jacobian[np.ix_(rows, columns)]
-    changes = slopes * effects._scales[columns]
+    changes = slopes * scales[columns]
     largest = np.abs(np.nan_to_num(changes)).max(axis=1, keepdims=True)
     shares = changes / np.where(largest > 0, largest, 1.0)
     image = ax.imshow(shares, cmap="RdBu_r", vmin=-1, vmax=1, aspect="auto")

@@ -1,7 +1,6 @@
 """The covariance of a fit's parameters, from the slopes of its residuals."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import null_space
@@ -10,7 +9,8 @@ from ..._problems.goals.goal import FormulaGoal
 from ..._problems.named.losses import SumOfLosses
 from ..._problems.posed import Posed
 from ..._values.arrays import Array, Mask
-from ..derivatives import lengths
+from ..base_point import ExtraReadings
+from ..derivatives import divisors, lengths
 
 _TOLD_APART = 5
 """A combination of parameters must change the residuals by this many times the slopes' error."""
@@ -25,7 +25,7 @@ _INVOLVED = 1e-3
 class Squares(NamedTuple):
     """An objective as a sum of losses, of residuals that are a function of x and the outputs."""
 
-    residuals: Callable[[Array, Mapping[str, Any]], Array]
+    residuals: ExtraReadings
     loss: SumOfLosses
 
 
@@ -39,10 +39,10 @@ class Spread(NamedTuple):
 
 def squares_of(posed: Posed) -> Squares | None:
     """The objective as a sum of squares, if it is written as one."""
-    if isinstance(posed.goal, FormulaGoal) and isinstance(
-        node := posed.goal.statement.objectives[0].node, SumOfLosses
-    ):
-        return Squares(lambda _, outputs: outputs["residuals"], node)
+    if isinstance(posed.goal, FormulaGoal):
+        node = posed.goal.statement.objectives[0].node
+        if isinstance(node, SumOfLosses):
+            return Squares(lambda _, outputs: outputs["residuals"], node)
     found = posed.problem._residuals()
     return found and Squares(found, SumOfLosses())
 
@@ -54,18 +54,18 @@ def spread_of(
 
     Under a robust loss, s^2 is that of Huber's first formula for M-estimates.
     """
-    sizes = lengths(slopes.T)
-    units = np.where(sizes > 0, sizes, 1.0)  # so that no parameter's unit matters
+    units = divisors(slopes.T)  # so that no parameter's unit matters
     normals = normals / units
     normals = normals[normals.any(axis=1)]
     basis = null_space(normals / lengths(normals)[:, None]) if normals.size else np.eye(units.size)
+    # With J = U S V', (J'J)^-1 = V S^-2 V'. Rows of zeros give every axis a singular value.
     scaled = np.vstack([slopes / units, np.zeros((units.size, units.size))]) @ basis
     _, values, axes = np.linalg.svd(scaled, full_matrices=False)
     axes = axes @ basis.T
     is_seen = values > _TOLD_APART * lengths(axes * (lengths(errors.T) / units + _FINEST))
     confounded = lengths(axes[~is_seen].T) > _INVOLVED
     count = residuals.size
-    freedom = residuals.size - int(is_seen.sum())
+    freedom = count - int(is_seen.sum())
     _, first, second = loss.terms(residuals)
     correction = 1 + (count - freedom) / count * second.var() / second.mean() ** 2
     variance = (correction / second.mean()) ** 2 * first @ first / freedom if freedom else np.nan

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import attrs
 import numpy as np
@@ -14,8 +14,18 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_ROWS = 20
+"""A printed table shows so many variables, and so many limits."""
+
 _MOST_COLUMNS = 5
-"""A printed table shows so many variables or limits, and so many outputs."""
+"""It shows the slopes of so many outputs."""
+
+
+class SlopeLayout(NamedTuple):
+    """How a table or a picture shows the Jacobian."""
+
+    outputs: Indices  # all of them, with those that the goal reads first
+    moving: Indices  # the variables that have slopes
+    scales: Array  # of every variable, in the user's units
 
 
 @attrs.frozen(eq=False, kw_only=True, repr=False)
@@ -55,9 +65,7 @@ class Sensitivity:
     evaluations: int
     warnings: tuple[str, ...]
     _values: Array
-    _scales: Array
-    _moving: Indices
-    _shown: Indices
+    _layout: SlopeLayout
     _price_errors: dict[str, float]
 
     def to_pandas(self) -> "pd.DataFrame":
@@ -74,18 +82,19 @@ class Sensitivity:
         return "\n\n".join(filter(None, blocks))
 
     def _variable_rows(self) -> Iterator[list[str]]:
+        outputs, moving, _ = self._layout
         is_fit = self.standard_errors is not None
-        shown = [] if is_fit else self._shown[:_MOST_COLUMNS].tolist()
+        shown = [] if is_fit else outputs[:_MOST_COLUMNS].tolist()
         heads = [f"slope of {self.outputs[row]}" for row in shown]
-        if self._moving.size:
+        if moving.size:
             yield ["variable", "value", *["standard error"] * is_fit, *heads]
-        for i in self._moving[:_MOST_ROWS].tolist():
+        for i in moving[:_MOST_ROWS].tolist():
             cells = [_figure(self.jacobian[row, i], self.errors[row, i]) for row in shown]
             if self.standard_errors is not None:
                 error = self.standard_errors[i]
                 cells = ["undetermined" if error == math.inf else _figure(error, error / 500)]
             yield [self.variables[i], f"{self._values[i]:.7g}", *cells]
-        if self._moving.size > _MOST_ROWS or (shown and len(self.outputs) > len(shown)):
+        if moving.size > _MOST_ROWS or (shown and len(self.outputs) > len(shown)):
             yield ["(to_pandas has every slope)"]
 
     def _price_rows(self) -> Iterator[list[str]]:
@@ -96,6 +105,11 @@ class Sensitivity:
             yield [name, _figure(prices[name], self._price_errors.get(name, 0.0))]
         if len(prices) > _MOST_ROWS:
             yield [f"(and {len(prices) - _MOST_ROWS} more)"]
+
+
+def layout_of(effects: Sensitivity) -> SlopeLayout:
+    """It is no part of the public class."""
+    return effects._layout
 
 
 def _figure(value: float, error: float) -> str:

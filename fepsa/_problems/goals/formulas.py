@@ -186,12 +186,15 @@ def _with_priced_kinks(jet: Jet, first_equality: int) -> Jet:
         return jet
     gaps = joined([one.rows for one in jet.kinks])
     rows = np.vstack([jet.slope[1:], gaps.slope])
+    # A row is near if a move of `_NEAR` in each coordinate can take it to 0.
     is_near = np.append(jet.value[1:], gaps.value) + _NEAR * np.abs(rows).sum(axis=1) > 0
     is_near[first_equality - 1 : jet.size - 1] = True
     lengths = np.linalg.norm(rows, axis=1) + 1e-300
     if not (np.isfinite(lengths).all() and np.isfinite(jet.slope[0]).all()):
         return jet
     normals = rows * (is_near / lengths)[:, None]
+    # Near rows may outnumber the coordinates, and need not be active. So their multipliers are
+    # the least-norm ones, of any sign, where `prices_of` would pick a few rows and drop the rest.
     prices = np.append(0.0, np.linalg.lstsq(normals.T, -jet.slope[0], 1e-9)[0] / lengths)
     prices[:first_equality] = 0.0
     priced = (
@@ -211,6 +214,7 @@ def expansion_of(jet: Jet, first_equality: int, *, hessians: bool) -> Expansion:
     rows = [jet.take(none)]
     count = 0
     for one in jet.kinks:
+        # A concave kink needs no rows, and one in an equality has been priced into f.
         convex = np.flatnonzero((one.weight > 0) & (one.entry < first_equality))
         distinct, numbers = np.unique(one.kink[convex], return_inverse=True)
         functions.append(one.entry[convex])
