@@ -13,37 +13,50 @@ from scipy.optimize import nnls
 from sympy.core.evalf import PrecisionExhausted
 from sympy.polys.matrices import DomainMatrix
 
+from .._problems.expressions import Compiled
+from .._problems.symbolic import renamed
 from .._values.arrays import Array, Mask
 from .._values.coordinates import Variables, name_of
 from .._values.errors import ProblemError
 from .._values.variables import Real
 from .active_set import ActiveSet
-from .site import Site
+from .base_point import BasePoint
 
 
 class ExactPoint:
     """A point of a problem in SymPy, and directions, as exact numbers."""
 
-    def __init__(self, site: Site, x: Any, directions: Any) -> None:
-        problem = site.symbolic
+    def __init__(self, base: BasePoint, x: Any, directions: Any) -> None:
+        problem = base.symbolic
         if problem is None:
             raise TypeError(
                 "exact=True needs a SymbolicProblem, or formulas that read no output, "
-                f"got a {type(site.posed.given).__name__}"
+                f"got a {type(base.posed.given).__name__}"
             )
-        if site.posed.goal.identity:
-            x = list(_coordinates(site.posed.variables(len(x)), x, site.x))
-        for expression in (problem.objective, *problem.inequalities, *problem.equalities):
+        if base.has_stand_in:
+            x = list(_coordinates(base.posed.variables(len(x)), x, base.x))
+        expressions = (problem.objective, *problem.inequalities, *problem.equalities)
+        for expression in expressions:
             if expression.has(sympy.Float):
                 raise ProblemError(
                     f"exact=True needs sympy.Rational for the floats in {expression}"
                 )
-        self._site = site
+        self._base = base
         self._x = _read_numbers(x, "the point")
         rows: Any = [] if directions is None else np.array(directions, dtype=object)
         self._directions = [self._moving(_read_numbers(row, "the directions")) for row in rows]
-        self._values, gradients = problem._exactly_at(self._x)
-        self._gradients = [self._moving(row) for row in gradients]
+        # Differentiate by plain real symbols, whatever the user's are.
+        reals = sympy.symbols(f"x:{base.x.size}", real=True)
+        outputs = [
+            renamed(one, dict(zip(problem.variables, reals, strict=True))) for one in expressions
+        ]
+        point = dict(zip(reals, self._x, strict=True))
+
+        def at_point(row: list[Any]) -> list[Any]:
+            return [one.doit().subs(point) for one in row]
+
+        self._values = at_point(outputs)
+        self._gradients = [at_point(self._moving(row)) for row in Compiled(outputs, reals).partials]
 
     def active_set(self, estimate: ActiveSet) -> ActiveSet:
         """The same set, with no tolerance."""
@@ -52,8 +65,8 @@ class ExactPoint:
             estimate,
             active=signs == 0,
             violated=(signs > 0) | (estimate.is_equality & (signs < 0)),
-            at_lower=self._is_at(self._site.lower),
-            at_upper=self._is_at(self._site.upper),
+            at_lower=self._is_at(self._base.lower),
+            at_upper=self._is_at(self._base.upper),
         )
 
     def associated(self, binding: ActiveSet) -> Mask:
@@ -83,7 +96,7 @@ class ExactPoint:
     def spans_positively(self) -> bool:
         """Whether no hyperplane through 0 has all the directions on one side."""
         k = len(self._directions)
-        n = self._site.moving.size
+        n = self._base.moving.size
         if not n:
             return True
         matrix = DomainMatrix.from_list_sympy(k, n, self._directions, extension=True).to_field()
@@ -118,7 +131,7 @@ class ExactPoint:
         )
 
     def _moving(self, row: list[Any]) -> list[Any]:
-        return [row[i] for i in self._site.moving]
+        return [row[i] for i in self._base.moving]
 
 
 def _coordinates(variables: Variables, given: Any, x: Array) -> Iterator[Any]:
@@ -128,7 +141,7 @@ def _coordinates(variables: Variables, given: Any, x: Array) -> Iterator[Any]:
     )
     values = {name_of(key): value for key, value in pairs}
     for (name, kind), z in zip(variables.kinds.items(), x.tolist(), strict=True):
-        if isinstance(kind, Real) and kind._is_logarithmic:
+        if isinstance(kind, Real) and kind.log and kind.step is None:
             raise ProblemError(f"exact=True cannot take the logarithmic variable {name!r}")
         yield values[name] if isinstance(kind, Real) else z
 

@@ -1,4 +1,4 @@
-"""`check_stationarity`: reads its arguments, and hands them to a study."""
+"""`check_stationarity`: reads its arguments, and hands them to the test."""
 
 import contextlib
 import os
@@ -23,14 +23,15 @@ from .._values.options import check_instance, check_real
 from .._values.point import Point
 from .._values.space import ScaleLike
 from . import theorem
+from .base_point import BasePoint, ExtraReadings
+from .criticality import CriticalityTest, PolledPattern
 from .length_scales import CheckTolerances, Travel
 from .pareto import check_pareto
 from .report import StationarityReport
-from .site import Site
-from .study import PolledPattern, Study
 from .subject import read_subject
 
 _LONGEST_DIFFERENCE = 0.01
+"""As a share of the scale. A longer first step would not be local."""
 
 
 def check_stationarity(
@@ -92,46 +93,50 @@ def check_stationarity(
     Raises:
         ProblemError: If the point is outside the bounds, or its evaluation fails.
     """
-    check = Check(problem, x, "check_stationarity", tol, active_tol, difference_step, scale)
+    check = CheckArguments(
+        problem, x, "check_stationarity", tol, active_tol, difference_step, scale, incumbent
+    )
     run = check.run
+    point = check.point
     posed = check.posed
-    if run is not None and (directions is not None or exact):
+    has_pattern_options = directions is not None or exact
+    if run is not None and has_pattern_options:
         raise TypeError("directions and exact are for a bare point; pass result.x to use them")
     if run is None and incumbent is not None:
         raise TypeError("incumbent chooses a point of a Result, but a bare point was given")
-    if posed.objectives > 1 and (directions is not None or exact):
+    if posed.objectives > 1 and has_pattern_options:
         raise TypeError("directions and exact are for one objective")
     if aggregator is None:
         aggregator = SquaredL2() if run is None else run.aggregator
     check_instance("aggregator", aggregator, ConstraintAggregator)
-    point = None if run is None else incumbent_of(run, incumbent)
 
     def report(posed: Posed) -> StationarityReport:
-        site = check.site(posed, point, sampler)
-        pattern = None if directions is None else _read_pattern(directions, site)
+        base = check.base_point(posed, sampler)
+        pattern = None if directions is None else _read_pattern(directions, base)
         exactly = None
         if exact:
             from .exact import ExactPoint
 
-            exactly = ExactPoint(site, x, directions)
-        study = check.study(site, point, exactly)
+            exactly = ExactPoint(base, x, directions)
+        test = check.test(base, exactly)
         poll = PolledPattern()
-        if run and point and (refinement := theorem.refinement(run, point, site, active_tol)):
-            poll = study.poll_of_run(refinement)
+        refinement = run and point and theorem.refinement(run, point, base, active_tol)
+        if refinement:
+            poll = test.poll_of_run(refinement)
         elif pattern is not None:
-            poll = study.poll_of(pattern)
-        return study.report(poll, point, aggregator)
+            poll = test.poll_of(pattern)
+        return test.report(poll, point, aggregator)
 
     options = SamplerOptions(
         max_evals=max_evals, workers=workers, timeout=timeout, journal=journal, catch=catch
     )
     with check.sampler(options) as sampler:
         if posed.objectives > 1:
-            return check_pareto(posed, partial(check.site, point=None, sampler=sampler), report)
+            return check_pareto(posed, partial(check.base_point, sampler=sampler), report)
         return report(posed)
 
 
-class Check:
+class CheckArguments:
     """The arguments that `check_stationarity` and `sensitivity` share, once they are read."""
 
     def __init__(
@@ -143,6 +148,7 @@ class Check:
         active_tol: float,
         step: float,
         scale: ScaleLike | None,
+        incumbent: str | None = None,
     ) -> None:
         problem, x = read_subject(problem, x, caller)
         _check_tolerances(tol, active_tol, step)
@@ -153,7 +159,8 @@ class Check:
         self._step = step
         self._is_given = scale is not None and not isinstance(scale, str)
         self._scale = scale if scale is not None else "auto" if run is None else run.space.scale
-        self._x = x if run is None else run.x
+        self.point = None if run is None else _incumbent_of(run, incumbent)
+        self._x = self.point.x if self.point else x
         self.posed = Posed(problem, self._x)
         if self.posed.goal.identity is not None and isinstance(x, Mapping):
             self._x = self.posed.variables(len(x)).encode(_in_floats(x), "the point")
@@ -167,32 +174,36 @@ class Check:
             except BudgetError as lack:
                 raise ValueError(f"max_evals must be at least {lack} to begin here") from None
 
-    def site(
-        self, posed: Posed, point: Point | None, sampler: Sampler, *, formulas: bool = True
-    ) -> Site:
-        x = self._x if point is None else point.x
-        return Site(posed, x, self._scale, sampler, formulas=formulas)
+    def base_point(
+        self,
+        posed: Posed,
+        sampler: Sampler,
+        formulas: bool = True,
+        extra: ExtraReadings | None = None,
+    ) -> BasePoint:
+        return BasePoint(posed, self._x, self._scale, sampler, formulas, extra)
 
-    def study(self, site: Site, point: Point | None, exactly: Any = None) -> Study:
+    def test(self, base: BasePoint, exactly: Any = None) -> CriticalityTest:
+        point = self.point
         run = self.run
-        given = site.scale if self._is_given else None
-        travel = _travel(run, point, site) if run and point and given is None else None
-        of_constants = np.zeros(site.values.size - 1) if run is None else run.history.tolerances
+        given = base.scale if self._is_given else None
+        travel = _travel(run, point, base) if run and point and given is None else None
+        of_constants = np.zeros(base.values.size - 1) if run is None else run.history.tolerances
         tolerances = CheckTolerances(*self._tols, of_constants, given, travel)
-        return Study(site, self._step, tolerances, exactly)
+        return CriticalityTest(base, self._step, tolerances, exactly)
 
 
 def _in_floats(point: Mapping[str, Any]) -> dict[str, Any]:
     return {name: float(v) if getattr(v, "is_number", False) else v for name, v in point.items()}
 
 
-def _travel(result: Result, point: Point, site: Site) -> Travel:
+def _travel(result: Result, point: Point, base: BasePoint) -> Travel:
     """From the run's start to the point. Its trial points show only the solver's guess of scale."""
     history = result.history
     start = history[next(row for row in range(len(history)) if row not in history.failures)]
     explored = result.success and result.status is not Status.TARGET
     return Travel(
-        distances=np.abs(point.x - start.x)[site.moving],
+        distances=np.abs(point.x - start.x)[base.moving],
         gain=abs(point.f - start.f),
         converged=result.status is Status.CONVERGED or explored,
     )
@@ -209,7 +220,7 @@ def _check_tolerances(tol: float, active_tol: float, difference_step: float) -> 
             raise ValueError(f"{name} must be at most {most}, got {value!r}")
 
 
-def incumbent_of(result: Result, which: str | None) -> Point:
+def _incumbent_of(result: Result, which: str | None) -> Point:
     if which not in (None, "x*", "y*"):
         raise ValueError(f"incumbent must be 'x*' or 'y*', got {which!r}")
     if which is None:
@@ -222,8 +233,8 @@ def incumbent_of(result: Result, which: str | None) -> Point:
     return point
 
 
-def _read_pattern(directions: Any, site: Site) -> Array:
+def _read_pattern(directions: Any, base: BasePoint) -> Array:
     pattern = read_directions(directions)
-    if pattern.shape[1] != site.x.size:
-        raise ValueError(f"expected directions of length {site.x.size}, got {pattern.shape[1]}")
+    if pattern.shape[1] != base.x.size:
+        raise ValueError(f"expected directions of length {base.x.size}, got {pattern.shape[1]}")
     return pattern
