@@ -1,12 +1,11 @@
 """The recent evaluations as arrays, from which components learn."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from .._numerics.response_surface import pure_error
 from .._values.arrays import Array, Indices, Mask
 from .._values.point import Point
 from .rules import RULES
@@ -14,12 +13,6 @@ from .view import RunView
 
 _FEW = 16
 """Up to so many variables, the first steps have the length of the solver's step."""
-
-_AMONG_CLIFFS = 0.2
-"""A share of failures. Scattered ones are fewer, or the simulation would be of no use."""
-
-_REPEATS = 20
-"""So many of the last repeats show the noise."""
 
 
 class Samples(NamedTuple):
@@ -44,11 +37,6 @@ def recent_samples(view: RunView) -> Samples:
     return samples_at(view, view.rows[-max(30 * (view.n + 1), 300) :])
 
 
-def has_cliffs(view: RunView) -> bool:
-    """Whether so many evaluations have lately failed that whole regions must be to blame."""
-    return bool(np.isnan(recent_samples(view).values[:, 0]).mean() > _AMONG_CLIFFS)
-
-
 def samples_at(view: RunView, rows: Indices) -> Samples:
     """The evaluations in these ascending rows of the history."""
     history = view.history
@@ -58,20 +46,6 @@ def samples_at(view: RunView, rows: Indices) -> Samples:
     values[np.isinf(values)] = np.nan
     values[view.is_made_up(values)] = np.nan
     return Samples(view.space.to_scaled(history.x[recent]), values, rows)
-
-
-def noise_between_repeats(view: RunView, values: Callable[[int], Array]) -> Array | None:
-    """The standard deviation of a row's values, if repeats within the bounds show any."""
-    history = view.history
-    space = view.space
-    xs = history.x[history.repeated]
-    rows = np.flatnonzero(history.repeated)[((xs >= space.lower) & (xs <= space.upper)).all(axis=1)]
-    firsts = {point.index for row in rows[-_REPEATS:] if (point := history.find(history.x[row]))}
-    kept = [row for row in (*firsts, *rows[-_REPEATS:]) if history[row].failure is None]
-    if not kept:
-        return None
-    noise = pure_error(history.x[kept], np.array(list(map(values, kept))))[0]
-    return noise if noise.any() else None
 
 
 def stencil_step(view: RunView) -> float:

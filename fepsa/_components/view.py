@@ -13,7 +13,7 @@ from .._evaluation.table import Table
 from .._problems.goals.formulas import Formulas
 from .._problems.goals.known import KnownLimits
 from .._values.arrays import Array, Indices, Mask
-from .._values.point import Point, heights
+from .._values.point import Point
 from .._values.population import Population
 from .._values.space import Space
 from .._values.twins import last_digits
@@ -55,7 +55,10 @@ class _Survival(Protocol):
     candidates: tuple[Point, ...]
 
     def rows(self) -> Indices: ...
-    def stand_in(self) -> float: ...
+
+
+class _MadeUp(Protocol):
+    def marks(self, rows: Array) -> Mask: ...
 
 
 class _Polling(Protocol):
@@ -77,7 +80,6 @@ class _Descent(Protocol):
     found_by_search: bool
     contractions: int
     is_brief: bool
-    ceilings: Array
     memory: Memory
     inherited: Memory
 
@@ -89,6 +91,8 @@ class _Descent(Protocol):
     def survival(self) -> _Survival: ...
     @property
     def poll(self) -> _Polling: ...
+    @property
+    def made_up(self) -> _MadeUp: ...
 
 
 class RunView:
@@ -266,13 +270,7 @@ class RunView:
 
         The solver has found that an output jumps to such values, so a model should not fit them.
         """
-        rows = np.asarray(values, dtype=float)
-        ceilings = self._descent.ceilings
-        is_marked = np.asarray(rows[..., 0] == self._descent.survival.stand_in())
-        if rows.shape[-1] != ceilings.size:
-            return is_marked
-        is_above = (heights(rows, self.history.c.shape[1]) > ceilings).any(axis=-1)
-        return np.asarray(is_marked | is_above)
+        return self._descent.made_up.marks(np.asarray(values, dtype=float))
 
     def directions(self) -> Array:
         """The directions that the solver's pattern selects now, one a row. It needs `best`."""

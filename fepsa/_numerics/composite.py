@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -19,8 +18,21 @@ _MOST_PIECES = 40
 """Beyond two for each variable: how many pieces enter one subproblem, the nearest first."""
 
 
-class KnownKinks(NamedTuple):
-    """Quadratic rows. Each kink adds the largest of 0 and its rows to its function."""
+@attrs.frozen(eq=False)
+class Pieces:
+    """The inactive pieces of `Max`, `Min` and `Abs`, one a row, less the active piece.
+
+    Near the point, a function is its smooth piece plus, for each of its kinks, the largest of 0
+    and that kink's rows. A concave kink has no rows, since the active piece bounds it above. A
+    kink in an equality counts as one in f, at that equality's multiplier.
+
+    Attributes:
+        function: Which of (f, c, c_eq) the row belongs to.
+        kink: A number that the rows of one kink share.
+        values: Their values, which are 0 or less.
+        gradients: Their gradients, of shape (rows, k).
+        hessians: Their Hessians, of shape (rows, k, k); (rows, 0, 0) if none were asked for.
+    """
 
     function: Indices
     kink: Indices
@@ -28,15 +40,17 @@ class KnownKinks(NamedTuple):
     gradients: Array
     hessians: Array
 
-    def taken(self, rows: Mask | Indices) -> "KnownKinks":
-        return KnownKinks._make(part[rows] for part in self)
 
-    def within(self, reach: Array) -> "KnownKinks":
-        """The rows that a step in this box may lift above 0."""
-        rise = (np.abs(self.gradients) + 0.5 * np.abs(self.hessians) @ reach) @ reach
-        rows = np.flatnonzero(self.values + rise > 0)
-        nearest = np.argsort(-self.values[rows] / rise[rows], kind="stable")
-        return self.taken(rows[nearest[: 2 * reach.size + _MOST_PIECES]])
+def taken(pieces: Pieces, rows: Mask | Indices) -> Pieces:
+    return Pieces(*(part[rows] for part in attrs.astuple(pieces, recurse=False)))
+
+
+def within(pieces: Pieces, reach: Array) -> Pieces:
+    """The rows that a step in this box may lift above 0."""
+    rise = (np.abs(pieces.gradients) + 0.5 * np.abs(pieces.hessians) @ reach) @ reach
+    rows = np.flatnonzero(pieces.values + rise > 0)
+    nearest = np.argsort(-pieces.values[rows] / rise[rows], kind="stable")
+    return taken(pieces, rows[nearest[: 2 * reach.size + _MOST_PIECES]])
 
 
 @attrs.frozen(eq=False)
@@ -47,9 +61,9 @@ class Composite(Quadratics):
         expand: Gives the expansion at any offset, or None where a formula has none.
     """
 
-    kinks: KnownKinks
+    kinks: Pieces
     exact: Callable[[Array], Array]
-    expand: Callable[[Array], tuple[Quadratics, KnownKinks] | None]
+    expand: Callable[[Array], tuple[Quadratics, Pieces] | None]
 
     @property
     def smooth(self) -> Quadratics:
@@ -66,7 +80,7 @@ class Composite(Quadratics):
     def sizes(self) -> Array:
         """A flat piece beside a steep one is steep."""
         sizes = self.smooth.sizes.copy()
-        near = self.kinks.within(np.ones(self.gradients.shape[1]))
+        near = within(self.kinks, np.ones(self.gradients.shape[1]))
         np.maximum.at(
             sizes, near.function, near.values + changes_per_step(near.gradients, near.hessians)
         )
@@ -75,7 +89,7 @@ class Composite(Quadratics):
 
 def composite_step(
     model: Composite,
-    solve: Callable[[Quadratics, tuple[Array, Array], Array, KnownKinks], Step],
+    solve: Callable[[Quadratics, tuple[Array, Array], Array, Pieces], Step],
     box: tuple[Array, Array],
     margins: Array,
     *,
@@ -124,7 +138,7 @@ def composite_step(
     return Step(s, multipliers)
 
 
-def _with_kinks(model: Quadratics, kinks: KnownKinks, s: Array) -> Array:
+def _with_kinks(model: Quadratics, kinks: Pieces, s: Array) -> Array:
     values = model.at(s)
     if kinks.kink.size:
         lifts = np.zeros(kinks.kink.max() + 1)
@@ -137,7 +151,7 @@ def _with_kinks(model: Quadratics, kinks: KnownKinks, s: Array) -> Array:
     return values
 
 
-def epigraph(model: Quadratics, sizes: Array, kinks: KnownKinks) -> tuple[Quadratics, Array]:
+def epigraph(model: Quadratics, sizes: Array, kinks: Pieces) -> tuple[Quadratics, Array]:
     """A smooth model and its sizes, with one more variable t >= 0 that stands for each kink.
 
     The kinks' rows follow the inequalities, as the constraints row <= t.

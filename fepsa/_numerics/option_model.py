@@ -5,59 +5,94 @@ each combination. Each term has a constant, a linear, a quadratic and a Matern p
 likelihood weighs the parts, so it finds whether an option only adds a cost, or moves the optimum.
 """
 
+from collections.abc import Callable
+from typing import TypeAlias
+
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 from scipy.spatial.distance import cdist
 
 from .._values.arrays import Array
-
-_LEAST_WEIGHTS = np.array([1e-4, 1e-5, 1e-7, 1e-7])
-"""As shares of the variance. No part is ruled out for good by a few points that do not need it."""
+from .gaussian_process import GaussianProcess, Kernel, matern, matern_decay
 
 _FIRST_WEIGHTS = np.outer([1, 0.2, 0.03], [0.3, 0.3, 0.1, 0.1])
-_LEAST_NUGGET = 1e-7
+"""As shares of the variance, with a row for each term and a column for each part."""
+
+_LEAST_WEIGHTS = np.array([1e-4, 1e-5, 1e-7, 1e-7])
+_LARGEST_WEIGHT = 1e4
+"""No part is ruled out for good by a few points that do not need it, nor drowns the others."""
+
 _FIRST_NUGGET = 1e-4
+_LEAST_NUGGET = 1e-7
+_JITTER = 1e-10
+"""The variance of the noise, and the share of the largest entry that keeps K regular."""
 
-_LENGTH = 1.0
-"""Of the Matern part, in the root mean square distance of the points from the origin."""
+_LARGEST_FACTOR = 10
+_DAMPING = 0.8
+"""One step changes a weight by at most this power of that factor."""
+
+UnderOptions: TypeAlias = Callable[[Array], tuple[Array, Array, float, Array]]
+"""Gives the outputs and their gradients, and the first one's standard error and its gradient."""
 
 
-class OptionModel:
+class OptionModel(Kernel):
     """Models some outputs that share their weights. `fit` may be called again with more points."""
 
     def __init__(self) -> None:
         self._weights = _FIRST_WEIGHTS
         self._nugget = _FIRST_NUGGET
 
-    def fit(self, z: Array, options: Array, values: Array, rounds: int) -> None:
-        """`values` has a column for each output. `rounds` steps improve the weights."""
+    @property
+    def spread(self) -> Array:
+        return self._process.spread
+
+    def fit(self, z: Array, options: Array, values: Array, steps: int) -> None:
+        """`values` has a column for each output. So many steps improve the weights."""
+        # The Matern part's length is the root mean square distance of the points from the origin.
         self._unit = float(np.sqrt(np.mean(np.sum(z * z, axis=1)))) or 1.0
         self._z = z / self._unit
         self._options = options
-        self._mean = values.mean(axis=0)
-        s = values.std(axis=0)
-        self.spread = np.where(s > 0, s, 1.0)
-        y = (values - self._mean) / self.spread
-        shares = self._shares(options)
         parts = _parts(self._z @ self._z.T, cdist(self._z, self._z))
-        kernels = (shares[:, None] * parts).reshape(self._weights.size, -1)
-        for left in range(rounds, -1, -1):
-            covariance = (self._weights.ravel() @ kernels).reshape(len(z), -1)
-            covariance[np.diag_indices(len(z))] += self._nugget + 1e-10 * covariance.max()
-            self._inverse = cho_solve(cho_factor(covariance), np.eye(len(z)))
-            self._alpha = self._inverse @ y
-            if left:  # the fixed point of this rule is where the likelihood has no slope
-                seen = self._alpha @ self._alpha.T / y.shape[1]
-                expected = self._inverse
-                ratios = (kernels @ seen.ravel()) / np.maximum(kernels @ expected.ravel(), 1e-30)
-                factors = np.clip(ratios, 0.1, 10).reshape(self._weights.shape) ** 0.8
-                self._weights = np.clip(self._weights * factors, _LEAST_WEIGHTS, 1e4)
-                ratio = seen.trace() / expected.trace()
-                self._nugget = max(self._nugget * np.clip(ratio, 0.1, 10) ** 0.8, _LEAST_NUGGET)
+        self._kernels = (self._shares(options)[:, None] * parts).reshape(self._weights.size, -1)
+        self._process = GaussianProcess(self, values, steps)
 
-    def under(self, options: Array) -> "Slice":
-        shares = self._shares(options[None])[:, 0]
-        return Slice(self, self._weights.T @ shares, self._weights.sum(axis=0))
+    def covariance(self) -> Array:
+        covariance: Array = (self._weights.ravel() @ self._kernels).reshape(len(self._z), -1)
+        covariance[np.diag_indices(len(self._z))] += self._nugget + _JITTER * covariance.max()
+        return covariance
+
+    def improve(self, process: GaussianProcess) -> None:
+        """Each weight is multiplied by a ratio that is 1 where the likelihood has no slope."""
+        seen = process.weights @ process.weights.T / process.weights.shape[1]
+        expected = np.maximum(self._kernels @ process.inverse.ravel(), np.finfo(float).eps ** 2)
+        factors = _damped(self._kernels @ seen.ravel() / expected).reshape(self._weights.shape)
+        self._weights = np.clip(self._weights * factors, _LEAST_WEIGHTS, _LARGEST_WEIGHT)
+        nugget = self._nugget * float(_damped(seen.trace() / process.inverse.trace()))
+        self._nugget = max(nugget, _LEAST_NUGGET)
+
+    def under(self, options: Array) -> UnderOptions:
+        """The model as a function of z, under one combination of options."""
+        process = self._process
+        w = self._weights.T @ self._shares(options[None])[:, 0]
+        own = self._weights.sum(axis=0)
+
+        def at(z: Array) -> tuple[Array, Array, float, Array]:
+            u = z / self._unit
+            dots = self._z @ u
+            offsets = u - self._z
+            square = float(u @ u)
+            distances = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
+            # The covariances with the known points, and their gradients.
+            k = np.einsum("pi,pi->i", w, _parts(dots, distances))
+            polynomial = (w[1] + 2 * w[2] * dots)[:, None] * self._z
+            dk = (polynomial - (w[-1] * matern_decay(distances))[:, None] * offsets) / self._unit
+            error = float(process.variance_left(k, own @ [1, square, square**2, 1])) ** 0.5
+            of_prior = (own[1] + 2 * own[2] * square) * u / self._unit
+            slope = (of_prior - process.inverse @ k @ dk) / error
+            gradients = process.spread[:, None] * (process.weights.T @ dk)
+            unit = process.spread[0]
+            return process.values(k), gradients, unit * error, unit * slope
+
+        return at
 
     def _shares(self, options: Array) -> Array:
         """How far these rows share each term with each known point."""
@@ -65,37 +100,9 @@ class OptionModel:
         return np.array([np.ones_like(same), same, same == 1])
 
 
-class Slice:
-    """The model under one combination of options."""
-
-    def __init__(self, model: OptionModel, weights: Array, own: Array) -> None:
-        self._model = model
-        self._weights = weights
-        self._own = own
-
-    def at(self, z: Array) -> tuple[Array, Array, float, Array]:
-        """The outputs and their gradients, and the first one's standard error and its gradient."""
-        model = self._model
-        w = self._weights
-        own = self._own
-        u = z / model._unit
-        dots = model._z @ u
-        offsets = u - model._z
-        square = float(u @ u)
-        distances = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
-        k = np.einsum("pi,pi->i", w, _parts(dots, distances))
-        r = distances * (5**0.5 / _LENGTH)
-        decay = w[3] * (5 / 3 / _LENGTH**2) * (1 + r) * np.exp(-r)
-        dk = ((w[1] + 2 * w[2] * dots)[:, None] * model._z - decay[:, None] * offsets) / model._unit
-        solved = model._inverse @ k
-        error = max(own @ [1, square, square**2, 1] - k @ solved, 1e-12) ** 0.5
-        slope = ((own[1] + 2 * own[2] * square) * u / model._unit - solved @ dk) / error
-        spread = model.spread
-        values = model._mean + spread * (k @ model._alpha)
-        gradients = model._alpha.T @ dk
-        return values, spread[:, None] * gradients, spread[0] * error, spread[0] * slope
-
-
 def _parts(dots: Array, distances: Array) -> Array:
-    r = distances * (5**0.5 / _LENGTH)
-    return np.array([np.ones_like(dots), dots, dots * dots, (1 + r + r * r / 3) * np.exp(-r)])
+    return np.array([np.ones_like(dots), dots, dots * dots, matern(distances)])
+
+
+def _damped(ratios: Array) -> Array:
+    return np.asarray(np.clip(ratios, 1 / _LARGEST_FACTOR, _LARGEST_FACTOR) ** _DAMPING)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._values.arrays import Array
 from .branching import minimise_on_grid
-from .composite import KnownKinks, epigraph
+from .composite import Pieces, epigraph, within
 from .quadratics import Quadratics, SideConstraint, inserted
 from .subproblem import Step
 
@@ -18,7 +18,7 @@ def trust_region_step(
     grid: Array,
     sides: Sequence[SideConstraint],
     guess: Array,
-    kinks: KnownKinks | None = None,
+    kinks: Pieces | None = None,
 ) -> Step:
     """`minimise`, within the side constraints, and in whole multiples of any `grid` above 0."""
     if guess.size != model.owners.size:
@@ -31,7 +31,7 @@ def trust_region_step(
         guess = inserted(guess, row, 0.0)
         s, multipliers = trust_region_step(wider, sizes, box, grid, sides[1:], guess, kinks)
         return Step(s, np.delete(multipliers, row))
-    if kinks is not None and (kinks := kinks.within(np.maximum(box[1], -box[0]))).kink.size:
+    if kinks is not None and (kinks := within(kinks, np.maximum(box[1], -box[0]))).kink.size:
         wider, sizes = epigraph(model, sizes, kinks)
         extra = wider.gradients.shape[1] - grid.size
         split = model.inequalities + 1

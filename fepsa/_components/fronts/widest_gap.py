@@ -5,9 +5,9 @@ from collections import Counter
 import attrs
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
 
 from ..._values.arrays import Array
+from ..random_points import most_remote
 from ..rules import RULES
 from .guide import Aim, FrontView, Guide
 from .landings import Landing, distances, lead, minimised, next_landing
@@ -254,7 +254,7 @@ def _into_widest_gap(view: FrontView, widths: Array, patience: int) -> tuple[Aim
 def _novel_mutant(view: FrontView) -> Array:
     mutants = np.array([_mutant(view) for _ in range(_DRAWS)])
     seen = view.space.to_scaled(view.history.x[-_NEIGHBOURS_SEEN:])
-    return np.asarray(mutants[cdist(view.space.to_scaled(mutants), seen).min(axis=1).argmax()])
+    return np.asarray(mutants[most_remote(view.space.to_scaled(mutants), seen)])
 
 
 def _mutant(view: FrontView) -> Array:

@@ -9,36 +9,14 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._values.arrays import Array, Indices, Mask
+from ..._numerics.composite import Pieces
+from ..._values.arrays import Array, Mask
 from ..._values.coordinates import Variables
 from .jets import Jet, joined
 from .stated import Statement, evaluated, without_slopes
 
 _NEAR = 1.0
 """In the coordinates of an expansion, which for a search are radii of its trust region."""
-
-
-@attrs.frozen(eq=False)
-class Pieces:
-    """The inactive pieces of `Max`, `Min` and `Abs`, one a row, less the active piece.
-
-    Near the point, a function is its smooth piece plus, for each of its kinks, the largest of 0
-    and that kink's rows. A concave kink has no rows, since the active piece bounds it above. A
-    kink in an equality counts as one in f, at that equality's multiplier.
-
-    Attributes:
-        function: Which of (f, c, c_eq) the row belongs to.
-        kink: A number that the rows of one kink share.
-        values: Their values, which are 0 or less.
-        gradients: Their gradients, of shape (rows, k).
-        hessians: Their Hessians, of shape (rows, k, k); (rows, 0, 0) if none were asked for.
-    """
-
-    function: Indices
-    kink: Indices
-    values: Array
-    gradients: Array
-    hessians: Array
 
 
 @attrs.frozen(eq=False)

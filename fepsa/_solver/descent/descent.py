@@ -7,6 +7,8 @@ from collections.abc import Callable, Sequence
 import attrs
 import numpy as np
 
+from ..._components.diagnostics.values import MadeUpValues
+from ..._components.random_points import in_box
 from ..._components.view import Memory, RunView
 from ..._evaluation.generations import Generation, Outcome
 from ..._evaluation.history import History
@@ -84,7 +86,7 @@ class Descent:
         self.start = read_only(start)
         self.basins = basins or Population()
         self.previous = Population()
-        self.ceilings = NO_VALUES
+        self.made_up = MadeUpValues(self.history)
         self.inherited: Memory = {}
         if parent is not None and np.array_equal(parent.space.free, self.space.free):
             self.inherited = parent.memory or parent.inherited
@@ -93,6 +95,7 @@ class Descent:
         )
         self.step = self.min_step = self._last_step = math.nan
         self.generations = 0
+        self._lead_of_searches: int = int(parent is not None and parent.is_led_by_searches)
         self.is_brief = leader is not None or lens is not None
         self.view = view = RunView(self)
         self.components = CheckedComponents(context.parts, view)
@@ -115,7 +118,7 @@ class Descent:
             parent=self,
             leader=self if as_trial else None,
         )
-        branch.ceilings = self.ceilings
+        branch.made_up.ceilings = self.made_up.ceilings
         branch.number = self.number
         return branch
 
@@ -125,10 +128,9 @@ class Descent:
         return self.survival.best is not None
 
     @property
-    def has_patient_search(self) -> bool:
-        """Whether some search takes turns longer than a poll, as a method in its own right does."""
-        components = self.components
-        return any(components.patience(search) > self.view.n for _, search in components.searches)
+    def is_led_by_searches(self) -> bool:
+        """Whether searches have improved its best point more often than mutations have."""
+        return self._lead_of_searches > 0
 
     def begin(self) -> None:
         """Forget the step and all that the components have learnt, but keep the population."""
@@ -214,10 +216,6 @@ class Descent:
     def start_at_best(self) -> None:
         self.start = self.view.best.x
 
-    def distrust(self, ceilings: Array) -> None:
-        """Take (f, c, |c_eq|) above these heights for made up."""
-        self.ceilings = ceilings
-
     def poll_again(self) -> None:
         """Go back to the last step, so that the last poll is about the point that is returned."""
         self.step = self._last_step
@@ -237,6 +235,7 @@ class Descent:
                 self.last_move = read_only(self.space.to_scaled(best.x - former.x))
                 self.contractions = 0
                 self.found_by_search = not mutated
+                self._lead_of_searches += -1 if mutated else 1
             self.improved_by_mutation = mutated and best is not former
             poll.conclude(outcome)
             # A ranking that follows the step could otherwise go round among known points for ever.
@@ -302,16 +301,12 @@ class Descent:
         view = self.view
         space = self.space
         n = self.view.n
-        lower = space.to_scaled(space.lower)
-        upper = space.to_scaled(space.upper)
         centre = space.to_scaled(self.start)
         tries = 0
         while n and not self.is_alive and tries < _RECOVERY_TRIES * (n + 1):
             octaves = min(2 + tries / (n + 1), 8)
             reach = self.step * 2 ** view.rng.uniform(-1, octaves, (view.batch_size, 1))
-            z = view.rng.uniform(
-                np.maximum(lower, centre - reach), np.minimum(upper, centre + reach)
-            )
+            z = in_box(view.rng, space, centre, reach)
             yield from self.survival.evaluate(
                 Request.each(view.snap(space.from_scaled(z)), "start")
             )

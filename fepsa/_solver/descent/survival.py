@@ -5,7 +5,6 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..._components.rules import RULES
 from ..._components.view import RunView
 from ..._evaluation.ledger import Ledger, Request
 from ..._evaluation.table import Table
@@ -19,9 +18,6 @@ from .context import Asking
 _EARLIER_PER_VARIABLE = 30
 _LEAST_EARLIER = 300
 """Of the evaluations that were made before a descent, it learns from so many near its start."""
-
-_LEAST_STAND_IN = 1e4
-"""Nobody returns a smaller number to mark a failure."""
 
 
 class Survival:
@@ -50,8 +46,6 @@ class Survival:
         self.first_row = self._offered = first_row
         self._rows: Indices | None = None
         self._listed = len(ledger.history)
-        self._stand_in = math.nan
-        self._screened = 0
 
     def rows(self) -> Indices:
         """As `RunView.rows`."""
@@ -68,14 +62,6 @@ class Survival:
             self._listed = len(history)
         self._rows.flags.writeable = False
         return self._rows
-
-    def stand_in(self) -> float:
-        """One round or repeated objective far above all others, such as 1e20; NaN if none is."""
-        history = self._view.history
-        if math.isnan(self._stand_in) and self._screened < len(history):
-            self._stand_in = _stand_in(history.f[-1000:])
-            self._screened = len(history)
-        return self._stand_in
 
     def evaluate(self, requests: list[Request], *, repeat_pending: bool = False) -> Asking[int]:
         """Ask for the points that are new, update X and Y, and return how many were asked for."""
@@ -126,20 +112,3 @@ class Survival:
         """The bounds of a descent keep it to one option of each choice."""
         space = self._view.space
         return np.asarray(((xs >= space.lower) & (xs <= space.upper)).all(axis=1))
-
-
-def _stand_in(f: Array) -> float:
-    f = f[np.isfinite(f)]
-    top = float(f.max(initial=0.0))
-    if top < _LEAST_STAND_IN:
-        return math.nan
-    others = np.abs(f[f < top])
-    is_made_up = f.size - others.size > 1 or float(f"{top:.1g}") == top
-    return (
-        top
-        if is_made_up
-        and len(set(others)) > 2
-        and top > 100 * others.max()
-        and RULES.huge_objective_is_made_up
-        else math.nan
-    )

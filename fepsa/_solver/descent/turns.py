@@ -42,8 +42,8 @@ class _Account:
 class Turns:
     """A search's claim is its gain for each evaluation, times how long it has waited.
 
-    One that has not had a turn comes first. But if its turns are long, it is tried only when the
-    holder passes or creeps. The same holds for one that has passed.
+    One that has not had a turn comes first. But if its patience is longer than a turn, it is tried
+    only when the holder passes or creeps. The same holds for one that has passed.
 
     Attributes:
         holder: The number of the search whose turn it is.
@@ -95,7 +95,7 @@ class Turns:
 
     def _may_interrupt(self, number: int) -> bool:
         search = self._components.searches[number][1]
-        is_cheap = self._components.patience(search) <= self._view.n
+        is_cheap = self._components.patience(search) <= self._length  # it costs one turn at most
         return is_cheap or self._is_at_work(number)
 
     def _is_at_work(self, number: int) -> bool:

@@ -57,14 +57,14 @@ class JumpMonitor(Monitor):
         if not (yield from _stays_empty(descent, gap)):
             self._refuted = gap.output, gap.high
             return False
-        ceilings = descent.ceilings.copy()
+        ceilings = descent.made_up.ceilings.copy()
         j = gap.output
         if not ceilings.size:
             ceilings = np.full(1 + view.history.tolerances.size, np.inf)
         floor = max(gap.low, view.history.tolerances[j - 1]) if j else gap.low
         is_first = bool(np.isinf(ceilings[j]))
         ceilings[j] = floor / 2 + gap.high / 2
-        descent.distrust(ceilings)
+        descent.made_up.ceilings = ceilings
         return is_first
 
 

@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from ..._components.nearby import axis_steps, noise_between_repeats, values_of
+from ..._components.diagnostics.noise import noise_between_repeats
+from ..._components.nearby import axis_steps, values_of
 from ..._components.rules import RULES
 from ..._components.view import RunView
 from ..._evaluation.history import table_of

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._components.diagnostics.noise import shows_noise
+from ..._components.diagnostics.values import unmeasured_failures, yes_or_no_outputs
 from ..._components.nearby import recent_samples, values_of
 from ..._components.rules import RULES
-from ..._components.searches.trust_region.edges import unmeasured_failures, yes_or_no_outputs
-from ..._components.searches.trust_region.noise_allowance import shows_noise
 from ..._components.view import RunView
 from ..._evaluation.ledger import FAR_PROBE, PROBE, Request
 from ..._values.arrays import Array
@@ -93,7 +93,7 @@ class ReviewMonitor(Monitor):
         view = descent.view
         best = descent.view.best
         self.findings = yield from _Review(descent).examine()
-        self._reviewed = best.x, np.isfinite(descent.ceilings).sum()
+        self._reviewed = best.x, np.isfinite(descent.made_up.ceilings).sum()
         self.is_at_edge = _is_at_edge(view)
         self._may_call_back = best.feasible
         may_rescale = is_automatic(descent.context.parts.scale)
@@ -118,7 +118,7 @@ class ReviewMonitor(Monitor):
 
     def _is_called_back(self, descent: Descent) -> bool:
         """Searches that ended elsewhere have not vouched for the best point, and start there."""
-        if not (self._may_call_back and descent.has_patient_search and _leads(descent)):
+        if not (self._may_call_back and descent.is_led_by_searches and _leads(descent)):
             return False
         if (
             self.findings.is_noisy
@@ -132,7 +132,7 @@ class ReviewMonitor(Monitor):
 
     def _has_crawled(self, descent: Descent) -> bool:
         """Edges and noise slow a descent too, and one without models is always slow."""
-        if self.is_at_edge or self.findings.is_noisy or not descent.has_patient_search:
+        if self.is_at_edge or self.findings.is_noisy or not descent.is_led_by_searches:
             return False
         return (
             len(descent.history) - descent.survival.first_row > _CRAWL * (descent.view.n + 1)
@@ -143,7 +143,10 @@ class ReviewMonitor(Monitor):
         best = descent.view.best
         if not _leads(descent):
             return False
-        if self._reviewed is None or np.isfinite(descent.ceilings).sum() > self._reviewed[1]:
+        if (
+            self._reviewed is None
+            or np.isfinite(descent.made_up.ceilings).sum() > self._reviewed[1]
+        ):
             return True
         return bool(np.abs(descent.space.to_scaled(best.x - self._reviewed[0])).max() > _NEARBY)
 

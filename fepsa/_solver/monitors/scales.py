@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..._components.nearby import stencil_step, values_of
+from ..._components.diagnostics.values import success_at
+from ..._components.nearby import stencil_step
 from ..._components.rules import RULES
 from ..._evaluation.ledger import FAR_PROBE, PROBE, Request
 from ..._values.arrays import Array
@@ -23,10 +24,9 @@ wrong by this factor."""
 
 
 class ScaleMonitor(Monitor):
-    """It measures the scales at once if that is urgent, and otherwise when the step first fails."""
+    """It measures the scales before the first generation, since a wrong one wastes more."""
 
-    def __init__(self, *, is_urgent: bool = False) -> None:
-        self._is_urgent = is_urgent
+    def __init__(self) -> None:
         self._has_met_jump = False
         self._scaling: Scaling | None = None
         self._first: tuple[float, Array] | None = None
@@ -41,17 +41,13 @@ class ScaleMonitor(Monitor):
         scaling = self._scaling
         space = descent.space
         step, guess = self._first = self._first or (stencil_step(view), space.scale[space.free])
-        if descent.ceilings.size and not self._has_met_jump:
+        if descent.made_up.ceilings.size and not self._has_met_jump:
             self._has_met_jump = True
             if scaling and scaling.rests_on_made_up_values and RULES.probe_again_after_jump:
                 self._scaling = None
                 is_new = descent.rescale(guess)
                 return (yield from self._measure(descent, step, corrects_minor=True)) or is_new
-        # A patient search could waste more on a wrong scale than measuring costs.
-        is_due = not scaling and (
-            self._is_urgent or view.contractions or descent.has_patient_search
-        )
-        if is_due or (scaling and not scaling.is_finished):
+        if not (scaling and scaling.is_finished):
             is_fresh = not view.history.generations
             return (yield from self._measure(descent, step, corrects_minor=is_fresh))
         travel = np.abs(view.best.x - view.start)[space.free]
@@ -64,9 +60,8 @@ class ScaleMonitor(Monitor):
     def _measure(self, descent: Descent, step: float, *, corrects_minor: bool) -> Asking[bool]:
         view = descent.view
         if self._scaling is None:
-            start = probed_before(view) or view.history.find(view.start)
-            if start is None or start.failure is not None or view.is_made_up(values_of(start)):
-                start = view.best
+            earlier = probed_before(view)
+            start = success_at(view, earlier.x if earlier else view.start) or view.best
             self._scaling = Scaling(view, start, step)
             yield from descent.survival.evaluate(Request.each(self._scaling.first_probes, PROBE))
         while True:

@@ -1,19 +1,22 @@
 """Tells when a descent gains so slowly that the budget is better spent on another start."""
 
-from ..._components.nearby import has_cliffs
+from ..._components.diagnostics.patience import Patience
+from ..._components.diagnostics.values import has_cliffs
 from ..._components.rules import RULES
 from ..._components.searches.whole_box.landscape import has_landscape
 from .plain import Plain
 
 _SLIGHT = 0.01
+"""A gain matters if it is this share of f, or of the run's whole gain."""
+
 _CATCHING_UP = 0.15
-"""A gain matters if it is the first share of f, or of the run's whole gain, and the second share of
-the way to a better basin."""
+"""Behind a better basin, it must also be this share of the way there."""
 
 _PATIENCE = 5
-_OF_SMOOTH_LEADER = 40
-"""Times n + 1: how long it may go without such a gain. The best descent gets the second unless it
-is among cliffs, since it then has a fair chance to converge."""
+"""Times n + 1: how long a descent may go without such a gain."""
+
+_PATIENCE_WITH_BEST = 40
+"""The best descent gets this unless it is among cliffs, since it has a fair chance to converge."""
 
 
 class Creep:
@@ -27,28 +30,25 @@ class Creep:
     def __init__(self, plain: Plain, factor: int) -> None:
         self._plain = plain
         self._factor = factor
-        self._first = self._mark = self._marked_at = 0.0
+        self._stall: Patience | None = None
         self.is_over = False
 
     def __call__(self) -> bool:
         descent = self._plain.descent
         assert descent is not None
         view = descent.view
-        history = descent.history
-        now = descent.context.ledger.asked
         if not (descent.is_alive and view.n and has_landscape(view.space, view.best)):
             return False
+        now = descent.context.ledger.asked
         f = view.best.f
-        if not self._marked_at:
-            self._first = float(history.f[history.feasible][:1].max(initial=f))
-            self._mark = f
-            self._marked_at = now
+        if self._stall is None:
+            self._stall = Patience(view.best, now)
+            self._first_f = float(view.history.f[view.history.feasible][:1].max(initial=f))
         behind = f - view.basins.feasible[0].f if view.basins.feasible else -1.0
-        if f < self._mark - max(_SLIGHT * min(abs(f), self._first - f), _CATCHING_UP * behind):
-            self._mark = f
-            self._marked_at = now
-        waited = (now - self._marked_at) / self._factor / (view.n + 1)
-        if waited > _PATIENCE:
-            self.is_over = behind >= 0 or waited > _OF_SMOOTH_LEADER or has_cliffs(view)
-        self.is_over = self.is_over and RULES.set_creeping_descent_aside
+        least_gain = max(_SLIGHT * min(abs(f), self._first_f - f), _CATCHING_UP * behind)
+        waited = self._stall.waited(view.best, now, least_gain=least_gain)
+        waited_each = waited / self._factor / (view.n + 1)
+        if waited_each > _PATIENCE:
+            is_slow = behind >= 0 or waited_each > _PATIENCE_WITH_BEST or has_cliffs(view)
+            self.is_over = is_slow and RULES.set_creeping_descent_aside
         return self.is_over

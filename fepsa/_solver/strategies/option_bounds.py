@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from ..._numerics.option_model import OptionModel, Slice
+from ..._numerics.option_model import OptionModel, UnderOptions
 from ..._values.arrays import Array, Indices
 from ..descent.descent import Descent
 
@@ -118,9 +118,7 @@ class OptionBounds:
             draws = rng.integers(counts, size=(10 * _MOST_COMBINATIONS, counts.size))
             is_drawn = rng.random(draws.shape) < 2 / counts.size
             rows = np.unique(np.vstack([own, np.where(is_drawn, draws, own)]), axis=0)
-            values = [
-                self._objective.under(row).at(np.zeros(self._free.size))[0][0] for row in rows
-            ]
+            values = [self._objective.under(row)(np.zeros(self._free.size))[0][0] for row in rows]
             rows = rows[np.argsort(values, kind="stable")[:_MOST_COMBINATIONS]]
         xs = np.tile(self._centre, (len(rows), 1))
         xs[:, columns] = rows
@@ -179,7 +177,7 @@ class OptionBounds:
         limits = self._constraints.under(options) if self._limits.size else None
 
         def bound(z: Array) -> tuple[float, Array]:
-            values, gradients, error, slope = objective.at(z)
+            values, gradients, error, slope = objective(z)
             return (values[0] - hope * error) / unit, (gradients[0] - hope * slope) / unit
 
         x = start.copy()
@@ -216,14 +214,14 @@ class OptionBounds:
         if known and known.broken(x := known.restored(x, space, space.project, self._centre)):
             return OptionBound(np.inf, np.inf, start)
         z = self._scaled(x)
-        values, _, error, _ = objective.at(z)
-        excess = self._excess(limits.at(z)[0] / self._constraints.spread) if limits else 0.0
+        values, _, error, _ = objective(z)
+        excess = self._excess(limits(z)[0] / self._constraints.spread) if limits else 0.0
         return OptionBound(values[0] + unit * excess - hope * error, values[0] + unit * excess, x)
 
-    def _in_scipy(self, limits: Slice) -> list[dict[str, Any]]:
+    def _in_scipy(self, limits: UnderOptions) -> list[dict[str, Any]]:
         @functools.lru_cache(maxsize=1)
         def room(key: bytes) -> tuple[Array, Array]:
-            values, gradients, *_ = limits.at(np.frombuffer(key))
+            values, gradients, *_ = limits(np.frombuffer(key))
             return -values / self._constraints.spread, -gradients / self._constraints.spread[
                 :, None
             ]

@@ -10,7 +10,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ..._components.diagnostics.patience import Patience
 from ..._components.nearby import estimate_gradients, values_of
+from ..._components.random_points import in_box
 from ..._components.rules import RULES
 from ..._components.view import RunView
 from ..._evaluation.ledger import Request
@@ -223,15 +225,17 @@ class Options(Strategy):
         trial = self.leader.branch(start.x, as_trial=True)
         yield from trial.open()
         view = trial.view
-        slight = 0
-        while trial.is_alive and max(slight, view.contractions) < 2:
+        stall = Patience(start, 0)
+        gains = 0
+        # Where searches lead and have found nothing, a poll costs a trial more than it finds.
+        may_poll = not self.leader.is_led_by_searches
+        while trial.is_alive and rank(view.best) >= rank(lead) and view.contractions < 2:
             before = view.best
-            # Where a patient search has found nothing, a poll costs a trial more than it finds.
-            may_poll = not trial.has_patient_search
-            if rank(before) < rank(lead) or not (yield from trial.advance(may_poll=may_poll)):
+            if not (yield from trial.advance(may_poll=may_poll)):
                 break
-            if before.feasible and (best := view.best) is not before:
-                slight = slight + 1 if before.f - best.f < _SLIGHT * (best.f - lead.f) else 0
+            gains += view.best is not before
+            if stall.waited(view.best, gains, least_gain=_SLIGHT * (view.best.f - lead.f)) >= 2:
+                break
         self._tuned[self._options(start.x)] += [start.x, view.best.x if trial.is_alive else start.x]
 
     def _follow_best(self) -> bool:
@@ -282,12 +286,13 @@ def _switched(descent: Descent, x: Array, columns: Iterable[int]) -> list[Array]
 
 
 def _scattered(descent: Descent, x: Array, count: int) -> list[Array]:
-    """A Latin hypercube of allowed points with the options of x."""
+    """Random allowed points with the options of x."""
     context = descent.context
     space = descent.context.held(descent.whole, x)
-    lower, upper = (space.project(x + side * _RESCUE_REACH * space.scale) for side in (-1, 1))
-    ranks = context.rng.permuted(np.tile(np.arange(count), (x.size, 1)), axis=1).T
-    xs = list(space.project(lower + (ranks + 0.5) / count * (upper - lower)))
+    reach = np.full((count, 1), _RESCUE_REACH)
+    xs = list(
+        space.project(space.from_scaled(in_box(context.rng, space, space.to_scaled(x), reach)))
+    )
     if context.limits is not None:
         xs = [context.limits.restored(one, space, space.project, x) for one in xs]
     return list(filter(descent.view.allows, xs))

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable
 
+from ..._components.diagnostics.patience import Patience
 from ..._values.point import Point
 from ..descent.context import Asking
 from ..descent.descent import Descent
 
-_NEARER = 0.3
-"""Cutting the violation h to this share is a gain that matters."""
+_CUT = 0.7
+"""Cutting the violation h by this share is a gain that matters."""
 
 
 def paused(asker: Asking[object], is_over: Callable[[], bool]) -> Asking[None]:
@@ -40,12 +41,10 @@ def pursue(
 
     def generations() -> Asking[None]:
         nonlocal deadline
-        before = view.best
+        stall = Patience(view.best, ledger.asked)
         while not is_enough(view.best) and (yield from descent.advance()):
-            now = view.best
-            if now.h < _NEARER * before.h or (now.feasible and now.f < before.f - least_gain):
-                deadline = ledger.asked + patience
-                before = now
+            waited = stall.waited(view.best, ledger.asked, least_gain=least_gain, least_cut=_CUT)
+            deadline = ledger.asked - waited + patience
 
     if descent.is_alive:
         yield from paused(generations(), lambda: ledger.asked >= min(deadline, end))

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from ..._components.nearby import has_cliffs, recent_samples, values_of
+from ..._components.diagnostics.values import has_cliffs, success_at
+from ..._components.nearby import recent_samples
+from ..._components.random_points import most_remote
 from ..._components.rules import RULES
 from ..._evaluation.ledger import Request
 from ..._values.arrays import Array
@@ -131,7 +132,7 @@ def _short_of_cliffs(descent: Descent, starts: Array, basins: Population) -> Ask
         return starts
     drawn = view.rng.choice(usable, _REFUGES)
     ends = np.array([end.x for end in basins.members])
-    refuge = history.x[rows[drawn[cdist(z[drawn], space.to_scaled(ends)).min(axis=1).argmax()]]]
+    refuge = history.x[rows[drawn[most_remote(z[drawn], space.to_scaled(ends))]]]
     x = starts[0]
     choices = descent.context.choices
     if not np.array_equal(x[choices], refuge[choices]):  # nothing is known of these options
@@ -139,8 +140,7 @@ def _short_of_cliffs(descent: Descent, starts: Array, basins: Population) -> Ask
     for _ in range(_RETREATS):
         x = view.snap(x)
         yield from descent.survival.evaluate(Request.each([x], "start"))
-        point = history.find(x)
-        if point and point.failure is None and not view.is_made_up(values_of(point)):
+        if success_at(view, x):
             return x[None]
         x = x / 2 + refuge / 2
     return np.asarray(refuge[None])

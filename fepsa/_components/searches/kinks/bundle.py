@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...._numerics.composite import Composite
+from ...._numerics.composite import Composite, within
 from ...._numerics.pieces import Cut, PiecewiseModel, with_pieces
 from ...._numerics.quadratics import Quadratics
 from ...._numerics.rounding import rounding_of
@@ -45,7 +45,7 @@ class Bundle:
         method = self._method
         smooth = method.fit().quadratics
         region = method.region
-        if isinstance(smooth, Composite) and smooth.kinks.within(np.ones(region.z.size)).kink.size:
+        if isinstance(smooth, Composite) and within(smooth.kinks, np.ones(region.z.size)).kink.size:
             return False  # a stencil would find a kink that the formulas show exactly
         if (yield from self.cut_at(region.centre)) is None:
             return False

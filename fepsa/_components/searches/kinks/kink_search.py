@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import attrs
 
 from ...._values.arrays import Array
+from ...diagnostics.noise import shows_noise
 from ...rules import RULES
 from ...surrogates import QuadraticSurrogate
 from ...view import RunView
@@ -12,7 +13,6 @@ from ..search import PASS, Search
 from ..trust_region.curvature import check_size
 from ..trust_region.method import StepQuality, TrustRegion
 from ..trust_region.model_coordinates import Coordinates
-from ..trust_region.noise_allowance import shows_noise
 from ..trust_region.proposer import Proposer, next_proposal
 from ..whole_box.long_steps import LongSteps
 from .bundle import Bundle

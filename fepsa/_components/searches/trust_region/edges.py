@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 from ...._numerics.boundaries import Basis, Posterior, fit_boundaries
 from ...._numerics.quadratics import SideConstraint
 from ...._values.arrays import Array, Indices, Mask
+from ...diagnostics.values import unmeasured_failures
 from ...nearby import Samples
 from ...rules import RULES
 from ...view import RunView
@@ -47,26 +48,6 @@ _CAUTION = (0.0, 2.5)
 
 _SAFE = 0.97
 """A step that is this sure to pass is an ordinary one."""
-
-
-def yes_or_no_outputs(samples: Samples, inequalities: int) -> Indices:
-    """The inequalities that have had just two values, one each side of 0, wherever x was."""
-    c = samples.values[:, 1 : inequalities + 1]
-    low = np.fmin.reduce(c, initial=np.inf)
-    high = np.fmax.reduce(c, initial=-np.inf)
-    is_two_valued = (low <= 0) & (high > 0) & ~((c > low) & (c < high)).any(axis=0)
-    found = []
-    for j in np.flatnonzero(is_two_valued):
-        spans = [np.ptp(samples.z[c[:, j] == value], axis=0) for value in (low[j], high[j])]
-        # A smooth output has two values too, while a variable that it depends on has had only two.
-        if not np.any((spans[0] + spans[1] == 0) & (np.ptp(samples.z, axis=0) > 0)):
-            found.append(1 + j)
-    return np.array(found, dtype=np.intp)
-
-
-def unmeasured_failures(values: Array) -> Mask:
-    """The rows (f, c, c_eq) that failed, other than by breaking a constraint by a known amount."""
-    return np.asarray(np.isnan(values[:, 0]) & ~(values[:, 1:] > 0).any(axis=1))
 
 
 class Edges:

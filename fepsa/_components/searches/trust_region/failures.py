@@ -7,10 +7,11 @@ import numpy as np
 
 from ...._values.arrays import Array, Indices
 from ...._values.point import Point
-from ...nearby import Samples, has_cliffs, recent_samples, values_of
+from ...diagnostics.values import has_cliffs, has_values, success_at, yes_or_no_outputs
+from ...nearby import Samples, recent_samples
 from ...rules import RULES
 from ...view import RunView
-from .edges import Edges, yes_or_no_outputs
+from .edges import Edges
 from .model_coordinates import is_new
 from .region import Region, Trial
 
@@ -57,19 +58,11 @@ class Failures:
         """Whether some objective that was taken at face value has turned out to mark a failure."""
         return bool(self._view.is_made_up(self._highest))
 
-    def has_values(self, point: Point) -> bool:
-        """Whether it succeeded, or at least says how far it broke a hard constraint."""
-        return point.h < np.inf and not self._view.is_made_up(values_of(point))
-
-    def success_at(self, x: Array) -> Point | None:
-        point = self._view.history.find(x)
-        return point if point and point.failure is None and self.has_values(point) else None
-
     def evaluate(self, xs: Array) -> Proposing[list[Point | None]]:
         """Ask for these points if any is new, and return each, or None where it failed."""
         if any(is_new(self._view, x) for x in xs):
             yield xs
-        return [self.success_at(x) for x in xs]
+        return [success_at(self._view, x) for x in xs]
 
     def refusals(self, point: Point) -> int:
         """How many yes-or-no constraints it violates."""
@@ -92,7 +85,7 @@ class Failures:
         view = self._view
         for share in _RETRIES + (_NUDGE,) * self._nudges:
             point = view.history.find(trial.x)
-            if point is None or self.has_values(point) or self.edges.constraints:
+            if point is None or has_values(self._view, point) or self.edges.constraints:
                 break
             x = view.snap(centre.x + share * (trial.x - centre.x))
             if not is_new(view, x):
@@ -101,7 +94,7 @@ class Failures:
                 break
             yield x[None]
             trial = trial.shortened(x, share)
-            if self.success_at(x) and RULES.retry_more_often:
+            if success_at(self._view, x) and RULES.retry_more_often:
                 self._nudges = min(self._nudges + 1, _MOST_NUDGES)
         return trial
 
@@ -111,8 +104,8 @@ class Failures:
     def note_failure(self, point: Point) -> float:
         """Learn from a step that failed for good, and return the factor to shrink the region by."""
         self._in_a_row += 1
-        is_unmeasured = not self.has_values(point) or point.failure is None
-        self.edges.has_failing_region |= not self.has_values(point)
+        is_unmeasured = not has_values(self._view, point) or point.failure is None
+        self.edges.has_failing_region |= not has_values(self._view, point)
         if self.edges.constraints and (is_unmeasured or self.refusals(point)):
             bits = min(max(self._in_a_row - 1, 1) / (self._view.n + 1), 1.0)
             if self._in_a_row > 2 and not RULES.shrink_faster_in_a_row:

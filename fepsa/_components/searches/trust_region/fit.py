@@ -10,7 +10,7 @@ from ...._numerics.quadratics import OVERFLOW, Quadratics
 from ...._problems.goals.formulas import Formulas
 from ...._values.arrays import Array, Indices, Mask, describe, real_array
 from ...._values.cones import unit_rows
-from ...._values.errors import ComponentError, ProblemError
+from ...._values.errors import ProblemError, broken_rule
 from ...nearby import Samples, known_together, values_of
 from ...rules import RULES
 from ...surrogates import QuadraticModel, QuadraticSurrogate, Sample, Surrogate
@@ -55,11 +55,23 @@ def fit_model(
     """
     fitter = _Fitter(view, surrogate, samples, region, noisy)
     formulas = view.formulas
-    # Formulas of the variables alone leave nothing to model, so they would skip a surrogate.
-    is_composite = formulas is not None and (formulas.size > 0 or surrogate == _BUILT_IN)
-    is_composite &= region.centre.failure is None
-    model = fitter.through(formulas, curvature, flat) if formulas and is_composite else None
-    return model or fitter.directly(curvature, multipliers)
+    if formulas is None or region.centre.failure is not None:
+        return fitter.directly(curvature, multipliers)
+    if not formulas.size:
+        # Formulas of the variables alone are exact, so they take the place of the usual quadratics.
+        # But they leave nothing to model, and a surrogate that gives any other model is obeyed.
+        model = fitter.directly(curvature, multipliers)
+        usual = _Fitter(view, _BUILT_IN, samples, region, noisy).directly(curvature, multipliers)
+        if not _are_equal(model, usual):
+            return model
+    return fitter.through(formulas, curvature, flat) or fitter.directly(curvature, multipliers)
+
+
+def _are_equal(one: Model, other: Model) -> bool:
+    ours = one.quadratics
+    theirs = other.quadratics
+    has_same_slopes = np.array_equal(ours.gradients, theirs.gradients)
+    return has_same_slopes and np.array_equal(ours.hessians, theirs.hessians)
 
 
 class _Fitter:
@@ -180,11 +192,11 @@ class _Fitter:
 
 def _quadratic_fit(view: RunView, surrogate: Surrogate, sample: Sample, region: Region) -> Fit:
     k, n = sample.hessians.shape[:2]
-    if surrogate != _BUILT_IN and np.linalg.matrix_rank(unit_rows(sample.offsets), 1e-6) < n:
-        surrogate = _BUILT_IN  # it alone can do without some directions
+    if np.linalg.matrix_rank(unit_rows(sample.offsets), 1e-6) < n:
+        surrogate = _BUILT_IN  # `Sample` promises a user's surrogate every direction
     model = surrogate.fit(view, sample)
     if not callable(model):
-        raise _refusal(surrogate, f"must return a function from fit, got {describe(model)}")
+        raise broken_rule(surrogate, f"must return a function from fit, got {describe(model)}")
     if isinstance(model, QuadraticModel):
         parts = _checked(surrogate, model.values, (k,)), model.gradients, model.hessians
         covariance = model.covariance
@@ -210,10 +222,6 @@ def _checked(surrogate: Surrogate, returned: object, shape: tuple[int, ...]) -> 
             return array
     except ProblemError:
         pass
-    raise _refusal(
+    raise broken_rule(
         surrogate, f"must give a model with numbers of shape {shape}, got {describe(returned)}"
     )
-
-
-def _refusal(surrogate: Surrogate, complaint: str) -> ComponentError:
-    return ComponentError(f"{type(surrogate).__name__} {complaint}")

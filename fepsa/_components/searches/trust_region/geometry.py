@@ -4,6 +4,7 @@ import numpy as np
 
 from ...._values.arrays import Array
 from ...._values.cones import unit_rows
+from ...diagnostics.values import success_at
 from ...nearby import stencil_step, steps_inside_bounds
 from ...rules import RULES
 from ...view import RunView
@@ -105,7 +106,7 @@ class Geometry:
         for x in beside:
             s = region.offset_of(x)
             is_near = region.length_of(s - region.offset_of(trial.x)) < 2 * BESIDE * trial.length
-            if is_near and method.failures.success_at(x):
+            if is_near and success_at(method.view, x):
                 return trial._replace(x=x, predicted=self._model.at(s))
         return None
 

@@ -5,12 +5,13 @@ from enum import Enum, auto
 import attrs
 import numpy as np
 
-from ...._numerics.composite import Composite, KnownKinks, composite_step
+from ...._numerics.composite import Composite, Pieces, composite_step, taken
 from ...._numerics.quadratics import Quadratics
 from ...._numerics.step import trust_region_step
 from ...._numerics.subproblem import Step
 from ...._values.arrays import Array
 from ...._values.point import Point
+from ...diagnostics.values import has_values
 from ...nearby import Samples, values_of
 from ...rules import RULES
 from ...surrogates import Surrogate
@@ -247,13 +248,13 @@ class TrustRegion:
         sides = [*self.failures.edges.constraints, *region.ball(reach)]
 
         def solve(
-            local: Quadratics, box: tuple[Array, Array], at: Array, kinks: KnownKinks | None
+            local: Quadratics, box: tuple[Array, Array], at: Array, kinks: Pieces | None
         ) -> Step:
             """`local` is a model of the move from the offset `at`."""
             local = local.shifted(margins) if margins.any() else local
             if self.merit.is_restoring:
                 local = local.with_objective(sizes[0] * at, sizes[0] * np.eye(at.size))
-                kinks = kinks and kinks.taken(kinks.function > 0)
+                kinks = kinks and taken(kinks, kinks.function > 0)
             moved = [side.about(at) for side in sides]
             return trust_region_step(
                 local, sizes / weights, box, region.grid, moved, self._multipliers, kinks
@@ -280,7 +281,7 @@ class TrustRegion:
             self.failures.note_success()
             self._margins.note_success(point, trial.predicted)
             return trial, point
-        if point.failure is not None and self.failures.has_values(point):
+        if point.failure is not None and has_values(self.view, point):
             self._margins.note_break(point)
         shrink = self.failures.note_failure(point)
         radius = self.region.radius
@@ -420,7 +421,7 @@ class TrustRegion:
         failures = self.failures
         centre = self.region.centre
         passes = not failures.switches.size or failures.refusals(point) <= failures.refusals(centre)
-        return is_complete and passes and failures.has_values(point)
+        return is_complete and passes and has_values(self.view, point)
 
     def _weigh_against_basins(self, f: float, gain: float, length: float) -> None:
         basins = self.view.basins.feasible

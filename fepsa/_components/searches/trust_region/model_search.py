@@ -8,6 +8,7 @@ import numpy as np
 from ...._numerics.fitting import UNKNOWN, undetermined_share
 from ...._values.arrays import Array
 from ...._values.options import instance
+from ...diagnostics.values import success_at
 from ...nearby import axis_steps, stencil_step
 from ...rules import RULES
 from ...surrogates import QuadraticSurrogate, Surrogate
@@ -15,7 +16,7 @@ from ...view import RunView
 from ..search import PASS, Search
 from .crawl import Ravine
 from .curvature import check_size
-from .failures import Failures, Proposing
+from .failures import Proposing
 from .geometry import BESIDE, Geometry, first_stencil
 from .logarithms import Logarithms, logarithmic
 from .method import StepQuality, TrustRegion
@@ -76,7 +77,7 @@ class _ModelSteps(Proposer):
         self._surrogate = search.surrogate
         coordinates = Coordinates(view)
         radius = _FIRST_RADIUS * stencil_step(view)
-        centre = Failures(view).success_at(view.start)
+        centre = success_at(view, view.start)
         if centre is None or coordinates.distance(centre.x, view.best.x) > radius:
             centre = view.best
         self.method = TrustRegion(view, search.surrogate, coordinates, centre, radius)
@@ -223,6 +224,6 @@ class _ModelSteps(Proposer):
 
 def _next_reach(reach: float, method: TrustRegion, points: list[Array]) -> float:
     """A model learns nothing from failures, and would ask for the same points again."""
-    if any(method.failures.success_at(x) or not method.view.history.find(x) for x in points):
+    if any(success_at(method.view, x) or not method.view.history.find(x) for x in points):
         return min(2 * abs(reach), 1.0)
     return -reach * (1.0 if reach > 0 else _RETREAT) if RULES.geometry_retreats else reach

@@ -1,11 +1,11 @@
 """What a search knows of the noise in the outputs."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ...._numerics.rounding import rounding_of
 from ...._values.arrays import Array
-from ...nearby import Samples, noise_between_repeats, values_of
+from ...diagnostics.noise import noise_between_repeats
+from ...nearby import values_of
 from ...rules import RULES
 from ...view import RunView
 from .failures import Failures, Proposing
@@ -17,9 +17,6 @@ _SHORTEST = 3e-9
 
 _FEW_DIGITS = 3000.0
 """Rounding explains a rough line, if a step along it changes the output by fewer last digits."""
-
-_CLEAR_JUMP = 10.0
-"""Two close points show noise if the slope between them is this many times any other nearby."""
 
 
 class Noise:
@@ -84,26 +81,3 @@ class Noise:
                 self._measured_at = f if f > 100 * change[0] else 0.0
                 return True
         return False
-
-
-def shows_noise(samples: Samples) -> bool:
-    """Whether the closest pair of the samples differs far more than any slope nearby explains."""
-    is_known = np.isfinite(samples.values).all(axis=1)
-    z = samples.z[is_known]
-    values = samples.values[is_known]
-    if len(z) < 4:
-        return False
-    distances, rows = map(np.asarray, KDTree(z).query(z, 2, p=np.inf))
-    base = int(np.argmin(distances[:, 1]))
-    gaps = np.abs(z - z[base]).max(axis=1)
-    others = np.flatnonzero(gaps > 100 * distances[base, 1])
-    others = others[np.argsort(gaps[others])[: 4 * z.shape[1] + 4]]
-    if others.size <= z.shape[1] or not distances[base, 1]:
-        return False
-    with np.errstate(over="ignore"):  # a huge penalty is an infinite slope
-        steepest = (np.abs(values[others] - values[base]) / gaps[others, None]).max(axis=0)
-        jump = np.abs(values[rows[base, 1]] - values[base]) - 4 * np.spacing(np.abs(values[base]))
-        return (
-            bool(np.any(jump / distances[base, 1] > _CLEAR_JUMP * steepest))
-            and RULES.close_pair_shows_noise
-        )

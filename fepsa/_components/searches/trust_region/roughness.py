@@ -5,6 +5,7 @@ import numpy as np
 from ...._numerics.fitting import undetermined_share
 from ...._values.arrays import Array, Mask
 from ...._values.point import Point
+from ...diagnostics.values import success_at
 from ...nearby import values_of
 from ...rules import RULES
 from ...view import RunView
@@ -93,7 +94,7 @@ class RoughnessTest:
             line[0] = start
             line[-1] = end
             yield from failures.evaluate(line[1:-1])
-            points = [point for x in line if (point := failures.success_at(x))]
+            points = [point for x in line if (point := success_at(view, x))]
             if len({point.index for point in points}) == len(line):
                 bends = np.diff([values_of(point) for point in points], 2, axis=0)
                 move = region.offset_of(end) - region.offset_of(start)

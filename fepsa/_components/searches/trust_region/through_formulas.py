@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...._numerics.composite import Composite, KnownKinks
+from ...._numerics.composite import Composite, Pieces
 from ...._numerics.fitting import Fit
 from ...._numerics.quadratics import OVERFLOW, Quadratics
 from ...._problems.goals.formulas import Formulas
@@ -31,7 +31,7 @@ def composed(
         values[flat] = at_centre[flat]
         return values
 
-    def expand(s: Array) -> tuple[Quadratics, KnownKinks] | None:
+    def expand(s: Array) -> tuple[Quadratics, Pieces] | None:
         dx = coordinates.slopes_at(region.z + region.unit * s) * region.unit
         dy = fit.gradients + fit.hessians @ s
         if basis is None:
@@ -41,16 +41,12 @@ def composed(
         values = found.values
         gradients = found.gradients
         hessians = found.hessians
-        pieces = found.pieces
         values[flat] = at_centre[flat]
         gradients[flat] = 0.0
         hessians[flat] = 0.0
         if not all(np.abs(part).max() < OVERFLOW for part in (values, gradients, hessians)):
             return None
-        kinks = KnownKinks(
-            pieces.function, pieces.kink, pieces.values, pieces.gradients, pieces.hessians
-        )
-        return Quadratics(values, gradients, hessians, np.arange(values.size), m), kinks
+        return Quadratics(values, gradients, hessians, np.arange(values.size), m), found.pieces
 
     expansion = expand(np.zeros(region.z.size))
     if expansion is None:

@@ -10,7 +10,8 @@ from ...._numerics.subproblem import minimise
 from ...._numerics.trend import fit_trend, spread_out
 from ...._values.arrays import Array, Mask
 from ...._values.space import Space
-from ...nearby import has_cliffs
+from ...diagnostics.values import has_cliffs
+from ...random_points import around, in_box, most_remote, scaled_bounds
 from ...rules import RULES
 from ...view import RunView
 from ..search import PASS, Search
@@ -63,11 +64,8 @@ class BasinBreeding(Search):
         centre = _centre_of_trend(view)
         if centre is None:
             return PASS
-        space = view.space
-        lower = space.to_scaled(space.lower)
-        upper = space.to_scaled(space.upper)
-        brood = centre + _BROOD_SPREAD * view.rng.standard_normal((_BROOD * view.n, view.n))
-        return space.from_scaled(2 * np.clip(brood, lower, upper) - brood)  # mirrored at a bound
+        parents = np.tile(centre, (_BROOD * view.n, 1))
+        return view.space.from_scaled(around(view.rng, view.space, parents, _BROOD_SPREAD))
 
     def propose(self, view: RunView) -> Array:
         centre = _centre_of_trend(view)
@@ -90,8 +88,7 @@ class BasinBreeding(Search):
                 _crossover if draw < 0.6 and len(basins) > 1 and RULES.cross_basins else _mutant
             )
         children = np.array([operator(view, basins) for _ in range(_CHILDREN)])
-        gaps = np.linalg.norm(children[:, None] - basins, axis=2).min(axis=1)
-        return view.space.from_scaled(children[np.argmax(gaps)])
+        return view.space.from_scaled(children[most_remote(children, basins)])
 
 
 def _most_promising(view: RunView) -> Array | None:
@@ -166,11 +163,9 @@ def _parents(view: RunView, basins: Array, count: int) -> Array:
 def _newcomer(view: RunView, basins: Array) -> Array:
     """Anywhere inside the bounds or, where they are wide, around the run's first point."""
     space = view.space
-    lower = space.to_scaled(space.lower)
-    upper = space.to_scaled(space.upper)
-    first = space.to_scaled(view.history.x[0])
+    lower, upper = scaled_bounds(space)
     reach = np.where(upper - lower <= _WIDE, np.inf, 2 ** view.rng.uniform(-2, 2))
-    return view.rng.uniform(np.maximum(lower, first - reach), np.minimum(upper, first + reach))
+    return in_box(view.rng, space, space.to_scaled(view.history.x[0]), reach)
 
 
 def _mutant(view: RunView, basins: Array) -> Array:

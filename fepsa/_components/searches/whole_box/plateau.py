@@ -7,7 +7,9 @@ from scipy.spatial.distance import cdist
 
 from ...._values.arrays import Array
 from ...._values.space import spans
+from ...diagnostics.patience import Patience
 from ...nearby import recent_samples
+from ...random_points import around
 from ...rules import RULES
 from ...view import RunView
 
@@ -34,8 +36,7 @@ class Plateau:
         self._view = view
         self._looks = 0
         self._is_flat = False
-        self._level = math.inf
-        self._reached_at = 0
+        self._stall = Patience(view.best, len(view.history))
         self._looks_before = 0
 
     def is_reached(self) -> bool:
@@ -43,17 +44,17 @@ class Plateau:
         view = self._view
         history = self._view.history
         best = self._view.best
-        if best.h < (1 - _SLIGHT) * self._level:
-            self._level = best.h
+        mark = self._stall.mark
+        waited = self._stall.waited(best, len(history), least_cut=_SLIGHT)
+        if self._stall.mark is not mark:
             self._is_flat = False
-            self._reached_at = len(history)
             self._looks_before = self._looks
         rows = view.rows[view.rows > best.index][: 2 * view.n]
         is_near = np.abs(view.space.to_scaled(history.x[rows] - best.x)).max(axis=1) <= view.step
         h = history.h[rows[is_near]]
         self._is_flat |= bool(np.sum(h == best.h) > view.n / 2 and np.all(h[h != best.h] == np.inf))
         looks = self._looks - self._looks_before
-        in_vain = len(history) - self._reached_at - looks - _PATIENCE * (view.n + view.batch_size)
+        in_vain = waited - looks - _PATIENCE * (view.n + view.batch_size)
         # On its way to an equality, a descent may long work on f alone.
         return (self._is_flat and RULES.walk_when_level) or (
             looks < _SHARE * in_vain and not best.c_eq.size and RULES.walk_when_stalled
@@ -71,11 +72,7 @@ class Plateau:
         widths = spans(space)
         parents = np.vstack([space.to_scaled(view.best.x), z[h <= view.best.h]])
         spread = widths * math.exp(rng.uniform(*np.log(_SPREADS)))
-        draws = rng.choice(parents, _DRAWS * view.batch_size)
-        draws += spread * rng.standard_normal(draws.shape)
-        lower = space.to_scaled(space.lower)
-        upper = space.to_scaled(space.upper)
-        draws = np.clip(2 * np.clip(draws, lower, upper) - draws, lower, upper)  # mirrored
+        draws = around(rng, space, rng.choice(parents, _DRAWS * view.batch_size), spread)
         gaps = cdist(draws / widths, z / widths)
         order = np.lexsort((-gaps.min(axis=1), np.isinf(h[gaps.argmin(axis=1)])))
         return space.from_scaled(draws[order[:count]])
