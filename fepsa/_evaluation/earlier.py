@@ -8,15 +8,15 @@ import numpy as np
 
 from .._problems.goals.goal import Goal
 from .._values.arrays import Array
+from .._values.axis import Axis, RangeAxis
 from .._values.coordinates import Variables
 from .._values.errors import ProblemError
 from .._values.grid import ON_GRID
 from .._values.keys import unused_key
-from .._values.kind import Variable
 from .._values.outputs import Outputs
 from .._values.space import Space
 from .._values.twins import coordinate_of
-from .._values.variables import Integer, Real, label_of
+from .._values.variables import label_of
 from .journal.records import Entry
 
 _REASONS_SHOWN = 5
@@ -108,31 +108,28 @@ def adopt(rows: Iterable[Earlier], space: Space, goal: Goal, *, repeats: bool) -
 def _located(row: Earlier, variables: Variables) -> Array:
     x = variables.located(row.variables)[0]
     is_idle = variables.idle(x)
-    for i, (name, kind) in enumerate(variables.kinds.items()):
+    for i, name in enumerate(variables.kinds):
         try:
-            x[i] = x[i] if is_idle[i] else _coordinate(kind, row.variables[name])
+            if not is_idle[i]:
+                x[i] = _coordinate(variables.axes[i], row.variables[name])
         except ProblemError as flaw:
             raise ProblemError(f"{name} {str(flaw).partition(';')[0]}") from None
     # A logarithm may come back with another last digit, and a resumed run must meet its own points.
-    is_close = row.x is not None and row.x.size == len(x) and np.allclose(row.x, x, 1e-12, 1e-12)
-    if (
-        row.x is not None
-        and is_close
-        and variables.labels(row.x)
-        == {name: label_of(value) for name, value in row.variables.items()}
-    ):
-        return row.x
+    if row.x is not None and row.x.size == len(x) and np.allclose(row.x, x, 1e-12, 1e-12):
+        labels = {name: label_of(value) for name, value in row.variables.items()}
+        if variables.labels(row.x) == labels:
+            return row.x
     return np.asarray(x + 0.0)
 
 
-def _coordinate(kind: Variable, value: object) -> float:
+def _coordinate(axis: Axis, value: object) -> float:
     """Also of a value that is outside its range."""
     try:
-        return coordinate_of(kind, value)
+        return coordinate_of(axis, value)
     except ProblemError:
-        if not isinstance(kind, Real | Integer):
+        if not isinstance(axis, RangeAxis):
             raise
-        return coordinate_of(attrs.evolve(kind, lower=None, upper=None), value)
+        return coordinate_of(attrs.evolve(axis, lower=None, upper=None), value)
 
 
 def _placed(x: Array, space: Space, names: list[str]) -> Array:

@@ -13,9 +13,10 @@ import attrs
 import numpy as np
 
 from .arrays import Array, Indices, Mask, describe
+from .axis import Axis
 from .errors import ProblemError
 from .kind import Variable
-from .variables import Choice, Label, Real, label_of
+from .variables import Choice, ChoiceAxis, Label, Real, label_of
 
 _ENTRY = re.compile(r"\[(\d+(?:,\d+)*)\]$")
 
@@ -85,10 +86,9 @@ class Variables:
         declared: dict[str, Variable] = {}
         for stem, group in itertools.groupby(kinds, lambda name: _ENTRY.sub("", name)):
             entries = list(group)
-            shape = None
+            # The last entry of a whole array has the highest index along every axis.
             last = _ENTRY.search(entries[-1])
-            if last:
-                shape = tuple(int(i) + 1 for i in last[1].split(","))
+            shape = tuple(int(i) + 1 for i in last[1].split(",")) if last else ()
             if shape and math.prod(shape) == len(entries) and _entry_names(stem, shape) == entries:
                 declared[stem] = Real(shape=shape)
             else:
@@ -100,13 +100,28 @@ class Variables:
         """x0, x1, ..., whose values are their coordinates."""
         return cls(dict.fromkeys((f"x{i}" for i in range(n)), Real()), is_numbered=True)
 
+    @functools.cached_property
+    def axes(self) -> list[Axis]:
+        """One for each coordinate, in the order of `kinds`."""
+        return [kind._axis() for kind in self.kinds.values()]
+
+    @property
+    def has_logarithms(self) -> bool:
+        """Whether any was declared with `log`, even one that a step keeps on a linear grid."""
+        return any(isinstance(kind, Real) and kind.log for kind in self.kinds.values())
+
+    @property
+    def is_written(self) -> bool:
+        """Whether any value is rounded to the digits that a program's input holds."""
+        return any(axis.is_written for axis in self.axes)
+
     @property
     def bounds(self) -> list[tuple[float, float]]:
-        return [kind._range for kind in self.kinds.values()]
+        return [axis.bounds for axis in self.axes]
 
     @property
     def granularity(self) -> list[float]:
-        return [kind._spacing for kind in self.kinds.values()]
+        return [axis.spacing for axis in self.axes]
 
     @property
     def choices(self) -> Indices:
@@ -116,8 +131,8 @@ class Variables:
 
     def axis(self, column: int) -> str:
         """The name of a coordinate of x, which is not always the variable's value."""
-        name, kind = list(self.kinds.items())[column]
-        return f"x[{column}]" if self.is_numbered else kind._axis.format(name)
+        name = list(self.kinds)[column]
+        return f"x[{column}]" if self.is_numbered else self.axes[column].title(name)
 
     @functools.cached_property
     def columns(self) -> dict[str, Indices]:
@@ -144,16 +159,16 @@ class Variables:
         """Where a variable waits until it applies: in the middle, or at 0 or its only bound."""
         return np.array(
             [
-                kind._middle()
-                if all(map(math.isfinite, kind._range))
-                else kind._nearest(float(np.clip(0.0, *kind._range)))
-                for kind in self.kinds.values()
+                axis.middle()
+                if np.isfinite(axis.bounds).all()
+                else axis.nearest(float(np.clip(0.0, *axis.bounds)))
+                for axis in self.axes
             ]
         )
 
     def _entries_at(self, x: Array) -> dict[str, Any]:
-        rows = zip(self.kinds.items(), x.tolist(), self.idle(x).tolist(), strict=True)
-        return {name: None if is_idle else kind._decode(z) for (name, kind), z, is_idle in rows}
+        rows = zip(self.kinds, self.axes, x.tolist(), self.idle(x), strict=True)
+        return {name: None if is_idle else axis.decode(z) for name, axis, z, is_idle in rows}
 
     def decode(self, x: Array) -> dict[str, Any]:
         """The values as the simulation gets them."""
@@ -196,8 +211,8 @@ class Variables:
 
         What does not apply counts as 0.
         """
-        pairs = zip(self.kinds.values(), x.tolist(), strict=True)
-        rows = np.array([kind._number(z) for kind, z in pairs]).T
+        pairs = zip(self.axes, x.tolist(), strict=True)
+        rows = np.array([axis.number(z) for axis, z in pairs]).T
         return np.where(self.idle(x), 0.0, rows) if self.conditions else rows
 
     def encode(self, values: Mapping[Any, object], what: str, *, fill: bool = False) -> Array:
@@ -210,10 +225,14 @@ class Variables:
             )
         x, flaws = self.located(given)
         for name, flaw in flaws.items():
-            kind = self.kinds[name]
-            if name in given and not (fill and kind.when and given[name] is None):
+            # None stands for a variable that did not apply, and so counts as left out.
+            is_left_out = name not in given or (
+                fill and self.kinds[name].when and given[name] is None
+            )
+            if not is_left_out:
                 raise ProblemError(f"in {what}, {name} = {_shown(given[name])} {flaw}")
-            if not (fill and all(map(math.isfinite, kind._range))):
+            has_middle = np.isfinite(self.axes[list(self.kinds).index(name)].bounds).all()
+            if not (fill and has_middle):
                 reason = ", which has no middle since it lacks a bound" if fill else ""
                 raise ProblemError(f"{what} needs a value for {name!r}{reason}")
         return x
@@ -222,11 +241,11 @@ class Variables:
         """The point, and what is wrong with each entry that applies. Those are left mid-range."""
         x = self._resting.copy()
         flaws = {}
-        for column, (name, kind) in enumerate(self.kinds.items()):
+        for column, name in enumerate(self.kinds):
             try:
                 if name not in entries:
                     raise ProblemError("is missing")
-                x[column] = kind._encode(entries[name])
+                x[column] = self.axes[column].encode(entries[name])
             except ProblemError as flaw:
                 flaws[name] = str(flaw)
         for name in itertools.compress(self.kinds, self.idle(x)):
@@ -276,21 +295,23 @@ def _read_conditions(variables: Variables) -> Iterator[Condition]:
                     f"{name!r} has a condition on {other!r}, which is not a single Choice; "
                     + suggestion(other, choices, "choices")
                 )
-            choice = declared[other]
-            positions = set()
-            assert isinstance(choice, Choice)
+            column = int(columns[other])
+            choice = variables.axes[column]
+            assert isinstance(choice, ChoiceAxis)
+            # A tuple may be a list of options, or one option itself.
             is_many = isinstance(given, list | tuple | set | frozenset | range)
-            is_many &= label_of(given) not in map(label_of, choice.options)
+            is_many &= label_of(given) not in map(label_of, choice.values)
+            positions = set()
             for option in given if is_many else [given]:
                 try:
-                    positions.add(choice._encode(option))
+                    positions.add(choice.encode(option))
                 except ProblemError as flaw:
                     raise ProblemError(
                         f"in the condition of {name!r}, {other} = {_shown(option)} {flaw}"
                     ) from None
             if not positions:
                 raise ProblemError(f"the condition of {name!r} lists no option of {other!r}")
-            yield Condition(columns[name].ravel(), int(columns[other]), frozenset(positions))
+            yield Condition(columns[name].ravel(), column, frozenset(positions))
 
 
 def name_of(key: Any) -> Any:

@@ -1,48 +1,47 @@
 """Points that are one design, since a logarithm or a rounding gives them the same values."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
 from .arrays import Array
+from .axis import Axis
 from .coordinates import Variables
 from .errors import ProblemError
-from .kind import Variable
-from .variables import Real
 
 
-def coordinate_of(kind: Variable, value: object) -> float:
+def coordinate_of(axis: Axis, value: object) -> float:
     """The one that gives this very value again, which a logarithm may miss by its last digit."""
-    z = kind._encode(value)
-    if not (isinstance(kind, Real) and kind._is_logarithmic):
+    z = axis.encode(value)
+    if not axis.is_logarithmic:
         return z
     near = (z, math.nextafter(z, math.inf), math.nextafter(z, -math.inf))
-    return next((one for one in near if kind._decode(one) == value), z)
+    return next((one for one in near if axis.decode(one) == value), z)
 
 
 def first_twin(variables: Variables, x: Array) -> Array:
     """The point that stands for all those with the values of x."""
     twin = x.tolist()
     is_idle = variables.idle(x)
-    for i, kind in enumerate(variables.kinds.values()):
-        if isinstance(kind, Real) and not kind._spacing and not is_idle[i]:
-            try:
-                value = kind._decode(twin[i])
-                z = coordinate_of(kind, value)
-            except ProblemError:  # outside its range
-                continue
-            if kind._decode(z) == value and kind._range[0] <= z <= kind._range[1]:
+    for i, axis in enumerate(variables.axes):
+        if axis.spacing or is_idle[i]:
+            continue
+        value = axis.decode(twin[i])
+        with suppress(ProblemError):  # outside its range
+            z = coordinate_of(axis, value)
+            if axis.decode(z) == value and axis.holds(z):
                 twin[i] = z
     return np.asarray(np.array(twin) + 0.0)
 
 
-def last_digits(variables: Variables, x: Array) -> Array:
-    """How far apart the twins of each coordinate lie near x, if its value is rounded, or else 0."""
-    digits = (getattr(kind, "_last_digit", None) for kind in variables.kinds.values())
-    return np.array([one(z) if one else 0.0 for one, z in zip(digits, x.tolist(), strict=True)])
-
-
 def written_steps(variables: Variables, x: Array) -> Array:
-    """How far each coordinate moves for one unit of the last digit that is written, or else 0."""
-    digits = (getattr(kind, "_last_digit", None) for kind in variables.kinds.values())
-    return np.array([one(z) if one else 0.0 for one, z in zip(digits, x.tolist(), strict=True)])
+    """How far each coordinate moves for one unit of the last digit that is written, or else 0.
+
+    That is also how far apart its twins lie near x.
+    """
+    pairs = zip(variables.axes, x.tolist(), strict=True)
+    return np.array([axis.written_step(z) for axis, z in pairs])
+
+
+last_digits = written_steps

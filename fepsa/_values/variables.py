@@ -1,4 +1,4 @@
-"""The kinds of named variable, and the coordinate by which the solver knows each."""
+"""The kinds of named variable, and the axis by which the solver knows each."""
 
 import functools
 import math
@@ -10,17 +10,13 @@ import attrs
 import numpy as np
 
 from .arrays import Array, describe
+from .axis import Axis, ListAxis, RangeAxis, finite, is_number
 from .errors import ProblemError
 from .grid import ON_GRID
-from .kind import Ranged, Variable, finite, is_number, read_bound
+from .kind import Ranged, Variable, read_bound
 from .object_names import fix_names, object_name
 
 Label: TypeAlias = str | float | bool | None
-
-_TYPED_DIGITS = 13
-"""A number of so many digits can be told again from its logarithm."""
-
-_LARGEST_EXPONENT = 300.0
 
 
 @attrs.frozen(repr=False)
@@ -53,54 +49,10 @@ class Real(Ranged):
 
     @property
     def _is_logarithmic(self) -> bool:
-        return self.log and self.step is None
+        return self._axis().is_logarithmic
 
-    @property
-    def _axis(self) -> str:
-        return "log10({})" if self._is_logarithmic else "{}"
-
-    @property
-    def _range(self) -> tuple[float, float]:
-        lower, upper = self._ends()
-        if self._is_logarithmic:
-            return math.log10(lower) if lower > 0 else lower, math.log10(upper)
-        return max(lower, self._spacing) if self.log else lower, upper
-
-    @property
-    def _spacing(self) -> float:
-        return float(self.step or 0.0)
-
-    def _encode(self, value: object) -> float:
-        number = self._inside(value)
-        if self.log and number <= 0:
-            raise ProblemError("is not above 0, as a logarithmic variable must be")
-        if self._is_logarithmic:
-            return math.log10(number)
-        return self._on_grid(number, f"is not a multiple of its step, {self.step}")
-
-    def _decode(self, z: float) -> float:
-        if not self._is_logarithmic:
-            return z
-        for end in self._ends():
-            if 0 < end < math.inf and math.log10(end) == z:
-                return end
-        value = math.pow(10.0, min(max(z, -_LARGEST_EXPONENT), _LARGEST_EXPONENT))
-        typed = float(f"{value:.{_TYPED_DIGITS}g}")  # 2e-05, and not 2.0000000000000002e-05
-        value = typed if math.log10(typed) == z else value
-        lower, upper = self._ends()
-        is_inside = self._range[0] <= z <= self._range[1]  # a known row may lie outside
-        return min(max(value, lower), upper) if is_inside else value
-
-    def _number(self, z: float) -> tuple[float, float, float]:
-        if not self._is_logarithmic:
-            return z, 1.0, 0.0
-        value = self._decode(z)
-        return value, value * math.log(10), value * math.log(10) ** 2
-
-    def _middle(self) -> float:
-        if self.log and self.step is not None:
-            return self._nearest(math.prod(map(math.sqrt, self._range)))
-        return super()._middle()
+    def _axis(self) -> Axis:
+        return RangeAxis(self.lower, self.upper, self.step, self.log)
 
 
 @attrs.frozen(repr=False)
@@ -118,24 +70,24 @@ class Integer(Ranged):
     lower: Any = attrs.field(default=None, converter=read_bound)
     upper: Any = attrs.field(default=None, converter=read_bound)
 
-    @property
-    def _range(self) -> tuple[float, float]:
-        return self._ends()
+    def _axis(self) -> Axis:
+        return IntegerAxis(self.lower, self.upper, 1)
 
-    def _encode(self, value: object) -> float:
-        return self._on_grid(self._inside(value), "is not a whole number")
 
-    def _decode(self, z: float) -> int:
+class IntegerAxis(RangeAxis):
+    def _off_grid(self) -> str:
+        return "is not a whole number"
+
+    def decode(self, z: float) -> int:
         return round(z)
 
 
 def _read_levels(values: Iterable[float] | Mapping[str, float]) -> dict[Any, float]:
     """Each level's number, by what the simulation gets for it."""
     keys = _listed(values, "Levels")
-    is_labelled = isinstance(values, Mapping) and all(isinstance(key, str) for key in keys)
-    numbers = (
-        _listed(values.values(), "Levels") if is_labelled and isinstance(values, Mapping) else keys
-    )
+    numbers = keys
+    if isinstance(values, Mapping) and all(isinstance(key, str) for key in keys):
+        numbers = _listed(values.values(), "Levels")
     for number in numbers:
         if not (is_number(number) and math.isfinite(number)):
             raise ProblemError(
@@ -174,41 +126,40 @@ class Levels(Variable):
         labels = tuple(key for key in levels if isinstance(key, str))
         self.__attrs_init__(tuple(levels.values()), labels, shape=shape, when=when)
 
-    @property
-    def _has_numbers(self) -> bool:
-        return not self.labels
+    def _axis(self) -> Axis:
+        return LevelAxis(self.labels or self.values, self.values)
 
-    @property
-    def _axis(self) -> str:
-        return "level of {}"
 
-    @property
-    def _range(self) -> tuple[float, float]:
-        return 0.0, len(self.values) - 1.0
+@attrs.frozen
+class LevelAxis(ListAxis):
+    """`values` are the labels, if there are any, and `levels` the numbers in rising order."""
 
-    def _encode(self, value: object) -> float:
-        if isinstance(value, str) and self.labels:
-            if value not in self.labels:
-                raise ProblemError(f"is not one of its labels, {describe(list(self.labels))}")
-            return float(self.labels.index(value))
+    levels: tuple[float, ...]
+
+    def title(self, name: str) -> str:
+        return f"level of {name}"
+
+    def encode(self, value: object) -> float:
+        if isinstance(value, str) and isinstance(self.values[0], str):
+            if value not in self.values:
+                raise ProblemError(f"is not one of its labels, {describe(list(self.values))}")
+            return float(self.values.index(value))
         number = finite(value)
-        position = int(np.argmin(np.abs(np.array(self.values, dtype=float) - number)))
-        if not math.isclose(self.values[position], number, rel_tol=ON_GRID):
-            raise ProblemError(f"is not one of its levels; the nearest is {self.values[position]}")
+        position = int(np.argmin(np.abs(self._curve[1] - number)))
+        if not math.isclose(self.levels[position], number, rel_tol=ON_GRID):
+            raise ProblemError(f"is not one of its levels; the nearest is {self.levels[position]}")
         return float(position)
 
-    def _decode(self, z: float) -> float | str:
-        return (self.labels or self.values)[round(z)]
-
-    def _number(self, z: float) -> tuple[float, float, float]:
-        positions, values, slopes = self._curve
-        return float(np.interp(z, positions, values)), float(np.interp(z, positions, slopes)), 0.0
+    def number(self, z: float) -> tuple[float, float, float]:
+        positions, levels, slopes = self._curve
+        return float(np.interp(z, positions, levels)), float(np.interp(z, positions, slopes)), 0.0
 
     @functools.cached_property
     def _curve(self) -> Array:
-        values = np.array(self.values, dtype=float)
-        slopes = np.gradient(values) if values.size > 1 else [0.0]
-        return np.array([np.arange(values.size), values, slopes])
+        """A line through the levels. Its slopes are central differences, so they do not jump."""
+        levels = np.array(self.levels, dtype=float)
+        slopes = np.gradient(levels) if levels.size > 1 else [0.0]
+        return np.array([np.arange(levels.size), levels, slopes])
 
 
 def _read_options(options: Iterable[object]) -> tuple[Any, ...]:
@@ -217,8 +168,9 @@ def _read_options(options: Iterable[object]) -> tuple[Any, ...]:
     listed = _listed(options, "Choice")
     fix_names(listed)
     labels = [label_of(option) for option in listed]
-    for label in (label for i, label in enumerate(labels) if label in labels[:i]):
-        raise ProblemError(f"two options of a Choice are both known as {label!r}")
+    for i, label in enumerate(labels):
+        if label in labels[:i]:
+            raise ProblemError(f"two options of a Choice are both known as {label!r}")
     return tuple(listed)
 
 
@@ -236,32 +188,32 @@ class Choice(Variable):
 
     options: tuple[Any, ...] = attrs.field(converter=_read_options)
 
-    @property
-    def _axis(self) -> str:
-        return "option of {}"
+    def _axis(self) -> Axis:
+        return ChoiceAxis(self.options)
+
+
+class ChoiceAxis(ListAxis):
+    """Its options have no order, so a formula has no slope by z."""
 
     @property
-    def _range(self) -> tuple[float, float]:
-        return 0.0, len(self.options) - 1.0
+    def has_numbers(self) -> bool:
+        """Whether a formula can use it."""
+        return all(isinstance(option, numbers.Real) for option in self.values)
 
-    @property
-    def _has_numbers(self) -> bool:
-        return all(isinstance(option, numbers.Real) for option in self.options)
+    def title(self, name: str) -> str:
+        return f"option of {name}"
 
-    def _encode(self, value: object) -> float:
-        labels = [label_of(option) for option in self.options]
+    def encode(self, value: object) -> float:
+        labels = list(map(label_of, self.values))
         label = label_of(value)
         if label not in labels:
             raise ProblemError(f"is not one of its options, {describe(labels)}")
         return float(labels.index(label))
 
-    def _decode(self, z: float) -> Any:
-        return self.options[round(z)]
+    def number(self, z: float) -> tuple[float, float, float]:
+        return float(self.decode(z)) if self.has_numbers else math.nan, 0.0, 0.0
 
-    def _number(self, z: float) -> tuple[float, float, float]:
-        return float(self._decode(z)) if self._has_numbers else math.nan, 0.0, 0.0
-
-    def _middle(self) -> float:
+    def middle(self) -> float:
         return 0.0
 
 

@@ -173,12 +173,11 @@ class Program:
     def _as_written(self, variables: Variables) -> Variables:
         """The variables, kept to the values that the placeholders can write."""
         found = dict.fromkeys(one for _, each in self._places() for one in each.placeholders)
-        kinds = {
-            name: as_written(
-                name, kind, [one for one in found if one.name in (name, name.partition("[")[0])]
-            )
-            for name, kind in variables.kinds.items()
-        }
+        kinds = {}
+        for (name, kind), axis in zip(variables.kinds.items(), variables.axes, strict=True):
+            # An entry is written by its own placeholders, and by those of its whole array.
+            own = [one for one in found if one.name in (name, name.partition("[")[0])]
+            kinds[name] = as_written(name, kind, axis, own)
         return attrs.evolve(variables, kinds=kinds)
 
     def _journal_name(self) -> tuple[str, None]:

@@ -1,15 +1,16 @@
 """Keeps variables to the values that their placeholders can write."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from typing import Any
 
 import attrs
 
+from ..._values.axis import Axis, ListAxis, RangeAxis
 from ..._values.errors import ProblemError
 from ..._values.kind import Variable
-from ..._values.variables import Choice, Integer, Levels, Real
+from ..._values.variables import Real
 from .templates import Placeholder
 
 _FEW_VALUES = 1000
@@ -25,30 +26,41 @@ class WrittenReal(Real):
 
     placeholders: tuple[Placeholder, ...] = attrs.field(default=(), kw_only=True)
 
-    def _encode(self, value: object) -> float:
+    def _axis(self) -> Axis:
+        return WrittenAxis(self.lower, self.upper, self.step, self.log, self.placeholders)
+
+
+@attrs.frozen
+class WrittenAxis(RangeAxis):
+    placeholders: tuple[Placeholder, ...] = ()
+    is_written = True
+
+    def encode(self, value: object) -> float:
         is_number = isinstance(value, int | float) and math.isfinite(value)
-        return super()._encode(_written(value, self.placeholders) if is_number else value)
+        return super().encode(_written(value, self.placeholders) if is_number else value)
 
-    def _decode(self, z: float) -> float:
-        return _written(super()._decode(z), self.placeholders)
+    def decode(self, z: float) -> float:
+        return _written(super().decode(z), self.placeholders)
 
-    def _last_digit(self, z: float) -> float:
-        """How far z moves for one unit of the last digit that is written."""
-        value, slope, _ = self._number(z)
+    def written_step(self, z: float) -> float:
+        value, slope, _ = self.number(z)
         return float(_unit(value, self.placeholders)) / slope
 
-    def _number(self, z: float) -> tuple[float, float, float]:
-        exact = super()._number(z)
-        return exact if self._spacing else (self._decode(z), *exact[1:])
+    def number(self, z: float) -> tuple[float, float, float]:
+        # The slopes ignore the rounding, since a staircase's own would mislead a model.
+        exact = super().number(z)
+        return exact if self.spacing else (self.decode(z), *exact[1:])
 
 
-def as_written(name: str, kind: Variable, placeholders: Sequence[Placeholder]) -> Variable:
+def as_written(
+    name: str, kind: Variable, axis: Axis, placeholders: Sequence[Placeholder]
+) -> Variable:
     """A real variable gives way to its formats. Any other must be written as it is."""
     rounding = tuple(one for one in placeholders if one.may_round)
     if not rounding:
         return kind
     if not isinstance(kind, Real) or kind.step is not None:
-        for value in _some_values(kind):
+        for value in _some_values(axis):
             for one in (one for one in rounding if one.rounded(value) != value):
                 raise ProblemError(
                     f"{one} would write {one.rounded(value)} for the value {value} of {name!r}; "
@@ -62,6 +74,7 @@ def as_written(name: str, kind: Variable, placeholders: Sequence[Placeholder]) -
         if lower > upper:
             shown = " and ".join(map(str, rounding))
             raise ProblemError(f"{shown} can write no value from {kind.lower} to {kind.upper}")
+        # A format such as %e has a finer last digit near 0, so both extremes are compared.
         nearest = min(max(0.0, lower), upper)
         furthest = max(lower, upper, key=abs)
         unit = _unit(nearest, rounding)
@@ -91,12 +104,12 @@ def _writable(end: float | None, placeholders: Sequence[Placeholder], inwards: s
     return float(Decimal(repr(float(end))).quantize(_unit(end, placeholders), inwards))
 
 
-def _some_values(kind: Variable) -> list[Any]:
-    if isinstance(kind, Levels | Choice):
-        values = map(kind._decode, range(round(kind._range[1]) + 1))
+def _some_values(axis: Axis) -> list[Any]:
+    values: Iterable[Any]
+    if isinstance(axis, ListAxis):
+        values = axis.values
     else:
-        assert isinstance(kind, Real | Integer)
-        ends = [end for end in kind._range if math.isfinite(end)] or [0.0]
-        offsets = [i * kind._spacing for i in range(-_STEPS_TRIED, _STEPS_TRIED + 1)]
-        values = map(kind._decode, {kind._nearest(end + one) for end in ends for one in offsets})
+        ends = [end for end in axis.bounds if math.isfinite(end)] or [0.0]
+        offsets = [i * axis.spacing for i in range(-_STEPS_TRIED, _STEPS_TRIED + 1)]
+        values = map(axis.decode, {axis.nearest(end + one) for end in ends for one in offsets})
     return sorted(one for one in values if isinstance(one, int | float) and math.isfinite(one))

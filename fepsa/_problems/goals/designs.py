@@ -12,9 +12,10 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from ..._values.arrays import Array, Indices, Mask
+from ..._values.axis import ListAxis
 from ..._values.coordinates import Variables
 from ..._values.space import Space
-from ..._values.variables import Choice, Levels
+from ..._values.variables import ChoiceAxis
 
 Mending: TypeAlias = Callable[[Array], Array | None]
 """Gives the design with its real variables set so that it is allowed, if they can be."""
@@ -68,8 +69,8 @@ class Designs:
         self._linear = linear
         self._mended = mended
         self._steps = space.granularity
-        self._kinds = list(variables.kinds.values())
-        self._is_choice = np.array([isinstance(kind, Choice) for kind in self._kinds])
+        self._axes = variables.axes
+        self._is_choice = np.array([isinstance(axis, ChoiceAxis) for axis in self._axes])
         self._tied = tied[(space.lower < space.upper)[tied]]
         with np.errstate(all="ignore"):
             ends = np.round((np.array([space.lower, space.upper]) - x) / self._steps)
@@ -220,8 +221,8 @@ class Designs:
 
     def _numbers(self, column: int, zs: Array) -> Array:
         distinct, positions = np.unique(zs, return_inverse=True)
-        kind = self._kinds[column]
-        return np.array([kind._number(z)[0] for z in distinct.tolist()])[positions]
+        axis = self._axes[column]
+        return np.array([axis.number(z)[0] for z in distinct.tolist()])[positions]
 
     def _real_range(self, column: int) -> Array:
         return self._numbers(column, np.array([self._space.lower, self._space.upper])[:, column])
@@ -262,7 +263,7 @@ class Designs:
             least = self._least[column]
             most = self._most[column]
             step = self._steps[column]
-            if isinstance(self._kinds[column], Levels | Choice):
+            if isinstance(self._axes[column], ListAxis):
                 counts = np.setdiff1d(np.arange(least, most + 1), 0)
                 changes = np.nan_to_num(
                     self._numbers(column, self._x[column] + counts) - numbers[column]
@@ -280,7 +281,7 @@ class Designs:
         now = linear.slopes @ numbers + linear.offsets
         sizes = np.where(matrix.any(axis=1), np.abs(matrix).max(axis=1), np.inf)
         room = -now / sizes - _STRICT * (linear.is_strict & matrix.any(axis=1))
-        listed = [i for i in np.unique(owners) if isinstance(self._kinds[i], Levels | Choice)]
+        listed = [i for i in np.unique(owners) if isinstance(self._axes[i], ListAxis)]
         limits = [
             LinearConstraint(
                 matrix / sizes[:, None], np.where(linear.is_equality, room, -np.inf), room

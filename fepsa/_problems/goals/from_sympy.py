@@ -14,7 +14,7 @@ from sympy.functions.elementary.piecewise import ExprCondPair
 from ..._values.arrays import Array, Indices
 from ..._values.coordinates import Variables
 from ..._values.errors import ProblemError
-from ..._values.variables import Choice
+from ..._values.variables import ChoiceAxis
 from ..expressions import Compiled
 from ..formulas.closed_forms import BINDERS, KINKS, MOST_TERMS, written_out
 from ..formulas.operations import OPERATIONS
@@ -147,22 +147,22 @@ class Compiler:
         if isinstance(base, sympy.NDimArray | sympy.MatrixBase):
             return Constant(_at(_numbers_in(base), index, symbol))
         name = str(getattr(base, "label", base))
-        declared = self._variables.declared
         if index is None:
             self.combined[-1].add(name)
         if name in self._constants:
             return Constant(_at(self._constants[name], index, symbol))
-        if name not in declared:
+        if name not in self._variables.declared:
             return self._output(Reading(name, index, truth=truth))
-        kind = declared[name]
-        if isinstance(kind, Choice) and not kind._has_numbers:
+        every = self._variables.columns[name]
+        axis = self._variables.axes[every.flat[0]]
+        if isinstance(axis, ChoiceAxis) and not axis.has_numbers:
             raise ProblemError(
                 f"the options of {name!r} are not numbers, so no formula can use it; give a rule "
                 "as allowed=, or let the simulation return what depends on it as an output"
             )
-        if index is not None and not kind.shape:
+        if index is not None and not every.ndim:
             raise ProblemError(f"the variable {name!r} is one value, so {symbol} has none")
-        columns = _at(self._variables.columns[name], index, symbol)
+        columns = _at(every, index, symbol)
         self.columns.update(columns.tolist())
         return Coordinate(columns)
 

@@ -156,7 +156,7 @@ class _GoalReader:
         return None
 
     def _is_discrete(self, one: Function) -> bool:
-        return one.is_known and all(self._kinds[i]._spacing for i in one.columns)
+        return one.is_known and all(self._variables.axes[i].spacing for i in one.columns)
 
     def _limit(
         self, written: Any, formula: Any, truth: bool | None = None, met: float = BOUNDLESS

@@ -5,8 +5,8 @@ from typing import Any
 import sympy
 
 from ..._values.arrays import Array
+from ..._values.axis import ListAxis
 from ..._values.coordinates import Variables
-from ..._values.variables import Choice, Levels
 from ..goals.stated import Function, Statement
 from ..symbolic import SymbolicProblem, renamed
 
@@ -16,11 +16,11 @@ def symbolic_form(variables: Variables, goal: Statement, x: Array) -> SymbolicPr
     coordinates = sympy.symbols(f"x:{x.size}", real=True)
 
     def value(name: str) -> Any:
-        kind = variables.kinds[name]
         i = list(variables.kinds).index(name)
-        if isinstance(kind, Levels | Choice):
-            return sympy.sympify(kind._decode(x[i]) * 1, strict=True)  # True counts as 1
-        return 10 ** coordinates[i] if getattr(kind, "_is_logarithmic", False) else coordinates[i]
+        axis = variables.axes[i]
+        if isinstance(axis, ListAxis):
+            return sympy.sympify(axis.decode(x[i]) * 1, strict=True)  # True counts as 1
+        return 10 ** coordinates[i] if axis.is_logarithmic else coordinates[i]
 
     def written(one: Function) -> Any:
         return renamed(one.formula, {s: value(s.name) for s in one.formula.free_symbols})
