@@ -14,8 +14,10 @@ from .formulas.slopes import partials
 from .formulas.tape import Tape
 
 _NEAR = 1e-12
+"""A relative offset so small that a continuous function hardly changes over it."""
+
 _FAR = 1e-6
-"""Relative offsets. Between them a continuous function's change shrinks, and a jump does not."""
+"""A far larger one. A continuous function changes far more over it, and a jump by the same."""
 
 
 class Compiled:
@@ -39,13 +41,18 @@ class Compiled:
     @functools.cached_property
     def partials(self) -> list[list[Any]]:
         """A row of derivatives for each expression, which are right away from kinks and jumps."""
-        rows = (partials(expression, {}) for expression in self._expressions)
-        return [[row.get(variable, sympy.S.Zero) for variable in self._variables] for row in rows]
+        return [gradient(expression, self._variables, {}) for expression in self._expressions]
 
     @functools.cached_property
     def slopes(self) -> "Compiled":
         """Those rows, one after another."""
         return Compiled([partial for row in self.partials for partial in row], self._variables)
+
+
+def gradient(expression: Any, variables: Sequence[Any], shared: dict[Any, Any]) -> list[Any]:
+    """Its derivative by each variable. `shared` keeps those of its parts for further calls."""
+    found = partials(expression, shared)
+    return [sympy.S(found.get(variable, 0)) for variable in variables]
 
 
 def has_branches(expression: Any) -> bool:

@@ -1,4 +1,4 @@
-"""A problem as a run takes it: its simulation, how outputs are judged, and the user's names."""
+"""A problem as a run takes it: its simulation, its goal, and the user's names."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
@@ -14,13 +14,15 @@ from .._values.grid import ON_GRID
 from .._values.outputs import Outputs
 from .._values.space import Space
 from .._values.variables import label_of
-from .problem import Problem, check_is_problem
+from .problem import Problem, pose
 
 StartLike: TypeAlias = ArrayLike | Mapping[str, Any] | Iterable[Mapping[str, Any]]
 
 _COARSEST = 0.05
+"""The most that rounding is taken to move a variable, as a share of its range."""
+
 _PAST_A_BOUND = 0.005
-"""The most that rounding moves a variable: as a share of its range, and beyond that of its size."""
+"""The most that it may take one past a bound, as a share of its size: three digits are kept."""
 
 
 class Posed:
@@ -37,8 +39,7 @@ class Posed:
     """
 
     def __init__(self, problem: Problem, x0: StartLike | None) -> None:
-        check_is_problem(problem)
-        posing = problem._as_posed(x0)
+        posing = pose(problem, x0)
         self.given = problem
         self.problem = posing.problem
         self.simulation = posing.simulation
@@ -55,11 +56,8 @@ class Posed:
 
     def read_start(self, x0: Any) -> Any:
         """A vector or rows of them, as `prepare` takes it."""
-        is_named = isinstance(x0, Mapping) or (
-            isinstance(x0, list | tuple)
-            and bool(x0)
-            and all(isinstance(one, Mapping) for one in x0)
-        )
+        starts = x0 if isinstance(x0, list | tuple) else [x0]
+        is_named = bool(starts) and all(isinstance(one, Mapping) for one in starts)
         variables = self._declared
         if variables is None and is_named:
             raise ProblemError("x0 is a dict, but only a SimulationProblem's variables have names")
@@ -70,8 +68,7 @@ class Posed:
                 f"expected x0 as a dict with values for {', '.join(variables.kinds)} "
                 f"(such as result.variables), got {describe(x0)}"
             )
-        starts = [x0 or {}] if x0 is None or isinstance(x0, Mapping) else x0
-        return np.array([variables.encode(one, "x0", fill=True) for one in starts])
+        return np.array([variables.encode(one or {}, "x0", fill=True) for one in starts])
 
     def read_point(self, x: Any, space: Space, candidates: Array) -> tuple[Array, Array | None]:
         """A point that is told, and the one of these candidates that it came from, if any."""
@@ -82,16 +79,15 @@ class Posed:
             if source is None:
                 raise
             return source, source
-        source = self._source_of(x, space, candidates)
+        source = self._source_of(x, point, space, candidates)
         if source is None:
             return point, None
         # A logarithm may come back with another last digit.
         is_same = self._declared is not None and np.allclose(source, point, 1e-15, 1e-15)
         return source if is_same else point, source
 
-    def _source_of(self, x: Any, space: Space, candidates: Array) -> Array | None:
+    def _source_of(self, x: Any, point: Array, space: Space, candidates: Array) -> Array | None:
         """The candidate that gives x if it is written with fewer digits, and the most of them."""
-        point = self._encoded(x, space)
         widths = space.upper - space.lower
         sizes = np.where(np.isfinite(widths), widths, np.maximum(np.abs(point), space.scale))
         gaps = (np.abs(candidates - point) / np.where(sizes > 0, sizes, 1.0)).max(axis=1)
@@ -101,6 +97,7 @@ class Posed:
         return self._rounded_to(x, candidates[near], np.inf)
 
     def _rounded_to(self, x: Any, candidates: Array, most: float) -> Array | None:
+        """The candidate that x is the finest rounding of, by at most this share of each value."""
         is_named = self._declared is not None and isinstance(x, Mapping)
         given = {name_of(name): x[name] for name in x} if is_named else {"": x}
         source = None
@@ -108,9 +105,8 @@ class Posed:
         for one in candidates:
             theirs = self.variables(one.size).decode(one) if is_named else {"": one}
             reals = [name for name, value in theirs.items() if _is_real(value)]
-            if not given.keys() <= theirs.keys() or not all(
-                _is_same(given.get(name), theirs[name]) for name in theirs.keys() - reals
-            ):
+            agree = (_is_same(given.get(name), theirs[name]) for name in theirs.keys() - reals)
+            if not (given.keys() <= theirs.keys() and all(agree)):  # only reals can be rounded
                 continue
             try:
                 told, exact = (

@@ -75,6 +75,11 @@ class Problem(ABC):
         return None
 
 
+def pose(problem: Problem, x0: Any) -> Posing:
+    check_is_problem(problem)
+    return problem._as_posed(x0)
+
+
 def outputs_at(problem: Problem, x: Array) -> Outputs:
     if problem.vectorized:
         return read_batch(problem.evaluate(x[None].copy()), 1)[0]

@@ -15,10 +15,8 @@ from .._values.errors import ProblemError
 
 
 class Relation(NamedTuple):
-    """A constraint as it was given, and the formula that must be 0 or less, or 0."""
+    """A constraint as a formula that must be 0 or less, or 0."""
 
-    what: str
-    given: Any
     formula: Any
     is_equality: bool
 
@@ -29,12 +27,6 @@ def listed(given: Any) -> list[Any]:
     return list(given) if is_many else [given]
 
 
-def read_relations(constraints: Any, name: str) -> Iterator[Relation]:
-    """A strict relation is read as its closure, and a bare expression must be 0 or less."""
-    for what, given in conjuncts(constraints, name):
-        yield read_relation(given, what)
-
-
 def conjuncts(constraints: Any, name: str) -> Iterator[tuple[str, Any]]:
     """Each constraint and its place, with one for each side of `(a >= 1) & (a <= 2)`."""
     for position, whole in enumerate(listed(constraints)):
@@ -43,6 +35,7 @@ def conjuncts(constraints: Any, name: str) -> Iterator[tuple[str, Any]]:
 
 
 def read_relation(given: Any, what: str, *, may_be_complex: bool = False) -> Relation:
+    """A strict relation is read as its closure, and a bare expression must be 0 or less."""
     if isinstance(given, bool | np.bool_ | BooleanAtom):
         raise ProblemError(
             f"{what} is already {given}. Write sympy.Eq(a, b) for a == b, and leave "
@@ -51,6 +44,7 @@ def read_relation(given: Any, what: str, *, may_be_complex: bool = False) -> Rel
     formula = given
     is_equality = isinstance(given, sympy.Eq)
     if isinstance(given, sympy.Piecewise) and _gives_truths(given):
+        # A relation for each case becomes one formula with a branch for each.
         cases = [
             (None if case is sympy.true else read_relation(case, what, may_be_complex=True), holds)
             for case, holds in given.args
@@ -69,8 +63,7 @@ def read_relation(given: Any, what: str, *, may_be_complex: bool = False) -> Rel
         raise ProblemError(
             f"expected one relation (<=, >=, <, >, Eq) or an expression for {what}, got {given}"
         )
-    formula = read_formula(formula, what, may_be_complex=may_be_complex)
-    return Relation(what, given, formula, is_equality)
+    return Relation(read_formula(formula, what, may_be_complex=may_be_complex), is_equality)
 
 
 def _gives_truths(cases: Any) -> bool:

@@ -22,7 +22,7 @@ from .goals.goal import Goal
 from .goals.residuals import residuals_in
 from .journal_names import digest
 from .problem import Posing
-from .reading import listed, read_formula, read_relations, refusing_depth
+from .reading import conjuncts, listed, read_formula, read_relation, refusing_depth
 
 _IF_TOO_DEEP = "write it as a Python function"
 
@@ -70,10 +70,11 @@ class SymbolicProblem(DifferentiableProblem):
             _check_symbols(f, "the objective", known)
             c: list[Any] = []
             c_eq: list[Any] = []
-            for one in read_relations(constraints, "constraints"):
-                _check_symbols(one.formula, one.what, known)
-                (c_eq if one.is_equality else c).append(one.formula)
-            self._given = (f, *c, *c_eq)
+            for what, given in conjuncts(constraints, "constraints"):
+                formula, is_equality = read_relation(given, what)
+                _check_symbols(formula, what, known)
+                (c_eq if is_equality else c).append(formula)
+            self._given = (f, *c, *c_eq)  # as written, and not in closed form
             self._values(np.empty((0, len(known))))  # so that what has no value is refused here
         self.objective = _done(f)
         self.inequalities = tuple(map(_done, c))
@@ -137,11 +138,6 @@ class SymbolicProblem(DifferentiableProblem):
     def _reals(self) -> tuple[Any, ...]:
         """Stand-ins for the variables: plain real symbols, whatever the user's are."""
         return tuple(sympy.symbols(f"x:{len(self.variables)}", real=True))
-
-    @functools.cached_property
-    def _given(self) -> tuple[Any, ...]:
-        """The outputs as written. An older pickle has only the closed forms."""
-        return (self.objective, *self.inequalities, *self.equalities)
 
     @functools.cached_property
     def _outputs(self) -> list[Any]:

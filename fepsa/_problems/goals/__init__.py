@@ -1,1 +1,1 @@
-"""How the outputs of a simulation are judged: formulas, with their derivatives and kinks."""
+"""How the outputs of a simulation become f and c: formulas, with their derivatives and kinks."""

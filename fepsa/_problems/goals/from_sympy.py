@@ -86,7 +86,8 @@ class Compiler:
             return self._reduced(formula, scope)
         if isinstance(formula, _OF_COMPLEX):
             return self._of_complex(formula, scope)
-        if isinstance(formula, sympy.Sum) and not scope and (indices := _indices(formula)):
+        indices = indices_of(formula, scope)
+        if indices:
             return self._smooth(formula.function, indices, len(next(iter(indices.values()))))
         if isinstance(formula, BINDERS) and formula.has(sympy.Indexed, Reduction):
             written = written_out(formula)
@@ -96,6 +97,7 @@ class Compiler:
                     f"terms in a single sum, and otherwise {MOST_TERMS:,}"
                 )
             return self.compile(written, scope)
+        # A linear combination of parts needs no derivatives from SymPy.
         offset, terms = formula.as_coeff_add()
         pairs = [term.as_coeff_Mul() for term in terms if not term.is_Number]
         if pairs and all(_is_part(part) for _, part in pairs):
@@ -204,8 +206,8 @@ def in_pieces(outputs: list[Any], m: int, n: int) -> Formulas | None:
     variables = Variables.numbered(n)
     compiler = Compiler(variables)
     f, *c = (Function("a formula", compiler.compile(one), is_known=True) for one in outputs)
-    goal = Statement((f,), (1.0,), tuple(c[:m]), tuple(c[m:]), readings=(), identity="")
-    return Formulas(variables, goal, [], [1] * len(outputs))
+    statement = Statement((f,), (1.0,), tuple(c[:m]), tuple(c[m:]), readings=(), identity="")
+    return Formulas(variables, statement, [], [1] * len(outputs))
 
 
 def _is_expandable(node: Any, depth: int = 0) -> bool:
@@ -243,6 +245,7 @@ def pieces_of(sign: int, node: Any) -> list[tuple[int, Any]]:
         inner = node.args[0] if _opens(node.args[0]) else Size(node.args[0])
         return pieces_of(1, inner) + pieces_of(-1, inner)
     if node.is_Add and node.has(*KINKS):
+        # A sum of maxima is the maximum over every way to take one piece of each.
         choices = [pieces_of(sign, term) for term in node.args]
         if math.prod(map(len, choices)) <= _MOST_PIECES:
             sums = itertools.product(*choices)
@@ -259,8 +262,10 @@ def _opens(node: Any) -> bool:
     return any(isinstance(term.as_coeff_Mul()[1], KINKS) for term in sympy.Add.make_args(node))
 
 
-def _indices(total: Any) -> dict[Any, Array] | None:
-    """Each index's value in each term, if the sum can be taken over all its terms at once."""
+def indices_of(total: Any, scope: _Scope) -> dict[Any, Array] | None:
+    """Each index's value in each term, if it is an outermost sum that can be taken all at once."""
+    if scope or not isinstance(total, sympy.Sum):
+        return None
     ends = [limit[1:] for limit in total.limits]
     if total.function.has(*BINDERS) or not all(
         first.is_Integer and last.is_Integer and first <= last for first, last in ends

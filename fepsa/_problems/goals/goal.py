@@ -27,8 +27,8 @@ class Goal:
         signs: For each, the factor that turns what is minimised into the user's value.
         needs: The names of the outputs that it reads.
         shows_outputs: Whether the outputs are the user's own, and not just f and c again.
-        identity: It differs between goals that judge outputs differently. This one stores no
-            outputs, and has none.
+        identity: It differs between goals that give other values for the same outputs. This one
+            stores no outputs, and has none.
     """
 
     objectives: tuple[str, ...] = ("f",)
@@ -82,7 +82,8 @@ class FormulaGoal(Goal):
         self.shows_outputs = statement.shows_outputs
         self.identity = statement.identity
         self._forgives = forgives
-        self._limits = KnownLimits(variables, statement)
+        self._sizes: list[int] = []  # of the readings, from the first success on
+        self.limits = KnownLimits(variables, statement)
         self._names = Names(variables, self.objectives, self.signs, self.shows_outputs)
 
     def names(self, n: int) -> Names:
@@ -103,78 +104,77 @@ class FormulaGoal(Goal):
         raw = simulated.raw
         if raw is None:
             return simulated
-        for name in (name for name in self.needs if name not in raw):
-            raise missing_output(name, [*raw, *self.statement.shapes])
+        for name in self.needs:
+            if name not in raw:
+                raise missing_output(name, [*raw, *self.statement.shapes])
         try:
-            return self._judged(x, raw)
+            return self._worked_out(x, raw)
         except ProblemError as flaw:
             has_text = any(isinstance(raw[name], str) for name in self.needs)
             if self._forgives or (has_text and self.formulas is not None):
                 return Outputs(math.nan, failure=str(flaw), raw=raw)
             raise
 
-    def _judged(self, x: Array, raw: Mapping[str, Any]) -> Outputs:
-        taken = [reading.take(raw) for reading in self.statement.readings]
-        flaw = self._first_flaw(taken, np.isnan)
-        if flaw:
-            return Outputs(math.nan, failure=flaw, raw=raw)
+    def _worked_out(self, x: Array, raw: Mapping[str, Any]) -> Outputs:
+        statement = self.statement
+        taken = [reading.take(raw) for reading in statement.readings]
+        failure = self._first_flaw(taken, np.isnan)
+        if failure:
+            return Outputs(math.nan, failure=failure, raw=raw)
         self._check_sizes(taken)
-        jets = evaluated(
-            self.statement.functions, self.variables, x, list(map(without_slopes, taken))
-        )
-        values = [jet.value for jet in jets]
-        k = len(self.statement.objectives)
-        for objective, value in zip(self.statement.objectives, values, strict=False):
-            if value.size != 1:
+        jets = evaluated(statement.functions, self.variables, x, list(map(without_slopes, taken)))
+        by_function = {one: jet.value for one, jet in zip(statement.functions, jets, strict=True)}
+        for objective in statement.objectives:
+            size = by_function[objective].size
+            if size != 1:
                 raise ProblemError(
-                    f"the objective {objective.label} has {value.size} values; make one of them "
+                    f"the objective {objective.label} has {size} values; make one of them "
                     "with fepsa.largest, smallest, total or mean, or with a sympy.Sum"
                 )
-        for function, value in zip(self.statement.functions, values, strict=True):
+        for function, value in by_function.items():
             if not np.isfinite(value).all():
-                flaw = self._first_flaw(taken, np.isinf)
-                flaw = flaw or f"the formula {function.label} has no finite value"
-                return Outputs(math.nan, failure=flaw, raw=raw)
-        if self._limits:
-            flaw = self._limits.forbidding(x)
-            if flaw:
-                return Outputs(math.nan, failure=f"{flaw} is violated", raw=raw)
-            exact = self._limits.values(x)
-            values = [
-                exact.get(*pair) for pair in zip(self.statement.functions, values, strict=True)
-            ]
-        split = k + len(self.statement.inequalities)
-        c, c_eq = (np.concatenate([NO_VALUES, *part]) for part in (values[k:split], values[split:]))
+                # An infinite output is to blame only now, since a formula may do with one.
+                failure = self._first_flaw(taken, np.isinf)
+                failure = failure or f"the formula {function.label} has no finite value"
+                return Outputs(math.nan, failure=failure, raw=raw)
+        if self.limits:
+            broken = self.limits.forbidding(x)
+            if broken:
+                return Outputs(math.nan, failure=f"{broken} is violated", raw=raw)
+            by_function |= self.limits.values(x)  # without their rounding errors
+        f, c, c_eq = (
+            np.concatenate([NO_VALUES, *(by_function[one] for one in functions)])
+            for functions in (statement.objectives, statement.inequalities, statement.equalities)
+        )
         if self.formulas is None:
             self._check_shapes(raw)
-            self._bind(taken, [value.size for value in values])
-        several = np.concatenate(values[:k]) if k > 1 else None
-        return Outputs(float(values[0][0]), c, c_eq, raw=raw, objectives=several)
+            self._bind(taken, [value.size for value in by_function.values()])
+        return Outputs(float(f[0]), c, c_eq, raw=raw, objectives=f if f.size > 1 else None)
 
     def completed(self, simulated: Outputs) -> Outputs:
-        if self.formulas is None or (raw := simulated.raw) is None:
+        raw = simulated.raw
+        if self.formulas is None or raw is None:
             return simulated
         missing = {name: math.nan for name in self.needs if name not in raw}
         return simulated._replace(raw={**raw, **missing}) if missing else simulated
 
     def _bind(self, taken: list[Array], widths: list[int]) -> None:
-        goal = self.statement
-        sizes = [one.size for one in taken]
-        is_split = not any(map(np.iscomplexobj, taken))  # abs(z) <= 1 has no sides if z is complex
+        """Fix the lengths of the readings and the functions, and name each entry of c and c_eq."""
+        statement = self.statement
+        self._sizes = [one.size for one in taken]
         readings = tuple(
             attrs.evolve(one, may_be_complex=one.may_be_complex or np.iscomplexobj(values))
-            for one, values in zip(goal.readings, taken, strict=True)
+            for one, values in zip(statement.readings, taken, strict=True)
         )
         self.formulas = Formulas(
-            self.variables, attrs.evolve(goal, readings=readings), sizes, widths
+            self.variables, attrs.evolve(statement, readings=readings), self._sizes, widths
         )
-        limits = list(zip(goal.functions, widths, strict=True))[len(goal.signs) :]
-        self._names.bounds = [one.bound for one, width in limits for _ in range(width)]
-        self._names.limits = [
-            (one.label if is_split else one.whole or one.label) + f" [{i}]" * (width > 1)
-            for one, width in limits
-            for i in range(width)
-        ]
+        is_split = not any(map(np.iscomplexobj, taken))  # abs(z) <= 1 has no sides if z is complex
+        limits = list(zip(statement.functions, widths, strict=True))[len(self.signs) :]
+        for limit, width in limits:
+            label = limit.label if is_split else limit.whole or limit.label
+            self._names.limits += [label + f" [{i}]" * (width > 1) for i in range(width)]
+            self._names.bounds += [limit.bound] * width
 
     def _first_flaw(self, taken: list[Array], is_flawed: Callable[[Array], Mask]) -> str | None:
         for reading, values in zip(self.statement.readings, taken, strict=True):
@@ -190,17 +190,17 @@ class FormulaGoal(Goal):
         known = self.statement.shapes
         for names in self.statement.combined:
             shapes = {name: known[name] if name in known else np.shape(raw[name]) for name in names}
-            if len({tuple(n for n in shape if n > 1) for shape in shapes.values()} - {()}) > 1:
+            squeezed = {tuple(n for n in shape if n > 1) for shape in shapes.values()}
+            if len(squeezed - {()}) > 1:
                 each = ", ".join(f"{name} {shapes[name]}" for name in sorted(names))
                 raise ProblemError(f"a formula combines arrays of different shapes: {each}")
 
     def _check_sizes(self, taken: list[Array]) -> None:
-        for position, (reading, values) in enumerate(
-            zip(self.statement.readings, taken, strict=True)
-        ):
+        sizes = self._sizes or [one.size for one in taken]
+        for reading, values, before in zip(self.statement.readings, taken, sizes, strict=True):
             if not values.size and not reading.may_be_empty:
                 raise ProblemError(f"the output {reading.name!r} is empty")
-            if self.formulas and (before := self.formulas._sizes[position]) != values.size:
+            if before != values.size:
                 raise ProblemError(
                     f"the length of the output {reading.name!r} changed from {before} "
                     f"to {values.size}"

@@ -40,11 +40,11 @@ _SCATTERED = 32
 class KnownLimits:
     """They hold to within rounding or not at all. Where there is room, a point is moved inside."""
 
-    def __init__(self, variables: Variables, goal: Statement) -> None:
+    def __init__(self, variables: Variables, statement: Statement) -> None:
         self.variables = variables
-        self._rule = goal.rule
-        self._inequalities = [one for one in goal.inequalities if one.is_known]
-        self._functions = self._inequalities + [one for one in goal.equalities if one.is_known]
+        self._rule = statement.rule
+        self._inequalities = [one for one in statement.inequalities if one.is_known]
+        self._functions = self._inequalities + [one for one in statement.equalities if one.is_known]
         self._found: dict[tuple[object, ...], list[Array]] = {}
 
     def __bool__(self) -> bool:

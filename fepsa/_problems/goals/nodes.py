@@ -19,7 +19,7 @@ _IMAGINARY_ROUNDING = 1e-14
 
 
 class Inputs(NamedTuple):
-    """The variables' values, and what each of a goal's readings takes from the outputs.
+    """The variables' values, and what each of a statement's readings takes from the outputs.
 
     `idle` marks the variables that do not apply.
     """

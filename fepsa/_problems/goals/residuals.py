@@ -8,7 +8,7 @@ import sympy
 
 from ..._values.arrays import Array
 from ..._values.coordinates import Variables
-from .from_sympy import Compiler, _indices
+from .from_sympy import Compiler, indices_of
 from .nodes import Inputs
 from .reductions import Reduction
 from .stated import without_slopes
@@ -27,18 +27,18 @@ def residuals_in(
         roots = list(_roots(formula, sympy.Integer(1), {}))
     except _NoSquareError:
         return None
-    nodes = [compiler.compile(root, scope) for root, scope, _ in roots]
+    nodes = [(compiler.compile(root, scope), is_mean) for root, scope, is_mean in roots]
 
     def residuals(x: Array, outputs: Mapping[str, Any]) -> Array:
         readings = [without_slopes(reading.take(outputs)) for reading in compiler.readings]
         numbers = without_slopes(variables.numbers(x)[0])
         inputs = Inputs(numbers, readings, False, variables.idle(x))
-        parts = [node(inputs).value for node in nodes]
-        parts = [
-            r / np.sqrt(r.size if is_mean else 1)
-            for r, (*_, is_mean) in zip(parts, roots, strict=True)
-        ]
-        return np.concatenate([np.ravel(r).view(float) for r in parts])
+        parts = []
+        for node, is_mean in nodes:
+            r = node(inputs).value
+            r = r / np.sqrt(r.size if is_mean else 1)
+            parts.append(np.ravel(r).view(float))  # a complex residual gives two
+        return np.concatenate(parts)
 
     return residuals
 
@@ -49,14 +49,15 @@ def _roots(formula: Any, factor: Any, scope: dict[Any, Array]) -> Iterator[tuple
     if not number.is_positive:
         raise _NoSquareError
     factor = factor * sympy.sqrt(number)
+    indices = indices_of(rest, scope)
     if rest.is_Add:
         for term in rest.args:
             yield from _roots(term, factor, scope)
-    elif isinstance(rest, sympy.Sum) and not scope and (indices := _indices(rest)):
+    elif indices:
         yield from _roots(rest.function, factor, indices)
     elif isinstance(rest, Reduction) and not rest.sign:
-        for root, indices, _ in _roots(rest.args[0], factor, scope):
-            yield root, indices, rest.word == "mean"
+        for root, inner, _ in _roots(rest.args[0], factor, scope):
+            yield root, inner, rest.word == "mean"
     else:
         powers = [part.as_base_exp() for part in sympy.Mul.make_args(rest)]
         if not any(exponent.is_even and exponent > 0 for _, exponent in powers):

@@ -9,9 +9,8 @@ import sympy
 
 from ..._values.arrays import Array
 from ..._values.errors import ProblemError
-from ..expressions import Compiled
+from ..expressions import Compiled, gradient
 from ..formulas.operations import OPERATIONS
-from ..formulas.slopes import partials
 from .jets import Jet, chain
 from .nodes import Inputs, Node, aligned, real
 
@@ -29,9 +28,8 @@ class Smooth(Node):
         self._formula = formula
         self._parts = parts
         self._terms = terms
-        self._has_imaginary_unit = formula.xreplace(dict.fromkeys(parts, sympy.Dummy())).has(
-            sympy.I
-        )
+        shell = formula.xreplace(dict.fromkeys(parts, sympy.Dummy()))  # without what is in them
+        self._has_imaginary_unit = shell.has(sympy.I)
         self._tables = functools.cache(self._compiled)
         self._tables(self._has_imaginary_unit)  # so that what has no value is refused now
 
@@ -45,15 +43,16 @@ class Smooth(Node):
         tables = self._tables(is_complex)
         if not tables.is_complex:
             jets = list(map(real, jets))
+        # The formula is a function of its parts, and each entry is one point at which to take it.
         points = np.column_stack([jet.value for jet in jets])
         value = tables.values(points)[0]
         if not inputs.k:
             value = value if self._terms is None else value.sum(keepdims=True)
             return Jet(value, np.empty((value.size, 0)))
         seconds = []
-        if inputs.hessians and (pairs := tables.seconds[0]):
-            table = tables.seconds[1](points)
-            seconds = [(a, b, row) for (a, b), row in zip(pairs, table, strict=True)]
+        if inputs.hessians and tables.curvatures:
+            rows = zip(tables.curvatures, tables.seconds(points), strict=True)
+            seconds = [(a, b, row) for (a, b), row in rows]
         firsts = list(tables.firsts(points))
         return chain(value, jets, firsts, seconds, total=self._terms is not None)
 
@@ -61,13 +60,12 @@ class Smooth(Node):
         real = None if is_complex else True
         symbols = {part: sympy.Symbol(f"_{i}", real=real) for i, part in enumerate(self._parts)}
         formula = self._formula.xreplace(symbols)
+        # Only an analytic function has a complex derivative, which the chain rule can then use.
         nodes = sympy.preorder_traversal(formula)
-        if is_complex and not all(
-            node.is_number or node.is_Atom or type(node) in _ANALYTIC for node in nodes
-        ):
+        if is_complex and not all(u.is_number or u.is_Atom or type(u) in _ANALYTIC for u in nodes):
             if self._has_imaginary_unit:
                 raise ProblemError(f"{self._formula} applies a real function to a complex number")
-            return self._tables(False)
+            return self._tables(False)  # it serves if the imaginary parts turn out to be 0
         return _Tables(formula, list(symbols.values()), is_complex)
 
 
@@ -89,22 +87,24 @@ class _Tables:
         return self._table(self._slopes)
 
     @functools.cached_property
-    def seconds(self) -> tuple[list[tuple[int, int]], Callable[[Array], Array]]:
-        """Those that are not zero, by their pairs of parts."""
-        shared: dict[Any, dict[Any, Any]] = {}
-        entries = {
+    def curvatures(self) -> dict[tuple[int, int], Any]:
+        """The second derivatives that are not zero, by their pairs of parts a <= b."""
+        shared: dict[Any, Any] = {}
+        return {
             (a, b): second
             for a, slope in enumerate(self._slopes)
             for b, second in enumerate(self._derivatives(slope, shared))
             if b >= a and second is not sympy.S.Zero
         }
-        return list(entries), self._table(list(entries.values()))
 
-    def _derivatives(self, formula: Any, shared: dict[Any, dict[Any, Any]]) -> list[Any]:
+    @functools.cached_property
+    def seconds(self) -> Callable[[Array], Array]:
+        return self._table(list(self.curvatures.values()))
+
+    def _derivatives(self, formula: Any, shared: dict[Any, Any]) -> list[Any]:
         if self.is_complex:
             return [formula.diff(symbol) for symbol in self._symbols]
-        found = partials(formula, shared)
-        return [sympy.S(found.get(symbol, sympy.S.Zero)) for symbol in self._symbols]
+        return gradient(formula, self._symbols, shared)
 
     def _table(self, formulas: Sequence[Any]) -> Callable[[Array], Array]:
         """SymPy's values where the points are real and finite, and NumPy's elsewhere."""
@@ -115,7 +115,7 @@ class _Tables:
             is_plain = np.isfinite(points).all(axis=1) & (careful is not None)
             if careful is not None:
                 rows[:, is_plain] = careful(points[is_plain]).T
-            if not is_plain.all():
+            if not is_plain.all():  # an infinite output may still give a value, as in 1 / y
                 rest = points[~is_plain].astype(rows.dtype)
                 columns = dict(zip(self._symbols, rest.T, strict=True))
                 for row, formula in zip(rows, formulas, strict=True):
@@ -131,7 +131,9 @@ def _in_numpy(node: Any, columns: dict[Any, Array]) -> Any:
     if node in (sympy.true, sympy.false):
         return float(bool(node))
     if node.is_number:
-        return float(node) if node.is_extended_real else complex(node) if node.is_finite else np.nan
+        if node.is_extended_real:
+            return float(node)
+        return complex(node) if node.is_finite else np.nan
     operation = OPERATIONS.get(type(node))
     if operation is None:
         return np.nan

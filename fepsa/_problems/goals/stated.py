@@ -1,4 +1,4 @@
-"""A goal: an objective and limits, as formulas over variables and outputs."""
+"""A statement: objectives and limits, as formulas over variables and outputs."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
@@ -89,7 +89,7 @@ class Statement:
     """Each objective is minimised, and the user's is its sign times that. Known limits come first.
 
     Attributes:
-        identity: It differs between goals that judge differently.
+        identity: It differs between statements that give other values for the same outputs.
         rule: The user's `allowed`.
         shapes: Those of the variables and the constants.
         combined: Groups of whole arrays that some formula combines entry by entry.
@@ -128,6 +128,7 @@ def evaluated(
     """Each function at x. `dx` has the derivatives of x by the coordinates of the result."""
     value, first, second = variables.numbers(x)
     dx = np.empty((x.size, 0)) if dx is None else dx
+    # The chain rule from x to the values, which a logarithm or a list of levels bends.
     is_curved = hessians and second.any()
     curve = second[:, None, None] * dx[:, :, None] * dx[:, None, :] if is_curved else None
     inputs = Inputs(Jet(value, first[:, None] * dx, curve), readings, hessians, variables.idle(x))

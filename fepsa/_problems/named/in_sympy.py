@@ -1,4 +1,4 @@
-"""A goal that reads no output, as a problem in SymPy over the solver's coordinates."""
+"""A statement that reads no output, as a problem in SymPy over the solver's coordinates."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from ..goals.stated import Function, Statement
 from ..symbolic import SymbolicProblem, renamed
 
 
-def symbolic_form(variables: Variables, goal: Statement, x: Array) -> SymbolicProblem:
+def symbolic_form(variables: Variables, statement: Statement, x: Array) -> SymbolicProblem:
     """A level or an option is held as it is at x, since no formula leads to the next."""
     coordinates = sympy.symbols(f"x:{x.size}", real=True)
 
@@ -25,6 +25,6 @@ def symbolic_form(variables: Variables, goal: Statement, x: Array) -> SymbolicPr
     def written(one: Function) -> Any:
         return renamed(one.formula, {s: value(s.name) for s in one.formula.free_symbols})
 
-    constraints = [written(one) for one in goal.inequalities]
-    constraints += [sympy.Eq(written(one), 0, evaluate=False) for one in goal.equalities]
-    return SymbolicProblem(written(goal.objectives[0]), constraints, variables=coordinates)
+    constraints = [written(one) for one in statement.inequalities]
+    constraints += [sympy.Eq(written(one), 0, evaluate=False) for one in statement.equalities]
+    return SymbolicProblem(written(statement.objectives[0]), constraints, variables=coordinates)

@@ -1,4 +1,4 @@
-"""A problem in two halves: a simulation that gives raw outputs, and a goal that judges them."""
+"""A problem in two halves: a simulation that gives raw outputs, and a goal that reads them."""
 
 import math
 from abc import abstractmethod
@@ -12,7 +12,6 @@ from ..._values.coordinates import Variables, name_of
 from ..._values.errors import ProblemError
 from ..._values.outputs import Failure, Outputs, Returned
 from ..goals.goal import FormulaGoal
-from ..goals.known import KnownLimits
 from ..goals.stated import Statement
 from ..journal_names import journal_name_of
 from ..problem import Posing, Problem, outputs_at
@@ -31,7 +30,7 @@ class Simulation(Problem):
 
     @abstractmethod
     def evaluate(self, x: Array) -> Any:
-        """Return `Outputs` that are not judged yet: with `raw`, or else a failure."""
+        """Return `Outputs` that the goal has yet to read: with `raw`, or else a failure."""
 
     def read(self, returned: object) -> Outputs:
         """Read what is told of one evaluation."""
@@ -51,33 +50,26 @@ class NamedProblem(Problem):
 
     def evaluate(self, x: Array) -> Returned:
         """Simulate at x, which is in the solver's coordinates, and return (f, c, c_eq)."""
-        variables = self._variables
-        goal = self._goal
-        point = variables.canonical(real_array(x, "x"))
-        outputs = KnownLimits(variables, goal).refusal(point)
-        outputs = outputs or FormulaGoal(variables, goal)(
-            point, outputs_at(self._simulation, point)
-        )
+        point = self._variables.canonical(real_array(x, "x"))
+        goal = FormulaGoal(self._variables, self._goal)
+        outputs = goal.limits.refusal(point) or goal(point, outputs_at(self._simulation, point))
         if outputs.failure is not None:
             return Failure(outputs.failure, c=outputs.c)
         f = outputs.f if outputs.objectives is None else outputs.objectives
         return f, outputs.c, outputs.c_eq
 
     def _as_posed(self, x0: Any) -> Posing:
-        variables = self._variables
-        statement = self._goal
         simulation = self._simulation
-        limits = KnownLimits(variables, statement) or None
-        goal = FormulaGoal(variables, statement, forgives=simulation.is_read_from_text)
-        return Posing(self, simulation, goal, simulation.read, variables, limits)
+        goal = FormulaGoal(self._variables, self._goal, forgives=simulation.is_read_from_text)
+        return Posing(self, simulation, goal, simulation.read, self._variables, goal.limits or None)
 
     def _as_symbolic(self, x: Array) -> Any:
-        goal = self._goal
-        if goal.readings or any(one.formula is None for one in goal.functions):
+        statement = self._goal
+        if statement.readings or any(one.formula is None for one in statement.functions):
             return None
         from .in_sympy import symbolic_form  # it loads SymPy
 
-        return symbolic_form(self._variables, goal, x)
+        return symbolic_form(self._variables, statement, x)
 
 
 def read_raw(returned: object) -> Outputs:

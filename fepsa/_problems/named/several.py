@@ -24,7 +24,7 @@ from ..._values.outputs import (
 from ..goals.goal import Goal
 from ..goals.nodes import Output
 from ..goals.stated import Function, Reading, Statement
-from ..problem import Posing, Problem
+from ..problem import Posing, Problem, pose
 from .problem import NamedProblem, Simulation
 
 
@@ -76,7 +76,7 @@ class SeveralObjectives(NamedProblem):
     @functools.cached_property
     def _goal(self) -> Statement:
         k = self._count
-        names = [f"f{i}" for i in range(self._count)]
+        names = [f"f{i}" for i in range(k)]
         return Statement(
             tuple(Function(name, Output(i)) for i, name in enumerate(names)),
             (1.0,) * k,
@@ -95,4 +95,5 @@ def with_objectives(problem: Problem, count: int, x0: Any) -> Posing:
     n = None
     if x0 is not None:
         n = len(x0) if isinstance(x0, Mapping) else read_x0(x0, problem.bounds).shape[1]
-    return SeveralObjectives(problem, count, read_bounds(problem.bounds, n)[0].size)._as_posed(x0)
+    lower, _ = read_bounds(problem.bounds, n)
+    return pose(SeveralObjectives(problem, count, lower.size), x0)

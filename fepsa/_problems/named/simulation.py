@@ -13,7 +13,7 @@ from ..._values.outputs import Failure
 from ..._values.variables import Choice, Integer, Levels, Real
 from ..goals.residuals import residuals_in
 from ..goals.stated import Statement
-from ..goals.statement import read_constants, read_goal, read_objectives
+from ..goals.statement_reader import read_constants, read_objectives, read_statement
 from ..reading import listed, refusing_depth
 from .problem import NamedProblem, Simulation, read_raw
 from .signature import check_parameters, taking
@@ -101,7 +101,7 @@ class SimulationProblem(NamedProblem):
     @functools.cached_property
     def _goal(self) -> Statement:
         with refusing_depth(_IF_TOO_DEEP):
-            return read_goal(
+            return read_statement(
                 self._variables, self._objectives, self._limits, self._constants, self._rule
             )
 
@@ -114,12 +114,12 @@ class SimulationProblem(NamedProblem):
         return residuals_in(formula if sign > 0 else -formula, self._variables, self._constants)
 
     def __repr__(self) -> str:
-        goal = self._goal
+        statement = self._goal
         objectives = (
             f"{'minimize' if sign > 0 else 'maximize'} {one.label}"
-            for one, sign in zip(goal.objectives, goal.signs, strict=True)
+            for one, sign in zip(statement.objectives, statement.signs, strict=True)
         )
-        limits = ", ".join(one.label for one in goal.inequalities + goal.equalities)
+        limits = ", ".join(one.label for one in statement.inequalities + statement.equalities)
         return (
             f"<SimulationProblem in {', '.join(self.variables)}: {', '.join(objectives)}"
             f"{' subject to ' * bool(limits)}{limits}>"

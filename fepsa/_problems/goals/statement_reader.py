@@ -1,4 +1,4 @@
-"""Reads the objectives, limits and constants that a user states into a goal."""
+"""Reads the objectives, limits and constants that a user writes into a `Statement`."""
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -23,13 +23,17 @@ _SORTED_UP_TO = 1000
 """SymPy takes long to sort the terms of a longer formula as `str` does."""
 
 _DEEPEST = 200
+"""The depth of one formula, as the manual states it. SymPy recurses, and would run out of stack."""
+
 _LARGEST = 200_000
-"""Of one formula, as the manual states them: SymPy recurses, and walks every branch of a tree."""
+"""The parts of one formula, as the manual states it. SymPy walks a shared part each time anew."""
 
 
 def read_objectives(given: Any, sign: float) -> list[tuple[Any, float]]:
     """Text is a name, whatever it holds: it is never parsed."""
-    each = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    if given is None:
+        return []
+    each = given if isinstance(given, list | tuple) else [given]
     named = (sympy.Symbol(one) if isinstance(one, str) else one for one in each)
     what = "the objective"
     return [(read_formula(_sized(one, what), what, may_be_complex=True), sign) for one in named]
@@ -52,7 +56,7 @@ def read_constants(given: Mapping[Any, Any] | None, variables: Variables) -> dic
     return constants
 
 
-def read_goal(
+def read_statement(
     variables: Variables,
     objectives: list[tuple[Any, float]],
     limits: list[Any],
@@ -60,15 +64,17 @@ def read_goal(
     rule: Callable[..., object] | None,
 ) -> Statement:
     signs = tuple(sign for _, sign in objectives)
-    reader = _GoalReader(variables, constants)
+    reader = _StatementReader(variables, constants)
     f = tuple(reader.objective(formula, sign) for formula, sign in objectives)
     each = [
         pair for what, one in conjuncts(limits, "subject_to") for pair in reader.limits(one, what)
     ]
     each.sort(key=lambda pair: not pair[0].is_known)
+    # A journal knows the statement by a checksum of these texts.
     texts = [str(signs), *reader.texts]
     texts += [f"{name} {crc32(constants[name].tobytes())}" for name in sorted(constants)]
-    texts += [] if rule is None else [getattr(rule, "__qualname__", type(rule).__name__)]
+    if rule is not None:
+        texts.append(getattr(rule, "__qualname__", type(rule).__name__))
     arrays: dict[str, Any] = {**variables.declared, **constants}
     return Statement(
         f,
@@ -83,7 +89,7 @@ def read_goal(
     )
 
 
-class _GoalReader:
+class _StatementReader:
     def __init__(self, variables: Variables, constants: Mapping[str, Array]) -> None:
         self.compiler = Compiler(variables, constants)
         self.texts = list[str]()
@@ -106,13 +112,14 @@ class _GoalReader:
         if flag:
             yield self._limit(given, *flag), False
             return
+        # a != b is the strict limit -|a - b| < 0.
         if isinstance(given, sympy.Ne) and all(isinstance(u, sympy.Expr) for u in given.args):
             one = self._limit(given, -sympy.Abs(given.lhs - given.rhs))
             if not self._is_discrete(one):
                 raise ProblemError(f"{what} is {given}, but Ne is for discrete variables alone")
             yield attrs.evolve(one, is_strict=True), False
             return
-        _, _, formula, is_equality = read_relation(given, what, may_be_complex=True)
+        formula, is_equality = read_relation(given, what, may_be_complex=True)
         is_written = isinstance(given, sympy.Rel | sympy.Piecewise)
         written = given if is_written else _as_relation(formula)
         offset = formula.as_coeff_Add()[0]
@@ -168,17 +175,17 @@ class _GoalReader:
 
     def _compiled(self, written: Any, formula: Any, truth: bool | None = None) -> Function:
         compiler = self.compiler
-        reads = self.compiler.reads
+        reads = compiler.reads
         compiler.columns = set()
         compiler.combined.append(set())
         node: Node
         if formula.as_coeff_Add()[0] is -sympy.oo:
             node = Constant(np.array([-np.inf]))
             formula = sympy.Float(BOUNDLESS)
+        elif truth is None:
+            node = compiler.compile(formula)
         else:
-            node = (
-                compiler.compile(formula) if truth is None else compiler.named(formula, {}, truth)
-            )
+            node = compiler.named(formula, {}, truth)
         self.texts.append(_text(written))
         names = {str(symbol) for symbol in formula.atoms(sympy.Symbol)}
         is_plain = not (names & self._not_plain or formula.has(Reduction, sympy.I))
@@ -231,6 +238,7 @@ def _sized(formula: Any, what: str) -> Any:
             continue
         depths, sizes = zip((0, 0), *(measures[id(part)] for part in parts), strict=True)
         depth = 1 + max(depths)
+        # An Abs becomes two pieces, each with a copy of its argument.
         size = 1 + sum(sizes) * (1 + isinstance(node, sympy.Abs))
         if depth > _DEEPEST or size > _LARGEST:
             flaw = (
