@@ -8,6 +8,7 @@ missed. Where the shells grow too large, an integer program over the linear limi
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple, TypeAlias
 
+import attrs
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
@@ -27,16 +28,21 @@ _QUICKLY_LISTED = 1000
 """After so many the integer program is asked, which may show that no design is allowed."""
 
 _MOST_ASKED = 5000
+"""How many designs that keep the linear limits are put to the others, for the neighbours of a
+design or for a start. Both are rare, and a miss there can end a run."""
+
 _FEW_ASKED = 100
-"""How many designs that keep the linear limits are put to the others: for the neighbours of a
-design or for a start, and to mend a proposal."""
+"""The same to mend a proposal, which is frequent, and can be dropped."""
 
 _SLACK = 1e-9
+"""What rounding may add to a linear limit, as a share of its terms."""
+
 _STRICT = 1e-5
-"""As shares of a linear limit's terms: what rounding may add to it, and by how much the integer
-program, whose own tolerance is 1e-6, must keep a strict one."""
+"""The share of its terms by which the integer program must keep a strict limit. The program's own
+tolerance is 1e-6."""
 
 _LONG_RANGE = 100
+"""An unknown with more steps than this makes the integer program slow without a presolve."""
 
 _MOST_NODES = 2000
 """Of the integer program. A limit on its time would make runs differ."""
@@ -51,29 +57,26 @@ class LinearLimits(NamedTuple):
     is_strict: Mask
 
 
+@attrs.define(eq=False, slots=False)
 class Designs:
     """The designs about x, as rows of whole steps from it. Only `tied` columns help a move."""
 
-    def __init__(
-        self,
-        variables: Variables,
-        x: Array,
-        space: Space,
-        tied: Indices,
-        linear: LinearLimits,
-        mended: Mending,
-    ) -> None:
-        self._variables = variables
-        self._x = x
-        self._space = space
-        self._linear = linear
-        self._mended = mended
+    _variables: Variables
+    _x: Array
+    _space: Space
+    _tied: Indices
+    _linear: LinearLimits
+    _mended: Mending
+
+    def __attrs_post_init__(self) -> None:
+        space = self._space
         self._steps = space.granularity
-        self._axes = variables.axes
+        self._axes = self._variables.axes
         self._is_choice = np.array([isinstance(axis, ChoiceAxis) for axis in self._axes])
-        self._tied = tied[(space.lower < space.upper)[tied]]
+        self._tied = self._tied[(space.lower < space.upper)[self._tied]]
+        # The steps to each bound, and none for a real variable.
         with np.errstate(all="ignore"):
-            ends = np.round((np.array([space.lower, space.upper]) - x) / self._steps)
+            ends = np.round((np.array([space.lower, space.upper]) - self._x) / self._steps)
         self._least, self._most = np.where(self._steps > 0, ends, 0.0)
         self._answers: dict[bytes, Array | None] = {}
         self._listed = 0
@@ -82,47 +85,51 @@ class Designs:
         """An allowed design near x: one of the guesses, or else the nearest to the last."""
         if not self._steps[self._tied].any():
             return None
-        shell = np.zeros((1, self._x.size))
+        row = np.zeros(self._x.size)
         for guess in guesses:
-            shell = self._moves_to(guess)
-            found = self._allowed(shell)
-            if found:
-                return found[0]
+            row = self._moves_to(guess)
+            for x in self._allowed(row[None]):
+                return x
         most = _MOST_ASKED if is_patient else _FEW_ASKED
-        is_solved = not self._linear.offsets.size
-        around = Designs(
-            self._variables,
-            self._point(shell[0]),
-            self._space,
-            self._tied,
-            self._linear,
-            self._mended,
-        )
-        shell = 0 * shell
-        while len(shell) and len(around._answers) < most:
-            shell = around._grown(shell)
-            found = around._allowed(shell, most, is_one_enough=True)
-            if found:
-                return found[0]
-            if not is_solved and around._is_beyond_listing(most):
+        around = attrs.evolve(self, x=self._point(row))
+        for found, is_program_due in around.shells(0 * row, most, is_one_enough=True):
+            if is_program_due and not found:
                 solution = self._solution(None)
                 if solution is None:
                     return None
                 found = self._allowed(solution)
-                if found:
-                    return found[0]
-                is_solved = True
+            if found:
+                return found[0]
         return next((x for row in self._leaps(most) for x in self._allowed(row[None])), None)
+
+    def shells(
+        self, row: Array, most: int, *, is_one_enough: bool = False
+    ) -> Iterator[tuple[list[Array], bool]]:
+        """The allowed designs of each shell beyond this row, until `most` have been asked about.
+
+        With each comes whether to turn to the integer program now, which is true once at most.
+        """
+        self._listed = 0
+        shell = row[None]
+        has_program = bool(self._linear.offsets.size)
+        while len(shell) and len(self._answers) < most:
+            shell = self._grown(shell)
+            found = self._allowed(shell, most, is_one_enough=is_one_enough)
+            is_long = self._listed > _QUICKLY_LISTED or len(self._answers) >= most
+            yield found, has_program and is_long
+            has_program &= not is_long
 
     def neighbours(self, columns: list[int], thorough: Mending) -> list[Array]:
         """For each move (up, down or to an option), the nearest allowed designs that make it."""
         found: list[Array] = []
         barred: list[Array] = []
         for move in self._moves(columns):
-            if self._may_hold(move[None])[0] and (x := thorough(self._point(move))) is not None:
-                found.append(x)
-            else:
+            x = thorough(self._point(move)) if self._may_hold(move[None])[0] else None
+            if x is None:
                 barred.append(move)
+            else:
+                found.append(x)
+        # The barred moves share what is left of the questions evenly.
         for number, move in enumerate(barred):
             share = (_MOST_ASKED - len(self._answers)) // (len(barred) - number)
             found += self._beyond(move, len(self._answers) + max(share, _FEW_ASKED))
@@ -130,29 +137,23 @@ class Designs:
 
     def _beyond(self, move: Array, most: int) -> list[Array]:
         """The nearest allowed designs that make a move which is not allowed alone."""
-        self._listed = 0
-        shell = move[None]
         solution = None
-        is_solved = not self._linear.offsets.size
-        while len(shell) and len(self._answers) < most:
-            shell = self._grown(shell)
-            near = self._allowed(shell, most)
-            if near:
-                return near
-            if not is_solved and self._is_beyond_listing(most):
+        for found, is_program_due in self.shells(move, most):
+            if found:
+                return found
+            if is_program_due:
                 solution = self._solution(move)
                 if solution is None:
                     return []
-                is_solved = True
-        if solution is not None and (near := self._allowed(solution)):
-            return near
+        # The program gives one design where a shell gives every tie, so it comes second.
+        found = [] if solution is None else self._allowed(solution)
+        if found:
+            return found
         leaps = (row for row in self._leaps(_FEW_ASKED) if self._makes(row, move))
-        return next((xs for row in leaps if (xs := self._allowed(row[None]))), [])
-
-    def _is_beyond_listing(self, most: int) -> bool:
-        return self._listed > _QUICKLY_LISTED or len(self._answers) >= most
+        return next(filter(None, (self._allowed(row[None]) for row in leaps)), [])
 
     def _moves(self, columns: Iterable[int]) -> Iterator[Array]:
+        """The rows that change one of these columns: by one step, or to any other option."""
         for column in columns:
             least = self._least[column]
             most = self._most[column]
@@ -161,6 +162,7 @@ class Designs:
                     yield np.where(np.arange(self._x.size) == column, count, 0.0)
 
     def _makes(self, row: Array, move: Array) -> bool:
+        """Whether the row goes the same way in the move's column, or to the same option."""
         column = int(np.flatnonzero(move)[0])
         made = row[column] if self._is_choice[column] else np.sign(row[column])
         return bool(made == move[column])
@@ -172,44 +174,44 @@ class Designs:
             column = int(np.flatnonzero(move)[0])
             now = shell[:, column]
             count = move[column]
+            # A step back would lead to an inner shell, and a choice changes only once.
             is_onward = now == 0 if self._is_choice[column] else now * count >= 0
             is_inside = (self._least[column] <= now + count) & (now + count <= self._most[column])
             rows.append(shell[is_onward & is_inside] + move)
             self._listed += len(rows[-1])
             if self._listed > _MOST_LISTED:
                 return shell[:0]
+        # Rows are compared as bytes, which is far quicker than `np.unique` along an axis.
         grown = np.ascontiguousarray(np.vstack(rows))
         return grown[np.unique(grown.view(f"V{8 * self._x.size}"), return_index=True)[1]]
 
     def _leaps(self, count: int) -> Array:
         """Designs drawn at all distances, nearest first, and the same each time."""
-        rng = np.random.default_rng(0)
-        n = self._x.size
-        reach = np.ceil(
-            np.geomspace(1, 8 * self._space.scale / np.maximum(self._steps, 1e-30), count)
-        )
-        rows = np.round(
-            rng.uniform(
-                np.maximum(self._least - 0.49, -reach), np.minimum(self._most + 0.49, reach)
-            )
-        )
-        rows = rows * np.isin(np.arange(n), self._tied) + 0.0
+        furthest = 8 * self._space.scale / np.maximum(self._steps, 1e-30)
+        reach = np.ceil(np.geomspace(1, furthest, count))
+        # With nearly half a step more, a bound is drawn as often as any other value.
+        low = np.maximum(self._least - 0.49, -reach)
+        high = np.minimum(self._most + 0.49, reach)
+        rows = np.round(np.random.default_rng(0).uniform(low, high))
+        rows = rows * np.isin(np.arange(self._x.size), self._tied) + 0.0
         return np.asarray(rows[np.argsort(np.abs(rows).sum(axis=1), kind="stable")])
 
     def _point(self, row: Array) -> Array:
         return self._space.project(self._x + row * self._steps)
 
     def _moves_to(self, x: Array) -> Array:
-        return np.round((x - self._x) / np.where(self._steps > 0, self._steps, np.inf))[None] + 0.0
+        return np.round((x - self._x) / np.where(self._steps > 0, self._steps, np.inf)) + 0.0
 
     def _allowed(
         self, shell: Array, most: float = np.inf, *, is_one_enough: bool = False
     ) -> list[Array]:
+        """The points of these rows that can be mended. `most` ends only a fruitless search."""
         found: list[Array] = []
         for row in shell[self._may_hold(shell)]:
             key = row.tobytes()
             if key not in self._answers:
                 x = self._point(row)
+                # A step in a variable that does not apply leads to no other design.
                 is_void = row[self._variables.idle(x)].any()
                 self._answers[key] = None if is_void else self._mended(x)
             answer = self._answers[key]
@@ -231,6 +233,7 @@ class Designs:
         """Whether some values of the real variables could let each linear limit hold."""
         linear = self._linear
         xs = self._point(shell)
+        # Interval arithmetic: a discrete variable adds its term, and a real one its term's range.
         low = high = np.tile(linear.offsets, (len(shell), 1))
         size = np.abs(low)
         for column in np.flatnonzero(linear.slopes.any(axis=0)).tolist():
@@ -256,14 +259,15 @@ class Designs:
         """
         linear = self._linear
         n = self._x.size
-        moved = -1 if move is None else int(np.flatnonzero(move)[0])
+        moved = np.flatnonzero([] if move is None else move)  # no column, or one
         numbers = np.nan_to_num(self._variables.numbers(self._x)[0])
         unknowns: list[tuple[int, float, float, float]] = []  # column, steps, change, greatest
-        for column in np.union1d(self._tied, [moved][: moved + 1]).astype(int).tolist():
+        for column in np.union1d(self._tied, moved).tolist():
             least = self._least[column]
             most = self._most[column]
             step = self._steps[column]
             if isinstance(self._axes[column], ListAxis):
+                # The values are unevenly spaced, so each gets an unknown that is 0 or 1.
                 counts = np.setdiff1d(np.arange(least, most + 1), 0)
                 changes = np.nan_to_num(
                     self._numbers(column, self._x[column] + counts) - numbers[column]
@@ -271,12 +275,13 @@ class Designs:
                 unknowns += [(column, *pair, 1) for pair in zip(counts, changes, strict=True)]
             elif step:
                 unknowns += [(column, 1, step, most), (column, -1, -step, -least)]
-            else:
+            else:  # in units of its range, which keeps the program well scaled
                 ends = self._real_range(column) - numbers[column]
                 unit = np.ptp(ends) if np.ptp(ends) < 1e100 else self._space.scale[column]
                 unknowns += [(column, 0, unit, ends[1] / unit), (column, 0, -unit, -ends[0] / unit)]
         columns, counts, changes, greatest = np.array(unknowns).T
         owners = columns.astype(int)
+        # Each limit becomes matrix @ unknowns <= room, divided by its largest coefficient.
         matrix = linear.slopes[:, owners] * changes
         now = linear.slopes @ numbers + linear.offsets
         sizes = np.where(matrix.any(axis=1), np.abs(matrix).max(axis=1), np.inf)
@@ -286,15 +291,17 @@ class Designs:
             LinearConstraint(
                 matrix / sizes[:, None], np.where(linear.is_equality, room, -np.inf), room
             ),
+            # A variable takes at most one other level or option.
             LinearConstraint(np.equal.outer(np.array(listed), owners) * 1.0, 0, 1),
         ]
-        if move is not None:
+        if move is not None:  # its column must change, and only in its way
             is_made = np.array(
                 [self._makes(count * np.abs(np.sign(move)), move) for count in counts]
             )
             greatest = np.where((owners == moved) & ~is_made, 0, greatest)
             limits.append(LinearConstraint((owners == moved) * 1.0, 1, np.inf))
         result = milp(
+            # The distance: a step for each step on a grid, and one for another option.
             np.where(self._is_choice[owners], 1.0, np.abs(counts)),
             constraints=limits,
             integrality=(counts != 0) * 1,
@@ -303,5 +310,6 @@ class Designs:
             options={"node_limit": _MOST_NODES, "presolve": bool(greatest.max() > _LONG_RANGE)},
         )
         if result.x is None:
-            return None if result.status == 2 else np.empty((0, n))
+            is_infeasible = result.status == 2
+            return None if is_infeasible else np.empty((0, n))
         return np.array([np.bincount(owners, counts * np.round(result.x), n) + 0.0])

@@ -1,4 +1,9 @@
-"""Forward differentiation to second order, which also carries the other pieces of each kink."""
+"""Forward differentiation to second order, which also carries the other pieces of each kink.
+
+Near a point, max(u, v) = u + max(0, v - u), where u is the piece that is active there. A jet
+differentiates u as usual, and carries the gap v - u along. A smooth function g of that maximum is
+g(u) + g'(u) max(0, v - u) to first order in the gap, so the chain rule only scales its weight.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -11,7 +16,7 @@ _ALL_PIECES = 256
 """Of a maximum over more entries than this, only some of the other entries are carried."""
 
 _PIECES_OF_EACH_SORT = 20
-"""Beyond one for each coordinate."""
+"""How many peaks and how many stretches are then carried, beyond one for each coordinate."""
 
 
 class InactivePieces(NamedTuple):
@@ -57,6 +62,7 @@ class Jet(NamedTuple):
         """One entry repeated, as NumPy broadcasts it."""
         if self.size == size:
             return self
+        # Each copy gets kinks of its own, since its weight may come to differ from the others'.
         kinks = tuple(
             InactivePieces(
                 np.repeat(np.arange(size), one.entry.size),
@@ -98,11 +104,13 @@ def chain(
     `firsts` has its slope by each part, and `seconds` its second derivatives by the parts a <= b.
     With `total` the entries are summed, and no curvature is formed for each of them.
     """
-    size = value.size
     k = parts[0].slope.shape[1]
-    slope = np.zeros((1 if total else size, k), np.result_type(value, *(p.slope for p in parts)))
+    slope = np.zeros(
+        (1 if total else value.size, k), np.result_type(value, *(p.slope for p in parts))
+    )
     curves = []
     kinks = []
+    # For g(u_1, u_2, ...), the slope is the sum of g_a u_a', and the curvature that of g_a u_a''...
     for part, first in zip(parts, firsts, strict=True):
         slope += first @ part.slope if total else first[:, None] * part.slope
         if part.curve is not None:
@@ -114,6 +122,7 @@ def chain(
         for one in part.kinks:
             entry = np.zeros_like(one.entry) if total else one.entry
             kinks.append(one._replace(entry=entry, weight=one.weight * first[one.entry]))
+    # ... plus that of g_ab u_a' u_b'^T, where a pair a < b stands for b, a too.
     for a, b, second in seconds:
         left = parts[a].slope * second[:, None]
         right = parts[b].slope
@@ -127,50 +136,46 @@ def largest(pieces: Sequence[Jet]) -> Jet:
     """The maximum of jets of one size, entry by entry. A NaN among them is the maximum."""
     size = pieces[0].size
     every = joined(pieces)
+    # Entry i of piece p is row p * size + i.
     winners = every.value.reshape(-1, size).argmax(axis=0) * size + np.arange(size)
-    active = every.take(winners)
-    if not every.slope.shape[1]:
-        return active
-    is_active = np.zeros(every.size, bool)
-    is_active[winners] = True
-    others = np.flatnonzero(~is_active)
-    entry = others % size
-    gaps = Jet(
-        every.value[others] - active.value[entry],
-        every.slope[others] - active.slope[entry],
-        None if every.curve is None else every.curve[others] - active.curves()[entry],
-    )
-    kinks = [InactivePieces(entry, entry, np.ones(entry.size), gaps)] if entry.size else []
-    for one in every.kinks:  # a kink within a piece counts only while that piece is active
-        kept = np.flatnonzero(is_active[one.entry])
-        if kept.size:
-            rows = one.rows.take(kept)
-            kinks.append(
-                InactivePieces(one.entry[kept] % size, one.kink[kept], one.weight[kept], rows)
-            )
-    return active._replace(kinks=tuple(kinks))
+    if not every.slope.shape[1]:  # values alone
+        return every.take(winners)
+    return _maximum(every, winners, np.delete(np.arange(every.size), winners))
 
 
 def largest_entry(jet: Jet) -> Jet:
     """The maximum of one jet's entries."""
     winner = np.array([jet.value.argmax()])
-    k = jet.slope.shape[1]
-    active = jet.take(winner)
-    if not k:
-        return active
+    if not jet.slope.shape[1]:  # values alone
+        return jet.take(winner)
     others = np.flatnonzero((np.arange(jet.size) != winner) & (jet.value > -np.inf))
     if others.size > _ALL_PIECES:
-        others = others[_rivals(jet.value[others] - active.value, jet.slope[others] - active.slope)]
-    rest = jet.take(others)
-    first = np.zeros(others.size, np.intp)
-    curve = None if rest.curve is None else rest.curve - active.curves()
-    gaps = Jet(rest.value - active.value, rest.slope - active.slope, curve)
-    kinks = [InactivePieces(first, first, np.ones(first.size), gaps)] if first.size else []
-    for one in jet.kinks:
-        kept = np.flatnonzero(one.entry == winner)
+        gaps = jet.value[others] - jet.value[winner]
+        others = others[_rivals(gaps, jet.slope[others] - jet.slope[winner])]
+    return _maximum(jet, winner, others)
+
+
+def _maximum(pieces: Jet, winners: Indices, others: Indices) -> Jet:
+    """The rows `winners`, with the rows `others` as their inactive pieces.
+
+    Row r competes for the entry r % size of the result.
+    """
+    size = winners.size
+    active = pieces.take(winners)
+    entry = others % size
+    gaps = Jet(
+        pieces.value[others] - active.value[entry],
+        pieces.slope[others] - active.slope[entry],
+        None if pieces.curve is None else pieces.curve[others] - active.curves()[entry],
+    )
+    kinks = [InactivePieces(entry, entry, np.ones(entry.size), gaps)] if entry.size else []
+    for one in pieces.kinks:  # a kink within a piece counts only while that piece is active
+        kept = np.flatnonzero(winners[one.entry % size] == one.entry)
         if kept.size:
             rows = one.rows.take(kept)
-            kinks.append(InactivePieces(0 * kept, one.kink[kept], one.weight[kept], rows))
+            kinks.append(
+                InactivePieces(one.entry[kept] % size, one.kink[kept], one.weight[kept], rows)
+            )
     return active._replace(kinks=tuple(kinks))
 
 
@@ -181,11 +186,12 @@ def _rivals(gaps: Array, slopes: Array) -> Indices:
     the nearest peaks, and the nearest entry of each stretch.
     """
     count = slopes.shape[1] + _PIECES_OF_EACH_SORT
+    # The shortest step that closes a gap is its size over the length of its slope.
     distances = -gaps / (np.sqrt(np.einsum("ij,ij->i", slopes, slopes)) + 1e-300)
     padded = np.pad(gaps, 1, constant_values=-np.inf)
     peaks = np.flatnonzero((gaps > padded[:-2]) & (gaps >= padded[2:]))
-    stretches = np.pad(distances, (0, -gaps.size % count), constant_values=np.inf)
-    nearest = stretches.reshape(count, -1).argmin(axis=1) + np.arange(count) * (
-        stretches.size // count
-    )
-    return np.union1d(peaks[np.argsort(distances[peaks])[:count]], nearest[nearest < gaps.size])
+    nearest_peaks = peaks[np.argsort(distances[peaks])[:count]]
+    # The entries are cut into `count` stretches of one length, and the last is filled up.
+    filled = np.pad(distances, (0, -gaps.size % count), constant_values=np.inf)
+    nearest = filled.reshape(count, -1).argmin(axis=1) + np.arange(count) * (filled.size // count)
+    return np.union1d(nearest_peaks, nearest[nearest < gaps.size])

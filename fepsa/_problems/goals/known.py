@@ -31,10 +31,13 @@ _SAME_POINT = 3e-11
 """In scales: a little more than the margin by which a point is moved inside."""
 
 _MOST_REMEMBERED = 1000
+"""Searches for designs whose answers are kept, so that memory does not grow with the run."""
 
 _PROBES = 4
+"""So many points show whether a limit is linear. The last is the origin, which gives its offset."""
+
 _SCATTERED = 32
-"""So many points show whether a limit is linear, and so many are drawn to get inside a rule."""
+"""So many points are drawn to get inside a rule, if no point is known to keep it."""
 
 
 class KnownLimits:
@@ -53,13 +56,14 @@ class KnownLimits:
     @functools.cached_property
     def tied(self) -> Indices:
         """The columns on which some limit depends."""
+        if self._rule:  # it may read any
+            return np.arange(len(self.variables.kinds))
         columns = {column for one in self._functions for column in one.columns}
+        # A choice decides whether a variable applies, and so bears on that variable's limits.
         for condition in reversed(self.variables.conditions):
             if columns.intersection(condition.columns.tolist()):
                 columns.add(condition.choice)
-        return np.array(
-            range(len(self.variables.kinds)) if self._rule else sorted(columns), np.intp
-        )
+        return np.array(sorted(columns), np.intp)
 
     def values(self, x: Array) -> dict[Function, Array]:
         """Each limit's values, with 0 for those that are only a rounding error off it."""
@@ -75,13 +79,14 @@ class KnownLimits:
 
     def forbidding(self, x: Array) -> str | None:
         """As `broken`, for the limits whose violation no value shows."""
-        has_strict = any(one.is_strict for one in self._inequalities)
-        for one, values in self.values(x).items() if has_strict else ():
-            if one.is_strict and values.max() == 0:
-                return one.label
+        if any(one.is_strict for one in self._inequalities):
+            for one, values in self.values(x).items():
+                if one.is_strict and values.max() == 0:
+                    return one.label
         return None if self._keeps_rule(x) else RULE
 
     def holds_exactly(self, x: Array) -> bool:
+        """Whether x keeps the limits, and the inequalities with no allowance for rounding."""
         jets = evaluated(self._inequalities, self.variables, x)
         return all((jet.value <= 0).all() for jet in jets) and self.broken(x) is None
 
@@ -110,9 +115,11 @@ class KnownLimits:
         x = self.variables.canonical(x)
         found = self._mended(x, space, rounded, inside)
         if found is not None:
+            if inside is None or found is x:
+                return found
             # A step straight into a limit comes back to where it began, but for rounding.
-            is_back = inside is not None and found is not x and _is_beside(found, inside, space)
-            return inside if inside is not None and is_back and not self.broken(inside) else found
+            is_back = np.all(np.abs(found - inside) <= _SAME_POINT * space.scale)
+            return inside if is_back and not self.broken(inside) else found
 
         def nearest() -> list[Array]:
             designs = self._designs(x, space, rounded, x if inside is None else inside)
@@ -157,24 +164,28 @@ class KnownLimits:
         self, x: Array, space: Space, rounded: Callable[[Array], Array], inside: Array | None
     ) -> Array | None:
         """x, or a point that keeps the limits and differs from it in real variables alone."""
-        x, is_real = self.variables.canonical(x), np.zeros(x.size, bool)
+        x = self.variables.canonical(x)
+        is_real = np.zeros(x.size, bool)
         is_real[self.tied] = ((space.lower < space.upper) & (space.granularity == 0))[self.tied]
         is_real = is_real & ~self.variables.idle(x)
         if not is_real.any():
             return x if self.broken(x) is None else None
         if self.holds_exactly(x):
             return x
+        # The formulas have slopes, so Newton's method can mend them.
         y = newton(x, space, is_real, self._linearised) if self._functions else x
         if self._broken_formula(y) is None and not self._keeps_rule(y):
-            anchors = _scattered(y, space) if inside is None else [inside]
+            # The rule has none. Its edge is sought on the way to a point that keeps every limit.
+            starts = _scattered(y, space) if inside is None else [inside]
             anchors = (
                 newton(np.where(is_real, one, y), space, is_real, self._linearised)
-                for one in anchors
+                for one in starts
             )
             anchor = next((one for one in anchors if not self.broken(one)), None)
             if anchor is None:
                 return None
             y = within_rule(y, anchor, space, is_real, self._keeps_rule, self._linearised)
+        # The rounded point is preferred, and one that holds exactly to one that nearly does.
         candidates = [np.where(is_real, rounded(y), y), y + 0.0]
         exact = next(filter(self.holds_exactly, candidates), None)
         near = (one for one in (x, *candidates) if self.broken(one) is None)
@@ -193,6 +204,7 @@ class KnownLimits:
         return None
 
     def _rounded_relaxations(self, x: Array, space: Space) -> Iterator[Array]:
+        """x mended as if all variables were real, and then rounded: plainly, and away from x."""
         if self._functions:
             relaxed = newton(x, space, space.lower < space.upper, self._linearised)
             yield space.project(relaxed)
@@ -207,7 +219,9 @@ class KnownLimits:
         return bool(answer)
 
     def _broken_formula(self, x: Array) -> str | None:
-        for position, (one, values) in enumerate(self.values(x).items() if self._functions else ()):
+        if not self._functions:
+            return None
+        for position, (one, values) in enumerate(self.values(x).items()):
             sizes = values if position < len(self._inequalities) else np.abs(values)
             if not (sizes < 0 if one.is_strict else sizes <= 0).all():
                 return one.label
@@ -216,13 +230,15 @@ class KnownLimits:
     def _without_rounding(self, function: Function, values: Array, x: Array) -> Array:
         is_equality = function not in self._inequalities
         is_doubtful = values != 0 if is_equality or function.is_strict else values > 0
-        if not (is_doubtful).any():
+        if not is_doubtful.any():
             return values
         numbers, slopes, _ = self.variables.numbers(x)
         errors = _ROUNDING * np.abs(np.nan_to_num(numbers))
         if is_equality:
             sizes = np.maximum(np.abs(x), self._widths) * np.equal(self.variables.granularity, 0)
             errors += _ON_SURFACE * sizes * slopes
+        # With these errors as the slopes of the variables, the limit's own slopes add up to the
+        # most that they can move it, to first order.
         jet = self._by_values(function, numbers, np.diag(errors), x)
         noise = np.nan_to_num(np.abs(jet.slope), posinf=0.0).sum(axis=1)
         return np.where(is_doubtful & (np.abs(values) <= noise), 0.0, values)
@@ -232,6 +248,7 @@ class KnownLimits:
         return np.array(np.nan_to_num(np.ptp(self.variables.bounds, axis=1), posinf=0.0))
 
     def _by_values(self, function: Function, numbers: Array, slopes: Array, x: Array) -> Jet:
+        """The limit as a function of the variables' values, and not of their coordinates."""
         with np.errstate(all="ignore"):
             return function(Inputs(Jet(numbers, slopes), (), False, self.variables.idle(x)))
 
@@ -239,20 +256,18 @@ class KnownLimits:
     def _linear(self) -> LinearLimits:
         """An analytic function is linear if it has the same slopes at a few random points."""
         kinds = list(self.variables.kinds.values())
-        n = len(self.variables.kinds)
+        n = len(kinds)
         probes = np.random.default_rng(0).uniform(0.5, 2, (_PROBES, n))
-        rows = []
         probes[-1] = 0.0
+        rows = []  # the slopes, the offset, and whether it is an equality and strict
         for one in self._functions:
             if not one.is_analytic or any(kinds[column].when for column in one.columns):
                 continue
             jets = [self._by_values(one, probe, np.eye(n), np.zeros(n)) for probe in probes]
-            last = jets[-1]
-            kind = [one not in self._inequalities, one.is_strict]
-            if all(np.allclose(jet.slope, last.slope, 1e-13, 0) for jet in jets):
-                rows.append(
-                    np.column_stack([last.slope, last.value, np.tile(kind, (last.size, 1))])
-                )
+            origin = jets[-1]
+            if all(np.allclose(jet.slope, origin.slope, 1e-13, 0) for jet in jets):
+                flags = np.tile([one not in self._inequalities, one.is_strict], (origin.size, 1))
+                rows.append(np.column_stack([origin.slope, origin.value, flags]))
         table = np.vstack([np.empty((0, n + 3)), *rows])
         return LinearLimits(table[:, :n], table[:, n], table[:, n + 1] > 0, table[:, n + 2] > 0)
 
@@ -264,17 +279,15 @@ class KnownLimits:
         jet = joined(jets)
         m = sum(one.size for one in jets[: len(self._inequalities)])
         with np.errstate(all="ignore"):
+            # A maximum is below 0 only if each piece is: the active one, and that plus each gap.
             pieces = expansion_of(jet, m, hessians=False).pieces
             values = np.concatenate([jet.value, jet.value[pieces.function] + pieces.values])
             slopes = np.vstack([jet.slope, jet.slope[pieces.function] + pieces.gradients])
             lengths = np.linalg.norm(slopes, axis=1)
-            is_equality = (np.arange(values.size) >= m) & (np.arange(values.size) < jet.size)
+            is_equality = np.zeros(values.size, bool)
+            is_equality[m : jet.size] = True
             kept = lengths != 0
             return (values / lengths)[kept], (slopes / lengths[:, None])[kept], is_equality[kept]
-
-
-def _is_beside(x: Array, other: Array, space: Space) -> bool:
-    return bool(np.all(np.abs(x - other) <= _SAME_POINT * space.scale))
 
 
 def _scattered(x: Array, space: Space) -> Iterable[Array]:

@@ -16,6 +16,7 @@ BOUNDLESS = -1 - 2.0**-40
 a history and a model can take it, and odd, so that a summary can tell it from a real one."""
 
 _IMAGINARY_ROUNDING = 1e-14
+"""An imaginary part of this share of the modulus is what rounding leaves in z * conjugate(z)."""
 
 
 class Inputs(NamedTuple):
@@ -70,6 +71,8 @@ class Coordinate(Node):
 
 @attrs.frozen
 class Output(Node):
+    """What one of the statement's readings takes, by its position among them."""
+
     reading: int
 
     def __call__(self, inputs: Inputs) -> Jet:
@@ -88,7 +91,7 @@ class Affine(Node):
         jets = aligned(self.parts, inputs)
         terms = (factor * jet.value for factor, jet in zip(self.factors, jets, strict=True))
         value = sum(terms, np.zeros(jets[0].size)) + self.offset
-        if not inputs.k:
+        if not inputs.k:  # values alone, for which any jet's slopes are empty
             return Jet(value, jets[0].slope)
         return chain(value, jets, [np.full(value.size, factor) for factor in self.factors])
 
@@ -99,6 +102,8 @@ def negated(node: Node) -> Node:
 
 @attrs.frozen
 class Largest(Node):
+    """Of the pieces, entry by entry."""
+
     pieces: tuple[Node, ...]
 
     def __call__(self, inputs: Inputs) -> Jet:
@@ -136,9 +141,11 @@ class OfComplex(Node):
     def __call__(self, inputs: Inputs) -> Jet:
         jet = self.part(inputs)
         if not np.iscomplexobj(jet.value) and self.name not in ("im", "arg"):
-            return jet
+            return jet  # a real number is its own real part, conjugate and "size"
         if self.name in _LINEAR:
             return jet.mapped(_LINEAR[self.name])
+        # The modulus and the angle are not analytic, so they are differentiated as functions of
+        # the real and imaginary parts, x = r c and y = r s. At r = 0 all their slopes count as 0.
         x = jet.value.real
         y = jet.value.imag
         r = np.abs(jet.value)
@@ -150,9 +157,10 @@ class OfComplex(Node):
             firsts = [c, s]
             seconds = np.array([s * s, -c * s, c * c]) / divisor
         else:
-            value = np.arctan2(y + 0.0, x)
+            value = np.arctan2(y + 0.0, x)  # -0.0 would give -pi for a negative number
             firsts = [-s / divisor, c / divisor]
             seconds = np.array([2 * c * s, s * s - c * c, -2 * c * s]) / divisor**2
+        # The second derivatives are by xx, xy and yy.
         pairs = [(0, 0, seconds[0]), (0, 1, seconds[1]), (1, 1, seconds[2])] * inputs.hessians
         return chain(value, [jet.mapped(np.real), jet.mapped(np.imag)], firsts, pairs)
 
@@ -161,6 +169,7 @@ _LINEAR: dict[str, Callable[[Array], Array]] = {"re": np.real, "im": np.imag, "c
 
 
 def real(jet: Jet) -> Jet:
+    """The jet without an imaginary part that is only rounding. Any other is refused."""
     if not np.iscomplexobj(jet.value):
         return jet
     if np.any(np.abs(jet.value.imag) > _IMAGINARY_ROUNDING * np.abs(jet.value)):
@@ -172,7 +181,11 @@ def real(jet: Jet) -> Jet:
 
 @attrs.frozen(eq=False)
 class Limit(Node):
-    """A limit holds where it is -inf, and if all that it reads are `columns` that do not apply."""
+    """A limit holds where it is -inf, and if all that it reads are `columns` that do not apply.
+
+    It then has the constant value `met`: `BOUNDLESS` for an inequality, and 0 for an equality,
+    which -inf does not satisfy.
+    """
 
     part: Node
     met: float
