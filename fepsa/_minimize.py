@@ -134,6 +134,7 @@ def _as_pairs(bounds: Any) -> "BoundsLike | None":
     """Reads (lowers, uppers), wherever the same numbers are not a valid pair for each variable."""
     if not isinstance(bounds, tuple | list | np.ndarray) or len(bounds) != 2:
         return cast("BoundsLike | None", bounds)
+    # None stands for no bound, on whichever side it is.
     ends = [
         np.where(np.equal(side, np.array(None)), end, side)
         for side, end in zip(bounds, (-np.inf, np.inf), strict=True)
@@ -148,6 +149,7 @@ def _as_pairs(bounds: Any) -> "BoundsLike | None":
         as_pairs = read_bounds(bounds, 2)
     except ProblemError:
         return sides
+    # Both readings are valid. A list of tuples, or a None, shows that pairs were meant.
     is_listed = isinstance(bounds, list) and all(isinstance(one, tuple) for one in bounds)
     is_open = not is_listed and None not in (*bounds[0], *bounds[1]) and np.all(lower < upper)
     if is_open and not np.array_equal(as_pairs, (lower, upper)):

@@ -1,6 +1,6 @@
 """The checks of `fepsa.testing`, apart so that what they import does not show there."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -107,8 +107,7 @@ def check_pattern(pattern: PatternSet, *, n: int = 2) -> None:
         ComponentError: If it breaks a rule of `PatternSet`.
     """
     check_integer("n", n, 1)
-    for trial in _trials(n):
-        _try(pattern, Solver(pattern=pattern, searches=()), trial)
+    _try(pattern, Solver(pattern=pattern, searches=()), _trials(n))
 
 
 def check_step_policy(step_policy: StepPolicy) -> None:
@@ -119,8 +118,7 @@ def check_step_policy(step_policy: StepPolicy) -> None:
     Raises:
         ComponentError: If it breaks a rule of `StepPolicy`.
     """
-    for trial in _trials(2):
-        _try(step_policy, Solver(step_policy=step_policy, searches=()), trial)
+    _try(step_policy, Solver(step_policy=step_policy, searches=()), _trials(2))
 
 
 def check_filter(filter: Filter) -> None:
@@ -129,9 +127,8 @@ def check_filter(filter: Filter) -> None:
     Raises:
         ComponentError: If it breaks a rule of `Filter`.
     """
-    for trial in _trials(2):
-        # With every parent mutated, any change in the survivors shows in the run.
-        _try(filter, Solver(filter=filter, searches=(), opportunistic=False), trial)
+    # With every parent mutated, any change in the survivors shows in the run.
+    _try(filter, Solver(filter=filter, searches=(), opportunistic=False), _trials(2))
 
 
 def check_acceptance(acceptance: Acceptance) -> None:
@@ -140,8 +137,7 @@ def check_acceptance(acceptance: Acceptance) -> None:
     Raises:
         ComponentError: If it breaks a rule of `Acceptance`.
     """
-    for trial in _trials(2):
-        _try(acceptance, Solver(acceptance=acceptance, searches=()), trial)
+    _try(acceptance, Solver(acceptance=acceptance, searches=()), _trials(2))
 
 
 def check_selection(selection: Selection) -> None:
@@ -151,8 +147,7 @@ def check_selection(selection: Selection) -> None:
         ComponentError: If it breaks a rule of `Selection`.
     """
     several = ParetoFilter(mu_feasible=4, mu_infeasible=4)
-    for trial in _trials(2):
-        _try(selection, Solver(selection=selection, filter=several, searches=()), trial)
+    _try(selection, Solver(selection=selection, filter=several, searches=()), _trials(2))
 
 
 def check_stopping_rule(rule: StoppingRule) -> None:
@@ -162,8 +157,7 @@ def check_stopping_rule(rule: StoppingRule) -> None:
         ComponentError: If it breaks a rule of `StoppingRule`.
     """
     check_instance("rule", rule, StoppingRule)
-    for trial in _trials(2):
-        _try(rule, Solver(stopping=rule, searches=()), trial)
+    _try(rule, Solver(stopping=rule, searches=()), _trials(2))
 
 
 def check_surrogate(
@@ -180,8 +174,7 @@ def check_surrogate(
         ComponentError: If it breaks a rule of `Surrogate`.
     """
     solver = Solver(searches=[ModelSearch(surrogate=surrogate)])
-    for trial in _trials_or(problem, x0):
-        _try(surrogate, solver, trial)
+    _try(surrogate, solver, _trials_or(problem, x0))
 
 
 def check_search(
@@ -207,8 +200,7 @@ def check_search(
         solver = Solver(explorer=search, searches=(), step_policy=GeometricStep(min_step=0.25))
     else:
         solver = Solver(searches=(search,))
-    for trial in _trials_or(problem, x0):
-        _try(search, solver, trial, explore=explorer)
+    _try(search, solver, _trials_or(problem, x0), explore=explorer)
 
 
 def check_guide(guide: Guide, *, objectives: int = 2) -> None:
@@ -280,28 +272,32 @@ def _trials(n: int) -> Iterator[_Trial]:
     yield _Trial("a problem with a fixed and an integer variable", mixed, np.zeros(n + 1))
 
 
-def _try(component: object, solver: Solver, trial: _Trial, *, explore: bool = False) -> None:
+def _try(
+    component: object, solver: Solver, trials: Iterable[_Trial], *, explore: bool = False
+) -> None:
     """The solver checks each return. Repeating the run checks what one run cannot show."""
-    posed = Posed(trial.problem, trial.x0)
-    start: Any = solver.start if posed.objectives == 1 else solver.start_front
-    size = start(trial.problem, trial.x0).result().history.x.shape[1]
-    options = {"max_evals": _EVALS_PER_VARIABLE * (size + 1), "explore": explore}
-    first, again, other = (start(trial.problem, trial.x0, seed=s, **options) for s in (0, 0, 1))
-    try:
-        while not first.done:
-            _advance(first, posed, 1)
-        while not again.done:
-            _advance(again, posed, 1)
-            _advance(other, posed, 3)
-    except Exception as error:
-        error.add_note(f"{type(component).__name__} was being checked on {trial.name}.")
-        raise
-    if not np.array_equal(first.result().history.x, again.result().history.x):
-        raise broken_rule(
-            component,
-            f"must repeat a run from its seed, but did not on {trial.name}: keep what changes "
-            "in view.memory and not on self, and draw random numbers from view.rng alone",
-        )
+    for name, problem, x0 in trials:
+        posed = Posed(problem, x0)
+        start: Any = solver.start if posed.objectives == 1 else solver.start_front
+        size = start(problem, x0).result().history.x.shape[1]
+        options = {"max_evals": _EVALS_PER_VARIABLE * (size + 1), "explore": explore}
+        first, again, other = (start(problem, x0, seed=seed, **options) for seed in (0, 0, 1))
+        try:
+            while not first.done:
+                _advance(first, posed, 1)
+            # Another run in between shows state that the component keeps on itself.
+            while not again.done:
+                _advance(again, posed, 1)
+                _advance(other, posed, 3)
+        except Exception as error:
+            error.add_note(f"{type(component).__name__} was being checked on {name}.")
+            raise
+        if not np.array_equal(first.result().history.x, again.result().history.x):
+            raise broken_rule(
+                component,
+                f"must repeat a run from its seed, but did not on {name}: keep what changes "
+                "in view.memory and not on self, and draw random numbers from view.rng alone",
+            )
 
 
 def _advance(run: Any, posed: Posed, count: int) -> None:

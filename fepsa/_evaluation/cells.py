@@ -9,17 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from .._problems.command.fields import read_number
 from .._values.errors import ProblemError
+from .._values.numerals import read_number, thousands
 from .._values.variables import Label
 from .sheet import spelling
 
+# By the decimal mark. The other mark may group thousands, and so may an apostrophe or a blank.
 _GROUPED = {
-    mark: re.compile(
-        rf"[+-]?(?:[1-9]\d{{0,2}}(?:[{other}'\u2019\s]\d{{3}})+|\d*)(?:[{mark}]\d*)?(?:[ed][+-]?\d+)?",
-        re.I,
-    )
-    for mark, other in (".,", ",.")
+    mark: re.compile(rf"[+-]?(?:{thousands(others)}|\d*)(?:[{mark}]\d*)?(?:[ed][+-]?\d+)?", re.I)
+    for mark, others in ((".", r",'\u2019\s"), (",", r".'\u2019\s"))
 }
 _NEGATIVE = re.compile(r"\(([\d.,].*)\)|([\d.,].*)-")  # as accountants write it
 _FULL_WIDTH = {code + 0xFEE0: code for code in b"0123456789+-.,"}
@@ -79,9 +77,8 @@ def label_in(cell: Any, labels: Sequence[Label]) -> Any:
             if len(same) != 1:
                 raise ProblemError(f"may be any of the options {found}")
             return same[0]
-    if cell is None and len(found := [one for one in labels if is_blank(one)]) == 1:
-        return found[0]  # pandas reads "None" and "NA" as empty
-    return cell
+    blanks = list(filter(is_blank, labels))  # pandas reads "None" and "NA" as empty
+    return blanks[0] if cell is None and len(blanks) == 1 else cell
 
 
 def _text(value: Any) -> str:
@@ -89,8 +86,8 @@ def _text(value: Any) -> str:
 
 
 def _loose(value: Any) -> object:
-    if isinstance(value, str) and (readings := _readings(value)):
-        value = min(readings.values(), key=abs)
+    if isinstance(value, str):
+        value = min(_readings(value).values(), key=abs, default=value)
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         return f"{float(value):.14g}"  # a spreadsheet keeps 15 digits
     return " ".join(_text(value).casefold().split())
@@ -120,6 +117,7 @@ def _array(text: str) -> Any:
     """As Python or NumPy prints it. One that NumPy cut short with "..." stays text."""
     spaced = text.replace(", " if " " in text else ",", " ")
     values: list[Any] = list(map(read_number, _ENTRY.findall(spaced)))
+    # With a 0 for each entry and commas between, it is JSON of the array's shape.
     nested = re.sub(r"(?<=[]0])\s*(?=[\[0])", ",", _ENTRY.sub("0", spaced))
     try:
         return text if None in values else np.reshape(values, np.shape(json.loads(nested)))

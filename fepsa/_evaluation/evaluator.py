@@ -65,7 +65,7 @@ class Job:
     def __call__(self, xs: Array) -> list[Outputs]:
         if self.problem.vectorized:
             return _evaluate_together(self.problem, xs, self.catch)
-        return [evaluate_one(self.problem, xs[i], self.catch) for i in range(len(xs))]
+        return [evaluate_one(self.problem, x, self.catch) for x in xs]
 
 
 @attrs.define

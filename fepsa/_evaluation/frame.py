@@ -46,7 +46,8 @@ def _saved(value: Any) -> Any:
     """The value or, if its text would not tell it again, what stands for it."""
     if isinstance(value, np.ndarray):
         return value.view(WrittenInFull)
-    return value if str(value) == str(label := label_of(value)) else label
+    label = label_of(value)
+    return value if str(value) == str(label) else label
 
 
 def _unused(name: str, taken: Mapping[str, object]) -> str:

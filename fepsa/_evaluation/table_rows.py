@@ -35,11 +35,10 @@ class TableRows:
         self._sheet = sheet
         self._kinds = variables.kinds
         self._has_named_outputs = goal.identity is not None
-        self._labels = {
-            name: found for name in self._kinds if (found := _labels(self._kinds[name]))
-        }
+        self._labels = {name: _labels(kind) for name, kind in self._kinds.items() if _labels(kind)}
         labels = sheet.labels
-        if variables.is_numbered and columns_for(extra := f"x{len(self._kinds)}", labels):
+        extra = f"x{len(self._kinds)}"
+        if variables.is_numbered and columns_for(extra, labels):
             raise ProblemError(f"it has a column {extra!r}, and there is no such variable")
         self._vectors = {
             name: _numbered(name, labels) if variables.is_numbered else [] for name in _VECTORS
@@ -140,8 +139,9 @@ class TableRows:
             name: _needed(name, cell, has_failed=reason is not None) for name, cell in cells.items()
         }
         if self._has_vectors:
-            for name in (name for name in raw if np.ndim(raw[name])):
-                raise ProblemError(f"{name} is not one number")
+            for name, value in raw.items():
+                if np.ndim(value):
+                    raise ProblemError(f"{name} is not one number")
             for name, parts in self._vectors.items():
                 raw[name] = np.array([raw.pop(part) for part in parts], dtype=float)
         if not self._has_named_outputs:

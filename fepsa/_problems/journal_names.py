@@ -22,7 +22,8 @@ def _name_of(function: object) -> str:
         numbers = _numbers([*function.args, *function.keywords.values()])
         return _name_of(function.func) + (f"({numbers})" if numbers else "")
     name = str(getattr(function, "__name__", type(function).__name__))
-    if name == "<lambda>" and isinstance(code := getattr(function, "__code__", None), CodeType):
+    code = getattr(function, "__code__", None)
+    if name == "<lambda>" and isinstance(code, CodeType):
         # Every lambda has this name, so its code stands in for one.
         return digest("lambda", code.co_code, code.co_names, _numbers(code.co_consts))
     return name

@@ -218,11 +218,12 @@ class Variables:
     def encode(self, values: Mapping[Any, object], what: str, *, fill: bool = False) -> Array:
         """The point with these values. With `fill`, those that are left out are mid-range."""
         given = self.flattened(values, what)
-        for name in (name for name in given if name not in self.kinds):
-            raise ProblemError(
-                f"{what} names {name!r}, which is not a variable; "
-                + suggestion(name, self.declared, "variables")
-            )
+        for name in given:
+            if name not in self.kinds:
+                raise ProblemError(
+                    f"{what} names {name!r}, which is not a variable; "
+                    + suggestion(name, self.declared, "variables")
+                )
         x, flaws = self.located(given)
         for name, flaw in flaws.items():
             # None stands for a variable that did not apply, and so counts as left out.

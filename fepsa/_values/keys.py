@@ -22,9 +22,9 @@ def key_of(x: Array, repeat: int = 0) -> bytes:
 def unused_key(x: Array, is_used: Callable[[bytes], bool]) -> bytes:
     """The key of the next evaluation at x."""
     repeat = 0
-    while is_used(key := key_of(x, repeat)):
+    while is_used(key_of(x, repeat)):
         repeat += 1
-    return key
+    return key_of(x, repeat)
 
 
 def point_of(key: bytes) -> Array:

@@ -9,8 +9,10 @@ from zlib import crc32
 _ADDRESS = re.compile(r" at 0x[0-9a-f]+", re.I)
 
 _DEPTH = 3
+"""How far a name looks into an object, which may hold itself."""
+
 _LONGEST = 80
-"""How far a name looks into an object, and the length beyond which it ends in a checksum."""
+"""A longer name is cut, and ends in a checksum of the whole, so that it still tells it apart."""
 
 _fixed: dict[int, tuple[str, object]] = {}
 """By id: an option's name, and the option itself if nothing would tell of its end."""

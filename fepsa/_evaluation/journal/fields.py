@@ -35,8 +35,8 @@ def number(value: Any, key: str) -> float:
 
 def output(value: Any, name: str) -> Any:
     """A named output, as `encoded` wrote it."""
-    if isinstance(value, dict) and isinstance(text := value.get("text"), str):
-        return text
+    if isinstance(value, dict) and isinstance(value.get("text"), str):
+        return value["text"]
     try:
         if not isinstance(value, dict):
             array = np.array(_numbers(value, name), dtype=float)

@@ -27,7 +27,7 @@ def open_raw(file: Path | int) -> TextIO:
 
 def read_lines(file: TextIO, mark: bytes) -> Iterator[bytes]:
     """The lines with their endings. A first line that lacks `mark` early on is no record."""
-    while line := file.readline(_PIECE):
+    for line in _pieces(file):
         if len(line) == _PIECE and not _is_ended(line):
             line += _rest_of(line.encode("latin-1"), file, mark)
         yield line.encode("latin-1")
@@ -42,8 +42,8 @@ def _rest_of(start: bytes, file: TextIO, mark: bytes) -> str:
     place = file.tell()
     size = 0
     last = ""
-    while piece := file.readline(_PIECE):
-        size = size + len(piece)
+    for piece in _pieces(file):
+        size += len(piece)
         last = piece.rstrip()[-1:] or last
         may_be_record &= "\0" not in piece
         if size > (_LONGEST if may_be_record else _LONGEST_UNSOUND):
@@ -54,6 +54,10 @@ def _rest_of(start: bytes, file: TextIO, mark: bytes) -> str:
         raise OverlongError(start)
     file.seek(place)
     return file.read(size)
+
+
+def _pieces(file: TextIO) -> Iterator[str]:
+    return iter(lambda: file.readline(_PIECE), "")
 
 
 def _is_ended(line: str) -> bool:

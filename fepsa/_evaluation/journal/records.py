@@ -15,10 +15,16 @@ from .fields import encoded, field, line, number, output, vector
 from .fingerprint import Fingerprint
 
 FORMAT = "fepsa-journal"
+
+# The versions. A file has the lowest that can hold its lines, so that older releases read it.
 PLAIN = 1
+"""Points with their f, c and c_eq."""
+
 NAMED = 2
+"""Also the variables and the outputs by name, and the goal."""
+
 REVISED = 3
-"""The versions. A file has the lowest that can hold its lines, so that older releases read it."""
+"""Also what was asked, rounded, corrected or withdrawn."""
 
 UNUSABLE = "the last run's goal cannot judge it"
 
@@ -214,7 +220,8 @@ def read_place(record: Any, problem: Fingerprint) -> Place:
 def read_entry(record: Any, problem: Fingerprint, goal: GoalName | None) -> Entry:
     place = read_place(record, problem)
     outputs = read_verdict(record, goal)
-    if goal is not None and (raw := field(record, "outputs", dict, type(None))) is not None:
+    raw = None if goal is None else field(record, "outputs", dict, type(None))
+    if raw is not None:
         outputs = outputs._replace(raw={name: output(raw[name], name) for name in raw})
     tolerances = vector(record, "tolerances") if "tolerances" in record else None
     as_known = outputs if record.get("known") is True else None

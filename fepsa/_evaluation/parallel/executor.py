@@ -10,6 +10,7 @@ from typing import TypeAlias
 from uuid import uuid4
 
 import attrs
+import numpy as np
 
 from ..._values.arrays import Array
 from ..._values.outputs import Outputs
@@ -24,6 +25,7 @@ _BROKEN = (
     "A worker died, and this executor neither says in which evaluation nor goes on. With "
     "workers=N, or with a timeout, a crash fails only its own evaluation."
 )
+
 _LONGEST_WAIT = 0.2
 """Seconds between looks at the futures: one that a shutdown cancels wakes no `wait`."""
 
@@ -77,13 +79,17 @@ class ExecutorEvaluator(Evaluator):
 
     def _work(self, calls: list[Array], batch: "_Batch") -> None:
         fatal = batch.run(calls, self.width)
-        batch.supply = None
+        batch.supply = _no_points
         if len(fatal) > 1:  # Dask blames all that a dead worker held, so each is tried alone
             fatal = batch.run(fatal, 1)
         for rows in fatal:
             batch.report(rows, [Outputs.failed("the worker died (KilledWorker)")] * len(rows))
         if batch.is_shut_down:
             raise ShutDownError
+
+
+def _no_points() -> Array:
+    return np.empty(0)
 
 
 @attrs.define
@@ -94,7 +100,7 @@ class _Batch:
     call: Call
     report: Report
     deadline: Deadline
-    supply: Supply | None = None
+    supply: Supply = _no_points
     is_shut_down: bool = False
     _clocks_agree: bool = True
     _waiting: deque[Array] = attrs.Factory(deque)
@@ -119,7 +125,8 @@ class _Batch:
         except BaseException as error:
             for future, rows in self._submitted.items():
                 with suppress(Exception):  # the first error is the one that is raised
-                    if not future.cancel() and (outputs := outputs_of(future.result(0))):
+                    outputs = [] if future.cancel() else outputs_of(future.result(0))
+                    if outputs:
                         self.report(rows, outputs)
             if isinstance(error, BrokenExecutor):
                 error.add_note(_BROKEN)
@@ -128,14 +135,12 @@ class _Batch:
 
     def _fill(self, width: int) -> bool:
         """Submit what may be, and say whether there is anything to wait for."""
-        while len(self._submitted) < width and not (
-            self.is_shut_down or self.deadline.has_passed()
-        ):
-            if not self._waiting and self.supply is not None and len(more := self.supply()):
-                self._waiting.append(more)
-            if not self._waiting:
+        while len(self._submitted) < width:
+            if self.is_shut_down or self.deadline.has_passed():
                 break
-            rows = self._waiting.popleft()
+            rows = self._waiting.popleft() if self._waiting else self.supply()
+            if not len(rows):
+                break
             left = self.deadline.seconds_left() if self._clocks_agree else math.inf
             errand = _Errand(self.call, time.time() + left)
             try:
@@ -151,15 +156,19 @@ class _Batch:
         rows = self._submitted.pop(future)
         if future.cancelled():
             self.is_shut_down = True
-        elif type(error := future.exception()).__name__ == "KilledWorker":
+            return
+        error = future.exception()
+        if type(error).__name__ == "KilledWorker":
             self._fatal.append(rows)
         elif error is not None:
             self._note_shutdown(error)
-        elif outputs := outputs_of(future.result()):
-            self.report(rows, outputs)
-        elif not self.deadline.has_passed():  # the worker's clock is ahead
-            self._clocks_agree = False
-            self._waiting.append(rows)
+        else:
+            outputs = outputs_of(future.result())
+            if outputs:
+                self.report(rows, outputs)
+            elif not self.deadline.has_passed():  # the worker's clock is ahead
+                self._clocks_agree = False
+                self._waiting.append(rows)
 
     def _note_shutdown(self, error: BaseException) -> None:
         """Raise any other error. After a shutdown, the calls under way can still finish."""

@@ -14,7 +14,7 @@ from ..._values.errors import FepsaError
 from ..._values.outputs import Outputs
 from ..evaluator import Deadline, Evaluator, Report, Supply
 from .transport import Parcel, outputs_of, split_calls
-from .worker import Worker
+from .worker import Worker, stop_workers
 
 _LONGEST_WAIT = 0.5
 _starting = threading.Lock()
@@ -44,7 +44,10 @@ class PoolEvaluator(Evaluator):
         try:
             while True:
                 idle = self._size - sum(worker.xs is not None for worker in self._workers)
-                while len(waiting) < idle and len(more := supply()):
+                while len(waiting) < idle:
+                    more = supply()
+                    if not len(more):
+                        break
                     waiting.append(more)
                 if not self._hand_out(waiting, deadline):
                     return
@@ -62,7 +65,7 @@ class PoolEvaluator(Evaluator):
     def close(self) -> None:
         workers = self._workers
         self._workers = []
-        Worker.stop(workers)
+        stop_workers(workers)
 
     def _hand_out(self, waiting: deque[Array], deadline: Deadline) -> bool:
         """Give idle workers their next points, and say whether there is anything to wait for."""
@@ -114,7 +117,7 @@ class PoolEvaluator(Evaluator):
             if worker.xs is not None and now >= worker.deadline and not worker.has_finished()
         }
         self._workers = [worker for worker in self._workers if worker not in overdue]
-        Worker.stop(list(overdue))
+        stop_workers(list(overdue))
         for xs in overdue.values():
             report(xs, [Outputs.failed(f"timed out after {self._timeout:g} s")] * len(xs))
 

@@ -98,10 +98,10 @@ class Parcel:
     A worker keeps its copy between calls, or the function's own random generator would restart.
     """
 
-    def __init__(self, job: Job | bytes) -> None:
+    def __init__(self, job: Job | bytes, token: str = "") -> None:
         self._job = None if isinstance(job, bytes) else job
         self._packed = job if isinstance(job, bytes) else b""
-        self._token = uuid4().hex
+        self._token = token or uuid4().hex
 
     def __call__(self, xs: Array) -> list[Outputs]:
         return self.unpacked()(xs)
@@ -135,9 +135,7 @@ class Parcel:
 
 @lru_cache(_RUNS_KEPT)
 def _arrived(token: str, packed: bytes) -> Parcel:
-    parcel = Parcel(packed)
-    parcel._token = token
-    return parcel
+    return Parcel(packed, token)
 
 
 def split_calls(xs: Array, workers: int, *, vectorized: bool) -> list[Array]:

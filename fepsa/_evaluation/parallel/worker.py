@@ -76,27 +76,16 @@ class Worker:
     def post_mortem(self) -> str:
         """Clear up after the process died, and say how it ended."""
         kill_families(self._root())
-        self._pool.shutdown(kill_workers=True)
+        self.kill()
         code = self._spawned[-1].exitcode
         if code is None or code >= 0:
             return f"exit code {code}"
         return next((name.name for name in signal.Signals if name == -code), f"signal {-code}")
 
-    @staticmethod
-    def stop(workers: Sequence["Worker"]) -> None:
-        """End these workers and all that they started, after a moment to tidy up."""
-        # Tidying up can orphan a grandchild, so the family is noted first.
-        family = [process for worker in workers for process in worker._family()]
-        try:
-            for worker in workers:
-                worker._ask_to_stop()
-            wait_until(lambda: all(worker._is_tidy() for worker in workers), GRACE)
-        finally:
-            kill_families(family)
-            for worker in workers:
-                worker._pool.shutdown(kill_workers=True)
+    def kill(self) -> None:
+        self._pool.shutdown(kill_workers=True)
 
-    def _ask_to_stop(self) -> None:
+    def ask_to_stop(self) -> None:
         if self.future is None or self.future.done():
             self.rest()
             self._pool.shutdown(wait=False)
@@ -105,7 +94,7 @@ class Worker:
                 with suppress(psutil.Error):
                     process.send_signal(signal.SIGINT)
 
-    def _is_tidy(self) -> bool:
+    def is_tidy(self) -> bool:
         if self.future is None:
             return self._is_dead()
         return self.xs is None or self.future.done()
@@ -121,5 +110,19 @@ class Worker:
                 self._process = psutil.Process(pid)
         return [] if self._process is None else [self._process]
 
-    def _family(self) -> list[psutil.Process]:
+    def family(self) -> list[psutil.Process]:
         return [member for root in self._root() for member in (root, *descendants(root))]
+
+
+def stop_workers(workers: Sequence[Worker]) -> None:
+    """End these workers and all that they started, after a moment to tidy up."""
+    # Tidying up can orphan a grandchild, so the family is noted first.
+    family = [process for worker in workers for process in worker.family()]
+    try:
+        for worker in workers:
+            worker.ask_to_stop()
+        wait_until(lambda: all(worker.is_tidy() for worker in workers), GRACE)
+    finally:
+        kill_families(family)
+        for worker in workers:
+            worker.kill()

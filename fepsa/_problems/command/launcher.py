@@ -55,7 +55,8 @@ class Launcher:
 
     def reason(self, parts: list[str], finished: Finished | None, folder: Path) -> str:
         """Why an evaluation failed: these parts, and where to look further."""
-        if finished is not None and (stderr := decode(finished.stderr).strip()):
+        stderr = "" if finished is None else decode(finished.stderr).strip()
+        if stderr:
             parts = [*parts, f"standard error ends {excerpt(stderr)}"]
         return "; ".join(parts if self.keep_in is None else [*parts, f"its folder is {folder}"])
 

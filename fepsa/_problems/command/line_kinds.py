@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from enum import StrEnum
 from functools import cache
 
-from .fields import is_value, split_fields
+from .splitting import is_value, split_fields
 
 
 class Kind(StrEnum):

@@ -6,15 +6,17 @@ from collections.abc import Iterable
 
 from ..._values.code_pages import marked_encoding
 from ..._values.errors import ProblemError
+from ..._values.numerals import read_number
 from ..._values.outputs import Failure, Returned
-from .fields import known_cause, read_number
 from .result_line import ResultLine, UnreadableError, excerpt, find_fields
+from .splitting import known_cause
 
 # The types of NOMAD 3 and 4. Its ways to treat an inequality that may be violated are one here.
 _IGNORED = ("NOTHING", "EXTRA_O", "-", "BBO_UNDEFINED", "CNT_EVAL", "STAT_AVG", "STAT_SUM")
 _INEQUALITIES = ("PB", "CSTR", "PEB", "F", "RPB", "EB")
 _EQUALITIES = ("EQ", "EQPB")
 _TYPES = ("OBJ", *_INEQUALITIES, *_EQUALITIES, *_IGNORED)
+
 _REVEALING = "-R"
 """It marks an output for NOMAD's search for discontinuities, and does not change its meaning."""
 

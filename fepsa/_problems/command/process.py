@@ -14,7 +14,11 @@ from ..._values.errors import ProblemError
 from .sweeper import end_session, report
 
 _STDERR_KEPT = 4096
+"""Bytes from the end of standard error, which is where a program says why it failed."""
+
 _CHUNK = 1 << 16
+"""Bytes read at a time: what a pipe holds on Linux."""
+
 _GRACE = 2.0
 """Seconds for a program to obey SIGTERM, and for its helpers, such as `tee`, to pass output on."""
 
@@ -96,7 +100,7 @@ def _read(stream: IO[bytes] | None, keep: Callable[[bytes], None]) -> threading.
     def drain() -> None:
         assert stream is not None
         with stream:
-            while chunk := stream.read(_CHUNK):
+            for chunk in iter(lambda: stream.read(_CHUNK), b""):
                 keep(chunk)
 
     reader = threading.Thread(target=drain, name="fepsa-command-output", daemon=True)

@@ -123,8 +123,7 @@ class Program:
                 likely = encoding_of(content(reader.file))
                 encodings = [likely] if likely.startswith("utf") else [likely, *_CODE_PAGES]
                 each = (texts(reader.file, one) for one in encodings)
-                text = next(filter(reader._fits, each), texts(reader.file, likely))
-                found[name] = reader._read(text, functools.partial(parsed, text))
+                found[name] = reader._read(each, parsed)
             except UnreadableError as flaw:
                 source = reader.file or "standard output"
                 raise UnreadableError(f"cannot read {name} from {source}: {flaw}") from None
@@ -133,19 +132,22 @@ class Program:
     def _content(self, path: Path) -> bytes:
         if not path.is_file() or path.stat().st_mtime == _LONG_AGO:
             raise UnreadableError("the program did not write that file")
-        if path.stat().st_size > (limit := self._launcher.max_output):
+        limit = self._launcher.max_output
+        if path.stat().st_size > limit:
             raise UnreadableError(f"it is larger than max_output={limit} bytes")
         return path.read_bytes()
 
     def _check_names(self, variables: Sequence[str], outputs: Sequence[str]) -> None:
         used = self._check_placeholders(variables)
-        for name in (name for name in variables if name not in used):
-            raise ProblemError(
-                f"the variable {name!r} would have no effect: "
-                f"no template or argument holds {{{{{name}}}}}"
-            )
-        for name in (name for name in outputs if name not in self._readers):
-            raise missing_output(name, [*self._readers, *variables])
+        for name in variables:
+            if name not in used:
+                raise ProblemError(
+                    f"the variable {name!r} would have no effect: "
+                    f"no template or argument holds {{{{{name}}}}}"
+                )
+        for name in outputs:
+            if name not in self._readers:
+                raise missing_output(name, [*self._readers, *variables])
 
     def _check_placeholders(self, variables: Sequence[str]) -> set[str]:
         used = set()

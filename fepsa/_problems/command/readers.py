@@ -3,7 +3,7 @@
 import json
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, get_args
 
@@ -12,8 +12,9 @@ import numpy as np
 
 from ..._values.arrays import Array, describe
 from ..._values.errors import ProblemError
-from .fields import known_cause, may_be_one_number, read_number, split_fields
+from ..._values.numerals import read_number
 from .result_line import UnreadableError, excerpt
+from .splitting import known_cause, may_be_one_number, split_fields
 
 Which: TypeAlias = Literal["only", "first", "last", "all"]
 
@@ -29,8 +30,7 @@ def _read_file(file: str | Path | None) -> Path | None:
 
 def _compiled(pattern: str | re.Pattern[str]) -> re.Pattern[str]:
     try:
-        is_text = isinstance(pattern, str)
-        text, flags = (pattern, 0) if is_text else (pattern.pattern, pattern.flags)  # type: ignore[union-attr]
+        text, flags = (pattern, 0) if isinstance(pattern, str) else (pattern.pattern, pattern.flags)
         compiled = re.compile(str(text), flags | re.MULTILINE)
     except (re.error, AttributeError) as flaw:
         raise ProblemError(f"{describe(pattern)} is not a regular expression: {flaw}") from None
@@ -45,13 +45,13 @@ def _compiled(pattern: str | re.Pattern[str]) -> re.Pattern[str]:
 class Reader(ABC):
     file: Path | None
 
-    def _fits(self, text: str) -> bool:
-        """Whether the output may have been decoded by the right code page."""
-        return True
-
     @abstractmethod
-    def _read(self, text: str, parsed: Callable[[], Any]) -> float | str | Array:
-        """The output, from the text or from its JSON; or else raise `UnreadableError`."""
+    def _read(self, texts: Iterator[str], parse: Callable[[str], Any]) -> float | str | Array:
+        """The output, or else raise `UnreadableError`.
+
+        `texts` is the file in each encoding that it may have, the likeliest first. `parse` reads
+        JSON, once for all the outputs.
+        """
 
 
 @attrs.frozen
@@ -71,11 +71,8 @@ class Match(Reader):
         default="only", validator=attrs.validators.in_(get_args(Which)), kw_only=True
     )
 
-    def _fits(self, text: str) -> bool:
-        return self.pattern.search(text) is not None
-
-    def _read(self, text: str, parsed: Callable[[], Any]) -> float | Array:
-        found = self.pattern.findall(text)
+    def _read(self, texts: Iterator[str], parse: Callable[[str], Any]) -> float | Array:
+        found = next(filter(None, map(self.pattern.findall, texts)), None)
         if not found:
             raise UnreadableError(f"nothing matches {self.pattern.pattern!r}")
         if self.which == "all":
@@ -104,8 +101,8 @@ class JsonField(Reader):
     key: str | list[str | int] | tuple[str | int, ...]
     file: Path | None = attrs.field(default=None, converter=_read_file, kw_only=True)
 
-    def _read(self, text: str, parsed: Callable[[], Any]) -> float | str | Array:
-        value = parsed()
+    def _read(self, texts: Iterator[str], parse: Callable[[str], Any]) -> float | str | Array:
+        value = parse(next(texts))
         for step in [self.key] if isinstance(self.key, str) else self.key:
             try:
                 if isinstance(value, str):

@@ -5,8 +5,8 @@ from itertools import compress
 from typing import Literal, TypeAlias
 
 from ..._values.excerpts import abridged
-from .fields import known_cause, split_fields
 from .line_kinds import Kind, classify
+from .splitting import known_cause, split_fields
 
 ResultLine: TypeAlias = Literal["only", "first", "last"]
 
@@ -62,7 +62,8 @@ def _outermost(lines: list[str], kinds: str, count: int, which: ResultLine) -> l
     if len(fields) != count:
         raise _miscounted(fields)
     # In a padded format, fields that all overflow look like a banner of the lines' width.
-    if count > 1 and lines[at].startswith(" ") and (stars := "*" * len(lines[at])) in lines[:at]:
+    stars = "*" * len(lines[at])
+    if count > 1 and lines[at].startswith(" ") and stars in lines[:at]:
         raise _damaged(f"the {which} line of numbers", stars)
     return fields
 

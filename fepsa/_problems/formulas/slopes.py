@@ -46,7 +46,9 @@ def _partials(node: Any, known: dict[Any, dict[Any, Any]]) -> dict[Any, Any]:
         if isinstance(argument, sympy.Tuple):
             if argument.free_symbols:
                 return _by_differences(node)
-        elif inner := partials(argument, known):
+            continue
+        inner = partials(argument, known)
+        if inner:
             outer = _by_argument(node, position)
             if outer is None:
                 return _by_differences(node)

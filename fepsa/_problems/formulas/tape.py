@@ -22,7 +22,10 @@ from .support import check_supported
 
 _TINY = sys.float_info.min
 _LARGEST_EXACT_INTEGER = 2**53
+
 _ROUNDING = 4 * sys.float_info.epsilon
+"""An underflow is harmless if it moves a result by no more than this share, as rounding does."""
+
 _NEGLIGIBLE = _TINY / sys.float_info.epsilon
 """An underflow may move a result by this much, as it does when it is a term of that result."""
 

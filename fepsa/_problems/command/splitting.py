@@ -1,26 +1,20 @@
-"""Splits a printed line into fields, and reads a field as a number."""
+"""Splits a printed line into fields, and tells which were meant as numbers."""
 
-import math
 import re
 from itertools import chain
 
-_DECIMAL = re.compile(r"([+-]?(?:\d++\.?\d*+|\.\d++))(?:[edq]([+-]?\d++))?", re.I | re.A)
-# Fortran drops the letter of an exponent that has three digits.
-_BARE_EXPONENT = re.compile(r"([+-]?\d*+\.\d++)([+-]\d{3})", re.A)
-_INFINITE = re.compile(r"([+-]?)(?:inf|infinity|∞|1\.#inf\d*)", re.I)
-_NAN = re.compile(r"[+-]?(?:[qs]?nan(?:\(\w*\))?|1\.#(?:[qs]nan|ind)\d*)", re.I)
+from ..._values.numerals import read_number, thousands
+
 _OVERFLOW = re.compile(r"(?=.*\*\*)[*\d.ed+-]++", re.I)
-# One number in some locale: 2,5 or 1.234,5 or 1,234.5. Any other comma separates values.
+# One number in some locale: 2,5 or 1.234,5 or 1,234.5. Any other comma separates values, as those
+# of a row with more groups than a double has digits for. A field may be padded with zeros.
+_BY_POINTS, _BY_COMMAS = (thousands(mark, first=r"\d", most=6) for mark in ".,")
 _WITH_COMMA = re.compile(
-    r"""[+-]? (?: \d*+ ,\d++
-                | (?!0\.) \d{1,3} (?:\.\d{3}){1,6} ,\d++
-                | \d{1,3} (?:,\d{3}){1,6} (?:\.\d*+)? )
-        (?:[edq][+-]?\d++)?""",
-    re.I | re.X,
+    rf"[+-]?(?:(?:\d*+|(?!0\.){_BY_POINTS}),\d++|{_BY_COMMAS}(?:\.\d*+)?)(?:[edq][+-]?\d++)?", re.I
 )
 # No-break and thin spaces group thousands, and never separate values that look so.
-_GROUPED = re.compile(r"(?<![\d.])\d{1,3}(?:[\xa0\u2007\u2009\u202f]\d{3})+(?!\d)")
-_SPACED = re.compile(r"[+-]?[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d*)?")
+_GROUPED = re.compile(r"(?<![\d.])" + thousands("\xa0\u2007\u2009\u202f", first=r"\d") + r"(?!\d)")
+_SPACED = re.compile(rf"[+-]?{thousands(' ')}(?:[.,]\d*)?")
 _GAP = re.compile(r"^\s*+;|[;,]\s*+(?=[;,])")
 
 
@@ -55,16 +49,6 @@ def _split_commas(word: str) -> list[str]:
     if _WITH_COMMA.fullmatch(word):
         return [word]
     return word.split(",") if word else []
-
-
-def read_number(field: str) -> float | None:
-    match = _DECIMAL.fullmatch(field) or _BARE_EXPONENT.fullmatch(field)
-    if match:
-        return float(f"{match[1]}e{match[2] or 0}")
-    match = _INFINITE.fullmatch(field)
-    if match:
-        return float(f"{match[1]}inf")
-    return math.nan if _NAN.fullmatch(field) else None
 
 
 def is_value(field: str) -> bool:
