@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._values.errors import ProblemError
-from .._values.numerals import read_number, thousands
+from .._values.numerals import parse_number, thousands
 from .._values.variables import Label
 from .sheet import spelling
 
@@ -107,7 +107,7 @@ def _readings(text: str) -> dict[str, float]:
             plain = re.sub(rf"[^\w{mark}+-]", "", text).replace(mark, ".")
         elif mark == "," and "." in text:
             continue
-        value = read_number(plain)
+        value = parse_number(plain)
         if value is not None:
             found[mark] = math.nan if math.isnan(value) else value  # one NaN, so a set has it once
     return found
@@ -116,7 +116,7 @@ def _readings(text: str) -> dict[str, float]:
 def _array(text: str) -> Any:
     """As Python or NumPy prints it. One that NumPy cut short with "..." stays text."""
     spaced = text.replace(", " if " " in text else ",", " ")
-    values: list[Any] = list(map(read_number, _ENTRY.findall(spaced)))
+    values: list[Any] = list(map(parse_number, _ENTRY.findall(spaced)))
     # With a 0 for each entry and commas between, it is JSON of the array's shape.
     nested = re.sub(r"(?<=[]0])\s*(?=[\[0])", ",", _ENTRY.sub("0", spaced))
     try:

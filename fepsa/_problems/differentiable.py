@@ -57,6 +57,8 @@ class DifferentiableProblem(Problem):
             raise broken_rule(aggregator, "has no derivative, so h has no known gradient")
         rows = self._gradient_rows(point, c.size, c_eq.size)[1:]
         values = np.concatenate([c, c_eq])
+        # grad h sums dh/dv * sign(c) * grad c over the violations v. Where c is exactly 0, v has a
+        # kink, which gives NaN unless dh/dv or grad c is 0 there.
         counts = (slopes != 0) & np.concatenate([c >= 0, np.full(c_eq.size, True)])
         signs = np.where((values == 0) & rows.any(axis=1), np.nan, np.sign(values))
         return np.asarray((slopes * signs)[counts] @ rows[counts])

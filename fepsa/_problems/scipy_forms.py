@@ -71,6 +71,7 @@ class Constraint:
                     f"expected {self.lower.size} values from {self.name}, got {count}"
                 )
             lower, upper = (np.broadcast_to(end, count) for end in (self.lower, self.upper))
+            # A value gives lower - value <= 0, value - upper <= 0, both, or value - lower = 0.
             equal = np.flatnonzero(lower == upper)
             below = np.flatnonzero((lower > -np.inf) & (lower < upper))
             above = np.flatnonzero((upper < np.inf) & (lower < upper))

@@ -1,4 +1,10 @@
-"""A problem written in SymPy."""
+"""A problem written in SymPy.
+
+It shares the reading of formulas, the tape and the derivatives with the statements of `goals/`.
+It keeps each whole formula on the tape, where a statement makes a tree of nodes: the tape takes
+many points at once, and gives SymPy's value where a part overflows. Only at kinks does it make a
+statement too, so that the model search has their pieces.
+"""
 
 import functools
 from collections.abc import Iterable, Sequence

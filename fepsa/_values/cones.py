@@ -7,7 +7,10 @@ from scipy.optimize import nnls
 from .arrays import Array, real_array
 
 _TOLERANCE = 1e-9
+"""Relative: what counts as zero in a singular value, or in what a projection leaves."""
+
 _DAMPING = 1e-6
+"""The penalty on the weights of a projection, if dependent rows have made them huge."""
 
 MANY_VARIABLES = 200
 """With more, O(n^3) work for a pattern, or O(n^2) for a generation, outweighs the evaluations."""

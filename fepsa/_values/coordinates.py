@@ -303,7 +303,8 @@ def _read_conditions(variables: Variables) -> Iterator[Condition]:
             is_many = isinstance(given, list | tuple | set | frozenset | range)
             is_many &= label_of(given) not in map(label_of, choice.values)
             positions = set()
-            for option in given if is_many else [given]:
+            options = given if is_many else [given]
+            for option in options:
                 try:
                     positions.add(choice.encode(option))
                 except ProblemError as flaw:

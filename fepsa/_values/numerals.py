@@ -21,7 +21,7 @@ def thousands(separators: str, *, first: str = "1-9", most: int | str = "") -> s
     return rf"[{first}]\d{{0,2}}(?:[{separators}]\d{{3}}){{1,{most}}}"
 
 
-def read_number(text: str) -> float | None:
+def parse_number(text: str) -> float | None:
     """One with a decimal point and no groups, as C, Fortran or Python prints it."""
     match = _DECIMAL.fullmatch(text) or _BARE_EXPONENT.fullmatch(text)
     if match:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from ..._values.code_pages import marked_encoding
 from ..._values.errors import ProblemError
-from ..._values.numerals import read_number
+from ..._values.numerals import parse_number
 from ..._values.outputs import Failure, Returned
 from .result_line import ResultLine, UnreadableError, excerpt, find_fields
 from .splitting import known_cause
@@ -47,7 +47,7 @@ def decode(printed: bytes, encoding: str = "utf-8") -> str:
 def read_result(text: str, types: tuple[str, ...], which: ResultLine) -> Returned:
     """(f, c, c_eq), or a `Failure` where an EB output is violated."""
     fields = find_fields(text, [kind not in _IGNORED for kind in types], which)
-    values = [read_number(field) for field in fields]
+    values = [parse_number(field) for field in fields]
     typed = list(zip(types, values, strict=True))
     for i, (kind, value) in enumerate(typed):
         if kind == "EB" and value is not None and value > 0:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._values.arrays import Array, describe
 from ..._values.errors import ProblemError
-from ..._values.numerals import read_number
+from ..._values.numerals import parse_number
 from .result_line import UnreadableError, excerpt
 from .splitting import known_cause, may_be_one_number, split_fields
 
@@ -111,7 +111,7 @@ class JsonField(Reader):
             except (KeyError, IndexError, TypeError):
                 raise UnreadableError(f"there is no {step!r} in {describe(value)}") from None
         if isinstance(value, str):
-            number = read_number(value.strip())
+            number = parse_number(value.strip())
             return value if number is None else number
         try:
             array = np.array(value, dtype=float)  # null becomes NaN
@@ -144,7 +144,7 @@ def _numbers(match: str) -> list[float]:
     fields = split_fields(match)
     if "" in fields:
         raise UnreadableError(f"a value is left out in {excerpt(match)}")
-    values = [value for value in map(read_number, fields) if value is not None]
+    values = [value for value in map(parse_number, fields) if value is not None]
     if not values or len(values) < len(fields):
         raise UnreadableError(f"{excerpt(match)} is not a number{known_cause(fields)}")
     return values

@@ -61,11 +61,12 @@ def as_written(
         return kind
     if not isinstance(kind, Real) or kind.step is not None:
         for value in _some_values(axis):
-            for one in (one for one in rounding if one.rounded(value) != value):
-                raise ProblemError(
-                    f"{one} would write {one.rounded(value)} for the value {value} of {name!r}; "
-                    "give it more digits"
-                )
+            for one in rounding:
+                if one.rounded(value) != value:
+                    raise ProblemError(
+                        f"{one} would write {one.rounded(value)} for the value {value} of "
+                        f"{name!r}; give it more digits"
+                    )
         return kind
     lower = _writable(kind.lower, rounding, ROUND_CEILING)
     upper = _writable(kind.upper, rounding, ROUND_FLOOR)

@@ -3,7 +3,7 @@
 import re
 from itertools import chain
 
-from ..._values.numerals import read_number, thousands
+from ..._values.numerals import parse_number, thousands
 
 _OVERFLOW = re.compile(r"(?=.*\*\*)[*\d.ed+-]++", re.I)
 # One number in some locale: 2,5 or 1.234,5 or 1,234.5. Any other comma separates values, as those
@@ -53,7 +53,7 @@ def _split_commas(word: str) -> list[str]:
 
 def is_value(field: str) -> bool:
     """Whether the program meant a number here, even if it cannot be read."""
-    return read_number(field) is not None or bool(known_cause([field]))
+    return parse_number(field) is not None or bool(known_cause([field]))
 
 
 def known_cause(fields: list[str]) -> str:

@@ -64,7 +64,9 @@ def _converged(node: Any, point: Mapping[Any, float]) -> _Value:
     span = max(
         (abs(math.log10(abs(x))) for x in point.values() if 0 < abs(x) < math.inf), default=0
     )
-    for digits in (digits for digits in _DIGITS if digits >= span + 2 * _GOOD_DIGITS):
+    for digits in _DIGITS:
+        if digits < span + 2 * _GOOD_DIGITS:
+            continue
         numbers = {symbol: sympy.Float(float(x), digits) for symbol, x in point.items()}
         value = _Evaluation(numbers, digits).of(node)
         if digits - value.lost >= _GOOD_DIGITS:

@@ -52,23 +52,18 @@ def _flaw(node: Any) -> str | None:
     return None
 
 
-def _pattern(arguments: Any) -> Any:
-    """The arguments, with None for each that varies."""
-    return tuple(
-        _pattern(u.args) if isinstance(u, sympy.Tuple) else u if u.is_Number else None
-        for u in arguments
-    )
+def _pattern(argument: Any) -> Any:
+    """The arguments as nested tuples, with None for each that varies."""
+    if isinstance(argument, tuple | sympy.Tuple):
+        return tuple(map(_pattern, argument))
+    return argument if argument.is_Number else None
 
 
-def _filled(pattern: Any, trials: Iterator[Any]) -> list[Any]:
-    return [
-        sympy.Tuple(*_filled(u, trials))
-        if isinstance(u, tuple)
-        else next(trials)
-        if u is None
-        else u
-        for u in pattern
-    ]
+def _filled(pattern: Any, trials: Iterator[Any]) -> Any:
+    """The arguments again, with the next trial value for each that varies."""
+    if isinstance(pattern, tuple):
+        return sympy.Tuple(*(_filled(u, trials) for u in pattern))
+    return next(trials) if pattern is None else pattern
 
 
 @functools.lru_cache(maxsize=1024)
@@ -76,4 +71,4 @@ def _has_values(function: Any, pattern: Any) -> bool:
     if function in DEFINITIONS:
         return True
     trials = (_filled(pattern, itertools.count(*sequence)) for sequence in _TRIALS)
-    return any(applied(function, trial, _TRIAL_DIGITS) is not sympy.nan for trial in trials)
+    return any(applied(function, list(trial), _TRIAL_DIGITS) is not sympy.nan for trial in trials)

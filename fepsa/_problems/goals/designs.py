@@ -157,7 +157,8 @@ class Designs:
         for column in columns:
             least = self._least[column]
             most = self._most[column]
-            for count in np.arange(least, most + 1) if self._is_choice[column] else (1, -1):
+            counts = np.arange(least, most + 1) if self._is_choice[column] else (1, -1)
+            for count in counts:
                 if count and least <= count <= most:
                     yield np.where(np.arange(self._x.size) == column, count, 0.0)
 
@@ -217,7 +218,8 @@ class Designs:
             answer = self._answers[key]
             if answer is not None:
                 found.append(answer)
-            if is_one_enough if found else len(self._answers) >= most:
+            is_done = is_one_enough if found else len(self._answers) >= most
+            if is_done:
                 break
         return found
 

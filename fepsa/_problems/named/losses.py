@@ -65,6 +65,7 @@ class SumOfLosses(Node):
                 f"expected shape (3, {z.size}) from loss, for rho and two derivatives, "
                 f"got {rho.shape}"
             )
+        # The chain rule, with dz/dr = 2 r / scale^2.
         return self.scale**2 * rho[0], 2 * rho[1] * residuals, 2 * rho[1] + 4 * rho[2] * z
 
     def __call__(self, inputs: Inputs) -> Jet:
