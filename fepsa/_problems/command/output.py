@@ -6,15 +6,17 @@ from collections.abc import Iterable
 
 from ..._values.code_pages import marked_encoding
 from ..._values.errors import ProblemError
+from ..._values.numerals import parse_number
 from ..._values.outputs import Failure, Returned
-from .fields import known_cause, read_number
 from .result_line import ResultLine, UnreadableError, excerpt, find_fields
+from .splitting import known_cause
 
 # The types of NOMAD 3 and 4. Its ways to treat an inequality that may be violated are one here.
 _IGNORED = ("NOTHING", "EXTRA_O", "-", "BBO_UNDEFINED", "CNT_EVAL", "STAT_AVG", "STAT_SUM")
 _INEQUALITIES = ("PB", "CSTR", "PEB", "F", "RPB", "EB")
 _EQUALITIES = ("EQ", "EQPB")
 _TYPES = ("OBJ", *_INEQUALITIES, *_EQUALITIES, *_IGNORED)
+
 _REVEALING = "-R"
 """It marks an output for NOMAD's search for discontinuities, and does not change its meaning."""
 
@@ -45,7 +47,7 @@ def decode(printed: bytes, encoding: str = "utf-8") -> str:
 def read_result(text: str, types: tuple[str, ...], which: ResultLine) -> Returned:
     """(f, c, c_eq), or a `Failure` where an EB output is violated."""
     fields = find_fields(text, [kind not in _IGNORED for kind in types], which)
-    values = [read_number(field) for field in fields]
+    values = [parse_number(field) for field in fields]
     typed = list(zip(types, values, strict=True))
     for i, (kind, value) in enumerate(typed):
         if kind == "EB" and value is not None and value > 0:
