@@ -27,7 +27,7 @@ from ._evaluation.generations import Generation, Outcome
 from ._evaluation.history import History
 from ._evaluation.journal.load import load_history
 from ._minimize import least_squares, minimize
-from ._problems.command.problem import CommandProblem
+from ._problems.command.command_problem import CommandProblem
 from ._problems.command.program import Program
 from ._problems.command.readers import JsonField, Match
 from ._problems.differentiable import DifferentiableProblem

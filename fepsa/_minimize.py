@@ -20,7 +20,7 @@ from ._solver.solver import Solver
 from ._values.arrays import describe, real_array
 from ._values.bounds import BoundsLike, read_bounds, read_x0, rereadable
 from ._values.errors import ProblemError
-from ._values.options import check_instance
+from ._values.validators import check_instance
 
 
 def minimize(

@@ -18,7 +18,7 @@ from ._solver.results.status import Status
 from ._solver.session.run_options import RunOptions
 from ._solver.solver import Solver
 from ._values.bounds import BoundsLike, read_bounds, read_x0, rereadable
-from ._values.options import check_real
+from ._values.validators import check_real
 
 _SUCCESS = 0
 _MAXITER = 2

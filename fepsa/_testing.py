@@ -26,8 +26,8 @@ from ._solver.results.result import Result
 from ._solver.solver import Solver
 from ._values.arrays import Array
 from ._values.errors import ProblemError, broken_rule
-from ._values.options import check_instance, check_integer
 from ._values.outputs import Failure, Outputs, Returned
+from ._values.validators import check_instance, check_integer
 
 _EVALS_PER_VARIABLE = 15
 _DIFFERENCE = 1e-6

@@ -64,7 +64,7 @@ class BasePoint:
         self.stepped = space.free[space.granularity[space.free] > 0]
         variables = posed.variables(self.x.size)
         self.idle = np.flatnonzero(variables.idle(self.x))
-        self.axis = variables.axis
+        self.axis = variables.title
         self.moving = np.setdiff1d(space.free, np.append(self.stepped, self.idle))
         self.lower = space.lower[self.moving]
         self.upper = space.upper[self.moving]

@@ -16,7 +16,7 @@ from sympy.polys.matrices import DomainMatrix
 from .._problems.expressions import Compiled
 from .._problems.symbolic import renamed
 from .._values.arrays import Array, Mask
-from .._values.coordinates import Variables, name_of
+from .._values.conversion import Variables, name_of
 from .._values.errors import ProblemError
 from .._values.variables import Real
 from .active_set import ActiveSet

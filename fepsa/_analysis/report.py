@@ -31,7 +31,7 @@ def terms_of(posed: Posed, x: Array, has_several_objectives: bool = False) -> Te
     label = posed.goal.objectives[0]
     f = label if posed.goal.signs[0] > 0 else f"-({label})"
     subject = "Vectors" if has_several_objectives else f"Here f is {f}, and vectors"
-    note = f"{subject} are in ({_listed(map(variables.axis, range(x.size)))})."
+    note = f"{subject} are in ({_listed(map(variables.title, range(x.size)))})."
     return Terms(f"({_listed(values)})", note, has_several_objectives)
 
 

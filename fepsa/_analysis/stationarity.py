@@ -19,9 +19,9 @@ from .._solver.results.status import Status
 from .._solver.session.sampler import BudgetError, Sampler, SamplerOptions
 from .._values.arrays import Array
 from .._values.cones import read_directions
-from .._values.options import check_instance, check_real
 from .._values.point import Point
 from .._values.space import ScaleLike
+from .._values.validators import check_instance, check_real
 from . import theorem
 from .base_point import BasePoint, ExtraReadings
 from .criticality import CriticalityTest, PolledPattern

@@ -7,8 +7,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._values.options import integer
 from .._values.point import Point, rank, violations
+from .._values.validators import integer
 from .view import RunView
 
 

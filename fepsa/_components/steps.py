@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._values.cones import MANY_VARIABLES
-from .._values.options import integer, real
 from .._values.point import rank
+from .._values.validators import integer, real
 from .view import RunView
 
 _INITIAL_STEP = 0.25

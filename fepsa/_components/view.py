@@ -11,12 +11,12 @@ from .._evaluation.history import History
 from .._evaluation.ledger import Ledger
 from .._evaluation.table import Table
 from .._problems.goals.formulas import Formulas
-from .._problems.goals.known import KnownLimits
+from .._problems.goals.known_limits import KnownLimits
 from .._values.arrays import Array, Indices, Mask
 from .._values.point import Point
 from .._values.population import Population
 from .._values.space import Space
-from .._values.twins import last_digits
+from .._values.twins import written_steps
 
 _Memory = TypeVar("_Memory")
 
@@ -123,7 +123,9 @@ class RunView:
             return descent.space.granularity
         best = descent.survival.best
         x = best.x if best else descent.start
-        return np.maximum(descent.space.granularity, last_digits(descent.table.names.variables, x))
+        return np.maximum(
+            descent.space.granularity, written_steps(descent.table.names.variables, x)
+        )
 
     @property
     def n(self) -> int:

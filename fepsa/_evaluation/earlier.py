@@ -9,7 +9,7 @@ import numpy as np
 from .._problems.goals.goal import Goal
 from .._values.arrays import Array
 from .._values.axis import Axis, RangeAxis
-from .._values.coordinates import Variables
+from .._values.conversion import Variables
 from .._values.errors import ProblemError
 from .._values.grid import ON_GRID
 from .._values.keys import unused_key

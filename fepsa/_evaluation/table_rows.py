@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from .._problems.goals.goal import Goal
-from .._problems.named.problem import read_output
+from .._problems.named.named_problem import read_output
 from .._values.arrays import Array
-from .._values.coordinates import Variables, suggestion
+from .._values.conversion import Variables, suggestion
 from .._values.errors import ProblemError
 from .._values.kind import Variable
 from .._values.outputs import Outputs

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._values.arrays import Array, Indices, Mask, describe, real_array
 from .._values.errors import ProblemError
-from .._values.options import check_real
 from .._values.point import Point, violations
+from .._values.validators import check_real
 from .history import History
 
 

@@ -59,7 +59,7 @@ def frame_objective(ax: "Axes", shown: Array, others: Array) -> None:
 
 
 def axis_name(history: History, column: int) -> str:
-    return table_of(history).names.variables.axis(column)
+    return table_of(history).names.variables.title(column)
 
 
 def objective_of(history: History) -> tuple[str, float]:

@@ -7,7 +7,7 @@ import numpy as np
 from .._evaluation.history import History
 from .._solver.results.result import Result
 from .._values.arrays import Array, Indices
-from .._values.options import check_instance
+from .._values.validators import check_instance
 from . import canvas
 from .incumbents import best_rows, succeeded
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._solver.results.result import Result
 from .._values.arrays import Array
-from .._values.options import check_instance
 from .._values.point import Point, rank
+from .._values.validators import check_instance
 from . import canvas
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._analysis.sensitivity.effects import Sensitivity, layout_of
-from .._values.options import check_instance
+from .._values.validators import check_instance
 from .canvas import INK, axes_or_new, note
 
 if TYPE_CHECKING:

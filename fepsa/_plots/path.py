@@ -14,7 +14,7 @@ from .._values.arrays import Array
 from .._values.bounds import BoundsLike, read_bounds
 from .._values.errors import ProblemError
 from .._values.names import Names
-from .._values.options import check_instance, check_integer
+from .._values.validators import check_instance, check_integer
 from . import canvas
 from .incumbents import best_rows, succeeded
 

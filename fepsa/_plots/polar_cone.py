@@ -8,7 +8,7 @@ import numpy as np
 from .._analysis.report import StationarityReport, axes_of
 from .._values.arrays import Array
 from .._values.cones import polar_part, unit_rows
-from .._values.options import check_instance
+from .._values.validators import check_instance
 from .canvas import FEASIBLE, INFEASIBLE, INK, STEP, axes_or_new
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._solver.results.front import Front
-from .._values.options import check_instance
+from .._values.validators import check_instance
 from . import canvas
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from .._values.arrays import Array
 from .._values.bounds import BoundsLike, read_bounds, rereadable
-from .._values.options import integer
 from .._values.outputs import Returned
+from .._values.validators import integer
 from .journal_names import journal_name_of
 from .named.several import with_objectives
 from .problem import Posing, Problem

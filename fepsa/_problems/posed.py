@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._values.arrays import Array, describe, real_array
-from .._values.coordinates import Variables, name_of
+from .._values.conversion import Variables, name_of
 from .._values.digits import rounding_error
 from .._values.errors import ProblemError
 from .._values.grid import ON_GRID

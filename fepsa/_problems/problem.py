@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from .._values.arrays import Array
 from .._values.bounds import BoundsLike
-from .._values.coordinates import Variables
-from .._values.options import check_instance
+from .._values.conversion import Variables
 from .._values.outputs import Outputs, Returned, read_batch, read_outputs
+from .._values.validators import check_instance
 from .goals.goal import Goal
-from .goals.known import KnownLimits
+from .goals.known_limits import KnownLimits
 
 
 class Posing(NamedTuple):

@@ -7,7 +7,7 @@ statement too, so that the model search has their pieces.
 """
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from .._values.arrays import Array, describe, real_array
 from .._values.bounds import BoundsLike, read_bounds
-from .._values.coordinates import Variables
+from .._values.conversion import Variables
 from .._values.errors import ProblemError
 from .._values.variables import Real
 from .differentiable import DifferentiableProblem
@@ -161,16 +161,6 @@ class SymbolicProblem(DifferentiableProblem):
     @functools.cached_property
     def _in_pieces(self) -> Formulas | None:
         return in_pieces(self._outputs, len(self.inequalities), len(self.variables))
-
-    def _exactly_at(self, x: Sequence[Any]) -> tuple[list[Any], list[list[Any]]]:
-        """The values and gradients of f and each constraint, as SymPy numbers."""
-        point = dict(zip(self._reals, x, strict=True))
-
-        def at_point(expression: Any) -> Any:
-            return expression.doit().subs(point)
-
-        values = [at_point(output) for output in self._outputs]
-        return values, [[at_point(partial) for partial in row] for row in self._values.partials]
 
     def _read_points(self, x: ArrayLike, dimensions: tuple[int, ...]) -> Array:
         points = real_array(x, "x")

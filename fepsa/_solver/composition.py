@@ -21,8 +21,8 @@ from .._components.selection import IncumbentsFirst, Selection
 from .._components.steps import GeometricStep, StepPolicy
 from .._components.stopping import StoppingRule
 from .._evaluation.tolerances import AUTOMATIC, check_tolerance
-from .._values.options import check_instance, instance, integer
 from .._values.space import ScaleLike
+from .._values.validators import check_instance, instance, integer
 
 
 def _read_searches(searches: Iterable[Search]) -> tuple[Search, ...]:

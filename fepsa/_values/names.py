@@ -4,7 +4,7 @@ import textwrap
 
 import attrs
 
-from .coordinates import Variables
+from .conversion import Variables
 
 _LABEL_WIDTH = 60
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .arrays import Array
 from .axis import Axis
-from .coordinates import Variables
+from .conversion import Variables
 from .errors import ProblemError
 
 
@@ -42,6 +42,3 @@ def written_steps(variables: Variables, x: Array) -> Array:
     """
     pairs = zip(variables.axes, x.tolist(), strict=True)
     return np.array([axis.written_step(z) for axis, z in pairs])
-
-
-last_digits = written_steps

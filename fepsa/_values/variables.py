@@ -47,10 +47,6 @@ class Real(Ranged):
             raise ProblemError(f"expected a step above 0, got {self}")
         super()._check()
 
-    @property
-    def _is_logarithmic(self) -> bool:
-        return self._axis().is_logarithmic
-
     def _axis(self) -> Axis:
         return RangeAxis(self.lower, self.upper, self.step, self.log)
 

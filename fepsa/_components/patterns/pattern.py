@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..._values.arrays import Array, read_only, real_array
 from ..._values.cones import read_directions, unreachable_direction
 from ..._values.errors import ComponentError, ProblemError
-from ..._values.options import check_integer, integer
+from ..._values.validators import check_integer, integer
 from ..view import RunView
 
 _MOST_VARIABLES = 5000

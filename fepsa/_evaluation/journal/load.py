@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._values.coordinates import Variables
+from ..._values.conversion import Variables
 from ..._values.errors import JournalError
 from ..._values.names import Names
 from ..history import History

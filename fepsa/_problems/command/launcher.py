@@ -9,7 +9,7 @@ from pathlib import Path
 import attrs
 
 from ..._values.errors import ProblemError
-from ..._values.options import check_integer
+from ..._values.validators import check_integer
 from .files import Layout, PathLike, read_files
 from .line import modification_times, read_command
 from .output import decode

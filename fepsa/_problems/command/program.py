@@ -11,7 +11,7 @@ import attrs
 
 from ..._values.arrays import describe
 from ..._values.code_pages import encoding_of
-from ..._values.coordinates import Variables, name_of, suggestion
+from ..._values.conversion import Variables, name_of, suggestion
 from ..._values.errors import ProblemError
 from ..._values.outputs import Failure
 from ..goals.goal import missing_output
@@ -21,8 +21,8 @@ from .launcher import Launcher
 from .output import decode
 from .readers import JsonField, Match, Reader, parse_json
 from .result_line import UnreadableError, excerpt
-from .rounding import as_written
 from .templates import Template, UnwritableError
+from .written import as_written
 
 _LONG_AGO = 400_000_000
 """An output file that was copied in is dated back, so that it cannot pass for a new result."""

@@ -14,7 +14,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from ..._values.arrays import Array, Indices, Mask
 from ..._values.axis import ListAxis
-from ..._values.coordinates import Variables
+from ..._values.conversion import Variables
 from ..._values.space import Space
 from ..._values.variables import ChoiceAxis
 

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from ..._numerics.composite import Pieces
 from ..._values.arrays import Array, Mask
-from ..._values.coordinates import Variables
+from ..._values.conversion import Variables
 from .jets import Jet, joined
-from .stated import Statement, evaluated, without_slopes
+from .statement import Statement, evaluated, without_slopes
 
 _NEAR = 1.0
 """In the coordinates of an expansion, which for a search are radii of its trust region."""

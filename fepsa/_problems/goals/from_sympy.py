@@ -12,7 +12,7 @@ import sympy
 from sympy.functions.elementary.piecewise import ExprCondPair
 
 from ..._values.arrays import Array, Indices
-from ..._values.coordinates import Variables
+from ..._values.conversion import Variables
 from ..._values.errors import ProblemError
 from ..._values.variables import ChoiceAxis
 from ..expressions import Compiled
@@ -33,7 +33,7 @@ from .nodes import (
 )
 from .reductions import Reduction, Size
 from .smooth import Smooth
-from .stated import Function, Reading, Statement
+from .statement import Function, Reading, Statement
 
 _Scope: TypeAlias = Mapping[Any, Array]
 """Within a sum: the value of each index in each term."""

@@ -8,14 +8,14 @@ import attrs
 import numpy as np
 
 from ..._values.arrays import Array, Mask
-from ..._values.coordinates import Variables, suggestion
+from ..._values.conversion import Variables, suggestion
 from ..._values.errors import ProblemError
 from ..._values.names import Names
 from ..._values.outputs import NO_VALUES, Outputs
 from ..._values.variables import Label
 from .formulas import Formulas
-from .known import KnownLimits
-from .stated import Statement, evaluated, without_slopes
+from .known_limits import KnownLimits
+from .statement import Statement, evaluated, without_slopes
 
 
 class Goal:

@@ -7,11 +7,11 @@ import numpy as np
 import sympy
 
 from ..._values.arrays import Array
-from ..._values.coordinates import Variables
+from ..._values.conversion import Variables
 from .from_sympy import Compiler, indices_of
 from .nodes import Inputs
 from .reductions import Reduction
-from .stated import without_slopes
+from .statement import without_slopes
 
 
 class _NoSquareError(Exception):

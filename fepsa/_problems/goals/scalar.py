@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._values.arrays import Array
 from .nodes import Affine, Largest
-from .stated import Function, Statement
+from .statement import Function, Statement
 
 
 def capped(statement: Statement, objective: int, caps: Mapping[int, float]) -> Statement:

@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 
 from ..._values.arrays import Array, describe, number_array
-from ..._values.coordinates import Variables, name_of
+from ..._values.conversion import Variables, name_of
 from ..._values.errors import ProblemError
 from ..._values.names import shortened
 from ..expressions import has_branches
@@ -17,7 +17,7 @@ from ..reading import conjuncts, read_formula, read_relation
 from .from_sympy import Compiler, pieces_of
 from .nodes import BOUNDLESS, Constant, Limit, Node, negated
 from .reductions import Reduction, Size
-from .stated import Function, Statement
+from .statement import Function, Statement
 
 _SORTED_UP_TO = 1000
 """SymPy takes long to sort the terms of a longer formula as `str` does."""

@@ -5,9 +5,9 @@ from typing import Any
 
 from ..goals.goal import FormulaGoal
 from ..goals.scalar import capped
-from ..goals.stated import Statement
+from ..goals.statement import Statement
 from ..problem import Problem, pose
-from .problem import NamedProblem
+from .named_problem import NamedProblem
 
 
 class CappedProblem(NamedProblem):
@@ -25,7 +25,7 @@ class CappedProblem(NamedProblem):
         self.granularity = problem.granularity
 
     @property
-    def _goal(self) -> Statement:
+    def _statement(self) -> Statement:
         # It is not kept, since compiled formulas cannot be pickled.
         goal = pose(self._problem, None).goal
         assert isinstance(goal, FormulaGoal)

@@ -6,8 +6,8 @@ import sympy
 
 from ..._values.arrays import Array
 from ..._values.axis import ListAxis
-from ..._values.coordinates import Variables
-from ..goals.stated import Function, Statement
+from ..._values.conversion import Variables
+from ..goals.statement import Function, Statement
 from ..symbolic import SymbolicProblem, renamed
 
 

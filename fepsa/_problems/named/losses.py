@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..._values.arrays import Array, describe, real_array
 from ..._values.errors import ProblemError
-from ..._values.options import check_real
+from ..._values.validators import check_real
 from ..goals.jets import Jet, chain
 from ..goals.nodes import Inputs, Node
 from ..journal_names import journal_name_of

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._values.arrays import Array, read_only
 from ..._values.bounds import read_bounds, read_x0
-from ..._values.coordinates import Variables
+from ..._values.conversion import Variables
 from ..._values.errors import ProblemError
 from ..._values.outputs import (
     NO_VALUES,
@@ -23,9 +23,9 @@ from ..._values.outputs import (
 )
 from ..goals.goal import Goal
 from ..goals.nodes import Output
-from ..goals.stated import Function, Reading, Statement
+from ..goals.statement import Function, Reading, Statement
 from ..problem import Posing, Problem, pose
-from .problem import NamedProblem, Simulation
+from .named_problem import NamedProblem, Simulation
 
 
 @attrs.frozen(eq=False)
@@ -74,7 +74,7 @@ class SeveralObjectives(NamedProblem):
         self.granularity = problem.granularity
 
     @functools.cached_property
-    def _goal(self) -> Statement:
+    def _statement(self) -> Statement:
         k = self._count
         names = [f"f{i}" for i in range(k)]
         return Statement(

@@ -5,7 +5,7 @@ import inspect
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 
-from ..._values.coordinates import suggestion
+from ..._values.conversion import suggestion
 from ..._values.errors import ProblemError
 
 

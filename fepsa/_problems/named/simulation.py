@@ -7,15 +7,15 @@ from typing import Any
 import attrs
 
 from ..._values.arrays import Array, describe
-from ..._values.coordinates import Variables
+from ..._values.conversion import Variables
 from ..._values.errors import ProblemError
 from ..._values.outputs import Failure
 from ..._values.variables import Choice, Integer, Levels, Real
 from ..goals.residuals import residuals_in
-from ..goals.stated import Statement
+from ..goals.statement import Statement
 from ..goals.statement_reader import read_constants, read_objectives, read_statement
 from ..reading import listed, refusing_depth
-from .problem import NamedProblem, Simulation, read_raw
+from .named_problem import NamedProblem, Simulation, read_raw
 from .signature import check_parameters, taking
 
 _IF_TOO_DEEP = "let the simulation return it"
@@ -94,12 +94,12 @@ class SimulationProblem(NamedProblem):
         if not self._objectives:
             raise ProblemError("give an objective, as minimize= or maximize=")
         self._limits = listed(subject_to)
-        check_parameters(simulate, names, self._goal.needs)
+        check_parameters(simulate, names, self._statement.needs)
         if allowed is not None:
             check_parameters(allowed, names, [], "allowed")
 
     @functools.cached_property
-    def _goal(self) -> Statement:
+    def _statement(self) -> Statement:
         with refusing_depth(_IF_TOO_DEEP):
             return read_statement(
                 self._variables, self._objectives, self._limits, self._constants, self._rule
@@ -107,14 +107,14 @@ class SimulationProblem(NamedProblem):
 
     def __getstate__(self) -> dict[str, Any]:
         # Compiled formulas cannot be pickled, and are made again when they are needed.
-        return {name: value for name, value in vars(self).items() if name != "_goal"}
+        return {name: value for name, value in vars(self).items() if name != "_statement"}
 
     def _residuals(self) -> Any:
         formula, sign = self._objectives[0]
         return residuals_in(formula if sign > 0 else -formula, self._variables, self._constants)
 
     def __repr__(self) -> str:
-        statement = self._goal
+        statement = self._statement
         objectives = (
             f"{'minimize' if sign > 0 else 'maximize'} {one.label}"
             for one, sign in zip(statement.objectives, statement.signs, strict=True)

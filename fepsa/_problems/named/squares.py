@@ -12,14 +12,14 @@ from numpy.typing import ArrayLike
 
 from ..._values.arrays import Array, read_only, real_array
 from ..._values.bounds import BoundsLike
-from ..._values.coordinates import Variables
+from ..._values.conversion import Variables
 from ..._values.outputs import Failure, Outputs, read_outputs
 from ..goals.jets import Jet, chain
 from ..goals.nodes import Inputs, Node
-from ..goals.stated import Function, Reading, Statement
+from ..goals.statement import Function, Reading, Statement
 from ..scipy_forms import Constraint, ScipyFunctions
 from .losses import SumOfLosses
-from .problem import NamedProblem, Simulation
+from .named_problem import NamedProblem, Simulation
 
 _HARD, _SOFT, _EQUAL = range(3)
 
@@ -87,7 +87,7 @@ class LeastSquaresProblem(NamedProblem):
         self.granularity = granularity
 
     @functools.cached_property
-    def _goal(self) -> Statement:
+    def _statement(self) -> Statement:
         constraints = self._functions.hard + self._functions.soft
         hard, soft, equal = (
             tuple(

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._evaluation.ledger import Ledger, Request
 from ..._problems.goals.formulas import Formulas
-from ..._problems.goals.known import KnownLimits
+from ..._problems.goals.known_limits import KnownLimits
 from ..._problems.posed import Posed
 from ..._values.arrays import Array, Indices
 from ..._values.space import Space, pinned

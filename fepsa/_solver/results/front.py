@@ -12,7 +12,7 @@ from ..._evaluation.history import History, table_of
 from ..._problems.named.derived import CappedProblem
 from ..._problems.problem import Problem
 from ..._values.arrays import Array, Indices, real_array
-from ..._values.coordinates import suggestion
+from ..._values.conversion import suggestion
 from ..._values.names import Names, shortened
 from .estimate import Estimate
 from .result import REASONS

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from ..._problems.posed import Posed, StartLike
 from ..._values.arrays import Array
-from ..._values.options import check_integer
 from ..._values.outputs import Failure, Returned
+from ..._values.validators import check_integer
 from ..composition import Composition
 from ..results.front import Front
 from ..results.result import Result

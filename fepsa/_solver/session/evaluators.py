@@ -9,7 +9,7 @@ from ..._evaluation.parallel.executor import ExecutorEvaluator, evaluate_in_time
 from ..._evaluation.parallel.executor_state import capacity_of
 from ..._evaluation.parallel.transport import EXTRA, Parcel
 from ..._problems.problem import Problem
-from ..._values.options import check_integer, check_real
+from ..._values.validators import check_integer, check_real
 from .run_options import RunOptions
 from .start import warn_user
 

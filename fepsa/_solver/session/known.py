@@ -15,18 +15,16 @@ from ..._evaluation.journal.load import load_history
 from ..._evaluation.journal.records import Entry
 from ..._evaluation.sheet import Sheet, sheet_of_csv, sheet_of_frame
 from ..._evaluation.table_rows import TableRows
-from ..._problems.command.rounding import WrittenReal
 from ..._problems.posed import Posed
 from ..._values.arrays import describe
 from ..._values.bounds import read_bounds, read_x0
-from ..._values.coordinates import Variables
+from ..._values.conversion import Variables
 from ..._values.errors import ProblemError
 from ..._values.grid import Grid
 from ..._values.keys import point_of
 from ..._values.outputs import Outputs
 from ..._values.point import violations
 from ..._values.space import Space, space_around
-from ..._values.variables import Real
 from .start import warn_user
 
 if TYPE_CHECKING:
@@ -59,10 +57,9 @@ class Known:
 
         With a journal it goes by the rows that came first, so that every day takes the same path.
         """
-        kinds = self._posed.variables(0).kinds.values()
-        has_logarithms = any(isinstance(kind, Real) and kind.log for kind in kinds)
+        variables = self._posed.variables(0)  # numbered ones have no twins, however many
         is_table = bool(first) if is_stored else any(row.x is None for row in self._rows)
-        return (is_table and has_logarithms) or any(isinstance(one, WrittenReal) for one in kinds)
+        return (is_table and variables.has_logarithms) or variables.is_written
 
     def start(self, entries: Sequence[Entry] = ()) -> Any:
         """The best of the entries, or of all results, if a missing bound leaves no other start."""

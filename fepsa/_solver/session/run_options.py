@@ -8,7 +8,7 @@ from typing import Any, TypeAlias, TypedDict
 
 import numpy as np
 
-from ..._values.options import check_integer, check_real
+from ..._values.validators import check_integer, check_real
 from .known import KnownLike
 
 Seed: TypeAlias = int | np.random.Generator | None

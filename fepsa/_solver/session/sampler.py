@@ -18,9 +18,9 @@ from ..._problems.problem import Problem
 from ..._values.arrays import Array
 from ..._values.errors import FepsaError
 from ..._values.keys import points_of
-from ..._values.options import check_integer
 from ..._values.outputs import Outputs
 from ..._values.space import Space
+from ..._values.validators import check_integer
 from ..results.result import Result
 from .evaluators import choose_evaluator
 from .journal import CHECK, Journal

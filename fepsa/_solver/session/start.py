@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._problems.goals.known import KnownLimits
+from ..._problems.goals.known_limits import KnownLimits
 from ..._problems.problem import Problem
 from ..._values.arrays import Array
 from ..._values.bounds import read_bounds, read_x0

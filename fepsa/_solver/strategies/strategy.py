@@ -8,8 +8,8 @@ from ..composition import Composition
 from ..descent.context import Asking
 from ..descent.descent import Descent, Monitor
 from ..monitors.jumps import JumpMonitor
+from ..monitors.limit_sizes import ToleranceMonitor
 from ..monitors.scales import ScaleMonitor
-from ..monitors.tolerances import ToleranceMonitor
 from ..results.status import Status
 
 

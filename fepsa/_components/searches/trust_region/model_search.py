@@ -7,7 +7,7 @@ import numpy as np
 
 from ...._numerics.fitting import UNKNOWN, undetermined_share
 from ...._values.arrays import Array
-from ...._values.options import instance
+from ...._values.validators import instance
 from ...diagnostics.values import success_at
 from ...nearby import axis_steps, stencil_step
 from ...rules import RULES

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..._values.arrays import Array, describe, number_array, read_only, real_array
-from ..._values.coordinates import Variables, name_of
+from ..._values.conversion import Variables, name_of
 from ..._values.errors import ProblemError
 from ..._values.outputs import Failure, Outputs, Returned
 from ..goals.goal import FormulaGoal
-from ..goals.stated import Statement
+from ..goals.statement import Statement
 from ..journal_names import journal_name_of
 from ..problem import Posing, Problem, outputs_at
 
@@ -46,12 +46,12 @@ class NamedProblem(Problem):
 
     @property
     @abstractmethod
-    def _goal(self) -> Statement: ...
+    def _statement(self) -> Statement: ...
 
     def evaluate(self, x: Array) -> Returned:
         """Simulate at x, which is in the solver's coordinates, and return (f, c, c_eq)."""
         point = self._variables.canonical(real_array(x, "x"))
-        goal = FormulaGoal(self._variables, self._goal)
+        goal = FormulaGoal(self._variables, self._statement)
         outputs = goal.limits.refusal(point) or goal(point, outputs_at(self._simulation, point))
         if outputs.failure is not None:
             return Failure(outputs.failure, c=outputs.c)
@@ -60,11 +60,11 @@ class NamedProblem(Problem):
 
     def _as_posed(self, x0: Any) -> Posing:
         simulation = self._simulation
-        goal = FormulaGoal(self._variables, self._goal, forgives=simulation.is_read_from_text)
+        goal = FormulaGoal(self._variables, self._statement, forgives=simulation.is_read_from_text)
         return Posing(self, simulation, goal, simulation.read, self._variables, goal.limits or None)
 
     def _as_symbolic(self, x: Array) -> Any:
-        statement = self._goal
+        statement = self._statement
         if statement.readings or any(one.formula is None for one in statement.functions):
             return None
         from .in_sympy import symbolic_form  # it loads SymPy

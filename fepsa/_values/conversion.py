@@ -129,7 +129,7 @@ class Variables:
         kinds = self.kinds.values()
         return np.flatnonzero([isinstance(k, Choice) and len(k.options) > 1 for k in kinds])
 
-    def axis(self, column: int) -> str:
+    def title(self, column: int) -> str:
         """The name of a coordinate of x, which is not always the variable's value."""
         name = list(self.kinds)[column]
         return f"x[{column}]" if self.is_numbered else self.axes[column].title(name)

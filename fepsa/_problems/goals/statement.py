@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from ..._values.arrays import Array, Indices, describe
-from ..._values.coordinates import Variables
+from ..._values.conversion import Variables
 from ..._values.errors import ProblemError
 from .jets import Jet
 from .nodes import Inputs, Node, real

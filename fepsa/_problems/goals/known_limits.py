@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from ..._values.arrays import Array, Indices, Mask, describe
-from ..._values.coordinates import Variables
+from ..._values.conversion import Variables
 from ..._values.errors import ProblemError
 from ..._values.grid import Grid
 from ..._values.outputs import NO_VALUES, Outputs
@@ -17,7 +17,7 @@ from .formulas import expansion_of
 from .jets import Jet, joined
 from .mending import newton, within_rule
 from .nodes import Inputs
-from .stated import Function, Statement, evaluated
+from .statement import Function, Statement, evaluated
 
 RULE = "the rule in allowed"
 
