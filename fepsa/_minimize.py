@@ -1,6 +1,5 @@
 """The front doors for problems in SciPy's forms."""
 
-import inspect
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, Unpack, cast
@@ -11,6 +10,7 @@ from scipy.optimize import Bounds
 
 from ._problems.function import FunctionProblem
 from ._problems.named.losses import LossLike, SumOfLosses
+from ._problems.named.signature import read_signature
 from ._problems.named.squares import LeastSquaresProblem
 from ._problems.scipy_forms import ConstraintsLike, ScipyFunctions
 from ._solver.results.result import Result
@@ -119,7 +119,7 @@ def _unpacked(args: Any, function: Any) -> Any:
 
     def fits(count: int) -> bool:
         try:
-            inspect.signature(function).bind(*range(1 + count))
+            read_signature(function).bind(*range(1 + count))
         except (TypeError, ValueError):
             return False
         return True

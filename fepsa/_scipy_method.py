@@ -12,6 +12,7 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from ._components.steps import GeometricStep
 from ._minimize import minimize, read_solver
+from ._problems.named.signature import read_signature
 from ._problems.scipy_forms import ConstraintsLike
 from ._solver.results.result import Result
 from ._solver.results.status import Status
@@ -172,7 +173,7 @@ def _adapt(callback: Callable[..., object] | None) -> Callable[[OptimizeResult],
     if not callable(callback):
         raise TypeError(f"callback must be a function, got {callback!r}")
     try:
-        parameters = dict(inspect.signature(callback).parameters)
+        parameters = dict(read_signature(callback).parameters)
     except ValueError:  # some built-in functions have no signature
         parameters = {}
     positional = [

@@ -1,12 +1,30 @@
-"""Checks a problem's names against its simulation, before anything is run."""
+"""Reads what a user's function takes, and checks a problem's names against its simulation."""
 
 import functools
 import inspect
+import sys
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 
 from ..._values.coordinates import suggestion
 from ..._values.errors import ProblemError
+
+if sys.version_info >= (3, 14):
+    from annotationlib import Format
+
+
+def read_signature(
+    function: Callable[..., object], *, follow_wrapped: bool = True
+) -> inspect.Signature:
+    """As `inspect.signature`, but no annotation is evaluated.
+
+    From Python 3.14 on, one may name what was imported for the type checker alone.
+    """
+    if sys.version_info >= (3, 14):
+        return inspect.signature(
+            function, follow_wrapped=follow_wrapped, annotation_format=Format.STRING
+        )
+    return inspect.signature(function, follow_wrapped=follow_wrapped)
 
 
 def check_parameters(
@@ -64,6 +82,6 @@ def _spellings(function: Callable[..., object], names: Sequence[str]) -> dict[st
 
 def _parameters(function: Callable[..., object]) -> list[inspect.Parameter] | None:
     try:
-        return list(inspect.signature(function, follow_wrapped=False).parameters.values())
+        return list(read_signature(function, follow_wrapped=False).parameters.values())
     except (TypeError, ValueError):  # a compiled function may not say what it takes
         return None
