@@ -41,3 +41,12 @@ class Spy:
 
 def never_called(x):
     raise AssertionError(f"evaluated at {x}")
+
+
+def starts_near(x0, radius, count):
+    """Points in a box about x0, one a row.
+
+    The last bit of rounding can turn a run, and most runs use the seed too little for another seed
+    to give another path. So a claim that is true only as a rule is tested from several starts.
+    """
+    return x0 + radius * np.random.default_rng(0).uniform(-1, 1, (count, len(x0)))

@@ -18,11 +18,11 @@ EXAMPLES = DOCS / "examples"
 
 
 @pytest.fixture
-def figures(tmp_path):
+def figures(tmp_path, nudging):
     """Runs a script in a new folder, and gives each "name: number" that it printed."""
 
     def run(name, *arguments):
-        printed = run_python(EXAMPLES / f"{name}.py", *arguments, cwd=tmp_path)
+        printed = run_python(*nudging, EXAMPLES / f"{name}.py", *arguments, cwd=tmp_path)
         return {k: float(v) for k, v in re.findall(r"(\w+): (-?\d(?:[\d.e+-]*\d)?)", printed)}
 
     return run
@@ -81,15 +81,16 @@ def test_the_calibration_finds_the_rates_that_made_its_data(figures):
 
 
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="the circuit example needs ngspice")
-def test_the_circuit_is_killed_resumes_and_takes_another_limit(figures, tmp_path):
+def test_the_circuit_is_killed_resumes_and_takes_another_limit(figures, tmp_path, nudging):
     journal = tmp_path / "amplifier.jsonl"
-    with subprocess.Popen([sys.executable, EXAMPLES / "amplifier.py"], cwd=tmp_path) as process:
+    command = [sys.executable, *nudging, EXAMPLES / "amplifier.py"]
+    with subprocess.Popen(command, cwd=tmp_path) as process:
         wait_for(lambda: journal.exists() and journal.read_bytes().count(b"\n") > 10)
         process.kill()
     assert process.returncode == -signal.SIGKILL
 
     first, faster = figures("amplifier"), figures("amplifier", "8e6")
-    again = run_python(EXAMPLES / "amplifier.py", "8e6", cwd=tmp_path)
+    again = run_python(*nudging, EXAMPLES / "amplifier.py", "8e6", cwd=tmp_path)
     assert "A KKT point" in again
     # Which limits bind depends on the load and the fingers that the run settles on.
     for limit, most in (("gain", 1e-3), ("bandwidth", 1e-9)):

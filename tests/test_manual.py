@@ -52,10 +52,10 @@ PAGES = [one for one in (README, *sorted(DOCS.rglob("*.md"))) if code_of(one) an
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
-def test_a_page_runs(page, tmp_path):
+def test_a_page_runs(page, tmp_path, nudging):
     code = code_of(page)
     program = RUN_STANDARD_INPUT.format(name=str(page))
-    rest = run_python("-c", program, cwd=tmp_path, stdin=code)
+    rest = run_python(*nudging, "-c", program, cwd=tmp_path, stdin=code)
     for comment in PROMISED_OUTPUT.findall(code):
         promised, dots, _ = comment.partition("...")
         _, found, later = rest.partition(promised if dots else f"{promised}\n")

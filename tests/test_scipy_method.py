@@ -12,6 +12,8 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 import fepsa
 
+from .nudge import as_evaluated
+
 INF = np.inf
 
 
@@ -99,7 +101,7 @@ def test_both_conventions_of_callback_see_every_generation():
     assert answer.success
     assert len(points) == answer.nit
     np.testing.assert_array_equal(points, [state.x for state in states])
-    assert [state.fun for state in states] == [bowl(x) for x in points]
+    assert [state.fun for state in states] == [as_evaluated(bowl(x)) for x in points]
 
 
 def annotated(xk, s: "optimize.OptimizeResult | None" = None):

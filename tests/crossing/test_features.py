@@ -8,6 +8,7 @@ import pytest
 
 import fepsa
 
+from ..nudge import as_evaluated
 from .designs import LEVELS, PROBLEM_FEATURES, RUN_FEATURES, SIGMA, Design
 
 FEATURES = PROBLEM_FEATURES + RUN_FEATURES
@@ -42,7 +43,8 @@ def check_result(design, result):
         assert true["loss"] < design.least_loss + 5 * SIGMA
         assert true["load"] < SIGMA / 2
     else:
-        assert result.fun == true["loss"] == result.history.f[result.history.feasible].min()
+        assert result.fun == as_evaluated(true["loss"])
+        assert result.fun == result.history.f[result.history.feasible].min()
         assert result.success
         assert result.fun == pytest.approx(design.least_loss, abs=1e-4)
 
@@ -57,7 +59,7 @@ def check_front(design, front):
         assert max(one["load"] for one in true) < SIGMA / 2
         rivals = front.fun
     else:
-        assert front.fun.tolist() == f.tolist()
+        assert front.fun.tolist() == as_evaluated(f).tolist()
         rivals = front.history.objectives[front.history.feasible]
     assert not [one for one in front.fun if ((rivals <= one).all(1) & (rivals < one).any(1)).any()]
     assert f[:, 0].min() < design.least_loss + 0.05

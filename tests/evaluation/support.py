@@ -89,7 +89,7 @@ def dask_client(folder, workers, **options):
 
 
 @contextmanager
-def script(source, folder, *arguments, **options):
+def script(source, folder, *arguments, nudging=(), **options):
     """Run source as a user's script, which has no `if __name__` guard."""
     root = str(Path(__file__).parents[2])
     path = Path(folder) / "script.py"
@@ -97,7 +97,7 @@ def script(source, folder, *arguments, **options):
         f"import os, signal, sys, time\nsys.path.insert(0, {root!r})\nimport fepsa\n"
         f"from {__name__} import *\n{textwrap.dedent(source)}"
     )
-    command = [sys.executable, path, *map(str, arguments)]
+    command = [sys.executable, *nudging, path, *map(str, arguments)]
     with subprocess.Popen(command, cwd=folder, text=True, **options) as process:
         try:
             yield process

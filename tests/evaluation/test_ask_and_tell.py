@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import fepsa
 
+from ..nudge import as_evaluated
 from .support import POLL, X0, in_disc, points, problem_of, trace
 
 SOLVERS = st.sampled_from([fepsa.Solver(), fepsa.Solver(searches=(), offspring=3), POLL])
@@ -86,7 +87,7 @@ def test_the_books_balance_whatever_is_told_lost_or_volunteered(solver, grid, bu
     assert result.nfev == answers <= handed_out <= budget
     assert sorted(points(result.history.x)) == sorted(told)
     values = {x: value for x, value in told.items() if isinstance(value, tuple)}
-    assert all(result.history.find(x).f == f for x, (f, _) in values.items())
+    assert all(result.history.find(x).f == as_evaluated(f) for x, (f, _) in values.items())
     feasible = [f for f, (c,) in values.values() if c <= result.feasibility_tol]
     assert result.feasible == bool(feasible)
     assert not feasible or result.fun == min(feasible)

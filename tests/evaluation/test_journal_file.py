@@ -17,6 +17,7 @@ from hypothesis import strategies as st
 
 import fepsa
 
+from ..nudge import as_evaluated
 from .support import PATIENCE, POLL, X0, in_disc, points, problem_of, script, trace
 
 FIXTURE = Path(__file__).parent / "fixtures" / "journal-v1.jsonl"
@@ -141,7 +142,8 @@ def test_values_come_back_exactly_from_strict_json(tmp_path_factory, x, f, c, re
         json.loads(line, parse_constant=pytest.fail)
     history = fepsa.load_history(path)
     assert history.x[0, 0] == x
-    assert repr([history.f[0].item(), history.c.tolist()]) == repr([f, [[c], [c]]])
+    assert repr(history.f[0].item()) == repr(as_evaluated(f))
+    assert repr(history.c.tolist()) == repr([[as_evaluated(c)]] * 2)
     assert history.failures[1] == reason
 
 

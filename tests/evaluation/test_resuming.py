@@ -176,15 +176,16 @@ KILLED = """
 """
 
 
-def test_a_run_killed_at_several_moments_resumes_to_the_identical_result(journal):
+def test_a_run_killed_at_several_moments_resumes_to_the_identical_result(journal, nudging):
     stored = b""
+    how = {"nudging": nudging, "stderr": subprocess.DEVNULL}
     for moment in [
         ("writing", 0, 1),
         ("evaluating", 2, 1),
         ("thinking", 3, 1),
         ("evaluating", 30, 2),
     ]:
-        with script(KILLED, journal.parent, *moment, stderr=subprocess.DEVNULL) as process:
+        with script(KILLED, journal.parent, *moment, **how) as process:
             assert process.wait(PATIENCE) == -signal.SIGKILL
         assert journal.read_bytes().startswith(stored)
         stored = journal.read_bytes()

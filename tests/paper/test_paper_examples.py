@@ -36,7 +36,8 @@ def errors_of(solver, starts=STARTS):
 
 @pytest.mark.parametrize("step", [1, 0.25])
 def test_example_1_diagonals_always_reach_an_optimum(step):
-    assert errors_of(fepsa.Solver.algorithm_a(DIAGONAL, initial_step=step)).max() < 3e-8
+    """Along the circle f rises by the square of the distance, so an ulp of f hides 4e-8."""
+    assert errors_of(fepsa.Solver.algorithm_a(DIAGONAL, initial_step=step)).max() < 2e-7
 
 
 @pytest.mark.parametrize("step", [1, 0.25])

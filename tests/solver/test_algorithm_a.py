@@ -12,6 +12,7 @@ import fepsa
 from fepsa import Outcome
 
 from ..common import DISC, Spy, algorithm_a, disc, sphere
+from ..nudge import as_evaluated
 
 SPHERE = fepsa.FunctionProblem(sphere, bounds=[(-9, 9)] * 2)
 
@@ -122,8 +123,8 @@ def test_the_history_keeps_every_evaluation_and_cannot_be_changed():
     spy = Spy(disc)
     history = algorithm_a().solve(fepsa.FunctionProblem(spy), [0.3, 0]).history
     assert_array_equal(history.x, spy.points)
-    assert_array_equal(history.f, -spy.points.sum(axis=1))
-    assert_array_equal(history.c, [disc(x)[1] for x in spy.calls])
+    assert_array_equal(history.f, as_evaluated(-spy.points.sum(axis=1)))
+    assert_array_equal(history.c, as_evaluated(np.array([disc(x)[1] for x in spy.calls])))
     assert_array_equal(history.h, np.maximum(history.c[:, 0], 0) ** 2)
     assert history.find(spy.calls[17]).index == 17
     assert history.find([7, 7]) is None

@@ -13,6 +13,7 @@ from fepsa import plots
 
 from ..common import DISC, Spy
 from ..named import PIPE_OPTIMUM, Pipe, cost, flow, pipe_problem
+from ..nudge import as_evaluated
 
 BOX = [(0, 1)] * 3
 
@@ -86,7 +87,8 @@ def test_a_named_front_has_the_users_names_and_signs():
     problem = pipe_problem(maximize=flow, subject_to=[], widest=0.2)
     front = fepsa.Solver().solve_front(problem, max_evals=150, seed=0)
     assert front.objectives == ("cost", "flow")
-    assert front.fun.tolist() == [list(Pipe()(**one).values()) for one in front.variables]
+    outputs = [as_evaluated(Pipe()(**one)) for one in front.variables]
+    assert front.fun.tolist() == [list(one.values()) for one in outputs]
     assert front.fun[:, 1].max() == pytest.approx(20 * 0.2**4, rel=0.01)
     assert front.pick(cost, {flow: 2e-3}).outputs["cost"] < 1.2 * PIPE_OPTIMUM
     assert front.to_pandas()["flow"].tolist() == front.fun[:, 1].tolist()
