@@ -95,7 +95,8 @@ fepsa.RunView : aggregate(violations), allows(x), basins, batch_size, best, cand
     locally_optimal, memory(owner, kind), min_step, n,
     population, previous, rank(point), rng, rows, snap(x), space, spacing, start, step
 fepsa.Sample : coupling, hessians, multipliers, noisy, offsets, to_points, values
-fepsa.Search() : goes_first(view), opening(view), patience(view), abstract propose(view)
+fepsa.Search() : goes_first(view), needs_scales(view), opening(view), patience(view),
+    abstract propose(view)
 fepsa.Selection() : abstract parents(view)
 fepsa.SimpleDecrease() < Acceptance
 fepsa.SimulationProblem(simulate, *, variables, minimize?, maximize?, subject_to?,

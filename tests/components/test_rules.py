@@ -79,6 +79,7 @@ SEEN_IN_ONE_RUN = [
     ("searches", "propose", lambda view: None, "numbers from propose, got None"),
     ("searches", "opening", lambda view: [[0]], r"shape \(k, 2\) from opening"),
     ("searches", "goes_first", lambda view: None, "True or False from goes_first"),
+    ("searches", "needs_scales", lambda view: 1, "True or False from needs_scales"),
     ("searches", "patience", lambda view: 0, "positive integer from patience, got 0"),
 ]
 each_fault = pytest.mark.parametrize(("slot", "hook", "function", "rule"), SEEN_IN_ONE_RUN)

@@ -71,6 +71,15 @@ def test_a_successful_search_spares_the_mutations():
     assert history.generations[0].directions is None
 
 
+def test_the_scales_are_measured_ahead_of_a_search_that_needs_them():
+    class Scaled(user.Guess):
+        def needs_scales(self, view):
+            return True
+
+    origins = solve(searches=(Scaled(0.5),)).history.origin
+    assert origins[:4] == ["start", "probe", "probe", "Scaled"]
+
+
 def test_a_proposal_outside_the_bounds_is_moved_inside():
     assert_array_equal(solve(searches=(user.Guess(7),)).history.x[1], [2, 7])
 

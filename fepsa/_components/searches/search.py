@@ -38,6 +38,13 @@ class Search(ABC):
         """
         return False
 
+    def needs_scales(self, view: RunView) -> bool:
+        """Whether the scales are measured before it first proposes; not by default.
+
+        That costs n evaluations or more. Unless a search asks, it waits until the step contracts.
+        """
+        return False
+
     def opening(self, view: RunView) -> ArrayLike:
         """Return points to evaluate together with `view.start`; none by default.
 

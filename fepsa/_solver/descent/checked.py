@@ -213,12 +213,13 @@ class CheckedComponents:
         return int(patience)
 
     def goes_first(self, search: Search) -> bool:
-        answer = search.goes_first(self._view)
-        if not isinstance(answer, bool | np.bool_):
-            raise broken_rule(
-                search, f"must return True or False from goes_first, got {describe(answer)}"
-            )
-        return bool(answer)
+        return _truth(search, "goes_first", search.goes_first(self._view))
+
+    def needs_scales(self) -> bool:
+        return any(
+            _truth(search, "needs_scales", search.needs_scales(self._view))
+            for _, search in self.searches
+        )
 
     def _step(self, hook: str, step: object) -> float:
         if not isinstance(step, numbers.Real) or not 0 < float(step) < math.inf:
@@ -295,3 +296,11 @@ def _numbers(component: object, hook: str, returned: object) -> Array:
         raise broken_rule(
             component, f"must return an array of numbers from {hook}, got {describe(returned)}"
         ) from None
+
+
+def _truth(component: object, hook: str, answer: object) -> bool:
+    if not isinstance(answer, bool | np.bool_):
+        raise broken_rule(
+            component, f"must return True or False from {hook}, got {describe(answer)}"
+        )
+    return bool(answer)

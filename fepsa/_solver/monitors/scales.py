@@ -24,9 +24,10 @@ wrong by this factor."""
 
 
 class ScaleMonitor(Monitor):
-    """It measures the scales before the first generation, since a wrong one wastes more."""
+    """It measures the scales when the step first contracts, or at once if a search needs them."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, is_urgent: bool) -> None:
+        self._is_urgent = is_urgent
         self._has_met_jump = False
         self._scaling: Scaling | None = None
         self._first: tuple[float, Array] | None = None
@@ -47,7 +48,11 @@ class ScaleMonitor(Monitor):
                 self._scaling = None
                 is_new = descent.rescale(guess)
                 return (yield from self._measure(descent, step, corrects_minor=True)) or is_new
-        if not (scaling and scaling.is_finished):
+        if scaling:
+            is_due = not scaling.is_finished
+        else:
+            is_due = bool(self._is_urgent or view.contractions or descent.components.needs_scales())
+        if is_due:
             is_fresh = not view.history.generations
             return (yield from self._measure(descent, step, corrects_minor=is_fresh))
         travel = np.abs(view.best.x - view.start)[space.free]

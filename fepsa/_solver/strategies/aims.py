@@ -50,7 +50,7 @@ class Aims(Strategy):
         self._context = context
         self._space = space
         self._starts = starts
-        self._monitors = calibration(context.parts)
+        self._monitors = calibration(context.parts, is_urgent=True)
         self._descent: Descent | None = None
         self.archive = Archive()
         self._aims: list[Aim] = []

@@ -35,8 +35,8 @@ class Strategy(ABC):
         return False
 
 
-def calibration(parts: Composition) -> list[Monitor]:
+def calibration(parts: Composition, *, is_urgent: bool = False) -> list[Monitor]:
     """The monitors of made-up values, scales and tolerances, as far as the solver wants them."""
     jumps = [JumpMonitor()] if parts.look_further else []
-    scales = [ScaleMonitor()] if is_automatic(parts.scale) else []
+    scales = [ScaleMonitor(is_urgent=is_urgent)] if is_automatic(parts.scale) else []
     return [*jumps, *scales, ToleranceMonitor()]

@@ -39,6 +39,9 @@ class KinkSearch(Search):
         check_size(view.n, 1)
         return PASS
 
+    def needs_scales(self, view: RunView) -> bool:
+        return True
+
     def patience(self, view: RunView) -> int:
         return 20 * (view.n + view.batch_size)
 

@@ -63,8 +63,11 @@ class ModelSearch(Search):
         check_size(view.n, 1)
         return axis_steps(view, view.start, stencil_step(view), view.batch_size - 1)
 
-    def patience(self, view: RunView) -> int:
+    def needs_scales(self, view: RunView) -> bool:
         check_size(view.n, 1 + view.history.c.shape[1] + view.history.c_eq.shape[1])
+        return True
+
+    def patience(self, view: RunView) -> int:
         return 20 * (view.n + view.batch_size)
 
     def propose(self, view: RunView) -> Array:
