@@ -95,7 +95,7 @@ class Descent:
         )
         self.step = self.min_step = self._last_step = math.nan
         self.generations = 0
-        self._lead_of_searches: int = int(parent is not None and parent.is_led_by_searches)
+        self._lead_of_searches = 0
         self.is_brief = leader is not None or lens is not None
         self.view = view = RunView(self)
         self.components = CheckedComponents(context.parts, view)
@@ -129,8 +129,8 @@ class Descent:
 
     @property
     def is_led_by_searches(self) -> bool:
-        """Whether searches have improved its best point more often than mutations have."""
-        return self._lead_of_searches > 0
+        """Whether it has searches, and mutations have not improved its best point more often."""
+        return bool(self.components.searches) and self._lead_of_searches >= 0
 
     def begin(self) -> None:
         """Forget the step and all that the components have learnt, but keep the population."""

@@ -118,7 +118,7 @@ class ReviewMonitor(Monitor):
 
     def _is_called_back(self, descent: Descent) -> bool:
         """Searches that ended elsewhere have not vouched for the best point, and start there."""
-        if not (self._may_call_back and _leads(descent)):
+        if not (self._may_call_back and descent.is_led_by_searches and _leads(descent)):
             return False
         if (
             self.findings.is_noisy
