@@ -8,7 +8,7 @@ for Machine Learning, section 3.6), for several boundaries at once.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import erfcx, ndtr
+from scipy.special import erfcx
 
 from .._values.arrays import Array
 from .quadratics import SideConstraint
@@ -79,13 +79,11 @@ class Posterior(NamedTuple):
         means: Of the coefficients, (K, d).
         covariances: Of the coefficients, (K, d, d).
         sites: The two natural parameters of each point's Gaussian factor, (2, K, N).
-        outside: The chance that a point is outside, judged by the other points alone, (K, N).
     """
 
     means: Array
     covariances: Array
     sites: Array
-    outside: Array
 
     def at(self, terms: Array) -> tuple[Array, Array]:
         """The mean and the variance of each g at each point."""
@@ -101,7 +99,7 @@ def fit_boundaries(
     for sweep in range(sweeps + 1):
         covariances = np.linalg.inv(identity + (terms.T * tau[:, None, :]) @ terms)
         means = np.einsum("kde,ke->kd", covariances, nu @ terms)
-        found = Posterior(means, covariances, np.array([tau, nu]), tau)
+        found = Posterior(means, covariances, np.array([tau, nu]))
         mean, variance = found.at(terms)
         # The cavity: each point's g as the other points see it.
         kept = np.maximum(1 - tau * variance, 1e-6)
@@ -116,4 +114,4 @@ def fit_boundaries(
             shrink = np.maximum(1 - bend * variance, 1e-6)
             tau = tau + _DAMPING * (bend / shrink - tau)
             nu = nu + _DAMPING * ((slope + mean * bend) / shrink - nu)
-    return found._replace(outside=np.asarray(ndtr(mean / spread)))
+    return found

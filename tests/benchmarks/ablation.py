@@ -133,23 +133,29 @@ FAMILIES = {
 """For each, what makes one run, and the names of its runs."""
 
 MEANT_FOR = {
-    "batches": ["other_radii_for_workers", "stencil_for_workers"],
+    "batches": [],
     "stops": [
         *("begin_anew_after_leap", "begin_anew_after_crawl", "call_searches_back"),
-        *("discount_poles", "refine_scales_at_end", "tiny_step_onto_limit"),
+        *(
+            "discount_poles",
+            "refine_scales_at_end",
+        ),
         *("walk_after_contraction", "refresh_stale_pieces"),
     ],
     "NIST": [
-        *("turn_region_along_valley", "leap_along_ravine", "walk_ravine_at_end"),
+        *(
+            "turn_region_along_valley",
+            "leap_along_ravine",
+        ),
         *("begin_anew_after_leap", "begin_anew_after_crawl", "call_searches_back"),
         *("discount_poles", "refine_scales_at_end", "blank_wild_values", "ignore_far_points"),
         *("drop_wild_step",),
     ],
     "basins": [
-        *("leap_by_model_of_box", "start_by_model_of_box", "set_creeping_descent_aside"),
-        *("polish_leaps", "leaps_ignore_earlier_descents", "motion_counts_as_gain"),
-        *("breed_from_basins", "cross_basins", "start_by_trend", "abandon_worse_basin"),
-        *("widen_after_leap", "leaps_wait_for_stencils"),
+        *("leap_by_model_of_box", "set_creeping_descent_aside"),
+        *("leaps_ignore_earlier_descents", "motion_counts_as_gain"),
+        *("breed_from_basins", "start_by_trend", "abandon_worse_basin"),
+        *("leaps_wait_for_stencils"),
     ],
     "fronts": [
         *("land_from_beyond_front", "persist_at_cut_off_end", "descend_from_mutants"),
@@ -157,15 +163,18 @@ MEANT_FOR = {
         *("descend_from_dominated_mutants", "margins_when_brief", "inherit_curvature"),
     ],
     "choices": [
-        *("rank_options_by_lagrangian", "model_options_at_end", "model_options_early"),
-        *("distrust_model_of_options", "inherit_curvature"),
+        *("rank_options_by_lagrangian", "model_options_early"),
+        *("inherit_curvature"),
     ],
     "panels": [
         *("margins", "short_stencil_in_many_variables", "doubt_kinks_in_many_variables"),
         *("restore_after_long_stay",),
     ],
     "STYRENE": [
-        *("start_short_of_cliffs", "keep_box_scales_among_cliffs", "persist_among_cliffs"),
+        *(
+            "start_short_of_cliffs",
+            "keep_box_scales_among_cliffs",
+        ),
         *("leap_by_model_of_box", "set_creeping_descent_aside", "tell_ripples_from_kinks"),
     ],
 }

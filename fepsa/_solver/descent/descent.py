@@ -188,13 +188,13 @@ class Descent:
             self.context.stop(Status.STOPPED, reason)
         yield []  # a session that has stopped does not come back
 
-    def breed(self, basins: Population) -> Asking[tuple[Array, bool]]:
-        """The explorer's starts for the next descent, and whether it evaluated a brood for them."""
+    def breed(self, basins: Population) -> Asking[Array]:
+        """The explorer's starts for the next descent, after any brood that it wants."""
         explorer = self.context.parts.explorer
         self.basins = basins
         brood = self.components.opening(explorer)
         yield from self.survival.evaluate(Request.each(brood, "brood"))
-        return self.components.proposal(explorer), bool(len(brood))
+        return self.components.proposal(explorer)
 
     def rescale(self, scales: Array) -> bool:
         """Take about these scales for the free variables, and say whether any has changed."""

@@ -73,7 +73,6 @@ class Scaling:
         self._asked = {i: earlier.get(i, [value]) for i, value in firsts.items()}
         self.first_probes = [x for x in probes if np.argmax(x != base.x) not in earlier]
         self._lengths: dict[int, float] = {}
-        self._trusted = [values_of(base)]
         self.has_failed = False
         noise = noise_between_repeats(view, table_of(view.history).values)
         self._unseen = 0.0 if noise is None else _BEYOND_NOISE * noise
@@ -81,11 +80,6 @@ class Scaling:
     @property
     def is_finished(self) -> bool:
         return len(self._lengths) == len(self._asked)
-
-    @property
-    def rests_on_made_up_values(self) -> bool:
-        """Whether a probe that was taken at face value has turned out to mark a failure."""
-        return any(map(self._view.is_made_up, self._trusted))
 
     def travel_to(self, x: Array) -> Array:
         """How far each free variable is from the nearest value at which it was probed."""
@@ -219,7 +213,6 @@ class Scaling:
             self.has_failed |= is_made_up or point.failure is not None
             if is_made_up:
                 continue
-            self._trusted.append(values_of(point))
             move = value - self.base.x[column]
             changes = self._outputs(point) - values
             changes[np.abs(changes) <= self._unseen] = 0.0

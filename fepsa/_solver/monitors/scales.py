@@ -6,7 +6,6 @@ from ..._components.diagnostics.values import success_at
 from ..._components.nearby import stencil_step
 from ..._components.rules import RULES
 from ..._evaluation.ledger import FAR_PROBE, PROBE, Request
-from ..._values.arrays import Array
 from ..._values.space import is_boxed
 from ..descent.context import Asking
 from ..descent.descent import Descent, Monitor
@@ -28,26 +27,19 @@ class ScaleMonitor(Monitor):
 
     def __init__(self, *, is_urgent: bool) -> None:
         self._is_urgent = is_urgent
-        self._has_met_jump = False
         self._scaling: Scaling | None = None
-        self._first: tuple[float, Array] | None = None
+        self._step = 0.0
         self._free = np.empty(0, np.intp)
 
     def update(self, descent: Descent) -> Asking[bool]:
         if not np.array_equal(self._free, descent.space.free):  # other variables apply now
             self._free = descent.space.free
             self._scaling = None
-            self._first = None
+            self._step = 0.0
         view = descent.view
         scaling = self._scaling
         space = descent.space
-        step, guess = self._first = self._first or (stencil_step(view), space.scale[space.free])
-        if descent.made_up.ceilings.size and not self._has_met_jump:
-            self._has_met_jump = True
-            if scaling and scaling.rests_on_made_up_values and RULES.probe_again_after_jump:
-                self._scaling = None
-                is_new = descent.rescale(guess)
-                return (yield from self._measure(descent, step, corrects_minor=True)) or is_new
+        step = self._step = self._step or stencil_step(view)
         if scaling:
             is_due = not scaling.is_finished
         else:

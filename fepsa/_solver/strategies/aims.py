@@ -190,10 +190,10 @@ class Aims(Strategy):
         last = self._descent
         assert last is not None
         basins = population_of([best, *(last.history[row] for row in self._basins)])
-        starts, factor = yield from next_starts(last, basins)
+        starts = yield from next_starts(last, basins)
         if len(starts):
             patient = attrs.evolve(aim, patience=_FROM_AFAR * aim.patience)
-            descent = yield from self._descend(patient, lens, starts[0], factor, basins)
+            descent = yield from self._descend(patient, lens, starts[0], 1.0, basins)
             if descent.is_alive:
                 ends = with_basin(descent, basins).members
                 self._basins = [point.index for point in ends if point is not best]

@@ -40,14 +40,9 @@ _SLIGHT = 0.1
 
 _BEFORE = 0.2
 _BETWEEN = 0.1
-_AT_THE_END = 2.0
 """How many points the model may choose for each slope that the other options have: before the
 trials, between two, and once the leader has converged. More would hold up trials in a curved
 valley, where the model is poor."""
-
-_SURPRISE = 4.0
-_MOST_SURPRISES = 9
-"""The model loses its turn once f has been so many leeways above it, more than so often."""
 
 _RESCUES = 4
 _RESCUE_REACH = 3.0
@@ -111,8 +106,6 @@ class Options(Strategy):
             stepped = self.leader.whole.granularity > 0
             tied = limits.tied[stepped[limits.tied]] if limits else self._columns
             yield from self._switch(best.x, np.union1d(self._columns, tied))
-            if self._follow_best() or (yield from self._follow_prospects(best, _AT_THE_END)):
-                return True
         return self._follow_best()
 
     def try_neighbours(self) -> Asking[bool]:
@@ -142,31 +135,22 @@ class Options(Strategy):
         done = {self._options(best.x)}
         rivals = leader.whole.upper[self._columns].sum()
         n = leader.whole.free.size - self._columns.size
-        if not (
-            best.feasible
-            and (steps := int(patience * rivals * (n + 1)))
-            and (
-                RULES.model_options_at_end if patience == _AT_THE_END else RULES.model_options_early
-            )
-        ):
+        steps = int(patience * rivals * (n + 1))
+        if not (best.feasible and steps and RULES.model_options_early):
             return False
         prospects = OptionBounds(leader, best.x)
-        surprises = 0
         for _ in range(steps):
             prospect = prospects.most_hopeful(done)
             if prospect is None or prospect.hope >= best.f:
                 break
-            hope, expected, x = prospects.step(prospect.x)
+            hope, _, x = prospects.step(prospect.x)
             is_known = leader.history.find(x) is not None
             yield from self._evaluate([x] * bool(hope < np.inf))
             point = leader.history.find(x)
             if point is None or point.failure is not None:
                 done.add(self._options(x))
                 continue
-            surprises += point.f - expected > _SURPRISE * (expected - hope)
-            if rank(point) < rank(best) or (
-                surprises > _MOST_SURPRISES and RULES.distrust_model_of_options
-            ):
+            if rank(point) < rank(best):
                 break
             if is_known or prospect.expected - prospect.hope < best.f - prospect.expected:
                 done.add(self._options(x))  # a descent is better at the last steps onto the limits

@@ -27,10 +27,6 @@ from .strategy import Strategy
 IDLE_DESCENTS = 50
 """So many descents in a row with no new point have exhausted a finite grid."""
 
-_FACTOR_PER_GAP = 0.5
-_LEAST_FACTOR = 0.05
-"""A start two scales from every basin takes the whole first step, and none takes less than 5%."""
-
 _AWAY = 15
 _RESUMING_FACTOR = 0.1
 """Other descents get 15(n + 1) evaluations before the best is first taken up, with a short step."""
@@ -87,8 +83,9 @@ class Restarts(Strategy):
 
             idle = idle + 1 if ledger.asked == spent else 0
             starts = NO_VALUES
+            factor = 1.0
             if idle < IDLE_DESCENTS and not self._is_resumption_due(descent):
-                starts, factor = yield from next_starts(descent, self._basins)
+                starts = yield from next_starts(descent, self._basins)
             is_resumed = not len(starts)
             if not is_resumed:
                 starts = yield from _short_of_cliffs(descent, starts, self._basins)
@@ -146,16 +143,7 @@ def _short_of_cliffs(descent: Descent, starts: Array, basins: Population) -> Ask
     return np.asarray(refuge[None])
 
 
-def next_starts(descent: Descent, basins: Population) -> Asking[tuple[Array, float]]:
-    """The explorer's starts, with options drawn at random, and the factor on their first step."""
-    starts = descent.start[None]
-    factor = 1.0
-    if descent.view.n:
-        starts, has_brood = yield from descent.breed(basins)
-        if (
-            has_brood and len(starts) and RULES.short_step_after_brood
-        ):  # a short step, lest it be drawn into a known basin
-            ends = np.array([point.x for point in basins.members])
-            gap = np.abs(descent.space.to_scaled(ends - starts[0])).max(axis=1).min()
-            factor = float(np.clip(_FACTOR_PER_GAP * gap, _LEAST_FACTOR, 1))
-    return with_other_options(descent, starts), factor
+def next_starts(descent: Descent, basins: Population) -> Asking[Array]:
+    """The explorer's starts, with options drawn at random."""
+    starts = (yield from descent.breed(basins)) if descent.view.n else descent.start[None]
+    return with_other_options(descent, starts)

@@ -47,7 +47,7 @@ class Bundle:
         region = method.region
         if isinstance(smooth, Composite) and within(smooth.kinks, np.ones(region.z.size)).kink.size:
             return False  # a stencil would find a kink that the formulas show exactly
-        if (yield from self.cut_at(region.centre)) is None:
+        if not (yield from self.cut_at(region.centre)):
             return False
         errors = np.linalg.norm(self._cuts[-1].gradients * region.unit - smooth.gradients, axis=1)
         is_in_reach = smooth.values > -2 * smooth.sizes
@@ -86,20 +86,20 @@ class Bundle:
                 del self._kinked[k]
                 method.kinks.acquit(k)
 
-    def cut_near(self, point: Point) -> Proposing[bool | None]:
+    def cut_near(self, point: Point) -> Proposing[None]:
         """`cut_at`, but off a kink, where a stencil would mix the gradients of two pieces."""
         if self._lands_on_kinks and RULES.stencil_off_the_kink:
             point = (yield from self._on_stalest_piece(point, least_tied=2)) or point
         self._method.recentre()
-        return (yield from self.cut_at(point))
+        yield from self.cut_at(point)
 
     def refresh_stalest_piece(self) -> Proposing[bool]:
         """Take a stencil beside the centre on an active piece that has none near, if any."""
         base = yield from self._on_stalest_piece(self._method.region.centre, least_tied=1)
-        return base is not None and (yield from self.cut_at(base)) is not None
+        return base is not None and (yield from self.cut_at(base))
 
-    def cut_at(self, base: Point) -> Proposing[bool | None]:
-        """Take a stencil, and say whether it shows a new piece; None if it could not be had."""
+    def cut_at(self, base: Point) -> Proposing[bool]:
+        """Take a stencil, and say whether it could be had."""
         method = self._method
         coordinates = self._method.region.coordinates
         # A stencil's own values are too close together to show how they are rounded.
@@ -107,21 +107,12 @@ class Bundle:
         self._length = max(self._length, stencil_length(rounding, method.curvature.slopes))
         cut = yield from take_cut(method.failures, method.region, base, self._length)
         if cut is None:
-            return None
+            return False
         method.ignore_new_points()
         self._cuts = [*self._cuts[-_KEPT_CUTS:], cut]
-        shows_new_piece = False
         for pieces in self._kinked.values():
-            is_apart = False
-            partner = pieces.doubtful_partner(cut)
-            if partner is not None and RULES.test_doubtful_piece:
-                halfway = coordinates.point_at((cut.z + partner.z) / 2)
-                (middle,) = yield from method.failures.evaluate(halfway[None])
-                is_apart = not (
-                    middle and pieces.is_smooth_between(cut, partner, values_of(middle))
-                )
-            shows_new_piece |= pieces.add(cut, is_apart=is_apart)
-        return shows_new_piece
+            pieces.add(cut)
+        return True
 
     def _suspect(self, outputs: np.ndarray) -> None:
         """Give pieces to those of f and the inequalities that are marked and have none."""

@@ -6,7 +6,6 @@ import attrs
 
 from ...._values.arrays import Array
 from ...diagnostics.noise import shows_noise
-from ...rules import RULES
 from ...surrogates import QuadraticSurrogate
 from ...view import RunView
 from ..search import PASS, Search
@@ -14,13 +13,11 @@ from ..trust_region.curvature import check_size
 from ..trust_region.method import StepQuality, TrustRegion
 from ..trust_region.model_coordinates import Coordinates
 from ..trust_region.proposer import Proposer, next_proposal
-from ..whole_box.long_steps import LongSteps
 from .bundle import Bundle
 
 _CUTS_WITHOUT_A_KINK = 4
 """After so many stencils that show no kink, smooth models are the cheaper way on."""
 
-_SHRINK_AT_NEW_PIECE = 0.9
 _SHRINK = 0.7
 """After a poor step. A new piece explains the failure, so the step's length is hardly to blame."""
 
@@ -51,24 +48,10 @@ class KinkSearch(Search):
         return next_proposal(view, self, lambda: _KinkSteps(view))
 
 
-def _trail(view: RunView) -> list[int]:
-    """The recent rows, without the far tries that came to nothing."""
-    origins = view.history.origin
-    rows = view.rows[-10 * (view.n + 1) :].tolist()
-    best = view.best.index
-    return [
-        row
-        for row in rows
-        if origins[row] != LongSteps.__name__ or row == best or not RULES.kinks_skip_leaps
-    ] or [best]
-
-
 class _KinkSteps(Proposer):
     def __init__(self, view: RunView) -> None:
         self._view = view
-        trail = set(_trail(view))
-        members = view.population.members
-        newest = max(members, key=lambda point: (point.index in trail, point.index))
+        newest = max(view.population.members, key=lambda point: point.index)
         self.method = TrustRegion(view, QuadraticSurrogate(), Coordinates(view), newest, view.step)
         self._bundle = Bundle(self.method)
 
@@ -97,7 +80,7 @@ class _KinkSteps(Proposer):
         """Take up the run at the scale of its last points, with a merit from a smooth model."""
         method = self.method
         region = method.region
-        xs = self._view.history.x[_trail(self._view)[-4:]]
+        xs = self._view.history.x[self._view.rows[-4:]]
         reach = max(region.coordinates.distance(x, region.centre.x) for x in xs)
         method.set_radius(min(max(reach, 100 * method.floor), 1.0) if reach else self._view.step)
         method.step(method.fit().quadratics)
@@ -135,13 +118,8 @@ class _KinkSteps(Proposer):
             bundle.score(*outcome)
             verdict = method.accept(*outcome)
             if verdict is not StepQuality.GOOD:
-                is_new = yield from bundle.cut_near(outcome[1])
+                yield from bundle.cut_near(outcome[1])
                 cuts += 1
                 if verdict is StepQuality.POOR:
-                    shrink = (
-                        _SHRINK_AT_NEW_PIECE
-                        if is_new and RULES.shrink_less_at_new_piece
-                        else _SHRINK
-                    )
-                    method.set_radius(shrink * method.region.radius)
+                    method.set_radius(_SHRINK * method.region.radius)
             method.recentre()

@@ -36,18 +36,12 @@ class Ravine:
     def __init__(self, view: RunView) -> None:
         self._view = view
         self._wait = _WAIT
-        self._was_faster = False
         self._due = len(view.history) + _FIRST_WAIT * (view.n + 1)
         self._laps: deque[tuple[int, Point]] = deque(maxlen=4)
 
     def follow(self, method: TrustRegion) -> Proposing[bool]:
         """Walk if the method crawls in a valley, and say whether it did."""
         return self._crawls(method.region.centre) and (yield from self._walk(method))
-
-    def check_end(self, method: TrustRegion) -> Iterator[Array]:
-        """Where a walk has outrun its steps, the method may only have stalled."""
-        if self._was_faster and RULES.walk_ravine_at_end:
-            yield from self._walk(method)
 
     def _walk(self, method: TrustRegion) -> Proposing[bool]:
         view = self._view
@@ -83,7 +77,6 @@ class Ravine:
                 break
         self._wait = _WAIT if is_faster else 2 * self._wait
         self._due = len(view.history) + self._wait * (view.n + 1)
-        self._was_faster |= is_faster
         self._laps.clear()
         self._laps.append((now, region.centre))
         return True

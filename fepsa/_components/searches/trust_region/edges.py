@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from ...._numerics.boundaries import Basis, Posterior, fit_boundaries
 from ...._numerics.quadratics import SideConstraint
-from ...._values.arrays import Array, Indices, Mask
+from ...._values.arrays import Array, Indices
 from ...diagnostics.values import unmeasured_failures
 from ...nearby import Samples
 from ...rules import RULES
@@ -27,15 +27,6 @@ _SWEEPS = 3
 _FIRST_SWEEPS = 10
 """Of expectation propagation: from an edge's last fit, and from nothing."""
 
-_NEW_EDGE = 0.3
-"""The prior odds that a failure is beyond an edge of its own, and not beyond a known one."""
-
-_REASSIGNED = 0.2
-"""The share of the failures that are given to an edge anew at each step."""
-
-_MOST_EDGES = 6
-"""Of the failing region. More cost time, and few problems have more that meet at a point."""
-
 _TEMPERATURE = 0.7
 """A step follows edges drawn from the posterior, narrowed by this. So it tests their tilt too."""
 
@@ -51,7 +42,7 @@ _SAFE = 0.97
 
 
 class Edges:
-    """One edge for each yes-or-no output, and as few for the failures as explain them.
+    """One edge for each yes-or-no output, and one for the failures.
 
     Attributes:
         constraints: What the next step must respect, in the offsets of the region last located.
@@ -63,7 +54,6 @@ class Edges:
         self.has_failing_region = False
         self._view = view
         self._caution = 0.0
-        self._owners: dict[int, int] = {}
         self._sites: dict[int, tuple[Indices, Array]] = {}
         self._fit: tuple[Basis, Posterior] | None = None
         self._drawn = np.empty((0, 0))
@@ -93,11 +83,7 @@ class Edges:
         terms = basis.terms(s)
         variances = basis.variances(s)
         if has_failures:
-            inside = np.where(np.isnan(values[:, 0]), 0, -1)
-            trial = self._labels_of_failures(rows, failed, inside) | {self._unused_key(): inside}
-            fitted = self._fitted(basis, terms, variances, rows, trial)
-            self._reassign(rows, failed, list(trial), fitted.outside)
-            labels |= self._labels_of_failures(rows, failed, inside)
+            labels[0] = np.where(np.isnan(values[:, 0]), failed, -1)  # in the place of f
         posterior = self._fitted(basis, terms, variances, rows, labels)
         self._fit = (basis, posterior)
         rng = self._view.rng
@@ -168,26 +154,3 @@ class Edges:
         for k, key in enumerate(labels):
             self._sites[key] = rows, posterior.sites[:, k] / units
         return posterior
-
-    def _labels_of_failures(self, rows: Indices, failed: Mask, inside: Array) -> dict[int, Array]:
-        """For each edge of the failing region, by a negative key: its own failures are outside."""
-        owners = np.array([self._owners.get(row, 0) for row in rows.tolist()]) * failed
-        return {key: inside + (owners == key) for key in np.unique(owners[owners < 0]).tolist()}
-
-    def _unused_key(self) -> int:
-        return min(self._owners.values(), default=0) - 1
-
-    def _reassign(self, rows: Indices, failed: Mask, keys: list[int], outside: Array) -> None:
-        """Give new failures, and some old ones, to the edge that explains them best."""
-        rng = self._view.rng
-        may_found = len(keys) <= _MOST_EDGES and RULES.several_edges
-        owners = np.array([self._owners.get(row, 0) for row in rows.tolist()]) * failed
-        for i in np.flatnonzero(failed & ((owners == 0) | (rng.random(rows.size) < _REASSIGNED)))[
-            ::-1
-        ]:
-            others = (owners == np.array(keys)[:, None]).sum(axis=1) - (np.array(keys) == owners[i])
-            odds = np.where(others > 0, np.sqrt(others), _NEW_EDGE) * (outside[:, i] + 1e-12)
-            odds[-1] *= may_found or len(keys) == 1
-            best = int(np.argmax(odds))
-            may_found &= best < len(keys) - 1
-            self._owners[int(rows[i])] = owners[i] = keys[best]

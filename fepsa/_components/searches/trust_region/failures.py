@@ -7,7 +7,7 @@ import numpy as np
 
 from ...._values.arrays import Array, Indices
 from ...._values.point import Point
-from ...diagnostics.values import has_cliffs, has_values, success_at, yes_or_no_outputs
+from ...diagnostics.values import has_values, success_at, yes_or_no_outputs
 from ...nearby import Samples, recent_samples
 from ...rules import RULES
 from ...view import RunView
@@ -21,10 +21,6 @@ Proposing: TypeAlias = Generator[Array, None, _T]
 
 _RETRIES = (0.99, 0.9)
 """A failed step is retried at these shares of its length before the failure counts as a region."""
-
-_NUDGE = 0.99
-_MOST_NUDGES = 3
-"""A retry that succeeds shows that failures may be scattered, and earns one more at this share."""
 
 SHRINK_AT_EDGE = 0.5
 """A step at an edge tells one bit, so n + 1 fruitless ones shrink the region by this. Each
@@ -41,7 +37,6 @@ class Failures:
     Attributes:
         edges: The model of where evaluations fail, or a yes-or-no constraint says no.
         switches: Which of (f, c) are such constraints.
-        has_cliffs: Whether failures were common when the search began.
     """
 
     def __init__(self, view: RunView) -> None:
@@ -49,8 +44,7 @@ class Failures:
         history = view.history
         self.edges = Edges(view)
         self.switches: Indices = yes_or_no_outputs(recent_samples(view), history.c.shape[1])
-        self._nudges = self._in_a_row = 0
-        self.has_cliffs = has_cliffs(view)
+        self._in_a_row = 0
         self._highest = np.full(1, -np.inf)
 
     @property
@@ -83,7 +77,7 @@ class Failures:
     def retry(self, trial: Trial, centre: Point) -> Proposing[Trial]:
         """Shorten a step that failed and ask again, in case the failure was a scattered one."""
         view = self._view
-        for share in _RETRIES + (_NUDGE,) * self._nudges:
+        for share in _RETRIES:
             point = view.history.find(trial.x)
             if point is None or has_values(self._view, point) or self.edges.constraints:
                 break
@@ -94,8 +88,6 @@ class Failures:
                 break
             yield x[None]
             trial = trial.shortened(x, share)
-            if success_at(self._view, x) and RULES.retry_more_often:
-                self._nudges = min(self._nudges + 1, _MOST_NUDGES)
         return trial
 
     def note_success(self) -> None:

@@ -6,7 +6,6 @@ from ...._values.arrays import Array
 from ...._values.cones import unit_rows
 from ...diagnostics.values import success_at
 from ...nearby import stencil_step, steps_inside_bounds
-from ...rules import RULES
 from ...view import RunView
 from .fit import Model
 from .method import TrustRegion
@@ -16,11 +15,6 @@ from .region import Region, Trial
 BESIDE = 0.12
 """A point this close, as a share of the step, gives a slope that curvature hardly blurs."""
 
-_STENCIL = 0.01
-"""A batch that covers half of the directions does better to measure the slopes alone."""
-
-_OTHER_REACHES = (0.4, 2.5)
-"""Idle workers try the steps for these multiples of the radius."""
 
 _PARALLEL = 0.99
 """The cosine above which a known point serves for a direction of the pattern."""
@@ -77,25 +71,12 @@ class Geometry:
         """A batch of points at this many radii from the centre; if negative, on the worse side."""
         return self._around(np.zeros(self._width.size), distance, self._method.view.batch_size)
 
-    def companions(self, trial: Trial, count: int) -> list[Array]:
-        """Points for the idle workers: a shorter and a longer step, and points beside the step."""
-        method = self._method
-        points = []
-        if count > 1 and trial.length > 0.9 * self._region.radius and RULES.other_radii_for_workers:
-            for reach in _OTHER_REACHES[: count - 1]:
-                x = self._region.point_at(method.minimise(self._model, reach).s)
-                if is_new(method.view, x):
-                    points.append(x)
-        return points + self.beside(trial, count - len(points))
-
     def beside(self, trial: Trial, count: int) -> list[Array]:
         """Points that give the slopes at the end of the step."""
         if not count:
             return []
         region = self._region
-        view = self._method.view
-        share = _STENCIL if 2 * view.batch_size > view.n and RULES.stencil_for_workers else BESIDE
-        return self._around(region.offset_of(trial.x), share * trial.length / region.radius, count)
+        return self._around(region.offset_of(trial.x), BESIDE * trial.length / region.radius, count)
 
     def told_in_place_of(self, trial: Trial, beside: list[Array]) -> Trial | None:
         """The step if it is told, or else the step to a point just beside it that is."""

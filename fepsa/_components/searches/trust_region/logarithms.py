@@ -16,9 +16,6 @@ from .region import Region, Trial
 _WIDE = 5.0
 """A positive variable may go by its logarithm if its bounds differ by this factor."""
 
-_FAR = 100.0
-"""If 0 is this many times further than the lower bound, that bound is the likelier true zero."""
-
 _CLEAR_LEAD = 2.0
 _TOO_SHORT = 0.05
 """Over a smaller change in a logarithm, the two kinds of coordinates hardly differ."""
@@ -28,12 +25,7 @@ def logarithmic(view: RunView) -> Coordinates | None:
     """The coordinates that suit power laws, if any variable is fit for them."""
     space = view.space
     logs = (space.lower > 0) & (space.upper / _WIDE >= space.lower) & (space.granularity == 0)
-    room = view.history.x[0] - space.lower
-    has_far_origin = (room > 0) & (room < np.abs(space.lower) / _FAR) & (space.granularity == 0)
-    has_far_origin &= bool((has_far_origin & ~logs).any() and RULES.logarithms_from_bound)
-    zero = np.where(has_far_origin & ~logs, space.lower - room / _FAR, 0.0)
-    logs = (logs | has_far_origin)[space.free]
-    return Coordinates(view, logs, space.to_scaled(zero)) if logs.any() else None
+    return Coordinates(view, logs[space.free]) if logs[space.free].any() else None
 
 
 class Logarithms:

@@ -30,7 +30,7 @@ class Merit:
     """Each constraint is divided by its slope, so that the violation is about a distance.
 
     While it is *restoring*, the merit ignores f, as in the restoration phase of a filter method.
-    That begins where the solver's filter refuses the new centre, or the violation keeps rising.
+    That begins where the solver's filter refuses the new centre, or after a long stay outside.
     """
 
     def __init__(self, view: RunView, outputs: int, inequalities: int) -> None:
@@ -39,7 +39,8 @@ class Merit:
         self._inequalities = inequalities
         self._slopes = np.ones(outputs)
         self._restore_below: float | None = None
-        self._rises = self._steps_outside = self._restoring_steps = 0
+        self._must_restore = False
+        self._steps_outside = self._restoring_steps = 0
         self._is_landing = False
         self._unit_h = self._degree = 1.0
         m = outputs - 1
@@ -115,9 +116,10 @@ class Merit:
         if self._restore_below is not None:
             if centre.feasible or centre.h < self._restore_below:
                 self.stop_restoring()
-        elif self._rises >= 3 and not centre.feasible:
+        elif self._must_restore and not centre.feasible:
             self._restore_below = _RESTORED * centre.h
-            self._rises = self._restoring_steps = 0
+            self._must_restore = False
+            self._restoring_steps = 0
 
     def stop_restoring(self) -> None:
         self._restore_below = None
@@ -134,10 +136,7 @@ class Merit:
 
     def note_gain(self, centre: Point, point: Point, *, is_nearly_feasible: bool) -> None:
         """Count the successful steps that stay outside the feasible set."""
-        is_rising = not centre.feasible and point.h > centre.h
-        self._rises = (
-            self._rises + 1 if is_rising and (self._rises < 2 or RULES.restore_after_rises) else 0
-        )
+        self._must_restore = False
         self._steps_outside = 0 if point.feasible else self._steps_outside + 1
         patience = 15 if point.c_eq.size else 5  # a long step never meets a curved equality
         lingers = self._steps_outside >= patience and point.h > _RESTORED**2 * centre.h
@@ -145,10 +144,10 @@ class Merit:
             lingers and is_nearly_feasible and RULES.restore_after_long_stay
         ):  # short steps then give the run a good x*
             self._steps_outside = 0
-            self._rises = 3
+            self._must_restore = True
             self._is_landing = bool(point.c_eq.size) and RULES.land_on_equalities
         if all(member.index != point.index for member in self._view.population.members):
-            self._rises = 3
+            self._must_restore = True
 
     def _excess(self, values: Array) -> Array:
         scaled = values / self._slopes

@@ -43,13 +43,6 @@ _HOPELESS_GAP = 30.0
 _RADIUS_UNDER_NOISE = 0.05
 """Noise shrinks the region for nothing before it is noticed, so it then returns to this."""
 
-_BEYOND_NOISE = -3.0
-_WIDEST_UNDER_NOISE = 0.5
-"""A step that promises less than the noise widens the region, up to the second, unless its ratio is
-below the first."""
-
-_SHORTEST_LANDING = 1e-6
-"""In floors: so short a step is taken if it lands on a constraint, where f falls at first order."""
 
 _LONG_AT_EDGE = 0.7
 _GROWTH_AT_EDGE = 2.0
@@ -190,10 +183,10 @@ class TrustRegion:
         centre = region.centre
         now = model.largest(model.values)
         merit.choose_phase(centre)
-        s, multipliers = self.minimise(model, 1.0)
+        s, multipliers = self._minimise(model)
         is_at_edge = self.failures.edges.aim(s)
         if is_at_edge:
-            s, multipliers = self.minimise(model, 1.0)
+            s, multipliers = self._minimise(model)
         if not merit.is_restoring or multipliers.size != self._multipliers.size:
             self._multipliers = multipliers
         x = region.point_at(s)
@@ -215,16 +208,6 @@ class TrustRegion:
         if self.is_hopeless:
             return None
         is_visible = length > 0.1 * self.floor and gain > 2 * np.spacing(abs(now[0]))
-        if (
-            not is_visible
-            and totals.any()
-            and length > _SHORTEST_LANDING * self.floor
-            and gain > 4 * np.spacing(abs(now[0]))
-            and RULES.tiny_step_onto_limit
-        ):
-            is_visible |= gain > max(
-                0.1 * model.sizes[0] / radius * length, 4 * np.spacing(abs(now[0]))
-            )
         if merit.is_restoring and not is_visible:
             merit.stop_restoring()
             return self.step(model)
@@ -239,13 +222,13 @@ class TrustRegion:
             return Trial(x, length, now, predicted, change)
         return None
 
-    def minimise(self, model: Quadratics, reach: float) -> Step:
-        """Solve the subproblem in `reach` times the region."""
+    def _minimise(self, model: Quadratics) -> Step:
+        """Solve the subproblem in the region."""
         region = self.region
         sizes = model.sizes
         weights = self.merit.weights(model.largest(model.values))
         margins = self._margins.at(region.centre, sizes)
-        sides = [*self.failures.edges.constraints, *region.ball(reach)]
+        sides = [*self.failures.edges.constraints, *region.ball()]
 
         def solve(
             local: Quadratics, box: tuple[Array, Array], at: Array, kinks: Pieces | None
@@ -262,10 +245,8 @@ class TrustRegion:
 
         if isinstance(model, Composite):
             is_restoring = self.merit.is_restoring
-            return composite_step(
-                model, solve, region.box(reach), margins, is_restoring=is_restoring
-            )
-        return solve(model, region.box(reach), np.zeros(self.view.n), None)
+            return composite_step(model, solve, region.box(), margins, is_restoring=is_restoring)
+        return solve(model, region.box(), np.zeros(self.view.n), None)
 
     def outcome(self, trial: Trial) -> Proposing[tuple[Trial, Point] | None]:
         """After a step was asked for: retry it while it fails, and return it with its point."""
@@ -315,13 +296,6 @@ class TrustRegion:
             if merit.restored_at_once(point) and RULES.keep_radius_if_restored:
                 return StepQuality.GOOD
             self.set_radius(min(self.region.radius, 2 * trial.length))
-        if noise is not None and ratio > _BEYOND_NOISE and not is_outlier:
-            promise = merit(trial.now) - merit(trial.predicted)
-            if (
-                promise < merit.allowance(noise) and RULES.widen_under_noise
-            ):  # only a longer step can show a gain
-                self.set_radius(max(self.region.radius, min(2 * trial.length, _WIDEST_UNDER_NOISE)))
-                return StepQuality.FAIR
         if is_outlier:
             self._outliers.append(point.index)
             self.set_radius(0.5 * trial.length)
@@ -427,13 +401,7 @@ class TrustRegion:
         basins = self.view.basins.feasible
         region = self.region
         is_settling = length < 0.5 * region.radius or region.radius < 0.01
-        # Among cliffs, the gain that one model promises says little of what is left.
-        if (
-            not basins
-            or not is_settling
-            or self.merit.is_restoring
-            or (self.failures.has_cliffs and RULES.persist_among_cliffs)
-        ):
+        if not basins or not is_settling or self.merit.is_restoring:
             self.inferior_steps = 0
             return
         gap = f - basins[0].f

@@ -15,10 +15,9 @@ class Coordinates:
         upper: The upper bounds.
     """
 
-    def __init__(self, view: RunView, logs: Mask | None = None, zero: Array | float = 0.0) -> None:
+    def __init__(self, view: RunView, logs: Mask | None = None) -> None:
         self._view = view
         self.logs = logs
-        self._zero = zero
         space = view.space
         self.lower, self.upper = self.of(space.lower), self.of(space.upper)
 
@@ -38,7 +37,7 @@ class Coordinates:
         space = self._view.space
         if self.logs is None:
             return space.from_scaled(z)
-        x = space.from_scaled(np.where(self.logs, self._zero + np.exp(np.minimum(z, 700)), z))
+        x = space.from_scaled(np.where(self.logs, np.exp(np.minimum(z, 700)), z))
         for bound in (space.lower, space.upper):  # exp(log(bound)) may miss the bound itself
             x = np.where(np.abs(x - bound) < 1e-13 * np.abs(x), bound, x)
         return x
@@ -61,7 +60,7 @@ class Coordinates:
     def samples(self) -> Samples:
         z, values, rows = recent_samples(self._view)
         if self.logs is not None:  # a known row outside the bounds may have no logarithm
-            kept = (z > self._zero)[:, self.logs].all(axis=1)
+            kept = (z > 0)[:, self.logs].all(axis=1)
             z = z[kept]
             values = values[kept]
             rows = rows[kept]
@@ -69,7 +68,7 @@ class Coordinates:
 
     def _warped(self, z: Array) -> Array:
         if self.logs is not None:
-            z[..., self.logs] = np.log((z - self._zero)[..., self.logs])
+            z[..., self.logs] = np.log(z[..., self.logs])
         return z
 
 

@@ -36,9 +36,6 @@ _HOPELESS_GEOMETRY = 0.5
 _RETREAT = 0.3
 """A geometry step that has failed on both sides is shortened to this share."""
 
-_AFTER_LEAP = 0.25
-"""The least radius, as a share of a move that another search has made, up to one scale."""
-
 _SETTLED = 1e-3
 """A feasible centre with no step left at this radius is as good as a model can make it."""
 
@@ -112,7 +109,6 @@ class _ModelSteps(Proposer):
             # Rest until something else finds a point well away.
             rest = view.best.x
             least = 10 * method.floor if method.noise.level is None else 0.1
-            yield from self._ravine.check_end(method)
             while (move := coordinates.distance(view.best.x, rest)) <= least:
                 yield PASS
             method.restart(view.best, min(move, 1.0))
@@ -125,13 +121,9 @@ class _ModelSteps(Proposer):
         reach = 1.0
         while (method := self.method).is_active:
             if (yield from method.finds_kink()):
-                yield from self._pass_at_kink()
+                yield PASS
                 continue
-            before = method.region
-            if method.recentre():  # another search may have leapt
-                leap = before.length_of(before.offset_of(method.region.centre.x))
-                if min(_AFTER_LEAP * leap, 1.0) > before.radius and RULES.widen_after_leap:
-                    method.set_radius(min(_AFTER_LEAP * leap, 1.0))
+            method.recentre()
             model = method.fit(follows_valleys=True)
             if (yield from self._ravine.follow(method)):
                 continue
@@ -173,7 +165,7 @@ class _ModelSteps(Proposer):
         method = self.method
         view = self._view
         before = self.method.region
-        beside = geometry.companions(trial, view.batch_size - 1)
+        beside = geometry.beside(trial, view.batch_size - 1)
         yield np.vstack([trial.x, *beside])
         for _ in range(view.n):  # while the step is untold, whoever asks gets points beside it
             told = geometry.told_in_place_of(trial, beside)
@@ -203,15 +195,6 @@ class _ModelSteps(Proposer):
             self.method.ignore_new_points()
             self._logarithms = verdict = None
         return verdict
-
-    def _pass_at_kink(self) -> Iterator[Array]:
-        """Let another search have the turn, and go on at the scale at which it left off."""
-        view = self._view
-        method = self.method
-        best = self._view.best
-        yield PASS
-        if view.best is not best and view.last_move is not None and RULES.resume_at_scale_of_kinks:
-            method.set_radius(min(method.region.radius, 2 * float(np.abs(view.last_move).max())))
 
     def _look_around(self) -> Iterator[Array]:
         """Learn how the variables interact over a grid step, which a small region cannot see."""

@@ -83,19 +83,19 @@ class Region:
             upper[mixed] = np.inf
         return lower, upper
 
-    def box(self, reach: float = 1.0) -> tuple[Array, Array]:
-        """`reach` times the box, inside the bounds. A variable stays if its grid is further."""
+    def box(self) -> tuple[Array, Array]:
+        """The box, inside the bounds. A variable stays if its grid is further."""
         lower, upper = self.bounds()
-        width = np.where(reach * self.unit > 0.5 * self.coordinates.grid, reach, 0.0)
+        width = np.where(self.unit > 0.5 * self.coordinates.grid, 1.0, 0.0)
         return np.maximum(lower, -width), np.minimum(upper, width)
 
-    def ball(self, reach: float = 1.0) -> list[SideConstraint]:
+    def ball(self) -> list[SideConstraint]:
         """What cuts off the corners of that box, if anything does."""
         radius = self._ball_radius
         if radius == np.inf:
             return []
         n = self.z.size
-        return [SideConstraint(-0.5 * (reach * radius) ** 2, np.zeros(n), np.eye(n))]
+        return [SideConstraint(-0.5 * radius**2, np.zeros(n), np.eye(n))]
 
     @property
     def _ball_radius(self) -> float:

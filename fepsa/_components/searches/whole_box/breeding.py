@@ -15,8 +15,8 @@ from ...random_points import around, in_box, most_remote, scaled_bounds
 from ...rules import RULES
 from ...view import RunView
 from ..search import PASS, Search
-from .landscape import Landscape, has_landscape
 
+_NEWCOMERS = 0.4
 _CHILDREN = 3
 _WIDE = 20.0
 """In scaled coordinates: bounds further apart than this are not sampled evenly."""
@@ -52,9 +52,8 @@ class BasinBreeding(Search):
     """The default explorer: an evolutionary algorithm whose individuals are whole descents.
 
     Parents are drawn from `view.basins`, the better ones more often. A child is a mutation of
-    one, a crossover of two, or a newcomer from anywhere. Of a few such children, the one
-    furthest from every known basin becomes the next start. In a box, every other start is
-    instead where a model of all the evaluations expects most improvement.
+    one, or a newcomer from anywhere. Of a few such children, the one
+    furthest from every known basin becomes the next start.
 
     Once several basins are known, some turns go to a quadratic trend: a brood of mutants of the
     best basin is evaluated, and the next start is the optimum of a fit to all points around it.
@@ -76,33 +75,11 @@ class BasinBreeding(Search):
             bottom = _bottom_of_trend(view, centre)
             if bottom is not None:
                 return view.space.from_scaled(bottom)
-        start = _most_promising(view)
-        if start is not None:
-            return start
         basins = view.space.to_scaled(np.array([point.x for point in view.basins.members]))
-        draw = view.rng.random()
-        if draw < 0.4 or not view.basins.feasible or not RULES.breed_from_basins:
-            operator = _newcomer
-        else:
-            operator = (
-                _crossover if draw < 0.6 and len(basins) > 1 and RULES.cross_basins else _mutant
-            )
+        is_bred = view.rng.random() >= _NEWCOMERS and view.basins.feasible
+        operator = _mutant if is_bred and RULES.breed_from_basins else _newcomer
         children = np.array([operator(view, basins) for _ in range(_CHILDREN)])
         return view.space.from_scaled(children[most_remote(children, basins)])
-
-
-def _most_promising(view: RunView) -> Array | None:
-    """Where a model of the whole box expects most, on every other turn."""
-    space = view.space
-    ends = view.basins.feasible
-    if not ends or not has_landscape(space, ends[0]) or has_cliffs(view):
-        return None
-    if not _has_our_options(space, ends[0].x) or not view.history.origin.count("start") % 2:
-        return None
-    if not RULES.start_by_model_of_box:
-        return None
-    leaps = Landscape(view).most_promising(ends[0])
-    return leaps.xs[0] if leaps else None
 
 
 def _centre_of_trend(view: RunView) -> Array | None:
@@ -155,9 +132,9 @@ def _has_our_options(space: Space, x: Array) -> Mask:
     return np.asarray((x == space.lower)[..., space.lower == space.upper].all(axis=-1))
 
 
-def _parents(view: RunView, basins: Array, count: int) -> Array:
+def _parent(view: RunView, basins: Array) -> Array:
     odds = 0.5 ** np.arange(len(basins))
-    return basins[view.rng.choice(len(basins), count, replace=False, p=odds / odds.sum())]
+    return np.asarray(view.rng.choice(basins, p=odds / odds.sum()))
 
 
 def _newcomer(view: RunView, basins: Array) -> Array:
@@ -172,12 +149,4 @@ def _mutant(view: RunView, basins: Array) -> Array:
     """A parent with a few variables drawn anew."""
     redrawn = view.rng.random(view.n) < 1 / view.n
     redrawn[view.rng.integers(view.n)] = True
-    return np.where(redrawn, _newcomer(view, basins), _parents(view, basins, 1)[0])
-
-
-def _crossover(view: RunView, basins: Array) -> Array:
-    """Each variable from one of two parents, or a little beyond."""
-    mother, father = _parents(view, basins, 2)
-    share = view.rng.integers(2, size=view.n) + 0.2 * view.rng.standard_normal(view.n)
-    child = view.space.from_scaled(mother + share * (father - mother))
-    return view.space.to_scaled(view.space.project(child))
+    return np.where(redrawn, _newcomer(view, basins), _parent(view, basins))

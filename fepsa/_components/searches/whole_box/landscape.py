@@ -28,8 +28,6 @@ _MOVING = 0.4
 
 _OF_BEST = 300
 _OF_ALL = 200
-_OF_TOP = 100
-_TOP = 5
 """How many mutants are drawn: of the best point, of all, and then twice of the five best so far."""
 
 _CAUTION = 2.0
@@ -83,10 +81,6 @@ class Landscape:
             [self._mutants(z[:1], _SPREADS, _OF_BEST), self._mutants(z, _SPREADS[:3], _OF_ALL)]
         )
         logs = self._log_promise(points, z, limits)
-        for width in _SPREADS[-2:] if RULES.polish_leaps else ():
-            more = self._mutants(points[np.argsort(-logs)[:_TOP]], (width,), _OF_TOP)
-            points = np.vstack([points, more])
-            logs = np.append(logs, self._log_promise(more, z, limits))
         points = points[np.argsort(-logs)]
         count = self._view.batch_size
         points = points[spread_out(points, _SPREADS[2])[:count]] if count > 1 else points[:1]
