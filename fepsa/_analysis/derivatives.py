@@ -8,7 +8,7 @@ import numpy as np
 
 from .._numerics.differences import DEGREE, EPSILON, AxisEstimate, Line, LineFit, combined
 from .._numerics.plane import plane_through
-from .._values.arrays import Array, Mask
+from .._values.arrays import TINY, Array, Mask
 from .base_point import BasePoint
 from .noise_levels import FAR, last_digits, probed_noise, variations
 
@@ -182,7 +182,7 @@ class Derivatives:
         # Only f and the constraints near their boundaries have a say in the steps.
         matters = np.append(True, (base.values > -FAR * variation)[1:])
         noise = noise_so_far()[:rows]
-        visible = np.where(matters, _VISIBLE * (noise + floor) + 1e-300, np.inf)
+        visible = np.where(matters, _VISIBLE * (noise + floor) + TINY, np.inf)
         noise *= matters & (noise > _VISIBLE**2 * floor)
         step = 0.0
         for _ in range(2):  # far points may overstate how much a constraint varies here

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import qr
 
 from .._numerics.prices import prices_of
-from .._values.arrays import Array, Indices
+from .._values.arrays import TINY, Array, Indices
 from .active_set import ActiveSet, with_bounds
 from .derivatives import ROUNDING, Derivatives, divisors, lengths
 
@@ -91,7 +91,7 @@ class TangentSpace:
             # From 1 on, that drift could make a normal depend on the others. More than n do.
             dependence = 2 * (np.abs(inverse) * drift[rows]).sum(axis=1) + (rows.size > way.size)
             # From 1 on, an inequality's multiplier could be 0.
-            weakness = np.where(is_equality[rows], 0.0, doubt / np.maximum(found, 1e-300))
+            weakness = np.where(is_equality[rows], 0.0, doubt / np.maximum(found, TINY))
             flaws = np.maximum(weakness, dependence)
             if all(flaws < 1):
                 break

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._numerics.parabolas import Parabolas, best_move, further_points, parabolas_through
-from .._values.arrays import Array
+from .._values.arrays import TINY, Array
 from .active_set import ActiveSet
 from .derivatives import ROUNDING, Derivatives, Effort
 from .length_scales import CheckTolerances, doubtful_scales
@@ -284,7 +284,7 @@ class _ReducedLagrangian:
         def distance(u: Array, allowed: Array) -> float:
             """The move's longest entry, as a share of what is allowed in that variable."""
             move = np.abs(u @ basis + tangent.onto)
-            return float(np.max(move / (allowed + ROUNDING * move.max() + 1e-300)))
+            return float(np.max(move / (allowed + ROUNDING * move.max() + TINY)))
 
         # 3. The residual is the distance to the best point of the model as it stands.
         # Along each row, `beyond` is well past `far`, and `widest` spans a whole unit too.

@@ -14,6 +14,15 @@ from .view import RunView
 _FEW = 16
 """Up to so many variables, the first steps have the length of the solver's step."""
 
+_LEAST_SHARE = 0.25
+"""With more, they keep at least this share of it."""
+
+_RECENT = 30
+"""Times n + 1: the evaluations from which a component learns. No fit takes nearly as many."""
+
+_LEAST_RECENT = 300
+"""With few variables it learns from so many, which costs no time."""
+
 
 class Samples(NamedTuple):
     """Scaled points `z`, and for each the row (f, c, c_eq), with NaN for what is not known.
@@ -32,9 +41,13 @@ def values_of(point: Point) -> Array:
     return np.where(np.isfinite(values), values, np.nan)
 
 
+def recent_count(n: int) -> int:
+    return max(_RECENT * (n + 1), _LEAST_RECENT)
+
+
 def recent_samples(view: RunView) -> Samples:
     """The last evaluations; a bounded number, so that a long run does not slow down."""
-    return samples_at(view, view.rows[-max(30 * (view.n + 1), 300) :])
+    return samples_at(view, view.rows[-recent_count(view.n) :])
 
 
 def samples_at(view: RunView, rows: Indices) -> Samples:
@@ -53,11 +66,9 @@ def stencil_step(view: RunView) -> float:
 
     Their curvature errors add up in a step that moves all variables, so with many they are shorter.
     """
-    return (
-        view.step * max(_FEW / view.n, 0.25)
-        if view.n > _FEW and RULES.short_stencil_in_many_variables
-        else view.step
-    )
+    if view.n > _FEW and RULES.short_stencil_in_many_variables:
+        return view.step * max(_FEW / view.n, _LEAST_SHARE)
+    return view.step
 
 
 def steps_inside_bounds(view: RunView, x: Array, step: float, directions: Array) -> Array:

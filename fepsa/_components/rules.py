@@ -55,14 +55,9 @@ class Rules:
     look_around_grid_point: bool = True
     geometry_after_poor_step: bool = True
     geometry_retreats: bool = True
-    descend_from_dominated_mutants: bool = True
     descend_from_mutants: bool = True
     land_from_beyond_front: bool = True
-    revisit_ends: bool = True
-    persist_at_cut_off_end: bool = True
     discount_tried_gaps: bool = True
-    start_inside_wide_gap: bool = True
-    mutate_to_bound: bool = True
     huge_objective_is_made_up: bool = True
     creeping_search_loses_turn: bool = True
     bisect_jumps: bool = True

@@ -17,12 +17,16 @@ _DISTANCE = 2.0
 """In trust radii: how far from the centre a boundary is expected."""
 
 _CURVATURE = 1.0
+"""The expected curvature of a boundary along an axis, per scale."""
+
 _CROSS = 0.5
-"""The expected curvature along an axis, per scale, and the share of that for two variables."""
+"""The share of that for a product of two variables."""
 
 _CUBIC = 0.1
+"""The error of a quadratic, per cubed scale."""
+
 _BLUR = 0.002
-"""The error of a quadratic, per cubed scale, and the least error, in trust radii."""
+"""Its least error, in trust radii."""
 
 _FULL_UP_TO = 8
 """With more variables than this, products of two count as error and get no coefficients."""

@@ -11,6 +11,8 @@ from .quadratics import Quadratics, changes_per_step, violation
 from .subproblem import Step
 
 _MOST_ROUNDS = 10
+"""Of expanding the formulas anew within one step. They cost no evaluation, but time."""
+
 _PRECISION = 1e-3
 """The rounds end once they gain, or mispredict, less than this share of the whole gain."""
 

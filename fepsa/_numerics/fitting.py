@@ -12,12 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._values.arrays import Array, Indices
+from .._values.arrays import TINY, Array, Indices
 from .quadratics import changes_per_step
 
 _LOG_ROUGHNESS = np.arange(-12.0, 3.0)
+"""The decades of roughness that are tried, from an exact quadratic to one that is no guide."""
+
 _ROUGHNESS = 10**_LOG_ROUGHNESS
 _USUAL_LOG_ROUGHNESS = -4.0
+"""The mean of their prior, which decides while the points are few."""
 
 _DIAGONAL = 6.0
 """Curvature is mostly on the diagonal: how much more variance those entries get."""
@@ -96,6 +99,7 @@ def fit_quadratics(
     precision = 1 / (variances + _ROUGHNESS[:, None])
 
     level, keep, spread = _most_likely(modes.T @ seen, modes.T @ expected, precision)
+    # The posterior mean: the kernel explains the modes, and the linear part what that leaves.
     unexplained = seen - keep * expected
     weights = modes @ ((modes.T @ unexplained) * precision[level].T)
     linear = (inverse @ (unexplained - kernel @ weights)).T
@@ -103,8 +107,9 @@ def fit_quadratics(
     hessians = entries.take(_entry_numbers(n), axis=1)
     hessians += keep[:, None, None] * last
 
+    # The posterior covariance of the gradient, for the output whose slopes are least certain.
     errors = spread * np.sqrt(_ROUGHNESS[level] + 0.01)
-    worst = level[np.argmax(errors / (changes_per_step(linear[:, :n], hessians) + 1e-300))]
+    worst = level[np.argmax(errors / (changes_per_step(linear[:, :n], hessians) + TINY))]
     inverse = inverse[:n]
     blind = right[rank:, :n]
     through = inverse @ kernel
@@ -175,9 +180,11 @@ def _most_likely(seen: Array, expected: Array, precision: Array) -> tuple[Indice
     aa = precision @ (a * a)
     ab = precision @ (a * b)
     bb = precision @ (b * b)
-    keep = np.clip(ab / (bb + 1e-300), 0, 1) if freedom > 1 else np.ones_like(aa)
-    misfit = np.maximum(aa - 2 * keep * ab + keep * keep * bb, 1e-14 * aa) + 1e-300
+    # Weighted least squares of what was seen on what the old Hessian expected.
+    keep = np.clip(ab / (bb + TINY), 0, 1) if freedom > 1 else np.ones_like(aa)
+    misfit = np.maximum(aa - 2 * keep * ab + keep * keep * bb, 1e-14 * aa) + TINY
     surprise = ((_LOG_ROUGHNESS - _USUAL_LOG_ROUGHNESS) / 2) ** 2
+    # Twice the negative log-likelihood, with the variance at its best value, and the prior.
     cost = freedom * np.log(misfit) + (surprise - np.log(precision).sum(axis=1))[:, None]
     level = np.argmin(cost, axis=0)
     each = np.arange(k)

@@ -20,12 +20,16 @@ _TREND = 3.0
 """The variance of the trend over the box, beside that of the kernel."""
 
 _FIRST_STEPS = 10
+"""Up the likelihood, from the usual lengths."""
+
 _LATER_STEPS = 3
-"""Up the likelihood. A later fit goes on from the last."""
+"""A later fit goes on from the last."""
 
 _FIRST_STRIDE = 0.2
+"""Resilient propagation moves the logarithm of each length by a stride, at first this one."""
+
 _SPEEDING = 1.2
-"""Resilient propagation moves a logarithm by a stride, which grows so until its slope turns."""
+"""The stride grows by this factor until its slope turns."""
 
 
 class Kriging(Kernel):

@@ -18,17 +18,25 @@ _FIRST_WEIGHTS = np.outer([1, 0.2, 0.03], [0.3, 0.3, 0.1, 0.1])
 """As shares of the variance, with a row for each term and a column for each part."""
 
 _LEAST_WEIGHTS = np.array([1e-4, 1e-5, 1e-7, 1e-7])
+"""No part is ruled out for good by a few points that do not need it."""
+
 _LARGEST_WEIGHT = 1e4
-"""No part is ruled out for good by a few points that do not need it, nor drowns the others."""
+"""No part drowns the others."""
 
 _FIRST_NUGGET = 1e-4
+"""The variance of the noise, before it is fitted."""
+
 _LEAST_NUGGET = 1e-7
+"""The least that it may become."""
+
 _JITTER = 1e-10
-"""The variance of the noise, and the share of the largest entry that keeps K regular."""
+"""The share of the largest entry that keeps K regular."""
 
 _LARGEST_FACTOR = 10
+"""The most by which one step would change a weight."""
+
 _DAMPING = 0.8
-"""One step changes a weight by at most this power of that factor."""
+"""A step takes this power of its factor, since all weights change at once."""
 
 UnderOptions: TypeAlias = Callable[[Array], tuple[Array, Array, float, Array]]
 """Gives the outputs and their gradients, and the first one's standard error and its gradient."""

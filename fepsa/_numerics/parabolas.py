@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._values.arrays import Array
+from .._values.arrays import TINY, Array
 from .least_distance import least_distance
 
 _BETWEEN = 0.4
@@ -91,11 +91,11 @@ class Parabolas(NamedTuple):
     def along(self, turn: Array, bends: Array) -> tuple[Array, Array, Array]:
         """The slopes along the Hessian's axes, their errors, and those of these curvatures."""
         # Independent errors add in squares. Dividing by the largest keeps those from overflowing.
-        size = self.hessian_errors.max(initial=1e-300)
+        size = self.hessian_errors.max(initial=TINY)
         mixed = size * np.sqrt(turn.T**2 @ (self.hessian_errors / size) ** 2 @ turn**2)
         errors = np.hypot.reduce(self.slope_errors[:, None] * turn.T, axis=-1, initial=0.0)
         # A mixed term e beside a curvature b can take e^2 / b from the other, and at most e.
-        taken = mixed * (mixed / np.maximum(bends, mixed + 1e-300))
+        taken = mixed * (mixed / np.maximum(bends, mixed + TINY))
         np.fill_diagonal(taken, 0)
         return self.slopes @ turn, errors, np.diag(mixed) + taken.max(axis=1, initial=0.0)
 

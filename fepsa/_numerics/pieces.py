@@ -5,7 +5,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from .._values.arrays import Array, Indices
+from .._values.arrays import TINY, Array, Indices
 from .fitting import fit_quadratics, points_per_fit
 from .quadratics import OVERFLOW, Quadratics
 
@@ -130,13 +130,15 @@ class PiecewiseModel:
         d = cut.z - near.z
         new = cut.gradients[k]
         old = near.gradients[k]
-        size = np.linalg.norm(new) + np.linalg.norm(old) + 1e-300
+        size = np.linalg.norm(new) + np.linalg.norm(old) + TINY
         distance = np.linalg.norm(d)
         turn = np.linalg.norm(new - piece.slope_at(cut.z)) / size
         # The trapezoid rule is exact on a quadratic, and errs at first order across a kink.
         error = abs(cut.values[0, k] - near.values[0, k] - (new + old) @ d / 2)
-        bend = abs((new - old) @ d) + 1e-5 * size * distance + 1e-300
-        return float(min(max(error / (0.1 * bend), turn / (5 * distance + 1e-300)), turn / 0.02))
+        bend = abs((new - old) @ d) + 1e-5 * size * distance + TINY
+        # It passes if that error is small and the gradient has turned no faster than a smooth
+        # function's would, or if the gradient has hardly turned at all.
+        return float(min(max(error / (0.1 * bend), turn / (5 * distance + TINY)), turn / 0.02))
 
     def _owners(self, z: Array, values: Array) -> Indices:
         """For each point that is in no stencil, the piece that clearly explains it, or -1."""
@@ -150,6 +152,7 @@ class PiecewiseModel:
         slopes = np.array([np.linalg.norm(piece.gradient) for piece in self._pieces])[owners]
         anchors = np.array([piece.anchor for piece in self._pieces])[owners]
         distance = np.linalg.norm(z - anchors, axis=1)
+        # The highest piece must predict the value, and far better than the next one does.
         is_plausible = miss <= slopes * distance * np.minimum(0.05, 2 * distance)
         is_clear = values - predicted.max(axis=0) > 3 * miss
         return np.where(is_alone & is_plausible & is_clear, owners, -1)

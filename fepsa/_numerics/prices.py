@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import nnls
 
-from .._values.arrays import Array, Mask
+from .._values.arrays import TINY, Array, Mask
 
 
 def prices_of(objective: Array, constraints: Array, is_active: Mask, is_equality: Mask) -> Array:
@@ -14,7 +14,7 @@ def prices_of(objective: Array, constraints: Array, is_active: Mask, is_equality
     if not constraints.size:
         return np.zeros(len(constraints))
     # With unit normals, no constraint's unit matters. An inactive one is a row of zeros.
-    slopes = np.linalg.norm(constraints, axis=1) + 1e-300
+    slopes = np.linalg.norm(constraints, axis=1) + TINY
     normals = constraints / slopes[:, None] * is_active[:, None]
     # An equality is two inequalities, and its multiplier is the difference of theirs.
     sides = np.vstack([normals, -normals * is_equality[:, None]])

@@ -12,12 +12,17 @@ import numpy as np
 from .._values.arrays import Array
 
 _TOO_LITTLE = 0.003
+"""A first probe stands if it changes some output by at least this share of that output's size."""
+
 _AIM = 0.25
+"""The share at which a corrected probe aims."""
+
 _TOO_MUCH = 100.0
-"""Shares of an output's size. A first probe stands if it changes some output within this range."""
+"""A change of more than so many sizes does not let a first probe stand."""
 
 _OUT_OF_LINE = 1e4
-"""But not if it changes another this many times its size, and more than other variables do."""
+"""Nor does it stand if it changes another output by so many sizes, and more than other variables
+do."""
 
 _NEAR_ZERO = 1e7
 """A linear output that every variable changes by this many times its value has no size."""
@@ -87,12 +92,14 @@ class Yardstick:
         first = probes[0]
         sizes = self._sizes_for(probes)
         limits = sizes if probes[1:] else np.maximum(sizes, self._gentlest)
+        # 1. A first probe that changes some output by a fair share stands, nearly as it is.
         shares = self._shares(first, sizes)
         fair = shares[(shares >= _TOO_LITTLE) & (shares <= _TOO_MUCH)]
         if fair.size and not np.any((np.abs(first.changes) > _OUT_OF_LINE * limits) & (sizes > 0)):
             share = float(fair[np.argmin(np.abs(np.log(fair / _AIM)))])
             excess = share / np.clip(share, _AIM / _TOLERATED, _AIM * _TOLERATED)
             return ProbeLength(first.length / excess ** (1.0 if excess < 1 else 0.5), True)
+        # 2. Otherwise take the share as a power of the length, through the probe nearest the aim.
         seen = sorted(
             (probe.length, float(np.exp(np.quantile(np.log(shares), _QUANTILE))))
             for probe in probes
@@ -104,13 +111,13 @@ class Yardstick:
         length, share = seen[nearest]
         if share < _AIM and nearest and _power(seen[nearest - 1], seen[nearest]) < _LEVELS_OFF:
             shorter, its_share = seen[nearest - 1]
-            return ProbeLength(
-                shorter * share / its_share, True
-            )  # where a straight line gets as far
+            # The output levels off, so take the length at which a straight line gets as far.
+            return ProbeLength(shorter * share / its_share, True)
         power = 1.0 if share < _AIM else 2.0
         if share > _AIM and nearest + 1 < len(seen):
             power = max(1.0, _power(seen[nearest], seen[nearest + 1]))
         aimed = length * float(np.clip((_AIM / share) ** (1 / power), 1e-9, _LONGEST_LEAP))
+        # 3. From near enough, that length is final. From further, it is the next probe.
         if len(probes) > 1 and 1 / _TRUSTED <= share / _AIM <= (
             _TRUSTED if power < 1.1 else _TOO_MUCH
         ):

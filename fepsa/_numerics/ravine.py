@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from .._values.arrays import Array
+from .._values.arrays import TINY, Array
 
 _T = TypeVar("_T")
 Measuring: TypeAlias = Generator[Array, Array, _T]
@@ -22,6 +22,8 @@ _STENCIL = 1e-10
 """The share of f by which curvature changes it over a step that measures a slope."""
 
 _MOST_CORRECTIONS = 10
+"""Quasi-Newton steps down to the floor, after one leap."""
+
 _SETTLED = 0.15
 """The corrector stops once it gains less than this share of its distance from the best f."""
 
@@ -29,14 +31,20 @@ _HOPE = 2.0
 """The floor is taken to lie at most so many times the last gain below the best f."""
 
 _EASY = 4
+"""A leap that took no more corrections than this was easy."""
+
 _GROWTH = (2.0, 1.3, 0.9)
+"""The factors on the next leap after an easy one, after one more correction, and after more
+still."""
+
 _SHRINK = 0.35
-"""The factors on a leap that took so many corrections, one more, or more still; or that failed."""
+"""The factor after a leap that failed."""
 
 _MOST_SETBACKS = 5
+"""The walk ends after so many failed leaps. A gain forgives half of one."""
+
 _SLIGHT = 0.1
-"""It ends after so many, of which a gain forgives half of one, or where the floor's parabola
-promises less than this share of the last gain."""
+"""It also ends where the floor's parabola promises less than this share of the last gain."""
 
 
 class _Spot(NamedTuple):
@@ -130,7 +138,7 @@ class RavineWalk:
         last = None
         count = 0
         while (count := count + 1) <= _MOST_CORRECTIONS:
-            e = (_STENCIL * abs(f) + 1e3 * self._rounding + 1e-300) ** 0.5
+            e = (_STENCIL * abs(f) + 1e3 * self._rounding + TINY) ** 0.5
             g = ((yield x + e * across) - f) / e - e / 2
             if not np.isfinite(g).all():
                 break
@@ -143,7 +151,7 @@ class RavineWalk:
                 (found,) = yield (x + s @ across)[None]
                 if found < f:
                     break
-                s = s * max(0.05, -(g @ s) / 2 / (found - f - g @ s + 1e-300))  # by a parabola
+                s = s * max(0.05, -(g @ s) / 2 / (found - f - g @ s + TINY))  # by a parabola
             else:
                 break
             last = (s, g)

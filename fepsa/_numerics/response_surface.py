@@ -9,7 +9,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from .._values.arrays import Array
+from .._values.arrays import TINY, Array
 
 _PRIORS = 10.0 ** np.arange(-3, 13, 0.5)
 """The variances of a quadratic term that are tried, in units of the noise's."""
@@ -46,7 +46,7 @@ class ResponseSurface:
             self._powers += mixed if n <= most else [(i,) * degree for i in range(n)]
         terms = self._terms(offsets)
         mean = values.mean(axis=0)
-        size = np.abs(values - mean).max(axis=0) + 1e-300
+        size = np.abs(values - mean).max(axis=0) + TINY
         y = (values - mean) / size
         degrees = np.array(list(map(len, self._powers)))
         basis = np.linalg.qr(terms[:, : n + 1])[0]

@@ -2,10 +2,13 @@
 
 import numpy as np
 
-from .._values.arrays import Array
+from .._values.arrays import TINY, Array
 
 _DIGITS = np.arange(1, 13)[:, None, None]
+"""The numbers of significant digits that are tried."""
+
 _WITNESSES = 10
+"""So many values are unlikely to be short by chance."""
 
 
 def rounding_of(values: Array) -> Array:
@@ -14,7 +17,7 @@ def rounding_of(values: Array) -> Array:
     if len(rows) < _WITNESSES:
         return np.zeros(values.shape[1])
     largest = np.abs(rows).max(axis=0)
-    spacings = 10.0 ** (np.floor(np.log10(np.abs(rows) + 1e-300)) + 1 - _DIGITS)
+    spacings = 10.0 ** (np.floor(np.log10(np.abs(rows) + TINY)) + 1 - _DIGITS)
     fits = (np.abs(rows / spacings - np.round(rows / spacings)) < 1e-3).all(axis=1)
     digits = np.argmax(fits, axis=0) + 1
     decimal = np.where(fits.any(axis=0), 10.0 ** (np.floor(np.log10(largest)) + 1 - digits), 0.0)

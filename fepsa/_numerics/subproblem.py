@@ -15,6 +15,8 @@ _FLATTEST = 1e-6
 """The least curvature that a QP is given, beside a gradient of length 1."""
 
 _STIFF = 1e-5
+"""The violation that a QP may leave. It makes the elastic constraints as good as hard."""
+
 _SATISFIED = 1e-4
 """A violation below this share of a unit step is none."""
 
@@ -37,6 +39,7 @@ def minimise(model: Quadratics, sizes: Array, lower: Array, upper: Array, guess:
     """
     if model.owners.size > 1 and model.owners[1] == 0:
         return _minimise_largest(model, sizes, lower, upper, guess)
+    # An inequality that no step in the box can bring to 0 is left out.
     reach = np.maximum(upper, -lower)
     rise = (np.abs(model.gradients) + 0.5 * np.abs(model.hessians) @ reach) @ reach
     matters = (model.values + rise > 0) | (model.owners > model.inequalities)
@@ -109,6 +112,7 @@ def _descend(
     penalty = 0.0
     violation = model.violation(values)
     for _ in range(12):
+        # The QP has the Hessian of the Lagrangian and the constraints linearised at s.
         jacobian = model.gradients + model.hessians @ s
         normals = jacobian[1:][is_equality | (multipliers != 0)]
         hessian = _lagrangian_hessian(model, 1.0, multipliers)
@@ -118,6 +122,7 @@ def _descend(
         promised = model.violation(linear)
         if promised > _STIFF:
             break
+        # With a penalty above the multipliers, d leads down in f + penalty * violation.
         penalty = max(2 * float(np.abs(new).sum()), 0.5 * penalty, 1e-3)
         gain = values[0] - linear[0] + penalty * (violation - promised)
         length = np.abs(d).max()
@@ -126,7 +131,7 @@ def _descend(
         merit = values[0] + penalty * violation
         bend = None
         share = 1.0
-        for _ in range(8):
+        for _ in range(8):  # Armijo's backtracking
             move = share * (d if bend is None else d + share * bend)
             trial = np.minimum(np.maximum(s + move, lower), upper)
             reached = model.rows_at(trial)
@@ -145,6 +150,7 @@ def _descend(
             share *= 0.4
         else:
             return s, new
+        # A step that had to be shortened damps the next QP, as in Levenberg and Marquardt's method.
         damping = 0.1 * damping if share == 1 else max(damping, 0.3 * gain / (d @ d) / share)
         s = trial
         values = reached
@@ -199,7 +205,9 @@ def _inverse_root(hessian: Array, normals: Array, pinned: Mask, damping: float) 
     """T with T T' the inverse of a positive definite Hessian that agrees along the constraints."""
     curvatures, axes = np.linalg.eigh(hessian)
     if curvatures[0] < -_FLATTEST and (len(normals) or pinned.any()):
+        # Curvature across the binding limits changes no step along them, so it may be added.
         across = normals.T @ normals + np.diag(pinned)
         curvatures, axes = np.linalg.eigh(hessian - 5 * curvatures[0] * across)
+    # Along a negative curvature that is left, a slight positive one gives a long step downhill.
     curvatures = np.maximum(np.maximum(curvatures, -0.1 * curvatures), _FLATTEST)
     return np.asarray(axes / np.sqrt(curvatures + damping))

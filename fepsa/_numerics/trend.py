@@ -8,7 +8,7 @@ round bowl until the points show otherwise.
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._values.arrays import Array, Indices
+from .._values.arrays import TINY, Array, Indices
 from .quadratics import Quadratics
 
 _PRIORS = 10.0 ** np.arange(-4, 13, 0.5)
@@ -35,7 +35,7 @@ def fit_trend(offsets: Array, values: Array, inequalities: int) -> Quadratics:
     products = offsets[:, i] * offsets[:, j]
     inverse = np.linalg.pinv(free)
     mean = values.mean(axis=0)
-    size = np.abs(values - mean).max(axis=0) + 1e-300
+    size = np.abs(values - mean).max(axis=0) + TINY
     y = (values - mean) / size
     left, curved = (a - free @ (inverse @ a) for a in (y, products))
 

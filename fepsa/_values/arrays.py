@@ -15,6 +15,9 @@ Indices: TypeAlias = NDArray[np.intp]
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 
+TINY = 1e-300
+"""Keeps a divisor, or the argument of a logarithm, above 0. It changes no ordinary number."""
+
 
 def read_only(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
     """A view of the array that cannot be written through."""

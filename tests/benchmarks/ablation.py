@@ -158,9 +158,9 @@ MEANT_FOR = {
         *("leaps_wait_for_stencils"),
     ],
     "fronts": [
-        *("land_from_beyond_front", "persist_at_cut_off_end", "descend_from_mutants"),
-        *("revisit_ends", "start_inside_wide_gap", "mutate_to_bound", "discount_tried_gaps"),
-        *("descend_from_dominated_mutants", "margins_when_brief", "inherit_curvature"),
+        *("land_from_beyond_front", "descend_from_mutants"),
+        *("discount_tried_gaps"),
+        *("margins_when_brief", "inherit_curvature"),
     ],
     "choices": [
         *("rank_options_by_lagrangian", "model_options_early"),

@@ -49,7 +49,5 @@ def shows_noise(samples: Samples) -> bool:
     with np.errstate(over="ignore"):  # a huge penalty is an infinite slope
         steepest = (np.abs(values[others] - values[base]) / gaps[others, None]).max(axis=0)
         jump = np.abs(values[rows[base, 1]] - values[base]) - 4 * np.spacing(np.abs(values[base]))
-        return (
-            bool(np.any(jump / distances[base, 1] > _CLEAR_JUMP * steepest))
-            and RULES.close_pair_shows_noise
-        )
+        is_jump = bool(np.any(jump / distances[base, 1] > _CLEAR_JUMP * steepest))
+    return is_jump and RULES.close_pair_shows_noise

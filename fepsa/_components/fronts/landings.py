@@ -7,21 +7,25 @@ from ..._values.arrays import Array, Indices
 from .guide import Aim, FrontView
 
 _BEYOND = 0.2
+"""An infeasible point is worth a landing if it beats all of the front by so many extents."""
+
 _SPACINGS = 3.0
-"""An infeasible point is worth a landing if it beats all of the front by so many extents, or by so
-many times the mean spacing of its points."""
+"""On a dense front, so many times the mean spacing of the front's points is enough."""
 
 _REACH = 0.1
+"""In scales: how far a landing expects to go."""
+
 _SEEN = 500
-"""A landing expects to go so many scales, and begins at one of so many last infeasible points."""
+"""It begins at one of so many last infeasible points."""
 
 _IN_VAIN = 2
 """Landings stop while so many more have failed than succeeded."""
 
 _NOVEL = 0.1
+"""In extents: a start this near to an earlier landing's would repeat it."""
+
 _NEARER = 0.3
-"""Within so many extents of an earlier landing's start, a new one needs the second share of its
-violation."""
+"""That holds unless its violation is below this share of the earlier one's."""
 
 
 @attrs.frozen(eq=False, kw_only=True)

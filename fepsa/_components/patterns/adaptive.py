@@ -13,8 +13,10 @@ from .many_variables import Sweep
 from .pattern import PatternSet, check_variables, over_free_variables, plus_and_minus, read_spanning
 
 _LATTICE = 2.0**20
+"""The implicit D holds every multiple of one over this."""
+
 _LONGEST = 2.0**12
-"""The implicit D holds every multiple of 1 / _LATTICE with entries up to this."""
+"""Its entries go up to this, so that D is finite."""
 
 _LEAST_TILT = 1e-3
 _OUTWARD_REACH = 2.0**-6

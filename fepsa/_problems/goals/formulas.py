@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._numerics.composite import Pieces
-from ..._values.arrays import Array, Mask
+from ..._values.arrays import TINY, Array, Mask
 from ..._values.conversion import Variables
 from .jets import Jet, joined
 from .statement import Statement, evaluated, without_slopes
@@ -167,7 +167,7 @@ def _with_priced_kinks(jet: Jet, first_equality: int) -> Jet:
     # A row is near if a move of `_NEAR` in each coordinate can take it to 0.
     is_near = np.append(jet.value[1:], gaps.value) + _NEAR * np.abs(rows).sum(axis=1) > 0
     is_near[first_equality - 1 : jet.size - 1] = True
-    lengths = np.linalg.norm(rows, axis=1) + 1e-300
+    lengths = np.linalg.norm(rows, axis=1) + TINY
     if not (np.isfinite(lengths).all() and np.isfinite(jet.slope[0]).all()):
         return jet
     normals = rows * (is_near / lengths)[:, None]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._values.arrays import Array, Indices
+from ..._values.arrays import TINY, Array, Indices
 
 _ALL_PIECES = 256
 """Of a maximum over more entries than this, only some of the other entries are carried."""
@@ -187,7 +187,7 @@ def _rivals(gaps: Array, slopes: Array) -> Indices:
     """
     count = slopes.shape[1] + _PIECES_OF_EACH_SORT
     # The shortest step that closes a gap is its size over the length of its slope.
-    distances = -gaps / (np.sqrt(np.einsum("ij,ij->i", slopes, slopes)) + 1e-300)
+    distances = -gaps / (np.sqrt(np.einsum("ij,ij->i", slopes, slopes)) + TINY)
     padded = np.pad(gaps, 1, constant_values=-np.inf)
     peaks = np.flatnonzero((gaps > padded[:-2]) & (gaps >= padded[2:]))
     nearest_peaks = peaks[np.argsort(distances[peaks])[:count]]

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ..._numerics.least_distance import least_distance
-from ..._values.arrays import Array, Mask
+from ..._values.arrays import TINY, Array, Mask
 from ..._values.space import Space
 
 Linearised: TypeAlias = Callable[[Array, Array], tuple[Array, Array, Mask]]
@@ -128,7 +128,7 @@ def within_rule(
     for _ in range(_CUTS):
         point = edge(inside, y)
         outwards = y - inside
-        outwards *= _STEEPEST * _BESIDE * reach / (np.linalg.norm(outwards / space.scale) + 1e-300)
+        outwards *= _STEEPEST * _BESIDE * reach / (np.linalg.norm(outwards / space.scale) + TINY)
         # Central differences of the edge's height, along `outwards`, give its normal.
         aside = point + _BESIDE * reach * np.vstack([axes, -axes])
         rises = [

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ..._components.nearby import recent_count
 from ..._components.view import RunView
 from ..._evaluation.ledger import Ledger, Request
 from ..._evaluation.table import Table
@@ -14,10 +15,6 @@ from ..._values.point import Point
 from ..._values.population import Population
 from .checked import CheckedComponents
 from .context import Asking
-
-_EARLIER_PER_VARIABLE = 30
-_LEAST_EARLIER = 300
-"""Of the evaluations that were made before a descent, it learns from so many near its start."""
 
 
 class Survival:
@@ -55,8 +52,7 @@ class Survival:
             rows = self._distinct_rows(0, self._listed)
             offsets = view.space.to_scaled(history.x[rows] - view.start)
             nearest = np.argsort(np.einsum("ij,ij->i", offsets, offsets), kind="stable")
-            count = max(_EARLIER_PER_VARIABLE * (view.n + 1), _LEAST_EARLIER)
-            self._rows = np.sort(rows[nearest[:count]])
+            self._rows = np.sort(rows[nearest[: recent_count(view.n)]])
         if self._listed < len(history):
             self._rows = np.append(self._rows, self._distinct_rows(self._listed, len(history)))
             self._listed = len(history)

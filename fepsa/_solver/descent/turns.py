@@ -12,13 +12,16 @@ from ..._values.arrays import Array
 from .checked import CheckedComponents
 
 _TURN = 3
+"""Times n + 1: the evaluations after which a search answers for what it spent."""
+
 _SHORTEST_TURN = 24
-"""After 3(n + 1) evaluations, but no fewer than the second, a search answers for what it spent."""
+"""With few variables, a shorter turn than this would show nothing."""
 
 _CREEPING = 0.005
+"""A turn has crept if it gained less than this share of f, or of the whole descent's gain."""
+
 _NEAR = 0.15
-"""A turn has crept if it gained less than this share of f, or of the whole descent's gain, while
-its points stayed within so many scales."""
+"""In scales: a turn whose points lie further apart than this has not crept."""
 
 _STILL = 1e-3
 """In scales: a turn that has hardly moved is judged by f alone, even if it made the whole gain."""

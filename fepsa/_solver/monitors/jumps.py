@@ -26,9 +26,11 @@ _APART = 10.0
 """The gap between the groups is this many times the spread of either."""
 
 _BEYOND = 3
+"""So many points must lie beyond the gap."""
+
 _FURTHER = 1.5
-"""So many points lie beyond the gap, one of them this much further off than another. A smooth
-output would go on rising with the distance."""
+"""One of them lies this much further off than another. A smooth output would go on rising with the
+distance."""
 
 _BISECTIONS = 6
 """A continuous output shows a value in the gap at the first, unless it is very steep."""

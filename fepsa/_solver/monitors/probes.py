@@ -18,6 +18,7 @@ from ..._values.arrays import Array
 from ..._values.point import Point
 
 _MOST_PROBES = 7
+"""For one variable. That covers some twenty decades."""
 
 _EARLY = 50
 """A run begins to probe within so many evaluations."""
@@ -29,11 +30,14 @@ _RETREAT = 2.0**-6
 """How much shorter the next probe is after both sides have failed."""
 
 _LARGE_START = 1e3
+"""A larger start may be a date or a frequency, whose size says nothing of its scale. An output that
+levels off then hides how far the first probe overshot."""
+
 _CHECK = 2.0**-14
+"""Such a guess is checked by probes this much shorter. If three do not fade, that is noise."""
+
 _FADED = 0.01
-"""A guess that rests on so large a start is checked by probes this much shorter, until the change
-has faded to this share. The variable may be a date or a frequency, and an output that levels off
-hides how far the first probe overshot. If three checks do not fade, that is noise."""
+"""A change has faded once it is this share of the first."""
 
 _FADED_IN_NOISE = 0.3
 """Where repeats have shown noise, a smaller share may be that noise."""
@@ -135,27 +139,18 @@ class Scaling:
         first = self._length(column, 0)
         room = start - float(self._space.lower[column]) or float(self._space.scale[column])
         own = self._step * min(abs(start), room)
-        if (
-            not choice.is_final
-            and len(probes) == 1
-            and choice.length < own < first / 4
-            and RULES.probe_at_size_of_start
-        ):
+        is_second = not choice.is_final and len(probes) == 1
+        if is_second and choice.length < own < first / 4 and RULES.probe_at_size_of_start:
             return ProbeLength(own, False)  # after wide bounds, the start's size is the next guess
+
         # That size and f together outvote a constraint whose boundary is just at the start.
-        agreed = (p.length for p in probes if p.length <= 4 * own and yardstick.suits_f(p))
-        if (
-            probes[1:]
-            and choice.length < (length := max(agreed, default=0.0)) / _OUTVOTED
-            and RULES.objective_outvotes_limit
-        ):
-            choice = ProbeLength(length, True)
-        if (
-            choice.is_final
-            and choice.length > first / 16
-            and self._rests_on_large_start(column)
-            and RULES.check_large_start
-        ):
+        suited = (one.length for one in probes if one.length <= 4 * own and yardstick.suits_f(one))
+        agreed = max(suited, default=0.0)
+        if probes[1:] and choice.length < agreed / _OUTVOTED and RULES.objective_outvotes_limit:
+            choice = ProbeLength(agreed, True)
+
+        keeps_guess = choice.is_final and choice.length > first / _OUTVOTED
+        if keeps_guess and self._rests_on_large_start(column) and RULES.check_large_start:
             return _checked(probes, choice, _FADED_IN_NOISE if np.any(self._unseen) else _FADED)
         return choice
 

@@ -11,18 +11,24 @@ from ..descent.descent import Descent, Monitor
 from ..results.status import Status
 
 _HUGE_FALL = 1e100
+"""A fall of so many times f's size at the start counts, unless a constraint is drawing nearer."""
+
 _OVERFLOW = 1e300
-"""A fall of the first times f's size at the start counts unless a constraint is drawing nearer."""
+"""A fall of this size always counts, since the next may overflow."""
 
 _FAR = 1e15
+"""In first scales from the start: where a first step is lost to rounding."""
+
 _WELL_UNDER_WAY = 1e6
-"""In first scales from the start: where a first step is lost to rounding, and how far a feasible
-point must have come. Further out, a constraint holds only to its rounding error."""
+"""In the same unit: how far a feasible point must have come. Further out, a constraint holds only
+to its rounding error."""
 
 _LAST_STRETCH = 1e-6
+"""The last stretch of the way begins at this share of it."""
+
 _STEADY = 0.1
-"""f still falls if the last six decades of the way gained this share of all the rest. A logarithm
-does, and what has a limit does not."""
+"""f still falls if that stretch gained this share of all the rest. A logarithm does, and what has a
+limit does not."""
 
 
 class RunawayMonitor(Monitor):

@@ -38,9 +38,10 @@ _WHOLE_REACH = 0.6
 """In scales: about how far a descent's first step goes, unless its aim lies nearer."""
 
 _EXPLORING = 0.3
+"""With `explore`: the share of the evaluations that goes to descents from the explorer's starts."""
+
 _FROM_AFAR = 2
-"""With `explore`: the share of the evaluations that goes to descents from the explorer's starts,
-and how many times the aim's patience those get."""
+"""Those have further to go, and get so many times the aim's patience."""
 
 
 class Aims(Strategy):

@@ -14,36 +14,46 @@ from ..._values.arrays import Array, Indices
 from ..descent.descent import Descent
 
 _MOST_COMBINATIONS = 48
+"""With the next two, this keeps the model's own time to hundredths of a second an evaluation."""
+
 _MOST_ROWS = 200
+"""The evaluations that are fitted."""
+
 _MOST_LIMITS = 30
-"""These keep the model's own time to some hundredths of a second for each evaluation."""
+"""The constraints that are fitted."""
 
 _HUGE = 1e100
 """Larger values would overflow when they are squared and summed."""
 
 _APART = 0.02
+"""In scales: nearer points say the same."""
+
 _FURTHEST = 4.0
-"""In scales: nearer points than the first say the same, and those beyond the second nothing."""
+"""In scales: a point further away says nothing."""
 
 _HORIZON = 0.5
+"""In scales for each variable: how far from its best point a combination's hope is sought."""
+
 _STRIDE = 0.2
-"""In scales for each variable: how far from its best point a combination's hope is sought, and how
-far one evaluation goes towards it."""
+"""In the same unit: how far one evaluation goes towards that hope."""
 
 _HOPE = 1.0
+"""In standard errors: how much better than the model a combination may be."""
+
 _CURIOSITY = 0.5
-"""In standard errors: how much better than the model a combination may be, and how much an
-evaluation leans towards what is not known."""
+"""In standard errors: how much an evaluation leans towards what is not known."""
 
 _HOPE_UNDER_NOISE = 2.5
-"""There a verdict on an option is final, so it needs more evidence."""
+"""Under noise a verdict on an option is final, so it needs more evidence."""
 
 _PENALTY = 0.3
 """What violating a limit by its spread adds to f, in spreads, when points are compared."""
 
 _FIRST_ROUNDS = 15
+"""Of fitting the model's weights from nothing."""
+
 _LATER_ROUNDS = 1
-"""Of fitting the model's weights."""
+"""Of refitting them after an evaluation."""
 
 _REFRESHED = 3
 """After each evaluation, at most so many of the best prospects are worked out again."""

@@ -17,7 +17,7 @@ from ..._components.rules import RULES
 from ..._components.view import RunView
 from ..._evaluation.ledger import Request
 from ..._numerics.prices import prices_of
-from ..._values.arrays import Array
+from ..._values.arrays import TINY, Array
 from ..._values.point import Point, rank
 from ..descent.context import Asking
 from ..descent.descent import Descent
@@ -39,14 +39,17 @@ _SLIGHT = 0.1
 """Tuning ends after two gains in a row of less than this share of the way to the leader."""
 
 _BEFORE = 0.2
+"""Before the trials, the model may choose so many points for each slope that the other options
+have. More would hold up the trials in a curved valley, where the model is poor."""
+
 _BETWEEN = 0.1
-"""How many points the model may choose for each slope that the other options have: before the
-trials, between two, and once the leader has converged. More would hold up trials in a curved
-valley, where the model is poor."""
+"""The same between two trials."""
 
 _RESCUES = 4
+"""Times n + 1: how often an option that has only failed is tried elsewhere."""
+
 _RESCUE_REACH = 3.0
-"""An option that has only failed is tried this many times n + 1, within so many scales."""
+"""In scales: how far away."""
 
 _ACTIVE = 0.05
 """In scales: a constraint this near has a price."""
@@ -311,7 +314,7 @@ class _Promise:
         if not view.n or values.size == 1:
             return
         gradients = estimate_gradients(view, view.best)
-        slopes = np.linalg.norm(gradients[1:], axis=1) + 1e-300
+        slopes = np.linalg.norm(gradients[1:], axis=1) + TINY
         is_equality = np.arange(slopes.size) >= view.best.c.size
         is_active = (values[1:] > -_ACTIVE * slopes) | is_equality
         self._multipliers = prices_of(gradients[0], gradients[1:], is_active, is_equality)

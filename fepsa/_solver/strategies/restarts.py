@@ -28,12 +28,16 @@ IDLE_DESCENTS = 50
 """So many descents in a row with no new point have exhausted a finite grid."""
 
 _AWAY = 15
+"""Times n + 1: what other descents get before the best one is first taken up again."""
+
 _RESUMING_FACTOR = 0.1
-"""Other descents get 15(n + 1) evaluations before the best is first taken up, with a short step."""
+"""It then begins with this share of the first step, so that it stays in its basin."""
 
 _REFUGES = 10
+"""Of so many feasible points, a start that fails retreats to the one furthest from the basins."""
+
 _RETREATS = 3
-"""Of so many feasible points, a failing start picks the furthest, and halves the way so often."""
+"""It halves the way there so often."""
 
 
 class Restarts(Strategy):

@@ -6,7 +6,7 @@ import numpy as np
 from ..._evaluation.history import History, table_of
 from ..._evaluation.ledger import Request
 from ..._numerics.prices import prices_of
-from ..._values.arrays import Array, Mask
+from ..._values.arrays import TINY, Array, Mask
 from ..._values.keys import unused_key
 from ..._values.point import Point, violations
 from ..descent.context import Asking, Context
@@ -131,7 +131,7 @@ class Rounds:
         directions = np.unique(directions * signs[:, None] + 0.0, axis=0)  # each line once
         u = np.zeros((pairs, box.x.size))
         u[:, view.space.free] = directions[np.resize(rng.permutation(len(directions)), pairs)]
-        u *= rng.uniform(0.6, 1, (pairs, 1)) / (np.abs(u).max(axis=1, keepdims=True) + 1e-300)
+        u *= rng.uniform(0.6, 1, (pairs, 1)) / (np.abs(u).max(axis=1, keepdims=True) + TINY)
         xs = self._space.project(box.x + np.vstack([u, -u]) * box.widths)
         limits = self._context.limits
         if limits is not None:
@@ -197,7 +197,7 @@ class Rounds:
         surface = near.surface
         box = near.box
         # An exact output is held to the error in it that would cost as much as the noise does.
-        levels = np.where(near.noise > 0, near.noise, prices @ near.noise / (prices + 1e-300))
+        levels = np.where(near.noise > 0, near.noise, prices @ near.noise / (prices + TINY))
         levels = np.where(self._matters(near) & (levels > 0), levels, np.inf)
         bend = (np.abs(np.einsum("kii->ki", surface.hessians)) / 2 / levels[:, None]).max(axis=0)
         twist = (surface.twists / levels[:, None]).max(axis=0)

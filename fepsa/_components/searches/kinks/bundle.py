@@ -6,6 +6,7 @@ from ...._numerics.composite import Composite, within
 from ...._numerics.pieces import Cut, PiecewiseModel, with_pieces
 from ...._numerics.quadratics import Quadratics
 from ...._numerics.rounding import rounding_of
+from ...._values.arrays import TINY
 from ...._values.point import Point
 from ...nearby import values_of
 from ...rules import RULES
@@ -13,20 +14,14 @@ from ..trust_region.failures import Proposing
 from ..trust_region.method import TrustRegion
 from ..trust_region.model_coordinates import is_new
 from ..trust_region.region import Trial
-from ..trust_region.roughness import CERTAIN
 from ..trust_region.stencil import stencil_length, take_cut
-
-_KEPT_CUTS = 20
-_FIRST_CREDIT = 3.0
-_MOST_CREDIT = 5.0
-_RENT = 0.3
-"""Pieces earn credit by predicting better than one quadratic, and go when they have none."""
-
-_CONTRADICTION = 0.05
-"""An output is given pieces if a stencil finds the smooth model's gradient off by this share."""
+from ..trust_region.tuning import AWAY, CERTAIN
+from . import tuning
 
 
 class Bundle:
+    """A *cut* is a stencil's gradients. Each piece of a kinked output is fitted to its own cuts."""
+
     def __init__(self, method: TrustRegion) -> None:
         self._method = method
         self._cuts: list[Cut] = []
@@ -43,7 +38,7 @@ class Bundle:
     def begin(self) -> Proposing[bool]:
         """Check the smooth model by a stencil at the centre, and say whether one could be had."""
         method = self._method
-        smooth = method.fit().quadratics
+        smooth = method.fit(method.sample()).quadratics
         region = method.region
         if isinstance(smooth, Composite) and within(smooth.kinks, np.ones(region.z.size)).kink.size:
             return False  # a stencil would find a kink that the formulas show exactly
@@ -52,13 +47,13 @@ class Bundle:
         errors = np.linalg.norm(self._cuts[-1].gradients * region.unit - smooth.gradients, axis=1)
         is_in_reach = smooth.values > -2 * smooth.sizes
         is_in_reach[0] = True
-        self._suspect(is_in_reach & (errors > _CONTRADICTION * smooth.sizes))
+        self._suspect(is_in_reach & (errors > tuning.CONTRADICTION * smooth.sizes))
         return True
 
     def model(self) -> Quadratics:
         method = self._method
         self._suspect(method.kinks.suspicion >= CERTAIN)
-        self._smooth = method.fit().quadratics
+        self._smooth = method.fit(method.sample()).quadratics
         region = method.region
         samples = method.region.coordinates.samples()
         for pieces in self._kinked.values():
@@ -72,16 +67,16 @@ class Bundle:
         assert self._smooth is not None
         smooth = self._smooth.at(method.region.offset_of(point.x))
         error = np.abs(found - trial.predicted)
-        least = 1e-6 * trial.change
+        least = tuning.NO_ERROR * trial.change
         edges = np.clip(np.log((np.abs(found - smooth) + least) / (error + least)), -1, 2)
         # The pieces of an objective are often sums, so one may stay exact as another changes.
         self._lands_on_kinks |= any(
             len(pieces) > 1
-            and (k == 0 or np.all(error < 30 * self._length * method.curvature.slopes))
+            and (k == 0 or np.all(error < tuning.ON_KINK * self._length * method.curvature.slopes))
             for k, pieces in self._kinked.items()
         )
         for k in list(self._kinked):
-            self._credit[k] = min(self._credit[k] + edges[k] - _RENT, _MOST_CREDIT)
+            self._credit[k] = min(self._credit[k] + edges[k] - tuning.RENT, tuning.MOST_CREDIT)
             if self._credit[k] < 0 and RULES.drop_useless_pieces:
                 del self._kinked[k]
                 method.kinks.acquit(k)
@@ -109,7 +104,7 @@ class Bundle:
         if cut is None:
             return False
         method.ignore_new_points()
-        self._cuts = [*self._cuts[-_KEPT_CUTS:], cut]
+        self._cuts = [*self._cuts[-tuning.KEPT_CUTS :], cut]
         for pieces in self._kinked.values():
             pieces.add(cut)
         return True
@@ -119,7 +114,7 @@ class Bundle:
         for k in np.flatnonzero(outputs[: self._method.region.centre.c.size + 1]).tolist():
             if k not in self._kinked:
                 self._kinked[k] = PiecewiseModel(k)
-                self._credit[k] = _FIRST_CREDIT
+                self._credit[k] = tuning.FIRST_CREDIT
                 for cut in self._cuts:
                     self._kinked[k].add(cut)
 
@@ -128,8 +123,8 @@ class Bundle:
         method = self._method
         coordinates = self._method.region.coordinates
         z = coordinates.of(point.x)
-        clearance = 100 * self._length
-        furthest = 10 * method.floor + 3 * clearance
+        clearance = tuning.CLEARANCE * self._length
+        furthest = AWAY * method.floor + tuning.FRESH * clearance
         found = None
         for k, pieces in self._kinked.items():
             values = pieces.values_at(z)
@@ -142,15 +137,15 @@ class Bundle:
             for number in tied.tolist():
                 away = pieces.distance_to_cut(number, z)
                 if away > furthest:
+                    # Along d this piece pulls ahead of the others that are tied with it.
                     lead = slopes[number] - slopes[tied[tied != number]]
                     d = np.linalg.lstsq(lead, np.ones(len(lead)))[0] if len(lead) else 1 + 0 * z
-                    length = max(clearance, 0.01 * away)
+                    length = max(clearance, tuning.NEARER * away)
                     furthest = away
-                    found = z + d * (length / max(np.abs(d).max(), 1e-300))
-        if (
-            found is None
-            or not is_new(method.view, x := coordinates.point_at(found))
-            or (least_tied == 1 and not RULES.refresh_stale_pieces)
-        ):
+                    found = z + d * (length / max(np.abs(d).max(), TINY))
+        if found is None:
+            return None
+        x = coordinates.point_at(found)
+        if not is_new(method.view, x) or (least_tied == 1 and not RULES.refresh_stale_pieces):
             return None
         return (yield from method.failures.evaluate(x[None]))[0]

@@ -13,13 +13,9 @@ from ..trust_region.curvature import check_size
 from ..trust_region.method import StepQuality, TrustRegion
 from ..trust_region.model_coordinates import Coordinates
 from ..trust_region.proposer import Proposer, next_proposal
+from ..trust_region.tuning import AWAY, PATIENCE
+from . import tuning
 from .bundle import Bundle
-
-_CUTS_WITHOUT_A_KINK = 4
-"""After so many stencils that show no kink, smooth models are the cheaper way on."""
-
-_SHRINK = 0.7
-"""After a poor step. A new piece explains the failure, so the step's length is hardly to blame."""
 
 
 @attrs.frozen
@@ -40,7 +36,7 @@ class KinkSearch(Search):
         return True
 
     def patience(self, view: RunView) -> int:
-        return 20 * (view.n + view.batch_size)
+        return PATIENCE * (view.n + view.batch_size)
 
     def propose(self, view: RunView) -> Array:
         if view.is_brief:
@@ -57,36 +53,36 @@ class _KinkSteps(Proposer):
 
     def proposals(self) -> Iterator[Array]:
         method = self.method
-        coordinates = self.method.region.coordinates
-        if not shows_noise(coordinates.samples()) and method.region.centre.failure is None:
-            self._join()
-            if not method.inferior_steps:
-                yield from self._descend()
-        else:
-            while True:
-                yield PASS
+        coordinates = method.region.coordinates
+        can_serve = not shows_noise(coordinates.samples()) and method.region.centre.failure is None
+        while not can_serve:
+            yield PASS
         while True:
-            rest = method.region.centre.x
-            while coordinates.distance(method.region.centre.x, rest) <= 10 * method.floor:
-                yield PASS
-                method.recentre()
-            method.restart(method.region.centre, method.region.radius)
             if not shows_noise(coordinates.samples()):
                 self._join()
                 if not method.inferior_steps:
                     yield from self._descend()
+            # Rest until something else has found a point well away.
+            end = method.region.centre.x
+            while coordinates.distance(method.region.centre.x, end) <= AWAY * method.floor:
+                yield PASS
+                method.recentre()
+            method.restart(method.region.centre, method.region.radius)
 
     def _join(self) -> None:
         """Take up the run at the scale of its last points, with a merit from a smooth model."""
+        view = self._view
         method = self.method
         region = method.region
-        xs = self._view.history.x[self._view.rows[-4:]]
+        xs = view.history.x[view.rows[-tuning.TRAIL :]]
         reach = max(region.coordinates.distance(x, region.centre.x) for x in xs)
-        method.set_radius(min(max(reach, 100 * method.floor), 1.0) if reach else self._view.step)
-        method.step(method.fit().quadratics)
+        radius = min(max(reach, tuning.LEAST_FIRST_RADIUS * method.floor), 1.0)
+        method.set_radius(radius if reach else view.step)
+        method.step(method.fit(method.sample()).quadratics)
         method.recentre()
 
     def _descend(self) -> Iterator[Array]:
+        """The trust-region method on the pieces. A stencil follows each step that falls short."""
         method = self.method
         bundle = self._bundle
         view = self._view
@@ -95,31 +91,36 @@ class _KinkSteps(Proposer):
         refreshes = 0
         cuts = 0
         had_kinks = False
-        while method.region.radius > 0.1 * method.floor and not method.is_hopeless:
+        while method.region.radius > tuning.LAST_RADIUS * method.floor and not method.is_hopeless:
+            # 1. Sample, and 2. fit.
             model = bundle.model()
-            if method.failures.edges.constraints and not bundle.has_kinks:
-                return
-            if not bundle.has_kinks and (had_kinks or cuts >= _CUTS_WITHOUT_A_KINK):
+            is_at_edge = bool(method.failures.edges.constraints)
+            has_looked = had_kinks or cuts >= tuning.CUTS_WITHOUT_A_KINK
+            if not bundle.has_kinks and (is_at_edge or has_looked):
                 return
             had_kinks = bundle.has_kinks
+
+            # 3. Step. None is left only if the slopes of the active pieces are all up to date.
             trial = method.step(model)
             if trial is None:
-                # No step is left, if the slopes of the active pieces are all up to date.
                 refreshes += 1
                 if refreshes > view.n + 1 or not (yield from bundle.refresh_stalest_piece()):
                     return
                 continue
             yield trial.x[None]
             outcome = yield from method.outcome(trial)
+            if view.history.find(trial.x) is None:
+                return
             if outcome is None:
-                if view.history.find(trial.x) is None:
-                    return
                 continue
+
+            # 4. Accept, and 5. resize.
             bundle.score(*outcome)
-            verdict = method.accept(*outcome)
-            if verdict is not StepQuality.GOOD:
+            agreement = method.accept(*outcome)
+            quality = method.resize(*outcome, agreement)
+            if quality is not StepQuality.GOOD:
                 yield from bundle.cut_near(outcome[1])
                 cuts += 1
-                if verdict is StepQuality.POOR:
-                    method.set_radius(_SHRINK * method.region.radius)
+            if quality is StepQuality.POOR:
+                method.set_radius(tuning.SHRINK * method.region.radius)
             method.recentre()

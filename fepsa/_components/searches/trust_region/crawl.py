@@ -11,23 +11,9 @@ from ...._values.arrays import Array, Mask
 from ...._values.point import Point
 from ...rules import RULES
 from ...view import RunView
+from . import tuning
 from .failures import Proposing
 from .method import TrustRegion
-from .valley import MOST_VARIABLES
-
-_FIRST_WAIT = 20
-_WAIT = 5
-"""Times n + 1. The second follows a walk, and doubles each time that one was the slower."""
-
-_LAP = 2
-_STEADY = 0.2
-"""It crawls if the last lap of 2(n + 1) evaluations gained this share of the two before it."""
-
-_NARROW = 1e3
-"""The ratio of the curvatures in a valley, once each variable is scaled by its own."""
-
-_TRIAL = 12
-"""Times n + 1: after so many evaluations, a walk must be moving or gaining faster."""
 
 
 class Ravine:
@@ -35,8 +21,8 @@ class Ravine:
 
     def __init__(self, view: RunView) -> None:
         self._view = view
-        self._wait = _WAIT
-        self._due = len(view.history) + _FIRST_WAIT * (view.n + 1)
+        self._wait = tuning.WALK_WAIT
+        self._due = len(view.history) + tuning.FIRST_WALK_WAIT * (view.n + 1)
         self._laps: deque[tuple[int, Point]] = deque(maxlen=4)
 
     def follow(self, method: TrustRegion) -> Proposing[bool]:
@@ -47,7 +33,7 @@ class Ravine:
         view = self._view
         region = method.region
         now = len(self._view.history)
-        if not method.is_unhindered or view.n > MOST_VARIABLES:
+        if not method.is_unhindered or view.n > tuning.MOST_IN_VALLEY:
             return False
         lower = region.coordinates.lower
         upper = region.coordinates.upper
@@ -57,7 +43,10 @@ class Ravine:
         units = np.abs(np.diag(hessian)) ** -0.5
         hessian = hessian * np.outer(units, units)
         move = (region.z - region.coordinates.of(first.x))[moving] / units
-        if not (move.any() and np.isfinite(hessian).all()) or np.linalg.cond(hessian) < _NARROW:
+        if (
+            not (move.any() and np.isfinite(hessian).all())
+            or np.linalg.cond(hessian) < tuning.RAVINE_CONDITION
+        ):
             return False
         if not RULES.leap_along_ravine:
             return False
@@ -73,9 +62,9 @@ class Ravine:
             longer = spent / max(now - then, 1)
             is_faster = f - walk.best.f > longer * (first.f - f)
             is_faster |= bool(np.linalg.norm(walk.best.x) > longer * np.linalg.norm(move))
-            if spent > _TRIAL * (view.n + 1) and not is_faster:
+            if spent > tuning.WALK_TRIAL * (view.n + 1) and not is_faster:
                 break
-        self._wait = _WAIT if is_faster else 2 * self._wait
+        self._wait = tuning.WALK_WAIT if is_faster else 2 * self._wait
         self._due = len(view.history) + self._wait * (view.n + 1)
         self._laps.clear()
         self._laps.append((now, region.centre))
@@ -84,13 +73,13 @@ class Ravine:
     def _crawls(self, centre: Point) -> bool:
         laps = self._laps
         now = len(self._view.history)
-        if not laps or now - laps[-1][0] >= _LAP * (self._view.n + 1):
+        if not laps or now - laps[-1][0] >= tuning.LAP * (self._view.n + 1):
             laps.append((now, centre))
         if now < self._due or len(laps) < 4:
             return False
         first = laps[0][1].f
         second = laps[2][1].f
-        return first > centre.f and second - centre.f > _STEADY * (first - second)
+        return first > centre.f and second - centre.f > tuning.STEADY_GAIN * (first - second)
 
 
 def _leap(walk: RavineWalk, method: TrustRegion, moving: Mask, units: Array) -> Iterator[Array]:

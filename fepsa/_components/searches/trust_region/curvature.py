@@ -8,26 +8,12 @@ from ...._numerics.quadratics import Quadratics
 from ...._values.arrays import Array
 from ...._values.errors import ProblemError
 from ...rules import RULES
+from . import tuning
 from .region import Region
 from .valley import Valley
 
 _MOST_VARIABLES = 200
 _MOST_ENTRIES = 10_000_000
-
-_SLOPE_MEMORY = 0.9
-"""Slopes are remembered for a while, since that of f vanishes at its minimum."""
-
-_SLACK_WEIGHT = 0.01
-"""How much an inequality counts while no step in the region can reach it."""
-
-_STRETCH = 0.4
-"""The power of the curvature by which the region narrows. It is below 1/2 for caution."""
-
-_LEAST_COUPLING = 0.03
-"""Keeps every entry of a Hessian free to grow again."""
-
-_LEAST_CURVATURE = 0.05
-"""A variable with no curvature is credited with this, so one poor fit cannot distort the region."""
 
 
 def check_size(n: int, outputs: int) -> None:
@@ -63,7 +49,7 @@ class Curvature:
     @property
     def shape(self) -> Array:
         """The half-widths, in radii, at which the outputs bend about alike along every variable."""
-        return np.asarray(self._metric**-_STRETCH)
+        return np.asarray(self._metric**-tuning.SHAPE_POWER)
 
     @property
     def hessian_of_f(self) -> Array:
@@ -98,28 +84,32 @@ class Curvature:
         sizes = model.sizes
         is_slack = model.values < -sizes
         is_slack[0] = is_slack[model.inequalities + 1 :] = False
-        relative = model.hessians * (np.where(is_slack, _SLACK_WEIGHT, 1.0) / sizes)[:, None, None]
+        relative = (
+            model.hessians * (np.where(is_slack, tuning.SLACK_WEIGHT, 1.0) / sizes)[:, None, None]
+        )
         entries = np.einsum("kij,kij->ij", relative, relative)
-        if entries.max() > 1e-16:
+        if entries.max() > np.finfo(float).eps / 2:
             metric = self._metric
-            rate = min(2 / (region.z.size + 1), 0.7)
+            rate = min(2 / (region.z.size + 1), tuning.FASTEST_LEARNING)
             if RULES.learn_coupling:
-                self.coupling = _toward(self.coupling, entries, _LEAST_COUPLING, rate)
+                self.coupling = _toward(self.coupling, entries, tuning.LEAST_COUPLING, rate)
             if follows_valleys:
                 unit = region.radius * self.shape
                 hessian = self._hessians[0] * np.outer(unit, unit)
                 self.valley.learn(hessian if is_slack[1:].all() else None)
             if region.shear is None and RULES.shape_region:
                 curvatures = np.sqrt(metric * (entries @ metric))
-                self._metric = _toward(metric, curvatures, _LEAST_CURVATURE, rate)
+                self._metric = _toward(metric, curvatures, tuning.LEAST_CURVATURE, rate)
 
     def learn_slopes(self, model: Quadratics, region: Region, s: Array) -> Array:
         """Return how much each output could change at first order over the step s."""
         partials = np.abs(model.gradients) + 0.5 * np.abs(model.hessians @ s)
         partials = model.largest(partials) / region.unit
-        self._partials = np.maximum(partials, _SLOPE_MEMORY * self._partials)
-        self.slopes = np.maximum(model.sizes / region.radius, _SLOPE_MEMORY * self.slopes)
-        return self._partials @ np.abs(s * region.unit) + 0.01 * self.slopes * region.length_of(s)
+        self._partials = np.maximum(partials, tuning.SLOPE_MEMORY * self._partials)
+        self.slopes = np.maximum(model.sizes / region.radius, tuning.SLOPE_MEMORY * self.slopes)
+        return self._partials @ np.abs(
+            s * region.unit
+        ) + tuning.SMALL_SHARE * self.slopes * region.length_of(s)
 
 
 def _toward(weights: Array, evidence: Array, floor: float, rate: float) -> Array:

@@ -9,36 +9,13 @@ from scipy.special import ndtr, ndtri
 
 from ...._numerics.boundaries import Basis, Posterior, fit_boundaries
 from ...._numerics.quadratics import SideConstraint
-from ...._values.arrays import Array, Indices
+from ...._values.arrays import TINY, Array, Indices
 from ...diagnostics.values import unmeasured_failures
 from ...nearby import Samples
 from ...rules import RULES
 from ...view import RunView
+from . import tuning
 from .region import Region
-
-_IN_SIGHT = 4.0
-"""In trust radii: while no point so near is outside, the edges are ignored."""
-
-_FURTHEST = 300.0
-_FURTHEST_FAILURE = 6.0
-"""In trust radii: the points that are fitted. A far failure may be beyond some other edge."""
-
-_SWEEPS = 3
-_FIRST_SWEEPS = 10
-"""Of expectation propagation: from an edge's last fit, and from nothing."""
-
-_TEMPERATURE = 0.7
-"""A step follows edges drawn from the posterior, narrowed by this. So it tests their tilt too."""
-
-_PASSING = 0.5
-"""The chance of passing all edges at which a step aims."""
-
-_LEARNING = 0.5
-_CAUTION = (0.0, 2.5)
-"""In standard deviations: how fast the aim moves after a step, and its range."""
-
-_SAFE = 0.97
-"""A step that is this sure to pass is an ordinary one."""
 
 
 class Edges:
@@ -68,15 +45,15 @@ class Edges:
         rows = samples.rows
         lengths = np.abs(s).max(axis=1)
         s, rows, values, lengths = (
-            a[lengths < _FURTHEST] for a in (s, rows, samples.values, lengths)
+            a[lengths < tuning.FURTHEST_AT_EDGE] for a in (s, rows, samples.values, lengths)
         )
         sides = np.where(
             np.isnan(values[:, switches].T), 0, np.where(values[:, switches].T > 0, 1, -1)
         )
-        is_near = (sides[:, lengths < _IN_SIGHT] > 0).any(axis=1)
+        is_near = (sides[:, lengths < tuning.EDGE_IN_SIGHT] > 0).any(axis=1)
         labels = dict(zip(switches[is_near].tolist(), sides[is_near], strict=True))
-        failed = unmeasured_failures(values) & (lengths < _FURTHEST_FAILURE)
-        has_failures = self.has_failing_region and failed[lengths < _IN_SIGHT].any()
+        failed = unmeasured_failures(values) & (lengths < tuning.FURTHEST_FAILURE)
+        has_failures = self.has_failing_region and failed[lengths < tuning.EDGE_IN_SIGHT].any()
         if not ((labels or has_failures) and RULES.fit_edges):
             return
         basis = Basis(region.unit)
@@ -89,7 +66,9 @@ class Edges:
         rng = self._view.rng
         spread, axes = np.linalg.eigh(posterior.covariances)
         draws = np.sqrt(np.maximum(spread, 0.0)) * rng.standard_normal(spread.shape)
-        self._drawn = posterior.means + _TEMPERATURE * np.einsum("kde,ke->kd", axes, draws)
+        self._drawn = posterior.means + tuning.EDGE_TEMPERATURE * np.einsum(
+            "kde,ke->kd", axes, draws
+        )
         self._set_constraints(np.zeros(len(labels)))
 
     def aim(self, s: Array) -> bool:
@@ -99,10 +78,12 @@ class Edges:
         terms = self._fit[0].terms(s[None])
         mean, deviation = self._at(s)
         drawn = self._drawn @ terms[0]
-        is_close = (drawn > -deviation) | (ndtr(-mean / deviation) < _SAFE)
+        is_close = (drawn > -deviation) | (ndtr(-mean / deviation) < tuning.SAFE_CHANCE)
         if not is_close.any():
             return False
-        caution = ndtri(_PASSING ** (1 / np.count_nonzero(is_close))) + self._caution
+        caution = (
+            ndtri(tuning.CHANCE_OF_PASSING ** (1 / np.count_nonzero(is_close))) + self._caution
+        )
         self._set_constraints(mean + caution * deviation - drawn)
         return True
 
@@ -111,7 +92,10 @@ class Edges:
         if not RULES.adapt_caution_at_edges:
             return
         self._caution = float(
-            np.clip(self._caution + _LEARNING * (_PASSING - has_passed), *_CAUTION)
+            np.clip(
+                self._caution + tuning.CAUTION_RATE * (tuning.CHANCE_OF_PASSING - has_passed),
+                *tuning.CAUTION_RANGE,
+            )
         )
 
     def chance_of_passing(self, s: Array) -> float:
@@ -131,7 +115,7 @@ class Edges:
         self.constraints = []
         for coefficients, shift in zip(self._drawn, shifts, strict=True):
             value, gradient, hessian = self._fit[0].side(coefficients)
-            size = float(np.linalg.norm(gradient)) + 1e-300
+            size = float(np.linalg.norm(gradient)) + TINY
             self.constraints.append(
                 SideConstraint((value + shift) / size, gradient / size, hessian / size)
             )
@@ -142,14 +126,14 @@ class Edges:
         """Each edge starts from its last fit, whose factors are kept in the units of the scales."""
         units = np.array([basis.radius**2, basis.radius])[:, None]
         sites = np.zeros((2, len(labels), len(rows)))
-        sweeps = _SWEEPS
+        sweeps = tuning.SWEEPS
         for k, key in enumerate(labels):
             if key in self._sites:
                 known, kept = self._sites[key]
                 _, here, there = np.intersect1d(rows, known, True, True)
                 sites[:, k, here] = kept[:, there] * units
             else:
-                sweeps = _FIRST_SWEEPS
+                sweeps = tuning.FIRST_SWEEPS
         posterior = fit_boundaries(terms, variances, np.array(list(labels.values())), sites, sweeps)
         for k, key in enumerate(labels):
             self._sites[key] = rows, posterior.sites[:, k] / units

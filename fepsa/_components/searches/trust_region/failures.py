@@ -11,6 +11,7 @@ from ...diagnostics.values import has_values, success_at, yes_or_no_outputs
 from ...nearby import Samples, recent_samples
 from ...rules import RULES
 from ...view import RunView
+from . import tuning
 from .edges import Edges
 from .model_coordinates import is_new
 from .region import Region, Trial
@@ -18,17 +19,6 @@ from .region import Region, Trial
 _T = TypeVar("_T")
 Proposing: TypeAlias = Generator[Array, None, _T]
 """A generator that yields points to evaluate, finds them in the history, and returns a result."""
-
-_RETRIES = (0.99, 0.9)
-"""A failed step is retried at these shares of its length before the failure counts as a region."""
-
-SHRINK_AT_EDGE = 0.5
-"""A step at an edge tells one bit, so n + 1 fruitless ones shrink the region by this. Each
-failure in a row counts for more, since every other step should pass."""
-
-_SHRINK_AT_SURPRISE = 0.7
-_SHRINK_AT_HARD_CONSTRAINT = 0.8
-"""After a failure where no edge was known, and after one that says how far outside it is."""
 
 
 class Failures:
@@ -77,7 +67,7 @@ class Failures:
     def retry(self, trial: Trial, centre: Point) -> Proposing[Trial]:
         """Shorten a step that failed and ask again, in case the failure was a scattered one."""
         view = self._view
-        for share in _RETRIES:
+        for share in tuning.RETRIES:
             point = view.history.find(trial.x)
             if point is None or has_values(self._view, point) or self.edges.constraints:
                 break
@@ -102,5 +92,5 @@ class Failures:
             bits = min(max(self._in_a_row - 1, 1) / (self._view.n + 1), 1.0)
             if self._in_a_row > 2 and not RULES.shrink_faster_in_a_row:
                 bits = 1 / (self._view.n + 1)
-            return float(SHRINK_AT_EDGE**bits)
-        return _SHRINK_AT_SURPRISE if is_unmeasured else _SHRINK_AT_HARD_CONSTRAINT
+            return float(tuning.SHRINK_AT_EDGE**bits)
+        return tuning.SHRINK_AT_SURPRISE if is_unmeasured else tuning.SHRINK_AT_HARD_CONSTRAINT

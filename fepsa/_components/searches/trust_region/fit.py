@@ -15,6 +15,7 @@ from ...nearby import Samples, known_together, values_of
 from ...rules import RULES
 from ...surrogates import QuadraticModel, QuadraticSurrogate, Sample, Surrogate
 from ...view import RunView
+from . import tuning
 from .curvature import Curvature
 from .region import Region
 from .through_formulas import along_known_equalities, composed
@@ -22,8 +23,6 @@ from .through_formulas import along_known_equalities, composed
 _OUT_OF_SIGHT = 1e40
 """In squared radii: a point further away would overflow the fit."""
 
-_FURTHEST = 8.0
-"""In scales, or in radii if that is more: a point beyond, such as a far probe, is no guide."""
 
 _MOST_ENTRIES = 500_000
 """In the Hessians of the outputs. Beyond it, the formulas are expanded by Gauss-Newton's rule."""
@@ -87,7 +86,9 @@ class _Fitter:
         self._squares = squares = np.einsum("ij,ij->i", offsets, offsets)
         # Nearest first but, inside the region, newest first: an old cluster must not fill the fit.
         order = np.lexsort((-np.arange(squares.size), np.maximum(squares, 1.0)))
-        is_near = np.abs(samples.z - region.z).max(axis=1) < _FURTHEST * max(region.radius, 1)
+        is_near = np.abs(samples.z - region.z).max(axis=1) < tuning.FURTHEST_SAMPLE * max(
+            region.radius, 1
+        )
         is_near |= not (is_near.all() or RULES.ignore_far_points)
         self._order = order[(is_near & (squares > 0) & (squares < _OUT_OF_SIGHT))[order]]
 

@@ -7,24 +7,22 @@ from ...nearby import values_of
 from ...rules import RULES
 from ...surrogates import QuadraticSurrogate
 from ...view import RunView
+from . import tuning
 from .curvature import Curvature
 from .fit import fit_model
 from .method import TrustRegion
 from .model_coordinates import Coordinates
 from .region import Region, Trial
 
-_WIDE = 5.0
-"""A positive variable may go by its logarithm if its bounds differ by this factor."""
-
-_CLEAR_LEAD = 2.0
-_TOO_SHORT = 0.05
-"""Over a smaller change in a logarithm, the two kinds of coordinates hardly differ."""
-
 
 def logarithmic(view: RunView) -> Coordinates | None:
     """The coordinates that suit power laws, if any variable is fit for them."""
     space = view.space
-    logs = (space.lower > 0) & (space.upper / _WIDE >= space.lower) & (space.granularity == 0)
+    logs = (
+        (space.lower > 0)
+        & (space.upper / tuning.WIDE_BOUNDS >= space.lower)
+        & (space.granularity == 0)
+    )
     return Coordinates(view, logs[space.free]) if logs[space.free].any() else None
 
 
@@ -48,7 +46,7 @@ class Logarithms:
         centre = self._method.region.centre
         move = coordinates.of(trial.x) - coordinates.of(centre.x)
         log_factor = float(np.abs(move[coordinates.logs]).max())
-        if centre.failure is not None or log_factor < _TOO_SHORT:
+        if centre.failure is not None or log_factor < tuning.LEAST_LOG_MOVE:
             return False
         self.radius = float(np.abs(move).max())
         region = Region(coordinates, centre, self.radius, self._curvature.shape)
@@ -68,16 +66,11 @@ class Logarithms:
         self._curvature.learn_curvature(model, region)
 
         found = values_of(point)
-        ours = trial.errors(model.at(move / region.unit), found, centre.c.size) + 0.01
-        theirs = trial.errors(trial.predicted, found, centre.c.size) + 0.01
+        ours = trial.errors(model.at(move / region.unit), found, centre.c.size) + tuning.SMALL_SHARE
+        theirs = trial.errors(trial.predicted, found, centre.c.size) + tuning.SMALL_SHARE
         edges = np.clip(np.log(theirs / ours), -2, 2)
         edge = np.clip(edges.sum() / np.sqrt(np.count_nonzero(edges) or 1), -1, 1)
-        self._lead = max(self._lead + float(edge), -_CLEAR_LEAD)
-        # A wild miss after a variable changed by a large factor is the mark of a power law.
-        return bool(
-            (
-                self._lead > _CLEAR_LEAD
-                or (theirs.max() > 3 and log_factor > 1 and RULES.logarithms_after_wild_miss)
-            )
-            and RULES.logarithms
-        )
+        self._lead = max(self._lead + float(edge), -tuning.CLEAR_LEAD)
+        is_wild_miss = theirs.max() > tuning.POWER_LAW_MISS and log_factor > 1
+        is_power_law = is_wild_miss and RULES.logarithms_after_wild_miss
+        return bool((self._lead > tuning.CLEAR_LEAD or is_power_law) and RULES.logarithms)

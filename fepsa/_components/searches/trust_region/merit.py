@@ -8,22 +8,11 @@ from ...._values.arrays import Array
 from ...._values.point import Point, violations
 from ...rules import RULES
 from ...view import RunView
+from . import tuning
+from .region import Region
 
-_RESTORED = 0.1
-"""Restoration ends once the aggregator's h has fallen to this share."""
-
-_LANDING_STEPS = 3
-"""One step from just outside seldom meets a curved equality, so up to this many are taken."""
-
-_ABOVE_MULTIPLIERS = 1.5
-_ABOVE_SLOPE = 0.7
-"""The penalty stays this far above the multipliers, which makes it exact, and the slope of f."""
-
-_STRONGEST_WEIGHT = 3.0
-"""The most that the aggregator may stress or discount a violation, beside the Euclidean norm.
-
-Its weights may be there to undo the constraints' units, which the slopes have undone already.
-"""
+_MOST_WEIGHED = 100
+"""Weighing more violations one by one would take the aggregator too long."""
 
 
 class Merit:
@@ -71,13 +60,14 @@ class Merit:
         excess = self._excess(values)
         weights = np.ones(values.size)
         violated = np.flatnonzero(excess > 0)
-        if 1 < violated.size <= 100:
+        if 1 < violated.size <= _MOST_WEIGHED:
             shares = excess[violated] / np.linalg.norm(excess)
             alone = np.zeros((violated.size, excess.size))
             alone[np.arange(violated.size), violated] = shares
             stress = self._view.aggregate(alone) / self._unit_h / shares**2
             weights[1 + violated] = (
-                np.fmax(np.fmin(stress, _STRONGEST_WEIGHT), 1 / _STRONGEST_WEIGHT) ** 0.5
+                np.fmax(np.fmin(stress, tuning.STRONGEST_WEIGHT), 1 / tuning.STRONGEST_WEIGHT)
+                ** 0.5
             )
         return weights
 
@@ -86,30 +76,26 @@ class Merit:
         return float(errors[0] + self.penalty * np.max(errors[1:] / self._slopes[1:], initial=0.0))
 
     def adapt(
-        self,
-        slopes: Array,
-        multipliers: Array,
-        now: Array,
-        predicted: Array,
-        least_cut: float,
-        large_cut: float,
+        self, sizes: Array, multipliers: Array, now: Array, predicted: Array, region: Region
     ) -> None:
         """Keep the penalty above the multipliers, and a step that cuts the violation a gain."""
+        slopes = sizes / region.radius
         self._slopes = slopes
         if self.is_restoring:
             return
         needed = max(
-            _ABOVE_MULTIPLIERS * float(np.linalg.norm(multipliers * slopes[1:])),
-            _ABOVE_SLOPE * slopes[0],
+            tuning.ABOVE_MULTIPLIERS * float(np.linalg.norm(multipliers * slopes[1:])),
+            tuning.ABOVE_SLOPE * slopes[0],
         )
         cut = self.violation(now) - self.violation(predicted)
         rise = predicted[0] - now[0]
-        if cut > least_cut:
+        least_cut = tuning.LEAST_CUT_IF_FEASIBLE if region.centre.feasible else tuning.LEAST_CUT
+        if cut > least_cut * region.radius:
             needed = max(needed, 2 * rise / cut)
-        if (
-            cut > large_cut and -rise / cut > needed and RULES.penalty_keeps_half_of_gain
-        ):  # half of the gain, so that a fall in f cannot hide its loss
-            needed = max(needed, -rise / cut)
+        # The cut must make up half of the gain, so that a fall in f cannot hide its loss.
+        is_hidden = cut > tuning.LARGE_CUT * region.radius and -rise / cut > needed
+        if is_hidden and RULES.penalty_keeps_half_of_gain:
+            needed = -rise / cut
         self.penalty = max(needed, 0.5 * self.penalty)
 
     def choose_phase(self, centre: Point) -> None:
@@ -117,7 +103,7 @@ class Merit:
             if centre.feasible or centre.h < self._restore_below:
                 self.stop_restoring()
         elif self._must_restore and not centre.feasible:
-            self._restore_below = _RESTORED * centre.h
+            self._restore_below = tuning.RESTORED * centre.h
             self._must_restore = False
             self._restoring_steps = 0
 
@@ -130,19 +116,17 @@ class Merit:
         self._restoring_steps += 1
         is_enough = point.h < (self._restore_below or 0.0)
         self._is_landing &= is_enough
-        if self._is_landing and self._restoring_steps < _LANDING_STEPS:
-            self._restore_below = _RESTORED * point.h
+        if self._is_landing and self._restoring_steps < tuning.LANDING_STEPS:
+            self._restore_below = tuning.RESTORED * point.h
         return is_enough and (self._is_landing or self._restoring_steps == 1)
 
     def note_gain(self, centre: Point, point: Point, *, is_nearly_feasible: bool) -> None:
         """Count the successful steps that stay outside the feasible set."""
         self._must_restore = False
         self._steps_outside = 0 if point.feasible else self._steps_outside + 1
-        patience = 15 if point.c_eq.size else 5  # a long step never meets a curved equality
-        lingers = self._steps_outside >= patience and point.h > _RESTORED**2 * centre.h
-        if (
-            lingers and is_nearly_feasible and RULES.restore_after_long_stay
-        ):  # short steps then give the run a good x*
+        patience = tuning.LONG_STAY_AT_EQUALITY if point.c_eq.size else tuning.LONG_STAY
+        lingers = self._steps_outside >= patience and point.h > tuning.RESTORED**2 * centre.h
+        if lingers and is_nearly_feasible and RULES.restore_after_long_stay:
             self._steps_outside = 0
             self._must_restore = True
             self._is_landing = bool(point.c_eq.size) and RULES.land_on_equalities
@@ -156,4 +140,4 @@ class Merit:
 
     def _stress(self, directions: Array) -> Array:
         stress = (self._view.aggregate(directions) / self._unit_h) ** (1 / self._degree)
-        return np.minimum(np.maximum(stress, 1 / _STRONGEST_WEIGHT), _STRONGEST_WEIGHT)
+        return np.minimum(np.maximum(stress, 1 / tuning.STRONGEST_WEIGHT), tuning.STRONGEST_WEIGHT)

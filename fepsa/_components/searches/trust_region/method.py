@@ -1,6 +1,7 @@
 """The trust-region method, as its five steps: sample, fit, step, accept and resize."""
 
 from enum import Enum, auto
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -9,15 +10,16 @@ from ...._numerics.composite import Composite, Pieces, composite_step, taken
 from ...._numerics.quadratics import Quadratics
 from ...._numerics.step import trust_region_step
 from ...._numerics.subproblem import Step
-from ...._values.arrays import Array
+from ...._values.arrays import TINY, Array
 from ...._values.point import Point
 from ...diagnostics.values import has_values
 from ...nearby import Samples, values_of
 from ...rules import RULES
 from ...surrogates import Surrogate
 from ...view import RunView
+from . import tuning
 from .curvature import Curvature
-from .failures import SHRINK_AT_EDGE, Failures, Proposing
+from .failures import Failures, Proposing
 from .fit import Model, fit_model
 from .margins import Margins
 from .merit import Merit
@@ -26,33 +28,25 @@ from .noise_allowance import Noise
 from .region import Region, Trial
 from .roughness import RoughnessTest
 
-_GOOD = 0.8
-_FAIR = 0.1
-"""The reduction ratios, of actual to promised gain, above which a step is good or fair."""
-
-_EXACT = 0.01
-_WILD = 15.0
-"""In slope times length: an error that allows a bold expansion, and one that would wreck a fit."""
-
-_OUT_OF_ALL_PROPORTION = 1e4
-"""A point whose change is this many times what slopes and other points show would wreck it too."""
-
-_HOPELESS_GAP = 30.0
-"""A settling descent cannot catch up with a basin that is this many promised gains below it."""
-
-_RADIUS_UNDER_NOISE = 0.05
-"""Noise shrinks the region for nothing before it is noticed, so it then returns to this."""
-
-
-_LONG_AT_EDGE = 0.7
-_GROWTH_AT_EDGE = 2.0
-"""At an edge, sqrt(n + 1) gains of this share of the radius widen the region by this factor."""
-
 
 class StepQuality(Enum):
     GOOD = auto()
     FAIR = auto()
     POOR = auto()
+
+
+class Agreement(NamedTuple):
+    """How a step turned out, beside what the model promised.
+
+    Attributes:
+        ratio: Of the actual gain in merit to the promised one.
+        is_exact: Whether every output was predicted almost exactly.
+        is_outlier: Whether one was so far off that the point is left out of later fits.
+    """
+
+    ratio: float
+    is_exact: bool = False
+    is_outlier: bool = False
 
 
 class TrustRegion:
@@ -125,14 +119,18 @@ class TrustRegion:
 
     # 1. Sample
 
-    def sample(self) -> Samples:
-        """The recent evaluations, with NaN for what must not be fitted."""
+    def sample(self, *, follows_valleys: bool = False) -> Samples:
+        """Shape the region by the last model, and take the evaluations that may be fitted."""
+        old = self.region
+        self.region = Region(old.coordinates, old.centre, old.radius, self.curvature.shape)
         samples = self.region.coordinates.samples()
         self.failures.screen(samples, self.region)
         if not self.view.formulas:  # they may make a wild f of outputs that are tame
             self.tame(samples)
         if self._outliers:
             samples.values[np.isin(samples.rows, self._outliers)] = np.nan
+        if follows_valleys and self._is_plain:
+            self.region = self.curvature.valley.aligned(self.region)
         return samples
 
     def tame(self, samples: Samples) -> Samples:
@@ -141,36 +139,30 @@ class TrustRegion:
         slopes = np.where(self.curvature.slopes > 0, self.curvature.slopes, np.inf)
         reach = np.maximum(np.abs(samples.z - region.z).max(axis=1, keepdims=True), region.radius)
         changes = np.abs(samples.values - values_of(region.centre))
-        is_wild = changes > _OUT_OF_ALL_PROPORTION * slopes * reach
+        is_wild = changes > tuning.WILD_CHANGE * slopes * reach
         if is_wild.any() and RULES.blank_wild_values:
-            is_wild &= changes > _OUT_OF_ALL_PROPORTION * np.median(np.nan_to_num(changes), axis=0)
+            is_wild &= changes > tuning.WILD_CHANGE * np.median(np.nan_to_num(changes), axis=0)
             samples.values[is_wild.any(axis=1)] = np.nan
         return samples
 
     # 2. Fit
 
-    def fit(self, *, follows_valleys: bool = False) -> Model:
-        """Shape the region by the last model, and model every output in it."""
-        old = self.region
-        curvature = self.curvature
-        noisy = self.noise.level is not None
-        self.region = Region(old.coordinates, old.centre, old.radius, curvature.shape)
-        samples = self.sample()
-        follows_valleys &= self._is_plain
-        if follows_valleys:
-            self.region = curvature.valley.aligned(self.region)
-        region = self.region
+    def fit(self, samples: Samples, *, follows_valleys: bool = False) -> Model:
+        """Model every output in the region, and learn the curvature for the next fit."""
         model = fit_model(
             self.view,
             self._surrogate,
             samples,
-            region,
-            curvature,
-            noisy=noisy,
+            self.region,
+            self.curvature,
+            noisy=self.noise.level is not None,
             flat=self.failures.switches,
             multipliers=self._totals,
         )
-        curvature.learn_curvature(model.quadratics, region, follows_valleys=follows_valleys)
+        follows_valleys &= self._is_plain
+        self.curvature.learn_curvature(
+            model.quadratics, self.region, follows_valleys=follows_valleys
+        )
         return model
 
     # 3. Step
@@ -179,7 +171,6 @@ class TrustRegion:
         """The step to the model's minimiser in the region, unless it promises nothing."""
         merit = self.merit
         region = self.region
-        radius = region.radius
         centre = region.centre
         now = model.largest(model.values)
         merit.choose_phase(centre)
@@ -193,9 +184,9 @@ class TrustRegion:
         s = region.offset_of(x)
         predicted = model.at(s)
         length = region.length_of(s)
-        self._totals = totals = np.add.reduceat(self._multipliers, model.firsts)[1:]
-        least_cut = (1e-3 if centre.feasible else 1e-6) * radius
-        merit.adapt(model.sizes / radius, totals, now, predicted, least_cut, 0.03 * radius)
+        # An output with several pieces has the sum of their multipliers.
+        self._totals = np.add.reduceat(self._multipliers, model.firsts)[1:]
+        merit.adapt(model.sizes, self._totals, now, predicted, region)
         change = self.curvature.learn_slopes(model, region, s)
         gain = merit(now) - merit(predicted)
 
@@ -207,17 +198,16 @@ class TrustRegion:
             self.noise.note_promise(gain, merit.allowance(self.noise.level))
         if self.is_hopeless:
             return None
-        is_visible = length > 0.1 * self.floor and gain > 2 * np.spacing(abs(now[0]))
+        is_visible = length > tuning.SHORTEST_STEP * self.floor and gain > 2 * np.spacing(
+            abs(now[0])
+        )
         if merit.is_restoring and not is_visible:
             merit.stop_restoring()
             return self.step(model)
         if not is_visible and self._margins.ease(model.sizes):
             return self.step(model)
-        restores = (
-            not centre.feasible
-            and gain > 0
-            and merit.violation(predicted) < 0.5 * merit.violation(now)
-        )
+        halves_violation = merit.violation(predicted) < 0.5 * merit.violation(now)
+        restores = not centre.feasible and gain > 0 and halves_violation
         if (is_visible or restores) and is_new(self.view, x):
             return Trial(x, length, now, predicted, change)
         return None
@@ -271,49 +261,37 @@ class TrustRegion:
 
     # 4. Accept
 
-    def accept(self, trial: Trial, point: Point) -> StepQuality:
-        """Move the centre to the step's point if that has the better merit, and resize."""
+    def accept(self, trial: Trial, point: Point) -> Agreement:
+        """Move the centre to the step's point if that has the better merit."""
         merit = self.merit
         centre = self.region.centre
         found = _known(point)
         noise = self.noise.level
-        if trial.is_at_edge:
-            return self._accept_at_edge(trial, point)
-        before = merit(trial.now) + (0.0 if noise is None else 1.5 * merit.allowance(noise))
-        ratio = (before - merit(found)) / max(before - merit(trial.predicted), 1e-300)
+        if trial.is_at_edge:  # it was taken for what it shows, and promised nothing
+            has_gained = merit(found) < merit(trial.now)
+            if has_gained:
+                self._move_to(point)
+            return Agreement(float(has_gained))
+
+        forgiven = 0.0 if noise is None else tuning.NOISE_FORGIVEN * merit.allowance(noise)
+        before = merit(trial.now) + forgiven
+        ratio = (before - merit(found)) / max(before - merit(trial.predicted), TINY)
         errors = trial.errors(trial.predicted, found, centre.c.size)
         miss = float(np.max(errors * trial.change / (self.curvature.slopes * trial.length)))
-        is_outlier = ratio < 0 and miss > _WILD and RULES.drop_wild_step
+        is_outlier = ratio < 0 and miss > tuning.WILD_MISS and RULES.drop_wild_step
         self.kinks.note(centre, trial, errors, may_test=ratio < 0.5 and not is_outlier)
-        if ratio > (0 if noise is None else _FAIR):
-            self._move_to(point)
-            if noise is not None:
-                self.ignore_new_points()
-            elif not merit.is_restoring:
-                is_near = merit.violation(found) < 0.01 * trial.length
-                merit.note_gain(centre, point, is_nearly_feasible=is_near)
-        if merit.is_restoring:
-            if merit.restored_at_once(point) and RULES.keep_radius_if_restored:
-                return StepQuality.GOOD
-            self.set_radius(min(self.region.radius, 2 * trial.length))
         if is_outlier:
             self._outliers.append(point.index)
-            self.set_radius(0.5 * trial.length)
-            return StepQuality.POOR
-        return self._resize(ratio, trial.length, is_exact=miss < _EXACT)
 
-    def _accept_at_edge(self, trial: Trial, point: Point) -> StepQuality:
-        merit = self.merit
-        radius = self.region.radius
-        n = self.view.n
-        gain = merit(trial.now) - merit(_known(point))
-        if gain > 0:
+        if noise is None and ratio > 0:
             self._move_to(point)
-        if gain > 0 and trial.length > _LONG_AT_EDGE * radius:
-            self.set_radius(radius * _GROWTH_AT_EDGE ** (n + 1) ** -0.5)
-        else:
-            self.set_radius(radius * SHRINK_AT_EDGE ** (1 / (n + 1)))
-        return StepQuality.FAIR
+            if not merit.is_restoring:
+                is_near = merit.violation(found) < tuning.SMALL_SHARE * trial.length
+                merit.note_gain(centre, point, is_nearly_feasible=is_near)
+        elif ratio > tuning.FAIR_RATIO:
+            self._move_to(point)
+            self.ignore_new_points()  # the best of them would only be the luckiest
+        return Agreement(ratio, is_exact=miss < tuning.EXACT_MISS, is_outlier=is_outlier)
 
     def recentre(self) -> bool:
         """Move to the best of the filter's new survivors, if it is better; say whether it was."""
@@ -338,18 +316,40 @@ class TrustRegion:
 
     # 5. Resize
 
-    def _resize(self, ratio: float, length: float, *, is_exact: bool) -> StepQuality:
+    def resize(self, trial: Trial, point: Point, agreement: Agreement) -> StepQuality:
         """Follow the step's length, but fall only so fast. The caller deals with a poor step."""
-        radius = self.region.radius
-        if ratio > _GOOD:
-            is_bold = is_exact and not self.failures.edges.constraints and RULES.bold_expansion
-            self.set_radius(max(0.4 * radius, (4.0 if is_bold else 1.8) * length))
-            return StepQuality.GOOD
-        if ratio > _FAIR:
-            self.set_radius(max(0.5 * radius, 1.2 * length))
+        length = trial.length
+        if trial.is_at_edge:
+            self._resize_at_edge(length, has_gained=agreement.ratio > 0)
             return StepQuality.FAIR
-        self.set_radius(max(0.25 * radius, length))
+        if self.merit.is_restoring:
+            if self.merit.restored_at_once(point) and RULES.keep_radius_if_restored:
+                return StepQuality.GOOD
+            self.set_radius(min(self.region.radius, 2 * length))
+
+        radius = self.region.radius
+        if agreement.is_outlier:
+            self.set_radius(0.5 * length)
+            return StepQuality.POOR
+        if agreement.ratio > tuning.GOOD_RATIO:
+            is_free = not self.failures.edges.constraints
+            is_bold = agreement.is_exact and is_free and RULES.bold_expansion
+            growth = tuning.GROWTH_IF_EXACT if is_bold else tuning.GROWTH_IF_GOOD
+            self.set_radius(max(tuning.KEPT_IF_GOOD * radius, growth * length))
+            return StepQuality.GOOD
+        if agreement.ratio > tuning.FAIR_RATIO:
+            self.set_radius(max(tuning.KEPT_IF_FAIR * radius, tuning.GROWTH_IF_FAIR * length))
+            return StepQuality.FAIR
+        self.set_radius(max(tuning.KEPT_IF_POOR * radius, length))
         return StepQuality.POOR
+
+    def _resize_at_edge(self, length: float, *, has_gained: bool) -> None:
+        radius = self.region.radius
+        steps = self.view.n + 1
+        if has_gained and length > tuning.LONG_AT_EDGE * radius:
+            self.set_radius(radius * tuning.GROWTH_AT_EDGE**steps**-0.5)
+        else:
+            self.set_radius(radius * tuning.SHRINK_AT_EDGE ** (1 / steps))
 
     def set_radius(self, radius: float) -> None:
         self.region = attrs.evolve(self.region, radius=radius)
@@ -368,21 +368,18 @@ class TrustRegion:
         kinks = self.kinks
         noise = self.noise
         slopes = self.curvature.slopes
+        line = None
         if noise.level is None and kinks.is_test_due and RULES.test_rough_lines:
             line = yield from kinks.test_line(self.failures, self.region, slopes)
-        else:
-            line = (
-                (0 * slopes, np.inf)
-                if noise.is_stale(self.region.centre.f) and RULES.measure_noise_again
-                else None
-            )
+        elif noise.is_stale(self.region.centre.f) and RULES.measure_noise_again:
+            line = (0 * slopes, np.inf)
         if line is None:
             return False
         self.recentre()
         if (yield from noise.measure(self.failures, self.region, slopes, *line)):
             self.merit.stop_restoring()
-            if self.region.radius < _RADIUS_UNDER_NOISE and RULES.regrow_at_noise:
-                self.set_radius(_RADIUS_UNDER_NOISE)
+            if self.region.radius < tuning.RADIUS_UNDER_NOISE and RULES.regrow_at_noise:
+                self.set_radius(tuning.RADIUS_UNDER_NOISE)
         self.ignore_new_points()
         bends = line[0][: self.region.centre.c.size + 1]  # an equality is not modelled by pieces
         return noise.level is None and kinks.evidence > 0 and bool(np.isfinite(bends).any())
@@ -400,18 +397,15 @@ class TrustRegion:
     def _weigh_against_basins(self, f: float, gain: float, length: float) -> None:
         basins = self.view.basins.feasible
         region = self.region
-        is_settling = length < 0.5 * region.radius or region.radius < 0.01
+        is_settling = length < 0.5 * region.radius or region.radius < tuning.SETTLING_RADIUS
         if not basins or not is_settling or self.merit.is_restoring:
             self.inferior_steps = 0
             return
         gap = f - basins[0].f
         known = region.coordinates.of(np.array([one.x for one in basins]))
-        is_known = np.abs(known - region.z).max(axis=1).min() < 1e-3 and gap > -gain
-        self.inferior_steps = (
-            self.inferior_steps + 1
-            if (is_known or gap > _HOPELESS_GAP * gain) and RULES.abandon_worse_basin
-            else 0
-        )
+        is_known = np.abs(known - region.z).max(axis=1).min() < tuning.KNOWN_BASIN and gap > -gain
+        is_inferior = (is_known or gap > tuning.HOPELESS_GAP * gain) and RULES.abandon_worse_basin
+        self.inferior_steps = self.inferior_steps + 1 if is_inferior else 0
 
 
 def _known(point: Point) -> Array:

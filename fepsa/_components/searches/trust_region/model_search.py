@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from ...._numerics.fitting import UNKNOWN, undetermined_share
 from ...._values.arrays import Array
+from ...._values.point import Point
 from ...._values.validators import instance
 from ...diagnostics.values import success_at
 from ...nearby import axis_steps, stencil_step
@@ -14,30 +14,16 @@ from ...rules import RULES
 from ...surrogates import QuadraticSurrogate, Surrogate
 from ...view import RunView
 from ..search import PASS, Search
+from . import tuning
 from .crawl import Ravine
 from .curvature import check_size
 from .failures import Proposing
-from .geometry import BESIDE, Geometry, first_stencil
+from .geometry import Geometry, first_stencil
 from .logarithms import Logarithms, logarithmic
 from .method import StepQuality, TrustRegion
 from .model_coordinates import Coordinates
 from .proposer import Proposer, next_proposal, parent_method
-from .region import Trial
-
-_FIRST_RADIUS = 2.5
-"""In steps."""
-
-_VARIANCE_AFTER_POOR_STEP = 10.0
-"""While a slope's variance is above this, the model gets more points before the region shrinks."""
-
-_HOPELESS_GEOMETRY = 0.5
-"""With this share of a model undetermined, the next step teaches as much as such a point would."""
-
-_RETREAT = 0.3
-"""A geometry step that has failed on both sides is shortened to this share."""
-
-_SETTLED = 1e-3
-"""A feasible centre with no step left at this radius is as good as a model can make it."""
+from .region import Region, Trial
 
 
 @attrs.frozen
@@ -65,7 +51,7 @@ class ModelSearch(Search):
         return True
 
     def patience(self, view: RunView) -> int:
-        return 20 * (view.n + view.batch_size)
+        return tuning.PATIENCE * (view.n + view.batch_size)
 
     def propose(self, view: RunView) -> Array:
         return next_proposal(view, self, lambda: _ModelSteps(view, self))
@@ -76,7 +62,7 @@ class _ModelSteps(Proposer):
         self._view = view
         self._surrogate = search.surrogate
         coordinates = Coordinates(view)
-        radius = _FIRST_RADIUS * stencil_step(view)
+        radius = tuning.FIRST_RADIUS * stencil_step(view)
         centre = success_at(view, view.start)
         if centre is None or coordinates.distance(centre.x, view.best.x) > radius:
             centre = view.best
@@ -94,117 +80,139 @@ class _ModelSteps(Proposer):
         yield from self.method.failures.evaluate(first_stencil(view, self.method.region))
         while True:
             yield from self._descend()
-            method = self.method
-            coordinates = self.method.region.coordinates
             grid_point = view.best.x[view.space.granularity > 0].tobytes()
-            if (
-                coordinates.grid.any()
-                and not method.is_hopeless
-                and grid_point not in visited
-                and RULES.look_around_grid_point
-            ):
+            is_on_grid = self.method.region.coordinates.grid.any()
+            is_new_ground = is_on_grid and not self.method.is_hopeless and grid_point not in visited
+            if is_new_ground and RULES.look_around_grid_point:
                 visited.add(grid_point)
                 yield from self._look_around()
-                continue
-            # Rest until something else finds a point well away.
-            rest = view.best.x
-            least = 10 * method.floor if method.noise.level is None else 0.1
-            while (move := coordinates.distance(view.best.x, rest)) <= least:
-                yield PASS
-            method.restart(view.best, min(move, 1.0))
+            else:
+                yield from self._rest()
 
     def _descend(self) -> Iterator[Array]:
-        """Fit, step and accept until the region has shrunk to its floor."""
+        """The trust-region method, until the region has shrunk to its floor."""
         view = self._view
-        verdict = None
-        improvements = 0
+        quality = None
+        fits = 0  # since the last step
         reach = 1.0
-        while (method := self.method).is_active:
+        while self.method.is_active:
+            method = self.method
             if (yield from method.finds_kink()):
                 yield PASS
                 continue
             method.recentre()
-            model = method.fit(follows_valleys=True)
+
+            # 1. Sample, and 2. fit.
+            samples = method.sample(follows_valleys=True)
+            model = method.fit(samples, follows_valleys=True)
             if (yield from self._ravine.follow(method)):
                 continue
+
+            # A model that lacks points gets them first, unless those keep failing.
             geometry = Geometry(method, model)
-            radius = method.region.radius
-            # Every geometry step may be failing.
-            variance = geometry.variance if improvements <= 2 * view.n else 0.0
-            improvements += 1
-            if variance > 1e-3 * UNKNOWN and (points := geometry.about_centre(reach)):
+            may_improve = fits <= 2 * view.n
+            fits += 1
+            is_blind = may_improve and geometry.is_blind
+            points = geometry.about_centre(reach) if is_blind else []
+            if points:
                 yield np.array(points)
                 reach = _next_reach(reach, method, points)
-            elif verdict is StepQuality.POOR:
-                # It failed for want of points or else for its length. A batch brought its points.
-                lacks_points = variance > _VARIANCE_AFTER_POOR_STEP and view.batch_size == 1
-                lacks_points &= undetermined_share(view.n) < _HOPELESS_GEOMETRY
-                if (
-                    lacks_points
-                    and RULES.geometry_after_poor_step
-                    and (points := geometry.about_centre(BESIDE))
-                ):
+                continue
+
+            # A poor step failed for want of points, or else for its length.
+            if quality is StepQuality.POOR:
+                quality = None
+                lacks_points = may_improve and geometry.is_poor and RULES.geometry_after_poor_step
+                points = geometry.about_centre(tuning.BESIDE) if lacks_points else []
+                if points:
                     yield np.array(points)
                 else:
-                    method.set_radius(0.5 * radius)
-                verdict = None
-            else:
-                trial = method.step(model.quadratics)
-                if method.recentre():  # the first model has given the first stencil a merit
-                    continue
-                if trial is not None:
-                    verdict = yield from self._attempt(trial, geometry)
-                    improvements = 0
-                elif method.is_hopeless or (radius < _SETTLED and method.region.centre.feasible):
-                    return
-                else:
-                    method.set_radius(0.1 * radius)
-                    improvements = 0
+                    method.set_radius(0.5 * method.region.radius)
+                continue
 
-    def _attempt(self, trial: Trial, geometry: Geometry) -> Proposing[StepQuality | None]:
-        method = self.method
+            # 3. Step.
+            trial = method.step(model.quadratics)
+            if method.recentre():  # the first model has given the first stencil a merit
+                continue
+            fits = 0
+            if trial is None:
+                is_small = method.region.radius < tuning.SETTLED_RADIUS
+                if method.is_hopeless or (is_small and method.region.centre.feasible):
+                    return
+                method.set_radius(tuning.SHRINK_WITHOUT_STEP * method.region.radius)
+                continue
+            outcome = yield from self._evaluate(trial, geometry)
+            if outcome is None:
+                quality = None
+                continue
+
+            # 4. Accept, and 5. resize.
+            before = method.region
+            logarithms = self._logarithms
+            is_power_law = logarithms is not None and logarithms.predict_better(*outcome)
+            agreement = method.accept(*outcome)
+            quality = method.resize(*outcome, agreement)
+            if method.recentre():
+                quality = self._follow_companion(before, quality)
+            if logarithms is not None and is_power_law:
+                self._take_logarithms(logarithms)
+                quality = None
+
+    def _evaluate(self, trial: Trial, geometry: Geometry) -> Proposing[tuple[Trial, Point] | None]:
+        """Ask for the step, with companions beside it for the idle workers."""
         view = self._view
-        before = self.method.region
         beside = geometry.beside(trial, view.batch_size - 1)
         yield np.vstack([trial.x, *beside])
-        for _ in range(view.n):  # while the step is untold, whoever asks gets points beside it
+        for _ in range(view.n):  # while the step is untold, whoever asks gets more companions
             told = geometry.told_in_place_of(trial, beside)
             if told is not None:
                 trial = told
                 break
-            beside += (more := geometry.beside(trial, view.batch_size))
+            more = geometry.beside(trial, view.batch_size)
+            beside += more
             yield np.array(more)
-        outcome = yield from method.outcome(trial)
-        if outcome is None:
-            return None
-        logarithms = self._logarithms
-        wants_logarithms = logarithms is not None and logarithms.predict_better(*outcome)
-        verdict: StepQuality | None = method.accept(*outcome)
-        if method.recentre():  # a companion did better
-            moved = before.length_of(before.offset_of(method.region.centre.x))
-            if verdict is StepQuality.POOR:
-                verdict = StepQuality.FAIR
-                radius = moved
-            else:
-                radius = max(method.region.radius, 1.5 * moved)
-            method.set_radius(radius)
-        if logarithms is not None and wants_logarithms:
-            centre = method.region.centre
-            radius = min(logarithms.radius, 1.0)
-            self.method = TrustRegion(view, self._surrogate, logarithms.coordinates, centre, radius)
-            self.method.ignore_new_points()
-            self._logarithms = verdict = None
-        return verdict
+        return (yield from self.method.outcome(trial))
+
+    def _follow_companion(self, before: Region, quality: StepQuality) -> StepQuality:
+        """A companion did better than the step, so the radius follows the way to it."""
+        method = self.method
+        moved = before.length_of(before.offset_of(method.region.centre.x))
+        if quality is StepQuality.POOR:
+            method.set_radius(moved)
+            return StepQuality.FAIR
+        method.set_radius(max(method.region.radius, tuning.GROWTH_BY_COMPANION * moved))
+        return quality
+
+    def _take_logarithms(self, logarithms: Logarithms) -> None:
+        centre = self.method.region.centre
+        radius = min(logarithms.radius, 1.0)
+        coordinates = logarithms.coordinates
+        self.method = TrustRegion(self._view, self._surrogate, coordinates, centre, radius)
+        self.method.ignore_new_points()
+        self._logarithms = None
+
+    def _rest(self) -> Iterator[Array]:
+        """Pass until something else has found a point well away, and go on from there."""
+        view = self._view
+        method = self.method
+        coordinates = method.region.coordinates
+        end = view.best.x
+        is_noisy = method.noise.level is not None
+        away = tuning.AWAY_UNDER_NOISE if is_noisy else tuning.AWAY * method.floor
+        while coordinates.distance(view.best.x, end) <= away:
+            yield PASS
+        method.restart(view.best, min(coordinates.distance(view.best.x, end), 1.0))
 
     def _look_around(self) -> Iterator[Array]:
         """Learn how the variables interact over a grid step, which a small region cannot see."""
         view = self._view
         method = self.method
         coordinates = method.region.coordinates
-        grid = method.region.coordinates.grid
+        grid = coordinates.grid
         method.restart(view.best, 2 * grid.max())
         reach = np.where(grid > 0, grid, grid.max())
-        moves = reach * view.rng.uniform(-1.5, 1.5, (2 * view.n + 6, view.n))
+        count = 2 * view.n + tuning.EXTRA_ON_GRID
+        moves = reach * view.rng.uniform(-tuning.GRID_REACH, tuning.GRID_REACH, (count, view.n))
         yield from method.failures.evaluate(coordinates.point_at(method.region.z + moves))
 
 
@@ -212,4 +220,6 @@ def _next_reach(reach: float, method: TrustRegion, points: list[Array]) -> float
     """A model learns nothing from failures, and would ask for the same points again."""
     if any(success_at(method.view, x) or not method.view.history.find(x) for x in points):
         return min(2 * abs(reach), 1.0)
-    return -reach * (1.0 if reach > 0 else _RETREAT) if RULES.geometry_retreats else reach
+    if not RULES.geometry_retreats:
+        return reach
+    return -reach if reach > 0 else -reach * tuning.GEOMETRY_RETREAT

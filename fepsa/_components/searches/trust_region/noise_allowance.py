@@ -8,15 +8,10 @@ from ...diagnostics.noise import noise_between_repeats
 from ...nearby import values_of
 from ...rules import RULES
 from ...view import RunView
+from . import tuning
 from .failures import Failures, Proposing
 from .region import Region
 from .stencil import stencil_length, stencil_steps
-
-_SHORTEST = 3e-9
-"""The step that tests for noise: so short that even a steep, smooth output hardly changes."""
-
-_FEW_DIGITS = 3000.0
-"""Rounding explains a rough line, if a step along it changes the output by fewer last digits."""
 
 
 class Noise:
@@ -28,10 +23,10 @@ class Noise:
 
     def __init__(self, view: RunView) -> None:
         self.level = noise_between_repeats(view, lambda row: values_of(view.history[row]))
-        self._patience = 4 * (view.n + 1)
+        self._patience = tuning.DROWNED_STEPS * (view.n + 1)
         self._drowned_steps = 0.0
         self._measured_at = 0.0
-        if self.level is not None and abs(view.best.f) > 100 * self.level[0]:
+        if self.level is not None and abs(view.best.f) > tuning.FAR_ABOVE_NOISE * self.level[0]:
             self._measured_at = abs(view.best.f)
 
     @property
@@ -41,7 +36,7 @@ class Noise:
 
     def is_stale(self, f: float) -> bool:
         """Whether f has fallen so far that noise in proportion to it would have shrunk."""
-        return abs(f) < self._measured_at / 4
+        return abs(f) < self._measured_at / tuning.FALL_FOR_NEW_NOISE
 
     def note_promise(self, gain: float, allowance: float) -> None:
         self._drowned_steps += 1 if gain < allowance else -min(self._drowned_steps / 2, 1)
@@ -59,14 +54,12 @@ class Noise:
         """
         self._measured_at = 0.0
         rounding = rounding_of(region.coordinates.samples().values)
-        if (
-            np.any(np.isfinite(bends) & (slopes * length < _FEW_DIGITS * rounding))
-            and RULES.rounding_is_noise
-        ):
+        has_few_digits = slopes * length < tuning.FEW_DIGITS * rounding
+        if np.any(np.isfinite(bends) & has_few_digits) and RULES.rounding_is_noise:
             self.level = rounding
             return True
-        short = stencil_length(rounding, slopes, _SHORTEST)
-        for step in stencil_steps(region, region.z, short)[:3]:
+        short = stencil_length(rounding, slopes, tuning.NOISE_STEP)
+        for step in stencil_steps(region, region.z, short)[: tuning.NOISE_TRIES]:
             (point,) = yield from failures.evaluate(
                 region.coordinates.point_at(region.z + step)[None]
             )
@@ -74,10 +67,13 @@ class Noise:
                 change = np.abs(values_of(point) - values_of(region.centre))
                 smooth = short * slopes
                 # It is noise if no slope explains it, or hardly does and it explains the bends.
-                if not np.any(change > np.clip(0.02 * bends, 3 * smooth, 100 * smooth)):
+                least = np.clip(
+                    tuning.SHARE_OF_BENDS * bends, *np.outer(tuning.BEYOND_SLOPE, smooth)
+                )
+                if not np.any(change > least):
                     return False
                 self.level = change
                 f = abs(region.centre.f)
-                self._measured_at = f if f > 100 * change[0] else 0.0
+                self._measured_at = f if f > tuning.FAR_ABOVE_NOISE * change[0] else 0.0
                 return True
         return False

@@ -10,13 +10,8 @@ from ...._numerics.quadratics import SideConstraint
 from ...._values.arrays import Array
 from ...._values.point import Point
 from ...rules import RULES
+from . import tuning
 from .model_coordinates import Coordinates
-
-_BALL = 0.9
-"""Times n^(1/4): the radius of the ball that cuts off the box's corners, which lie sqrt(n) away."""
-
-_FINE_GRID = 1e-3
-"""In half-widths: rounding to a finer grid, such as a printed digit, hardly changes a step."""
 
 
 @attrs.frozen(eq=False)
@@ -53,7 +48,7 @@ class Region:
     def grid(self) -> Array:
         """Each variable's least move as an offset, or 0 if it is as good as real in this region."""
         grid = self.coordinates.grid / self.unit
-        is_fine = (grid > 0) & (grid <= _FINE_GRID)
+        is_fine = (grid > 0) & (grid <= tuning.FINE_GRID)
         return np.where(is_fine, 0.0, grid) if is_fine.any() and RULES.fine_grid_is_real else grid
 
     def offsets_at(self, z: Array) -> Array:
@@ -99,11 +94,9 @@ class Region:
 
     @property
     def _ball_radius(self) -> float:
-        return (
-            np.inf
-            if self.grid.any() or not RULES.cut_corners_of_region
-            else max(1.0, _BALL * float(self.z.size**0.25))
-        )
+        if self.grid.any() or not RULES.cut_corners_of_region:
+            return np.inf
+        return max(1.0, tuning.BALL * float(self.z.size**0.25))
 
 
 class Trial(NamedTuple):

@@ -9,33 +9,12 @@ from ...diagnostics.values import success_at
 from ...nearby import values_of
 from ...rules import RULES
 from ...view import RunView
+from . import tuning
 from .failures import Failures, Proposing
 from .region import Region, Trial
 
-_LONGEST_TELLING_STEP = 0.6
-"""A longer step may miss a smooth output by any amount."""
-
-_FORGIVENESS = 0.7
-"""The share of the suspicion that outlasts a step on target, or a line that shows no kink."""
-
-_FIRST_TEST = 1.2
-_LATER_TESTS = 0.4
-"""The suspicion at which the first line is tested, and how much more each later one takes."""
-
-_SLIGHT = 2e-3
-_STRAIGHT = 2e-4
-"""In an output's change along a line: too small a jump in its bends to be rough, and no bend."""
-
-_ALIKE = 0.15
-"""Second differences count as equal within this share of the largest."""
-
-_AGAINST_KINKS = 2
-_AFTER_RIPPLES = 0.3
-"""A line over ripples outweighs two over a kink, which ripples may mimic by chance. It leaves this
-share of the suspicion."""
-
-CERTAIN = 3.0
-"""The suspicion that needs no test."""
+_POINTS = 5
+"""On a line, with its ends. They give three second differences, and so one fourth."""
 
 
 class RoughnessTest:
@@ -52,24 +31,22 @@ class RoughnessTest:
         self._missed: tuple[Array, Array] | None = None
         self._lines = self.evidence = 0
         # A model that lacks points misses a smooth output too, so its misses tell less.
-        self._weight = (
-            (1 - undetermined_share(view.n)) ** 2
-            if undetermined_share(view.n) and RULES.doubt_kinks_in_many_variables
-            else 1.0
-        )
+        undetermined = undetermined_share(view.n)
+        is_doubtful = undetermined > 0 and RULES.doubt_kinks_in_many_variables
+        self._weight = (1 - undetermined) ** 2 if is_doubtful else 1.0
 
     @property
     def is_test_due(self) -> bool:
-        due = _FIRST_TEST + _LATER_TESTS * self._lines
+        due = tuning.FIRST_TEST + tuning.LATER_TESTS * self._lines
         return self._missed is not None and self.suspicion.max() >= due
 
     def note(self, centre: Point, trial: Trial, errors: Array, *, may_test: bool) -> None:
         """Update the suspicion from a step's errors, as `Trial.errors` gives them."""
         # A smooth output's error shrinks with the step. That of f does so less, near its minimum.
-        allowed = np.full(errors.size, max(0.05, 2 * trial.length))
-        allowed[0] *= 6
-        surprising = (errors > allowed) & (trial.length < _LONGEST_TELLING_STEP)
-        forgiven = _FORGIVENESS**self._weight * self.suspicion
+        allowed = np.full(errors.size, max(tuning.LEAST_SURPRISE, 2 * trial.length))
+        allowed[0] *= tuning.LEEWAY_OF_F
+        surprising = (errors > allowed) & (trial.length < tuning.LONGEST_TELLING_STEP)
+        forgiven = tuning.FORGIVENESS**self._weight * self.suspicion
         self.suspicion = np.where(surprising, self.suspicion + self._weight, forgiven)
         self._missed = (centre.x, trial.x) if may_test and surprising.any() else None
 
@@ -90,7 +67,7 @@ class RoughnessTest:
         view = self._view
         self._lines += 1
         if not view.space.granularity[start != end].any():
-            line = view.snap(np.linspace(start, end, 5))
+            line = view.snap(np.linspace(start, end, _POINTS))
             line[0] = start
             line[-1] = end
             yield from failures.evaluate(line[1:-1])
@@ -98,39 +75,38 @@ class RoughnessTest:
             if len({point.index for point in points}) == len(line):
                 bends = np.diff([values_of(point) for point in points], 2, axis=0)
                 move = region.offset_of(end) - region.offset_of(start)
-                spacing = region.radius * float(np.abs(move).max()) / 4
+                spacing = region.radius * float(np.abs(move).max()) / (_POINTS - 1)
                 shares = bends / (slopes * spacing)
                 rough = self._are_rough(shares)
                 if rough.any():
-                    self._weigh(
-                        _cross_one_kink(shares[:, rough]).all()
-                        or np.bool_(not RULES.tell_ripples_from_kinks)
-                    )
+                    is_kink = bool(_cross_one_kink(shares[:, rough]).all())
+                    self._weigh(is_kink or not RULES.tell_ripples_from_kinks)
                     return np.where(rough, np.abs(bends).max(axis=0), np.inf), spacing
-        self.suspicion *= _FORGIVENESS
+        self.suspicion *= tuning.FORGIVENESS
         return None
 
-    def _weigh(self, is_kink: np.bool_) -> None:
-        self.evidence += 1 if is_kink else -_AGAINST_KINKS
-        self.suspicion *= 1.0 if is_kink else _AFTER_RIPPLES
+    def _weigh(self, is_kink: bool) -> None:
+        self.evidence += 1 if is_kink else -tuning.AGAINST_KINKS
+        self.suspicion *= 1.0 if is_kink else tuning.AFTER_RIPPLES
 
     def _are_rough(self, bends: Array) -> Mask:
         """Along a smooth line second differences change evenly; a kink makes one or two jump."""
         jump = np.abs(bends[0] - 2 * bends[1] + bends[2])
         largest = np.abs(bends).max(axis=0)
-        rough = (jump > np.maximum(0.5 * largest, _SLIGHT)) & (self.suspicion > 0.3)
-        if (
-            self._lines >= 2 + self._view.n // 5
-            and self.suspicion.max() >= CERTAIN
-            and RULES.missed_straight_line_is_kink
-        ):  # a fit that misses a straight line spans a kink
-            rough |= (largest < 0.01) & (self.suspicion >= CERTAIN)
+        rough = (jump > np.maximum(0.5 * largest, tuning.LEAST_JUMP)) & (
+            self.suspicion > tuning.SOME_SUSPICION
+        )
+        # A fit that keeps missing a straight line spans a kink beside it.
+        is_certain = self.suspicion >= tuning.CERTAIN
+        has_tested = self._lines >= 2 + self._view.n // tuning.VARIABLES_PER_LINE
+        if has_tested and is_certain.any() and RULES.missed_straight_line_is_kink:
+            rough |= (largest < tuning.SMALL_SHARE) & is_certain
         return np.asarray(rough)
 
 
 def _cross_one_kink(bends: Array) -> Mask:
     """A kink of a maximum adds to one second difference, or to two in a row, and spares an end."""
     spared = np.minimum(bends[0], bends[2])
-    close = _ALIKE * np.abs(bends).max(axis=0) + _STRAIGHT
+    close = tuning.ALIKE * np.abs(bends).max(axis=0) + tuning.STRAIGHT
     adds_to_two = (np.abs(spared) < close) & (bends[1] > spared)
     return np.asarray((np.abs(bends[1] - spared) < close) | adds_to_two)

@@ -7,23 +7,19 @@ from ...._numerics.quadratics import OVERFLOW
 from ...._values.arrays import Array
 from ...._values.point import Point
 from ...nearby import values_of
+from . import tuning
 from .failures import Failures, Proposing
 from .region import Region
 
-_SHORTEST = 1e-7
-_LONGEST = 1e-2
 
-_DIGITS = 300.0
-"""A difference should be this many times the rounding of its output."""
-
-_STRETCHES = (1.0, -1.0, 2.0, 3.0, -2.0)
-"""A step that fails is tried again at the next of these multiples."""
-
-
-def stencil_length(rounding: Array, slopes: Array, shortest: float = _SHORTEST) -> float:
+def stencil_length(
+    rounding: Array, slopes: Array, shortest: float = tuning.SHORTEST_STENCIL
+) -> float:
     """As short as leaves a difference some digits, given how each output is rounded."""
-    needed = _DIGITS * np.divide(rounding, slopes, out=np.zeros(slopes.size), where=slopes > 0)
-    return float(np.clip(needed.max(), shortest, _LONGEST))
+    needed = tuning.STENCIL_DIGITS * np.divide(
+        rounding, slopes, out=np.zeros(slopes.size), where=slopes > 0
+    )
+    return float(np.clip(needed.max(), shortest, tuning.LONGEST_STENCIL))
 
 
 def stencil_steps(region: Region, z: Array, length: float) -> Array:
@@ -41,7 +37,7 @@ def take_cut(
     found = [base]
     z = coordinates.of(base.x)
     steps = stencil_steps(region, z, length)
-    for stretch in _STRETCHES:
+    for stretch in tuning.STENCIL_RETRIES:
         points = yield from failures.evaluate(coordinates.point_at(z + stretch * steps))
         missing = [point is None or point.index == base.index for point in points]
         found += [point for point in points if point is not None and point.index != base.index]

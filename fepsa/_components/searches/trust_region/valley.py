@@ -3,32 +3,10 @@
 import attrs
 import numpy as np
 
-from ...._values.arrays import Array
+from ...._values.arrays import TINY, Array
 from ...rules import RULES
+from . import tuning
 from .region import Region
-
-MOST_VARIABLES = 16
-"""With more, a fit has too few points to show the axes, and gains more from a sparse Hessian."""
-
-_FIRST_FITS = 3
-"""Times n + 1. A descent that ends sooner does better along the variables' own axes."""
-
-_UNEVEN = 30.0
-_FLATTEST = 1e-3
-"""The curvatures may differ by the first factor in the region, since a valley's bend limits its
-length. No fit can tell a curvature below the second share of the largest."""
-
-_LEARNING = 0.25
-_FORGETTING = 0.02
-"""Over n + 1 fits: the power of the unevenness by which the region stretches, and how much of its
-stretch it loses."""
-
-_NARROW = 0.7
-_THINNEST = 1e-5
-"""The ratio of its axes below which the ellipsoid is used, and the least that rounding allows."""
-
-_ROOM = 2.5
-"""In radii: the longest step that is tried, which no bound of a mixed variable may cut."""
 
 
 class Valley:
@@ -48,16 +26,22 @@ class Valley:
         n = len(self._root)
         root = self._root
         self._fits += 1
-        if n > MOST_VARIABLES or hessian is None:
+        if n > tuning.MOST_IN_VALLEY or hessian is None:
             self._is_narrow = False
             return
         bends, axes = np.linalg.eigh(root @ hessian @ root)
-        shares = np.abs(bends) / (np.abs(bends).max() + 1e-300) + _FLATTEST
-        stretch = np.maximum(1 / (_UNEVEN * shares), 1.0) ** (_LEARNING / (n + 1))
+        shares = np.abs(bends) / (np.abs(bends).max() + TINY) + tuning.FLATTEST
+        stretch = np.maximum(1 / (tuning.UNEVEN * shares), 1.0) ** (
+            tuning.VALLEY_LEARNING / (n + 1)
+        )
         axes, widths, _ = np.linalg.svd(root @ (axes * stretch))
-        widths = np.maximum((widths / widths[0]) ** (1 - _FORGETTING / (n + 1)), _THINNEST)
+        widths = np.maximum(
+            (widths / widths[0]) ** (1 - tuning.VALLEY_FORGETTING / (n + 1)), tuning.THINNEST_VALLEY
+        )
         self._root = (axes * widths) @ axes.T
-        self._is_narrow = widths[-1] < _NARROW and self._fits > _FIRST_FITS * (n + 1)
+        self._is_narrow = widths[
+            -1
+        ] < tuning.NARROW_VALLEY and self._fits > tuning.FITS_BEFORE_TURNING * (n + 1)
 
     def aligned(self, region: Region) -> Region:
         """The region along the valley. A variable that is near a bound keeps its own axis."""
@@ -65,7 +49,7 @@ class Valley:
             return region
         lower, upper = region.bounds()
         widths = np.linalg.norm(self._root, axis=1)
-        mixed = np.minimum(-lower, upper) > _ROOM * np.abs(self._root).sum(axis=1)
+        mixed = np.minimum(-lower, upper) > tuning.VALLEY_ROOM * np.abs(self._root).sum(axis=1)
         if not mixed.any() or region.grid.any():
             return region
         # The mixed ones follow the others by regression, and have the spread that this leaves.

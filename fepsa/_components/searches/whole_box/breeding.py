@@ -15,36 +15,7 @@ from ...random_points import around, in_box, most_remote, scaled_bounds
 from ...rules import RULES
 from ...view import RunView
 from ..search import PASS, Search
-
-_NEWCOMERS = 0.4
-_CHILDREN = 3
-_WIDE = 20.0
-"""In scaled coordinates: bounds further apart than this are not sampled evenly."""
-
-_MANY = 3
-"""So many feasible basins suggest ripples. With two, a brood costs more than it finds."""
-
-_BROOD = 12
-_BROOD_SPREAD = 0.5
-"""Points for each variable, and their deviation in scales, which must span several ripples."""
-
-_WIDEST_RIPPLE = 1.0
-"""In scales: if no two basins are this close, a brood would not reach across them."""
-
-_LARGEST_TREND = 25
-"""With more variables than this, a quadratic has too many terms to fit through ripples."""
-
-_GAP = 0.05
-"""In scales, for each variable: points closer than this lie on one ripple, and count as one."""
-
-_POINTS_PER_TERM = 30
-"""The trend is fitted to so many of the nearest points, which average the ripples out."""
-
-_RECENT = 10_000
-"""Only the last evaluations are looked at, so that a long run does not slow down."""
-
-_TRIED = 0.01
-"""In scales: a start this near to an earlier one would repeat its descent."""
+from . import tuning
 
 
 @attrs.frozen
@@ -63,8 +34,8 @@ class BasinBreeding(Search):
         centre = _centre_of_trend(view)
         if centre is None:
             return PASS
-        parents = np.tile(centre, (_BROOD * view.n, 1))
-        return view.space.from_scaled(around(view.rng, view.space, parents, _BROOD_SPREAD))
+        parents = np.tile(centre, (tuning.BROOD * view.n, 1))
+        return view.space.from_scaled(around(view.rng, view.space, parents, tuning.BROOD_SPREAD))
 
     def propose(self, view: RunView) -> Array:
         centre = _centre_of_trend(view)
@@ -76,9 +47,9 @@ class BasinBreeding(Search):
             if bottom is not None:
                 return view.space.from_scaled(bottom)
         basins = view.space.to_scaled(np.array([point.x for point in view.basins.members]))
-        is_bred = view.rng.random() >= _NEWCOMERS and view.basins.feasible
+        is_bred = view.rng.random() >= tuning.NEWCOMERS and view.basins.feasible
         operator = _mutant if is_bred and RULES.breed_from_basins else _newcomer
-        children = np.array([operator(view, basins) for _ in range(_CHILDREN)])
+        children = np.array([operator(view, basins) for _ in range(tuning.CHILDREN)])
         return view.space.from_scaled(children[most_remote(children, basins)])
 
 
@@ -87,14 +58,16 @@ def _centre_of_trend(view: RunView) -> Array | None:
     history = view.history
     space = view.space
     ends = [one.x for one in view.basins.feasible if _has_our_options(space, one.x)]
-    if len(ends) < _MANY or view.n > _LARGEST_TREND or has_cliffs(view):
+    if len(ends) < tuning.MANY_BASINS or view.n > tuning.LARGEST_TREND or has_cliffs(view):
         return None
     scaled = space.to_scaled(np.array(ends))
-    if pdist(scaled, "chebyshev").min() > _WIDEST_RIPPLE:
+    if pdist(scaled, "chebyshev").min() > tuning.WIDEST_RIPPLE:
         return None
     # Its turns grow rarer while the best basin stands: after 0, 1, 4, 9, ... further descents.
-    is_there = np.abs(space.to_scaled(history.x[-_RECENT:] - ends[0])).max(axis=1) < _TRIED
-    in_vain = history.origin[-_RECENT:][np.argmax(is_there) + 1 :].count("start")
+    is_there = (
+        np.abs(space.to_scaled(history.x[-tuning.RECENT :] - ends[0])).max(axis=1) < tuning.TRIED
+    )
+    in_vain = history.origin[-tuning.RECENT :][np.argmax(is_there) + 1 :].count("start")
     centre: Array = scaled[0]
     return centre if math.isqrt(in_vain) ** 2 == in_vain and RULES.start_by_trend else None
 
@@ -104,14 +77,14 @@ def _bottom_of_trend(view: RunView, centre: Array) -> Array | None:
     history = view.history
     space = view.space
     n = view.n
-    rows = np.flatnonzero(_has_our_options(space, history.x) & ~history.repeated)[-_RECENT:]
+    rows = np.flatnonzero(_has_our_options(space, history.x) & ~history.repeated)[-tuning.RECENT :]
     values = np.column_stack([history.f[rows], history.c[rows], history.c_eq[rows]])
     offsets = space.to_scaled(history.x[rows]) - centre
     starts = offsets[np.array(history.origin)[rows] == "start"]
     kept = np.flatnonzero(np.isfinite(values).all(axis=1))
-    kept = kept[spread_out(offsets[kept], _GAP * np.sqrt(n))]
+    kept = kept[spread_out(offsets[kept], tuning.RIPPLE_GAP * np.sqrt(n))]
     nearest = np.argsort(np.linalg.norm(offsets[kept], axis=1))
-    kept = kept[nearest[: _POINTS_PER_TERM * (n + 1) * (n + 2) // 2]]
+    kept = kept[nearest[: tuning.POINTS_PER_TERM * (n + 1) * (n + 2) // 2]]
     if kept.size <= 2 * (n + 2):
         return None
     reach = np.abs(offsets[kept]).max()
@@ -123,7 +96,7 @@ def _bottom_of_trend(view: RunView, centre: Array) -> Array | None:
             step = reach * minimise(trend, trend.sizes, lower, upper, np.zeros(values.shape[1])).s
     except (np.linalg.LinAlgError, ValueError):  # values that overflow
         return None
-    is_new = np.all(np.abs(starts - step).max(axis=1) >= _TRIED)
+    is_new = np.all(np.abs(starts - step).max(axis=1) >= tuning.TRIED)
     return centre + step if is_new and np.isfinite(step).all() else None
 
 
@@ -141,7 +114,7 @@ def _newcomer(view: RunView, basins: Array) -> Array:
     """Anywhere inside the bounds or, where they are wide, around the run's first point."""
     space = view.space
     lower, upper = scaled_bounds(space)
-    reach = np.where(upper - lower <= _WIDE, np.inf, 2 ** view.rng.uniform(-2, 2))
+    reach = np.where(upper - lower <= tuning.WIDE_RANGE, np.inf, 2 ** view.rng.uniform(-2, 2))
     return in_box(view.rng, space, space.to_scaled(view.history.x[0]), reach)
 
 

@@ -8,35 +8,13 @@ from scipy.special import log_ndtr, ndtr
 
 from ...._numerics.kriging import Kriging
 from ...._numerics.trend import spread_out
-from ...._values.arrays import Array, Mask
+from ...._values.arrays import TINY, Array, Mask
 from ...._values.point import Point
 from ...._values.space import Space, is_boxed, spans
 from ...nearby import samples_at
 from ...rules import RULES
 from ...view import RunView
-
-_GAP = 0.01
-_MOST_POINTS = 200
-"""In the unit box: nearer points would teach only the roughness. The gap widens to keep so few."""
-
-_NEAREST = 0.02
-"""A point nearer than this to a known one is left to the local models."""
-
-_SPREADS = (0.4, 0.2, 0.1, 0.05, 0.025)
-_MOVING = 0.4
-"""The deviations of the mutants, and the share of the variables that one moves."""
-
-_OF_BEST = 300
-_OF_ALL = 200
-"""How many mutants are drawn: of the best point, of all, and then twice of the five best so far."""
-
-_CAUTION = 2.0
-_BLUR = 0.3
-"""The chance of being feasible counts squared, since the most promising mutant flatters its model.
-The second is the least doubt about passing, which is only known as -1 or 1."""
-
-_FAR_OUTSIDE = 2.0
-"""A warped constraint is cut off at this height: only its boundary matters."""
+from . import tuning
 
 
 class Leaps(NamedTuple):
@@ -58,7 +36,7 @@ class Landscape:
     def __init__(self, view: RunView) -> None:
         self._view = view
         self._units = spans(view.space)
-        self._gap = _GAP
+        self._gap = tuning.SAMPLE_GAP
         self._of_f, self._of_c, self._of_passing = (Kriging(view.n) for _ in range(3))
 
     def most_promising(self, best: Point) -> Leaps | None:
@@ -71,19 +49,28 @@ class Landscape:
         limits = []
         c = values[passes, 1:][:, (values[passes, 1:] > 0).any(axis=0)]
         if c.size:
-            self._of_c.fit(z[passes], _warped(c, np.median(np.abs(c), axis=0), _FAR_OUTSIDE))
+            self._of_c.fit(z[passes], _warped(c, np.median(np.abs(c), axis=0), tuning.FAR_OUTSIDE))
             limits.append((self._of_c, 0.0))
         if not passes.all():
             self._of_passing.fit(z, np.where(passes, -1.0, 1.0)[:, None])
-            limits.append((self._of_passing, _BLUR))
+            limits.append((self._of_passing, tuning.BLUR))
 
         points = np.vstack(
-            [self._mutants(z[:1], _SPREADS, _OF_BEST), self._mutants(z, _SPREADS[:3], _OF_ALL)]
+            [
+                self._mutants(z[:1], tuning.MUTANT_SPREADS, tuning.MUTANTS_OF_BEST),
+                self._mutants(
+                    z, tuning.MUTANT_SPREADS[: tuning.FAR_SPREADS], tuning.MUTANTS_OF_ALL
+                ),
+            ]
         )
         logs = self._log_promise(points, z, limits)
         points = points[np.argsort(-logs)]
         count = self._view.batch_size
-        points = points[spread_out(points, _SPREADS[2])[:count]] if count > 1 else points[:1]
+        points = (
+            points[spread_out(points, tuning.MUTANT_SPREADS[2])[:count]]
+            if count > 1
+            else points[:1]
+        )
         xs = self._view.space.from_scaled(points * self._units)
         return Leaps(xs, 2 * spread * float(np.exp(logs.max())), 2 * spread)
 
@@ -91,27 +78,24 @@ class Landscape:
         """Points that lie well apart, the best first, and their (f, c)."""
         view = self._view
         history = self._view.history
-        rows = np.union1d(view.rows[-3 * _MOST_POINTS :], [best.index])
+        rows = np.union1d(view.rows[-3 * tuning.MOST_POINTS :], [best.index])
         is_rival = history.f[rows] < best.f
-        if (
-            view.basins.feasible
-            and view.basins.feasible[0].f < best.f
-            and RULES.leaps_ignore_earlier_descents
-        ):
+        is_behind = bool(view.basins.feasible) and view.basins.feasible[0].f < best.f
+        if is_behind and RULES.leaps_ignore_earlier_descents:
             # What earlier descents found would only lead this one back to their basins.
             is_rival |= rows < min((history.find(view.start) or best).index, best.index)
         z, values, rows = samples_at(view, rows[~(is_rival & history.feasible[rows])])
         is_outside = ~history.feasible[rows] | np.isnan(values[:, 0])
         order = np.lexsort((values[:, 0], history.h[rows] * is_outside, is_outside))
         z = z / self._units
-        while (kept := order[spread_out(z[order], self._gap)]).size > _MOST_POINTS:
-            self._gap *= 1.3
+        while (kept := order[spread_out(z[order], self._gap)]).size > tuning.MOST_POINTS:
+            self._gap *= tuning.GAP_GROWTH
         return z[kept], values[kept]
 
     def _fit_objective(self, z: Array, rises: Array, passes: Mask) -> float:
         """Return the usual rise over the best, beyond which the model follows the logarithm."""
-        spread = float(np.quantile(np.abs(rises[passes]), 0.7))
-        y = _warped(rises[:, None], spread, 30.0)
+        spread = float(np.quantile(np.abs(rises[passes]), tuning.USUAL_RISE))
+        y = _warped(rises[:, None], spread, tuning.HIGHEST_RISE)
         self._of_f.fit(z[passes], y[passes])
         if not passes.all():  # a failure is no improvement, however good the trend looks there
             y[~passes] = np.maximum(np.add(*self._of_f.at(z[~passes])), 0.0)
@@ -120,22 +104,25 @@ class Landscape:
 
     def _log_promise(self, points: Array, z: Array, limits: list[tuple[Kriging, float]]) -> Array:
         mean, error = (part[:, 0] for part in self._of_f.at(points))
+        # The expected improvement is error * (t Phi(t) + phi(t)). Further down, t would underflow.
         t = np.maximum(-mean / error, -30)
-        logs = np.log(error * (t * ndtr(t) + np.exp(-t * t / 2) / (2 * np.pi) ** 0.5) + 1e-300)
+        logs = np.log(error * (t * ndtr(t) + np.exp(-t * t / 2) / (2 * np.pi) ** 0.5) + TINY)
         for model, blur in limits:
             mean, error = model.at(points)
-            logs += _CAUTION * log_ndtr(-mean / (error + blur)).sum(axis=1)
-        return np.where(cdist(points, z).min(axis=1) > _NEAREST, logs, -np.inf)
+            logs += tuning.CAUTION * log_ndtr(-mean / (error + blur)).sum(axis=1)
+        return np.where(cdist(points, z).min(axis=1) > tuning.NEAREST_LEAP, logs, -np.inf)
 
     def _mutants(self, parents: Array, spreads: tuple[float, ...], count: int) -> Array:
         space = self._view.space
         rng = self._view.rng
         n = self._view.n
         moves = rng.choice(spreads, (count, 1)) * rng.standard_normal((count, n))
-        z = rng.choice(parents, count) + moves * (rng.random((count, n)) < max(_MOVING, 2 / n))
+        z = rng.choice(parents, count) + moves * (
+            rng.random((count, n)) < max(tuning.MOVING_SHARE, 2 / n)
+        )
         return space.to_scaled(space.project(space.from_scaled(z * self._units))) / self._units
 
 
 def _warped(values: Array, size: Array | float, most: float) -> Array:
     with np.errstate(over="ignore"):
-        return np.asarray(np.arcsinh(values / (size + 1e-300)).clip(-most, most))
+        return np.asarray(np.arcsinh(values / (size + TINY)).clip(-most, most))

@@ -7,33 +7,9 @@ from ...._values.arrays import Array
 from ...rules import RULES
 from ...view import RunView
 from ..search import PASS, Search
+from . import tuning
 from .landscape import Landscape, has_landscape
-from .plateau import LOOKS, Plateau
-
-_WINDOW = 3
-_BURST = 3
-_PATIENCE = 4
-"""Times n + 1: the evaluations over which the others' gain is judged, the most leaps in a row, and
-the most without an improvement."""
-
-_IN_MOTION = 0.3
-_STENCIL = 1e-5
-"""This share of a step's usual change in f counts as gain, since a descent may be well on its way
-through infeasible points. A move of less than the second, in scales, only measures a slope."""
-
-_TRUST = 5.0
-_KEPT = 0.1
-_SLIGHT = 1e-5
-"""A promise counts fivefold at first, since a leap also teaches. A gain of the second share of it
-keeps it. One below the third share of f's spread is not worth a leap."""
-
-_DOUBT = 0.05
-_MISSES = 5
-"""The trust falls to this share with every n + 1 broken promises, or every five. A kept one takes
-back half of the fall."""
-
-_LEAST_SHARE = 0.1
-"""Beyond one burst, broken promises may cost this share of the others' evaluations."""
+from .plateau import Plateau
 
 
 @attrs.frozen
@@ -47,7 +23,7 @@ class LongSteps(Search):
     """
 
     def patience(self, view: RunView) -> int:
-        return (_PATIENCE if view.best.feasible else LOOKS) * (view.n + 1)
+        return (tuning.PATIENCE if view.best.feasible else tuning.LOOKS) * (view.n + 1)
 
     def goes_first(self, view: RunView) -> bool:
         if view.is_brief:
@@ -62,11 +38,8 @@ class LongSteps(Search):
         if view.is_brief or view.best.feasible or view.basins.feasible:
             return PASS
         plateau = self._plateau(view)  # after a contraction, short steps can cut h no further
-        return (
-            plateau.remote_points()
-            if (view.contractions and RULES.walk_after_contraction) or plateau.is_reached()
-            else PASS
-        )
+        is_stuck = view.contractions > 0 and RULES.walk_after_contraction
+        return plateau.remote_points() if is_stuck or plateau.is_reached() else PASS
 
     def _plateau(self, view: RunView) -> Plateau:
         return view.memory(self, lambda: Plateau(view))
@@ -82,7 +55,7 @@ class _Promises:
         self._f = view.best.f
         self._gains: list[float] = []
         self._rows: list[int] = []
-        self._due = _WINDOW * (view.n + 1)
+        self._due = tuning.WINDOW * (view.n + 1)
         self._burst = 0
         self._promise = self._misses = 0.0
 
@@ -94,17 +67,20 @@ class _Promises:
         if not burst and others < self._due:
             return PASS
         # A fit takes time, so a long descent asks for fewer.
-        self._due = others + max(size // 2 + 1, others // 20)
+        self._due = others + max(size // 2 + 1, others // tuning.EVALUATIONS_PER_FIT)
         self._burst = 0
-        if burst >= _BURST * size or self._misses > _BURST * size + _LEAST_SHARE * others:
+        if (
+            burst >= tuning.BURST * size
+            or self._misses > tuning.BURST * size + tuning.SHARE_OF_MISSES * others
+        ):
             return PASS
         if self._is_measuring_slopes() and RULES.leaps_wait_for_stencils:
             return PASS
         found = self._landscape.most_promising(self._view.best)
         if found is None:
             return PASS
-        trust = _TRUST * _DOUBT ** (self._misses / min(size, _MISSES))
-        if not trust * found.promise > self._rate() + _SLIGHT * found.spread:
+        trust = tuning.TRUST * tuning.DOUBT ** (self._misses / min(size, tuning.MISSES))
+        if not trust * found.promise > self._rate() + tuning.SLIGHT_PROMISE * found.spread:
             return PASS
         if not RULES.leap_by_model_of_box:
             return PASS
@@ -122,7 +98,7 @@ class _Promises:
         if not self._burst:
             self._gains += [gain / len(rows) for _ in rows]
             self._rows += rows
-        elif gain > _KEPT * self._promise:
+        elif gain > tuning.KEPT_PROMISE * self._promise:
             self._misses /= 2
         else:
             self._misses += max(len(rows), 1)
@@ -130,18 +106,18 @@ class _Promises:
     def _is_measuring_slopes(self) -> bool:
         """A search that pays for exact slopes gains seldom, but much, so it is not interrupted."""
         view = self._view
-        z = view.space.to_scaled(view.history.x[self._rows[-_WINDOW * (view.n + 1) :]])
+        z = view.space.to_scaled(view.history.x[self._rows[-tuning.WINDOW * (view.n + 1) :]])
         moves = np.abs(np.diff(z, axis=0)).max(axis=1)
-        return not view.contractions and bool(np.any(moves <= _STENCIL))
+        return not view.contractions and bool(np.any(moves <= tuning.STENCIL))
 
     def _rate(self) -> float:
         """What the other searches are taken to gain for each evaluation."""
         history = self._view.history
-        window = _WINDOW * (self._view.n + 1)
+        window = tuning.WINDOW * (self._view.n + 1)
         rows = self._rows[-window:]
         gain = float(np.mean(self._gains[-window:]))
         if self._view.contractions or not RULES.motion_counts_as_gain:
             return gain
         with np.errstate(all="ignore"):
             changes = np.nan_to_num(np.abs(np.diff(history.f[rows])), posinf=0.0)
-            return gain + _IN_MOTION * float(np.median(changes))
+            return gain + tuning.IN_MOTION * float(np.median(changes))

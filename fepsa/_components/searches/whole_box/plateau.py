@@ -12,21 +12,7 @@ from ...nearby import recent_samples
 from ...random_points import around
 from ...rules import RULES
 from ...view import RunView
-
-LOOKS = 30
-"""Times n + 1: how many points one descent tries."""
-
-_SLIGHT = 0.01
-_PATIENCE = 3
-_SHARE = 2
-"""Once 3(n + 1) evaluations have cut h by less than 1%, each further one earns the walk two."""
-
-_DRAWS = 20
-"""Of so many mutants, the most remote is tried."""
-
-_SPREADS = (0.08, 0.4)
-"""The range of their deviation, as a share of the box. Short moves keep within the region where
-the simulation works, and long ones leave a local minimum of the violation."""
+from . import tuning
 
 
 class Plateau:
@@ -45,7 +31,7 @@ class Plateau:
         history = self._view.history
         best = self._view.best
         mark = self._stall.mark
-        waited = self._stall.waited(best, len(history), least_cut=_SLIGHT)
+        waited = self._stall.waited(best, len(history), least_cut=tuning.SLIGHT_CUT)
         if self._stall.mark is not mark:
             self._is_flat = False
             self._looks_before = self._looks
@@ -54,10 +40,11 @@ class Plateau:
         h = history.h[rows[is_near]]
         self._is_flat |= bool(np.sum(h == best.h) > view.n / 2 and np.all(h[h != best.h] == np.inf))
         looks = self._looks - self._looks_before
-        in_vain = waited - looks - _PATIENCE * (view.n + view.batch_size)
+        in_vain = waited - looks - tuning.PATIENCE_WITH_VIOLATION * (view.n + view.batch_size)
         # On its way to an equality, a descent may long work on f alone.
+        has_stalled = looks < tuning.LOOKS_PER_STALL * in_vain and not best.c_eq.size
         return (self._is_flat and RULES.walk_when_level) or (
-            looks < _SHARE * in_vain and not best.c_eq.size and RULES.walk_when_stalled
+            has_stalled and RULES.walk_when_stalled
         )
 
     def remote_points(self) -> Array:
@@ -65,14 +52,14 @@ class Plateau:
         view = self._view
         space = self._view.space
         rng = self._view.rng
-        count = view.batch_size * (self._looks < LOOKS * (view.n + 1))
+        count = view.batch_size * (self._looks < tuning.LOOKS * (view.n + 1))
         self._looks += count
         z, _, rows = recent_samples(view)
         h = view.history.h[rows]
         widths = spans(space)
         parents = np.vstack([space.to_scaled(view.best.x), z[h <= view.best.h]])
-        spread = widths * math.exp(rng.uniform(*np.log(_SPREADS)))
-        draws = around(rng, space, rng.choice(parents, _DRAWS * view.batch_size), spread)
+        spread = widths * math.exp(rng.uniform(*np.log(tuning.WALK_SPREADS)))
+        draws = around(rng, space, rng.choice(parents, tuning.DRAWS * view.batch_size), spread)
         gaps = cdist(draws / widths, z / widths)
         order = np.lexsort((-gaps.min(axis=1), np.isinf(h[gaps.argmin(axis=1)])))
         return space.from_scaled(draws[order[:count]])
