@@ -58,11 +58,16 @@ def frame_objective(ax: "Axes", shown: Array, others: Array) -> None:
         ax.set_ylim(values.min() - 0.08 * span, values.max() + 0.08 * span)
 
 
+def as_text(name: str) -> str:
+    """A user's name as a label. Matplotlib would take its dollar signs for mathematics."""
+    return name.replace("$", r"\$")
+
+
 def axis_name(history: History, column: int) -> str:
-    return table_of(history).names.variables.title(column)
+    return as_text(table_of(history).names.variables.title(column))
 
 
 def objective_of(history: History) -> tuple[str, float]:
     """The user's name for the objective, and the sign that turns f into it."""
     names = table_of(history).names
-    return names.objectives[0], names.signs[0]
+    return as_text(names.objectives[0]), names.signs[0]

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._analysis.sensitivity.effects import Sensitivity, layout_of
 from .._values.validators import check_instance
-from .canvas import INK, axes_or_new, note
+from .canvas import INK, as_text, axes_or_new, note
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,8 +49,8 @@ def sensitivity(effects: Sensitivity, *, ax: "Axes | None" = None) -> "Axes":
             text = "?" if np.isnan(slope) else f"{slope:.2g}"
             colour = "white" if abs(shares[row, column]) > 0.6 else INK
             ax.text(column, row, text, ha="center", va="center", color=colour, fontsize="small")
-    ax.set_xticks(range(columns.size), [effects.variables[i] for i in columns])
-    ax.set_yticks(range(rows.size), [effects.outputs[i] for i in rows])
+    ax.set_xticks(range(columns.size), [as_text(effects.variables[i]) for i in columns])
+    ax.set_yticks(range(rows.size), [as_text(effects.outputs[i]) for i in rows])
     ax.tick_params(axis="x", labelrotation=90 * (columns.size > _MOST_WRITTEN))
     ax.set_title("Slopes")
     return ax

@@ -9,7 +9,7 @@ from .._analysis.report import StationarityReport, axes_of
 from .._values.arrays import Array
 from .._values.cones import polar_part, unit_rows
 from .._values.validators import check_instance
-from .canvas import FEASIBLE, INFEASIBLE, INK, STEP, axes_or_new
+from .canvas import FEASIBLE, INFEASIBLE, INK, STEP, as_text, axes_or_new
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,7 +49,7 @@ def stationarity(report: StationarityReport, *, ax: "Axes | None" = None) -> "Ax
         _draw_arrows(ax, 0.7 * report.descent_direction[None], "descent", STEP)
     ax.plot(0, 0, "o", color=INK, zorder=4)
     ax.set(xlim=(-1.2, 1.2), ylim=(-1.2, 1.2), xticks=[], yticks=[], aspect="equal")
-    xlabel, ylabel = axes_of(report)
+    xlabel, ylabel = map(as_text, axes_of(report))
     ax.set(xlabel=xlabel, ylabel=ylabel, title=_title(report))
     if ax.get_legend_handles_labels()[0]:
         ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)

@@ -24,7 +24,7 @@ def front(result: Front, *, ax: "Axes | None" = None) -> "Axes":
     check_instance("result", result, Front)
     ax = canvas.axes_or_new(ax)
     fun = result.fun
-    names = result.objectives
+    names = list(map(canvas.as_text, result.objectives))
     colour = canvas.FEASIBLE if result.feasible else canvas.INFEASIBLE
     label = "front" if result.feasible else "least violating points"
     if not len(result):
@@ -56,5 +56,5 @@ def _draw_parallel(ax: "Axes", result: Front, colour: str) -> None:
         ax.axvline(column, color=canvas.INK, linewidth=0.8)
         ax.text(column, 1.02, f" {high[column]:.4g}", va="bottom", fontsize="small")
         ax.text(column, -0.02, f" {low[column]:.4g}", va="top", fontsize="small")
-    ax.set_xticks(range(low.size), result.objectives)
+    ax.set_xticks(range(low.size), map(canvas.as_text, result.objectives))
     ax.set(yticks=[], ylim=(-0.1, 1.1), xlim=(-0.1, low.size - 0.6))

@@ -1,5 +1,6 @@
 """The pictures of a run show its own numbers, and survive the runs that have few."""
 
+import io
 import subprocess
 import sys
 
@@ -153,3 +154,30 @@ fepsa.plots.convergence(result)
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.stdout == "[]\n"
     assert "fepsa[plot]" in done.stderr
+
+
+def test_a_name_with_dollar_signs_stays_text():
+    cost, width = "cost_$ per unit_$", "width_$ in_$"
+
+    def posed(*objectives):
+        return fepsa.SimulationProblem(
+            lambda **v: dict.fromkeys([cost, "p", "q", "r"], (v[width] - 1) ** 2 + v["b"] ** 2),
+            variables=dict.fromkeys([width, "b"], fepsa.Real(-3, 3)),
+            minimize=list(objectives),
+        )
+
+    result = fepsa.Solver().solve(posed(cost), max_evals=6, seed=0)
+    pictures = [
+        (plots.convergence, result, "f"),
+        (plots.path, result),
+        (plots.sensitivity, fepsa.sensitivity(result)),
+        (plots.front, fepsa.Solver().solve_front(posed(cost, "p"), max_evals=2)),
+        (plots.front, fepsa.Solver().solve_front(posed(cost, "p", "q", "r"), max_evals=2)),
+    ]
+    for draw, *arguments in pictures:
+        figure = Figure()
+        draw(*arguments, ax=figure.subplots())
+        picture = io.StringIO()
+        with pyplot.rc_context({"svg.fonttype": "none"}):
+            figure.savefig(picture, format="svg")
+        assert f">{width if draw is plots.path else cost}<" in picture.getvalue()
