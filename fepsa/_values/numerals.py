@@ -2,12 +2,16 @@
 
 import math
 import re
+from contextlib import suppress
 
 _DECIMAL = re.compile(r"([+-]?(?:\d++\.?\d*+|\.\d++))(?:[edq]([+-]?\d++))?", re.I | re.A)
 # Fortran drops the letter of an exponent that has three digits.
 _BARE_EXPONENT = re.compile(r"([+-]?\d*+\.\d++)([+-]\d{3})", re.A)
 _INFINITE = re.compile(r"([+-]?)(?:inf|infinity|∞|1\.#inf\d*)", re.I)
 _NAN = re.compile(r"[+-]?(?:[qs]?nan(?:\(\w*\))?|1\.#(?:[qs]nan|ind)\d*)", re.I)
+# Python ends it with j, and a spreadsheet writes both parts and i.
+_COMPLEX = re.compile(r"\(?[+-]?[\d.][\d.eE+-]*j\)?|[+-]?[\d.][\d.eE]*[+-][\d.eE+-]+i", re.A)
+_TRUTHS = {"true": True, "false": False, ".true.": True, ".false.": False}
 
 
 def thousands(separators: str, *, first: str = "1-9", most: int | str = "") -> str:
@@ -30,3 +34,11 @@ def parse_number(text: str) -> float | None:
     if match:
         return float(f"{match[1]}inf")
     return math.nan if _NAN.fullmatch(text) else None
+
+
+def parse_value(text: str) -> float | complex | bool | None:
+    """A number as above, a complex one or a truth value. Each keeps its kind."""
+    if _COMPLEX.fullmatch(text):
+        with suppress(ValueError):
+            return complex(text.replace("i", "j"))
+    return _TRUTHS.get(text.lower(), parse_number(text))

@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import shutil
 import signal
 import subprocess
 import sys
@@ -297,6 +298,24 @@ def test_a_program_that_cannot_start_ends_the_run(first_line, cause, scratch):
 def test_a_child_that_outlives_the_program_is_killed():
     problem = fepsa.CommandProblem(script('sleep 300 & echo $! > "$HERE/pids"; echo 5'))
     assert problem.evaluate(X)[0] == 5
+    assert eventually(lambda: not survivors())
+
+
+@pytest.mark.skipif(not shutil.which("ps"), reason="macOS has ps, and this system has not")
+def test_a_launchers_group_is_killed_without_proc_as_on_macos(monkeypatch):
+    isdir = os.path.isdir
+    monkeypatch.setattr(os.path, "isdir", lambda path: path != "/proc" and isdir(path))
+    launcher = f"""(
+"{sys.executable}" -S -c '
+import os, time
+os.setpgid(0, 0)
+print(os.getpid(), flush=True)
+os.close(1)
+time.sleep(90)' 2>/dev/null &
+) | head -n 1 > "$HERE/pids"
+echo 5"""
+    assert fepsa.CommandProblem(script(launcher)).evaluate(X)[0] == 5
+    assert Path("pids").read_text()
     assert eventually(lambda: not survivors())
 
 

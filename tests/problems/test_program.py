@@ -1,9 +1,11 @@
 """`Program`: templates go in, and named outputs come out."""
 
 import codecs
+import stat
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 import sympy
 
@@ -260,3 +262,49 @@ def test_the_entries_of_an_array_are_written_and_rounded():
     history = fepsa.Solver().solve(problem, max_evals=8, seed=0).history
     for given, read in zip(history.variables, history.outputs, strict=True):
         assert read["y"].tolist() == [*given["w"], given["w"][1], given["flow"] or 0]
+
+
+@pytest.mark.parametrize(
+    ("content", "reader", "expected"),
+    [
+        (b'{"y": true}', fepsa.JsonField("y"), True),
+        (b'{"y": [true, false]}', fepsa.JsonField("y"), [True, False]),
+        (b'{"y": 1}', fepsa.JsonField("y"), 1.0),
+        (b"y = .FALSE.", NUMBER, False),
+        (b"y = (1-2j)", NUMBER, 1 - 2j),
+    ],
+)
+def test_an_output_keeps_its_kind(content, reader, expected):
+    np.testing.assert_array_equal(printing(content, reader)["y"], expected, strict=True)
+
+
+def test_json_true_keeps_a_limit_and_false_breaks_it():
+    code = """import sys; x = float(sys.argv[1])
+print('{"cost": %r, "stable": %s}' % (-x, str(x < 0.5).lower()))"""
+    fields = {name: fepsa.JsonField(name) for name in ("cost", "stable")}
+    problem = fepsa.SimulationProblem(
+        fepsa.Program(python(code, "{{x}}"), outputs=fields),
+        variables={"x": fepsa.Real(0, 1)},
+        minimize="cost",
+        subject_to=[sympy.Symbol("stable")],
+    )
+    result = fepsa.Solver(initial_population=2).solve(
+        problem, [{"x": 0.2}, {"x": 0.9}], max_evals=2
+    )
+    assert (result.variables, result.history.feasible.tolist()) == ({"x": 0.2}, [True, False])
+
+
+def test_a_read_only_template_works_where_such_a_file_cannot_be_deleted(monkeypatch):
+    unlink = Path.unlink
+
+    def as_on_windows(path, *args, **kwargs):
+        if not path.stat().st_mode & stat.S_IWRITE:
+            raise PermissionError(f"Access is denied: {path}")
+        unlink(path, *args, **kwargs)
+
+    Path("deck").write_text("y = {{x}}\n")
+    Path("deck").chmod(0o444)
+    command = python("print(open('deck').read())")
+    program = fepsa.Program(command, templates="deck", outputs={"y": NUMBER})
+    monkeypatch.setattr(Path, "unlink", as_on_windows)
+    assert program(x=0.5) == {"y": 0.5}

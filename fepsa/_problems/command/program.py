@@ -3,6 +3,7 @@
 import functools
 import os
 import re
+import stat
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -92,7 +93,7 @@ class Program:
             try:
                 for place, template in self._templates.items():
                     mode = (folder / place).stat().st_mode
-                    (folder / place).unlink()  # the copy of a read-only file cannot be written
+                    (folder / place).chmod(mode | stat.S_IWRITE)  # it may be read-only
                     template.write(folder / place, variables)
                     (folder / place).chmod(mode)
                 for reader in self._readers.values():

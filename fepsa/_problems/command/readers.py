@@ -10,9 +10,9 @@ from typing import Any, Literal, TypeAlias, get_args
 import attrs
 import numpy as np
 
-from ..._values.arrays import Array, describe
+from ..._values.arrays import describe
 from ..._values.errors import ProblemError
-from ..._values.numerals import parse_number
+from ..._values.numerals import parse_value
 from .result_line import UnreadableError, excerpt
 from .splitting import known_cause, may_be_one_number, split_fields
 
@@ -46,7 +46,7 @@ class Reader(ABC):
     file: Path | None
 
     @abstractmethod
-    def _read(self, texts: Iterator[str], parse: Callable[[str], Any]) -> float | str | Array:
+    def _read(self, texts: Iterator[str], parse: Callable[[str], Any]) -> Any:
         """The output, or else raise `UnreadableError`.
 
         `texts` is the file in each encoding that it may have, the likeliest first. `parse` reads
@@ -59,8 +59,8 @@ class Match(Reader):
     """An output of a `Program` that a regular expression finds.
 
     Attributes:
-        pattern: Its one group holds the number, or several numbers for an array. `^` and `$`
-            match at each line.
+        pattern: Its one group holds a number, `true` or `false`, or several of them for an array.
+            `^` and `$` match at each line.
         file: The file to search, in the evaluation's folder; standard output by default.
         which: Which match counts. With "only", all must give the same value. "all" makes an array.
     """
@@ -71,7 +71,7 @@ class Match(Reader):
         default="only", validator=attrs.validators.in_(get_args(Which)), kw_only=True
     )
 
-    def _read(self, texts: Iterator[str], parse: Callable[[str], Any]) -> float | Array:
+    def _read(self, texts: Iterator[str], parse: Callable[[str], Any]) -> Any:
         found = next(filter(None, map(self.pattern.findall, texts)), None)
         if not found:
             raise UnreadableError(f"nothing matches {self.pattern.pattern!r}")
@@ -101,7 +101,7 @@ class JsonField(Reader):
     key: str | list[str | int] | tuple[str | int, ...]
     file: Path | None = attrs.field(default=None, converter=_read_file, kw_only=True)
 
-    def _read(self, texts: Iterator[str], parse: Callable[[str], Any]) -> float | str | Array:
+    def _read(self, texts: Iterator[str], parse: Callable[[str], Any]) -> Any:
         value = parse(next(texts))
         for step in [self.key] if isinstance(self.key, str) else self.key:
             try:
@@ -111,13 +111,15 @@ class JsonField(Reader):
             except (KeyError, IndexError, TypeError):
                 raise UnreadableError(f"there is no {step!r} in {describe(value)}") from None
         if isinstance(value, str):
-            number = parse_number(value.strip())
+            number = parse_value(value.strip())
             return value if number is None else number
         try:
-            array = np.array(value, dtype=float)  # null becomes NaN
+            array = np.array(value)
+            if array.dtype != bool:
+                array = np.array(value, dtype=float)  # null becomes NaN
         except (TypeError, ValueError, OverflowError):
             raise UnreadableError(f"{describe(value)} is not a number or an array") from None
-        return array if array.ndim else float(array)
+        return array if array.ndim else array.item()
 
 
 def parse_json(text: str) -> Any:
@@ -135,7 +137,7 @@ def _without_contradictions(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def _numbers(match: str) -> list[float]:
+def _numbers(match: str) -> list[complex]:
     if may_be_one_number(match):
         raise UnreadableError(
             f"{excerpt(match)} may be one number or several; print no blank between thousands, "
@@ -144,7 +146,7 @@ def _numbers(match: str) -> list[float]:
     fields = split_fields(match)
     if "" in fields:
         raise UnreadableError(f"a value is left out in {excerpt(match)}")
-    values = [value for value in map(parse_number, fields) if value is not None]
+    values = [value for value in map(parse_value, fields) if value is not None]
     if not values or len(values) < len(fields):
         raise UnreadableError(f"{excerpt(match)} is not a number{known_cause(fields)}")
     return values

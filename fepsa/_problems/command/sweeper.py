@@ -24,13 +24,23 @@ def end_session(leader: int, *, force: bool = True) -> None:
         return
     groups = {leader}
     # Launchers such as `timeout` and `mpirun` make process groups of their own.
-    for name in os.listdir("/proc") if os.path.isdir("/proc") else ():
+    for name in _process_ids():
         with suppress(OSError):
             if name.isdigit() and os.getsid(int(name)) == leader:
                 groups.add(os.getpgid(int(name)))
     for group in groups:
         with suppress(OSError):
             os.killpg(group, signal.SIGKILL if force else signal.SIGTERM)
+
+
+def _process_ids() -> list[str]:
+    """With other words among them. macOS and the BSDs have no /proc."""
+    if os.path.isdir("/proc"):
+        return os.listdir("/proc")
+    with suppress(OSError):
+        listed = subprocess.run(["ps", "-A", "-o", "pid="], capture_output=True, text=True)
+        return listed.stdout.split()
+    return []
 
 
 def report(leftover: int | str, *, exists: bool) -> None:
