@@ -14,6 +14,7 @@ from ._problems.named.signature import read_signature
 from ._problems.named.squares import LeastSquaresProblem
 from ._problems.scipy_forms import ConstraintsLike, ScipyFunctions
 from ._solver.results.result import Result
+from ._solver.session.known import count_variables
 from ._solver.session.run_options import RunOptions
 from ._solver.session.start import warn_user
 from ._solver.solver import Solver
@@ -52,7 +53,7 @@ def minimize(
         **options: See `RunOptions`.
     """
     solver = read_solver(solver)
-    bounds = rereadable(bounds)
+    bounds = _for_known(rereadable(bounds), x0, options)
     problem = FunctionProblem(
         ScipyFunctions.read(fun, args, constraints, _count_variables(x0, bounds)),
         bounds=bounds,
@@ -103,6 +104,7 @@ def least_squares(
     """
     solver = read_solver(solver)
     pairs = _as_pairs(rereadable(bounds))  # type: ignore[arg-type]
+    pairs = _for_known(pairs, x0, options)
     n = _count_variables(x0, pairs)
     if kwargs is not None and not isinstance(kwargs, Mapping):
         raise TypeError(f"kwargs must be a dict, got {describe(kwargs)}")
@@ -165,6 +167,19 @@ def read_solver(solver: Solver | None) -> Solver:
     solver = Solver() if solver is None else solver
     check_instance("solver", solver, Solver)
     return solver
+
+
+def _for_known(
+    bounds: "BoundsLike | None", x0: ArrayLike | None, options: RunOptions
+) -> "BoundsLike | None":
+    """A pair for each variable, where only the earlier results show how many there are."""
+    known = options.get("known")
+    if x0 is not None or known is None:
+        return bounds
+    ends = np.ravel(read_bounds(bounds, 1 if bounds is None else None))
+    if ends.size > 2 or np.isfinite(ends).all():
+        return bounds
+    return np.column_stack(read_bounds(bounds, count_variables(known)))
 
 
 def _count_variables(x0: ArrayLike | None, bounds: "BoundsLike | None") -> int:

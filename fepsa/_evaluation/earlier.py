@@ -29,7 +29,7 @@ class Earlier(NamedTuple):
     """One evaluation by its entries' names. `outputs` is text if it cannot be read, saying why.
 
     `x` is its point in the run that made it, which may have had other coordinates. `place` is
-    where it stands in a table.
+    where it stands in a table, and `doubt` says how it may have been misread there.
     """
 
     variables: Mapping[str, Any]
@@ -37,18 +37,20 @@ class Earlier(NamedTuple):
     x: Array | None = None
     origin: str = "told"
     place: str = ""
+    doubt: str = ""
 
 
 class Adoption(NamedTuple):
     """An entry for each row, or None where it cannot be used.
 
-    `refusals` has the places of the rows by their flaw, and `outside` those of the entries that
-    lie outside a range, by that range.
+    `refusals` has the places of the rows by their flaw, `outside` those of the entries that lie
+    outside a range, by that range, and `doubts` those of the entries that the user should check.
     """
 
     each: list[Entry | None]
     refusals: dict[str, list[str]]
     outside: dict[str, list[str]]
+    doubts: dict[str, list[str]]
 
     @property
     def entries(self) -> list[Entry]:
@@ -59,6 +61,7 @@ class Adoption(NamedTuple):
         groups = {
             "are not used": self.refusals,
             "inform the search but cannot be its answer": self.outside,
+            "may not mean what you intend": self.doubts,
         }
         return ". ".join(
             f"{sum(map(len, rows.values()))} of {len(self.each)} rows {fate}: {_reasons(rows)}"
@@ -81,7 +84,7 @@ def _reasons(rows: dict[str, list[str]]) -> str:
 
 def adopt(rows: Iterable[Earlier], space: Space, goal: Goal, *, repeats: bool) -> Adoption:
     """The rows that a run in this space can use. Without `repeats`, each point counts once."""
-    adoption = Adoption([], {}, {})
+    adoption = Adoption([], {}, {}, {})
     keys = set[bytes]()
     variables = goal.names(space.lower.size).variables
     for row in rows:
@@ -99,6 +102,8 @@ def adopt(rows: Iterable[Earlier], space: Space, goal: Goal, *, repeats: bool) -
             continue
         keys.add(key)
         adoption.each.append(Entry(key, outputs, row.origin))
+        if row.doubt:
+            adoption.doubts.setdefault(row.doubt, []).append(row.place)
         for i in np.flatnonzero((x < space.lower) | (x > space.upper))[:1]:
             reason = f"{list(variables.kinds)[i]} is outside its range"
             adoption.outside.setdefault(reason, []).append(row.place)

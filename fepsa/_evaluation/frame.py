@@ -8,10 +8,16 @@ import numpy as np
 
 from .._values.names import Names
 from .._values.variables import label_of
-from .cells import WrittenInFull
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+class WrittenInFull(np.ndarray[Any, Any]):
+    """An array whose text, which `to_csv` writes, has every entry and every digit."""
+
+    def __str__(self) -> str:
+        return str(self.tolist())
 
 
 def frame_of(
@@ -37,7 +43,8 @@ def named_columns(
 ) -> dict[str, Any]:
     entries = [names.variables.flattened(row, "the history") for row in variables]
     columns = {name: [_saved(row[name]) for row in entries] for name in names.variables.kinds}
-    for name in dict.fromkeys(name for row in outputs if names.shows_outputs for name in row):
+    rows = [*outputs, names.needs] if names.shows_outputs else []  # all may have failed
+    for name in dict.fromkeys(name for row in rows for name in row):
         columns[_unused(name, columns)] = [_saved(row.get(name, math.nan)) for row in outputs]
     return columns
 

@@ -19,6 +19,7 @@ from .runs.ask_and_tell import FrontRun, NamedRun, Run
 from .runs.towards_front import FrontTask
 from .runs.towards_optimum import OptimumTask
 from .session.driver import drive
+from .session.known import count_variables
 from .session.run_options import RunOptions, StartOptions, refuse_unknown
 
 if TYPE_CHECKING:
@@ -172,6 +173,9 @@ class Solver(Composition):
 def _with_several_objectives(
     problem: Problem, x0: StartLike | None, options: StartOptions, instead: str
 ) -> Posed:
+    known = options.get("known")
+    if x0 is None and known is not None and getattr(problem, "bounds", ()) is None:
+        x0 = [0.0] * count_variables(known)  # it only says how many variables there are
     posed = Posed(problem, x0)
     if posed.objectives == 1:
         raise ProblemError(

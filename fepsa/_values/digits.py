@@ -25,6 +25,8 @@ def rounding_error(told: Array, exact: Array) -> float:
     with np.errstate(all="ignore"):
         leading = 10.0 ** np.array([one.adjusted() if one else 0 for one in written])
         errors = np.abs(told - exact) / leading
-        is_single = np.array_equal(told, exact.astype(np.float32))
+        single = exact.astype(np.float32)
+    # A table's reader gives a number of single precision its shortest digits.
+    is_single = any(np.array_equal(told, one) for one in (single, single.astype(str).astype(float)))
     is_rounded = np.all(errors <= 10.0 ** (1 - digits) / 2 + _LAST_BITS)
     return float(errors.max(initial=0.0)) if is_single or is_rounded else np.inf

@@ -16,6 +16,7 @@ class Names:
     Attributes:
         objectives: The formula of each objective, whose value is its sign times what is minimised.
         shows_outputs: Whether the outputs are the user's own, and not just f and c again.
+        needs: The outputs that the goal reads.
         limits: The formula of each inequality and then each equality, once they are counted.
         bounds: The size of the constant term in each of those.
     """
@@ -24,6 +25,7 @@ class Names:
     objectives: tuple[str, ...]
     signs: tuple[float, ...]
     shows_outputs: bool = True
+    needs: tuple[str, ...] = attrs.field(default=(), kw_only=True)
     limits: list[str] = attrs.Factory(list)
     bounds: list[float] = attrs.Factory(list)
 

@@ -42,6 +42,7 @@ class Outputs(NamedTuple):
 
     `raw` has what a simulation with named outputs gave, from which the others were worked out.
     `objectives` has every objective where there are several, and f is then the first.
+    `had_truths` says that a function gave truth values as constraints, which became 1 and 0.
     """
 
     f: float
@@ -50,6 +51,7 @@ class Outputs(NamedTuple):
     failure: str | None = None
     raw: Mapping[str, Any] | None = None
     objectives: Array | None = None
+    had_truths: bool = False
 
     @classmethod
     def failed(cls, reason: str) -> "Outputs":
@@ -80,11 +82,12 @@ def read_outputs(returned: object) -> Outputs:
             "give FunctionProblem(..., objectives=k) to Solver.solve_front"
         )
     f, c, c_eq = three_parts(returned)
-    return Outputs.checked(
+    outputs = Outputs.checked(
         read_number(f, "the objective"),
         NO_VALUES if c is None else read_vector(c, "the inequalities c"),
         NO_VALUES if c_eq is None else read_vector(c_eq, "the equalities c_eq"),
     )
+    return outputs._replace(had_truths=True) if has_truths((c, c_eq)) else outputs
 
 
 def read_batch(returned: object, count: int) -> list[Outputs]:
@@ -100,7 +103,15 @@ def read_batch(returned: object, count: int) -> list[Outputs]:
     c = read_rows(c_part, count, "the inequalities c")
     c_eq = read_rows(c_eq_part, count, "the equalities c_eq")
     finite = np.isfinite(f).all() and np.isfinite(c).all() and np.isfinite(c_eq).all()
-    return list(map(Outputs if finite else Outputs.checked, f.ravel().tolist(), c, c_eq))
+    each = list(map(Outputs if finite else Outputs.checked, f.ravel().tolist(), c, c_eq))
+    each[0] = each[0]._replace(had_truths=has_truths((c_part, c_eq_part)))
+    return each
+
+
+def has_truths(value: object) -> bool:
+    if isinstance(value, list | tuple):
+        return any(map(has_truths, value))
+    return isinstance(value, bool) or getattr(value, "dtype", None) == np.bool_
 
 
 def read_number(value: object, what: str) -> float:

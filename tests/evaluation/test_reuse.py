@@ -100,3 +100,22 @@ def test_results_of_another_problem_are_refused():
         solve(pipe_problem(), known=first.history)
     with pytest.raises(TypeError, match="pass its history"):
         fepsa.minimize(sphere, np.ones(3), known=first)
+
+
+@pytest.mark.parametrize("bounds", [None, (-5, np.inf)])
+def test_a_fit_without_bounds_goes_on_from_its_history(bounds, tmp_path):
+    def residuals(x):
+        return [x[0] ** 2 - 9, x[1] + 1]
+
+    first = fepsa.least_squares(residuals, [1, 1], max_evals=3, seed=0).history
+    first.to_pandas().to_csv(tmp_path / "fit.csv")
+    for known in first, tmp_path / "fit.csv":
+        assert fepsa.least_squares(residuals, known=known, bounds=bounds, seed=0).fun < 1e-8
+
+
+def test_a_minimum_and_a_front_without_bounds_go_on_from_their_histories():
+    first = fepsa.minimize(sphere, [3, 3], max_evals=3, seed=0).history
+    assert fepsa.minimize(sphere, known=first, seed=0).fun < 1e-8
+    problem = fepsa.FunctionProblem(lambda x: [sphere(x), sphere(x - 1)], objectives=2)
+    front = fepsa.Solver().solve_front(problem, [3, 3], max_evals=3, seed=0)
+    assert len(fepsa.Solver().solve_front(problem, known=front.history, max_evals=2).history) == 5

@@ -26,6 +26,7 @@ class Goal:
         objectives: The label of each objective.
         signs: For each, the factor that turns what is minimised into the user's value.
         needs: The names of the outputs that it reads.
+        flags: Those of them that stand alone as a limit, and must be true if they are truths.
         shows_outputs: Whether the outputs are the user's own, and not just f and c again.
         identity: It differs between goals that give other values for the same outputs. This one
             stores no outputs, and has none.
@@ -34,6 +35,7 @@ class Goal:
     objectives: tuple[str, ...] = ("f",)
     signs: tuple[float, ...] = (1.0,)
     needs: Sequence[str] = ()
+    flags: Sequence[str] = ()
     shows_outputs = False
     identity: str | None = None
 
@@ -79,12 +81,15 @@ class FormulaGoal(Goal):
         self.objectives = tuple(one.label for one in statement.objectives)
         self.signs = statement.signs
         self.needs = statement.needs
+        self.flags = [one.name for one in statement.readings if one.truth]
         self.shows_outputs = statement.shows_outputs
         self.identity = statement.identity
         self._forgives = forgives
         self._sizes: list[int] = []  # of the readings, from the first success on
         self.limits = KnownLimits(variables, statement)
-        self._names = Names(variables, self.objectives, self.signs, self.shows_outputs)
+        self._names = Names(
+            variables, self.objectives, self.signs, self.shows_outputs, needs=tuple(self.needs)
+        )
 
     def names(self, n: int) -> Names:
         return self._names

@@ -16,6 +16,7 @@ from ..._values.outputs import (
     NO_VALUES,
     Failure,
     Outputs,
+    has_truths,
     read_outputs,
     read_rows,
     read_vector,
@@ -44,7 +45,9 @@ class VectorCall(Simulation):
             return [self.read(returned)] * len(x)
         names = ("the objectives", "the inequalities c", "the equalities c_eq")
         parts = map(read_rows, three_parts(returned), [len(x)] * 3, names)
-        return list(map(self.read, zip(*parts, strict=True)))
+        each = list(map(self.read, zip(*parts, strict=True)))
+        each[0] = each[0]._replace(had_truths=has_truths(three_parts(returned)[1:]))
+        return each
 
     def read(self, returned: object) -> Outputs:
         if isinstance(returned, Failure):
@@ -61,7 +64,7 @@ class VectorCall(Simulation):
         raw: dict[str, Any] = {f"f{i}": value for i, value in enumerate(values.tolist())}
         for name, part in ("c", c), ("c_eq", c_eq):
             raw[name] = NO_VALUES if part is None else read_only(np.array(read_vector(part, name)))
-        return Outputs(math.nan, raw=raw)
+        return Outputs(math.nan, raw=raw, had_truths=has_truths((c, c_eq)))
 
 
 class SeveralObjectives(NamedProblem):

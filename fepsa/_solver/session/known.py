@@ -4,6 +4,7 @@ import os
 import re
 import sys
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -13,8 +14,15 @@ from ..._evaluation.earlier import Earlier, adopt
 from ..._evaluation.history import History, table_of
 from ..._evaluation.journal.load import load_history
 from ..._evaluation.journal.records import Entry
-from ..._evaluation.sheet import Sheet, sheet_of_csv, sheet_of_frame
-from ..._evaluation.table_rows import TableRows
+from ..._evaluation.sheets.sections import read_rows
+from ..._evaluation.sheets.sheet import (
+    LARGEST_TABLE,
+    Sheet,
+    check_size,
+    sheet_of_file,
+    sheet_of_frame,
+)
+from ..._evaluation.tolerances import Tolerances
 from ..._problems.posed import Posed
 from ..._values.arrays import describe
 from ..._values.bounds import read_bounds, read_x0
@@ -35,6 +43,8 @@ else:
 KnownLike: TypeAlias = History | str | os.PathLike[str] | DataFrame
 
 _COLUMNS = "a table needs the columns c0, c1, ... (each holds at 0 or less) and c_eq0, ..."
+_SNIFFED = 4096
+"""The bytes that tell a journal from a table."""
 _JSON_OBJECT = re.compile(rb'[\xef\xbb\xbf\xff\xfe\0\s]*\{\0*"')
 
 
@@ -84,9 +94,19 @@ class Known:
         x = space.project(point_of(min(entries, key=rank).key))
         return self._posed.as_asked(x[None])[0]
 
-    def entries(self, space: Space, *, noisy: bool) -> list[Entry]:
+    def entries(self, space: Space, tolerances: Tolerances, *, noisy: bool) -> list[Entry]:
         """The rows that the run can use. A warning counts the others, and says what they lack."""
         adoption = adopt(self._rows, space, self._posed.goal, repeats=noisy)
+        limits = self._posed.limits
+        # An automatic tolerance is not known yet, and may be far less than its default.
+        allowed = tolerances.largest if tolerances.has_begun else 0.0
+        for row, entry in zip(self._rows, adoption.each, strict=True):
+            if limits is None or entry is None or not row.place or row.doubt:
+                continue
+            broken = limits.broken(point_of(entry.key))
+            if broken and violations(entry.outputs.c, entry.outputs.c_eq).max(initial=0) > allowed:
+                why = f"the variables miss {broken}, if only by rounding, so the row is infeasible"
+                adoption.doubts.setdefault(f"{why} beyond feasibility_tol", []).append(row.place)
         account = adoption.account()
         if account:
             warn_user(f"known: {account}")
@@ -119,53 +139,71 @@ class Known:
         self.may_lack_constraints = False
 
 
+def count_variables(known: KnownLike) -> int:
+    """How many x0, x1, ... they have, for a problem that has no start or bounds to show it."""
+    with _opened(known, ["x0", "x1"]) as source:
+        return source.x.shape[1] if isinstance(source, History) else _count_numbered(source)
+
+
 def _read(known: KnownLike, posed: Posed, x0: Any) -> list[Earlier]:
+    names = [*posed.variables(1).declared, *(posed.goal.needs or posed.goal.objectives)]
+    with _opened(known, names) as source:
+        if isinstance(source, Sheet):
+            variables = _variables(posed, x0, _count_numbered(source))
+            return list(read_rows(source, variables, posed.goal))
+    rows = list(_rows_of_history(source))
+    for row in rows[:1]:
+        kinds = _variables(posed, x0, len(row.variables)).kinds
+        if row.variables.keys() != kinds.keys():
+            raise ProblemError(
+                f"known has the variables {describe(list(row.variables))}, and this problem "
+                f"{describe(list(kinds))}; to rename or add one, pass a DataFrame"
+            )
+    return rows
+
+
+@contextmanager
+def _opened(known: KnownLike, names: Sequence[str]) -> Iterator[History | Sheet]:
+    """A flaw that is found within names the table."""
     pandas = sys.modules.get("pandas")
-    if isinstance(known, str | os.PathLike):
-        path = Path(known)
-        content = _table_in(path)
-        if content is None:
-            known = load_history(path)
+    is_path = isinstance(known, str | os.PathLike)
+    try:
+        if isinstance(known, History):
+            yield known
+        elif isinstance(known, str | os.PathLike):
+            content = _table_in(Path(known))
+            yield load_history(known) if content is None else sheet_of_file(content, names)
+        elif pandas is not None and isinstance(known, pandas.DataFrame):
+            yield sheet_of_frame(known)
         else:
-            names = [*posed.variables(1).declared, *(posed.goal.needs or posed.goal.objectives)]
-            try:
-                return _rows_of_sheet(sheet_of_csv(content, names), posed, x0)
-            except ProblemError as flaw:
-                raise ProblemError(f"cannot use the table {path} as known: {flaw}") from None
-    if isinstance(known, History):
-        rows = list(_rows_of_history(known))
-        for row in rows[:1]:
-            kinds = _variables(posed, x0, len(row.variables)).kinds
-            if row.variables.keys() != kinds.keys():
-                raise ProblemError(
-                    f"known has the variables {describe(list(row.variables))}, and this problem "
-                    f"{describe(list(kinds))}; to rename or add one, pass a DataFrame"
-                )
-        return rows
-    if pandas is not None and isinstance(known, pandas.DataFrame):
-        try:
-            return _rows_of_sheet(sheet_of_frame(known), posed, x0)
-        except ProblemError as flaw:
-            raise ProblemError(f"cannot use the table in known: {flaw}") from None
-    hint = "; pass its history" if hasattr(known, "history") else ""
-    got = f"a {type(known).__name__}" if hint else describe(known)
-    raise TypeError(
-        "known must be a History, a DataFrame, or the path of a journal or a CSV file, "
-        f"got {got}{hint}"
-    )
+            hint = "; pass its history" if hasattr(known, "history") else ""
+            got = f"a {type(known).__name__}" if hint else describe(known)
+            raise TypeError(
+                "known must be a History, a DataFrame, or the path of a journal or a table, "
+                f"got {got}{hint}"
+            )
+    except OSError as error:
+        raise ProblemError(f"cannot read the table {known}: {error.strerror}") from None
+    except (ProblemError, MemoryError) as flaw:
+        table = f"{known} as" if is_path else "in"
+        why = "it does not fit into memory" if isinstance(flaw, MemoryError) else flaw
+        raise ProblemError(f"cannot use the table {table} known: {why}") from None
 
 
 def _table_in(path: Path) -> bytes | None:
     """The file's content, unless it is a journal or was meant for one."""
-    is_table = path.suffix.lower() in (".csv", ".tsv", ".txt")
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        if is_table:
-            raise ProblemError(f"cannot read the table {path}: {error.strerror}") from None
+    is_table = path.suffix.lower() in (".csv", ".tsv", ".txt", ".dat", ".xlsx")
+    if path.suffix == ".jsonl" or not (is_table or path.exists()):
         return None
-    is_journal = _JSON_OBJECT.match(content) or path.suffix == ".jsonl"
-    return None if is_journal or not (content or is_table) else content
+    with path.open("rb") as file:
+        start = file.read(_SNIFFED)
+        if _JSON_OBJECT.match(start) or not (start or is_table):
+            return None
+        size = path.stat().st_size
+        check_size(size)
+        content = start + file.read(size or LARGEST_TABLE)  # a pipe does not show its size
+    check_size(len(content))
+    return content
 
 
 def _variables(posed: Posed, x0: Any, otherwise: int) -> Variables:
@@ -177,9 +215,8 @@ def _variables(posed: Posed, x0: Any, otherwise: int) -> Variables:
     return Variables.numbered(otherwise if bounds is None else read_bounds(bounds, None)[0].size)
 
 
-def _rows_of_sheet(sheet: Sheet, posed: Posed, x0: Any) -> list[Earlier]:
-    count = sum(bool(re.match(r"x\d+\b", label, re.I)) for label in sheet.labels)
-    return list(TableRows(sheet, _variables(posed, x0, max(count, 1)), posed.goal))
+def _count_numbered(sheet: Sheet) -> int:
+    return max(sum(bool(re.match(r"\W*x\d+\b", label, re.I)) for label in sheet.labels), 1)
 
 
 def _rows_of_history(history: History) -> Iterator[Earlier]:

@@ -61,7 +61,8 @@ class Session:
         journal = self._journal
         given = None if x0 is None else read_x0(posed.read_start(x0), posed.problem.bounds)
         start = choose_start(setup, given, journal.seed())
-        rows = setup.known.entries(start.space, noisy=setup.is_noisy)
+        tolerances = Tolerances(setup.parts.feasibility_tol)
+        rows = setup.known.entries(start.space, tolerances, noisy=setup.is_noisy)
         tolerance = Tolerances(setup.parts.feasibility_tol).largest
         journal.claim(posed, start.space, tolerance, start.max_evals if setup.is_noisy else None)
         new = revise(journal, rows, posed, noisy=setup.is_noisy)

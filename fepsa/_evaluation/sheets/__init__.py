@@ -1,0 +1,1 @@
+"""Reads a table of earlier results: right, or with a word on each row that it cannot use."""
