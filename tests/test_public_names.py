@@ -87,7 +87,7 @@ fepsa.RotatedPattern(directions, *, rotation?, family_size?, family_seed?) < Pat
 fepsa.Run : __enter__, __exit__, ask(count?), close(), done, pending, result(),
     tell(x, outputs, *, replace?)
 fepsa.RunOptions < dict : asynchronous, batch_size, callback, catch, explore, journal, known,
-    max_evals, max_time, noisy, progress, seed, target, timeout, workers
+    max_evals, max_time, noisy, progress, retry_failures, seed, target, timeout, workers
 fepsa.RunView : aggregate(violations), allows(x), basins, batch_size, best, candidates,
     contractions, directions(), feasibility_tol, formulas, found_by_search, history,
     improved_by_mutation,
@@ -113,8 +113,8 @@ fepsa.Space : free, from_scaled(z), granularity, lower, mutate(x, step, directio
 fepsa.SquaredL2(*, weights?) < ConstraintAggregator : weights
 fepsa.Sensitivity : bound_prices, covariance, errors, evaluations, jacobian, outputs, prices,
     standard_errors, to_pandas(), variables, warnings
-fepsa.StartOptions < dict : callback, explore, journal, known, max_evals, max_time, noisy, seed,
-    target
+fepsa.StartOptions < dict : callback, explore, journal, known, max_evals, max_time, noisy,
+    retry_failures, seed, target
 fepsa.StationarityReport : active_bounds, active_constraints, associated_directions,
     bound_multipliers, constraint_gradients, dependent_gradients, descent_direction, estimated,
     evaluations, generates_tangent_cone, gradient, is_kkt, kkt_residual, multipliers,

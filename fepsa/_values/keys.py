@@ -19,9 +19,8 @@ def key_of(x: Array, repeat: int = 0) -> bytes:
     return x.tobytes() + repeat.to_bytes(_COUNT_BYTES) if repeat else x.tobytes()
 
 
-def unused_key(x: Array, is_used: Callable[[bytes], bool]) -> bytes:
-    """The key of the next evaluation at x."""
-    repeat = 0
+def unused_key(x: Array, is_used: Callable[[bytes], bool], repeat: int = 0) -> bytes:
+    """The key of the next evaluation at x, with at least this count."""
     while is_used(key_of(x, repeat)):
         repeat += 1
     return key_of(x, repeat)

@@ -70,3 +70,25 @@ def test_a_typo_that_is_corrected_days_later_leaves_no_trace(features, tmp_path)
     (check_front if "front" in features else check_result)(design, result)
     assert len(design.calls) == result.nfev <= design.budget
     assert fepsa.load_history(journal).f.size == result.nfev
+
+
+class Unlicensed(Design):
+    """From the call `expires` on, every evaluation fails."""
+
+    expires = None
+
+    def simulate(self, **variables):
+        if self.expires is not None and len(self.calls) >= self.expires:
+            return fepsa.Failure("no licence")
+        return super().simulate(**variables)
+
+
+@pytest.mark.parametrize("features", [("grids", "choice", "known limit"), ("failures",)], ids=str)
+def test_a_run_that_retries_the_failures_of_an_outage_finds_the_optimum(features, tmp_path):
+    design, options = Unlicensed(features, 0), {"journal": tmp_path / "j", "seed": 0}
+    design.expires = 12
+    assert fepsa.Solver().solve(design.problem, max_evals=25, **options).history.failures
+    design.expires = None
+    result = fepsa.Solver().solve(design.problem, retry_failures=True, **options)
+    check_result(design, result)
+    assert "no licence" not in result.history.failures.values()

@@ -78,3 +78,20 @@ def test_max_time_withholds_the_rest_of_a_batch(monkeypatch):
     monkeypatch.setattr(time, "monotonic", lambda: float(len(calls)))
     result = POLL.solve(problem_of(lambda x: calls.append(x) or 1.0), [0, 0], max_time=2.5)
     assert (len(calls), result.nfev, result.status) == (3, 3, fepsa.Status.MAX_TIME)
+
+
+@pytest.mark.parametrize(
+    ("function", "options"),
+    [
+        (lambda x: (x[0], x < 9), {}),
+        (lambda x: (x[0], [x[1] - 9, bool(x[0] < 9)]), {}),
+        (lambda xs: (xs[:, 0], xs < 9), {"vectorized": True}),
+        (lambda x: (x, x < 9), {"objectives": 2}),
+        (lambda xs: (xs, xs < 9), {"objectives": 2, "vectorized": True}),
+    ],
+)
+def test_truth_values_as_constraints_are_warned_of_once(function, options):
+    solve = fepsa.Solver().solve_front if "objectives" in options else fepsa.Solver().solve
+    with pytest.warns(UserWarning, match="True counts as a violation") as said:
+        history = solve(problem_of(function, **options), X0, max_evals=4).history
+    assert (len(said), history.feasible.any()) == (1, False)

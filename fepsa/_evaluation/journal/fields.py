@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._values.arrays import Array, describe, read_only
+from ..._values.outputs import has_truths
 
 _NOT_FINITE = {"NaN": math.nan, "Infinity": math.inf, "-Infinity": -math.inf}
 
@@ -61,7 +62,7 @@ def _numbers(value: Any, name: str) -> Any:
 def encoded(value: Any) -> object:
     if isinstance(value, str):
         return {"text": value}  # bare text could be taken for "NaN"
-    if isinstance(value, bool) or getattr(value, "dtype", None) == np.bool_:
+    if has_truths(value):
         return {"truth": encoded(value * 1.0)}
     if not isinstance(value, float) and np.iscomplexobj(value):
         return {"real": encoded(value.real), "imag": encoded(value.imag)}

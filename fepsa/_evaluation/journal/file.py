@@ -58,11 +58,28 @@ class JournalFile:
         self._version = contents.version
         return contents
 
-    def append(self, lines: bytes) -> None:
-        if self._file is None:
-            self.open()
+    @property
+    def has_grown(self) -> bool:
+        """Whether another run has added to it since it was closed."""
+        with suppress(OSError):
+            return self._file is None and self.path.stat().st_size > self._length
+        return False
+
+    def _held(self) -> FileIO:
+        """The locked file, which must be as it was closed, since new lines build on the old."""
+        length = self._length
+        if self._file is None and self.open().length != length:
+            self.close()
+            self._length = length
+            raise JournalError(
+                f"the journal {self.path} was changed or removed after this run had closed it, so "
+                "nothing was stored; start the run again, and tell it there"
+            )
         assert self._file is not None
-        file = self._file
+        return self._file
+
+    def append(self, lines: bytes) -> None:
+        file = self._held()
         is_new = not self._length
         with _explained("write to", self.path):
             if file.seek(0, os.SEEK_END) > self._length:
@@ -80,8 +97,7 @@ class JournalFile:
 
     def raise_version(self, version: int) -> None:
         """Change that one digit, so that an older release asks for an upgrade and misreads none."""
-        if self._file is None:
-            self.open()
+        self._held()
         if self._version < version:
             with _explained("write to", self.path), self.path.open("r+b") as file:
                 digit = _VERSION.search(file.read(self._length))

@@ -51,6 +51,7 @@ class Contents:
     length: int = 0
     version: int = 0
     _records: dict[object, Record] = attrs.Factory(dict)
+    _former: dict[object, tuple[Outputs, ...]] = attrs.Factory(dict)
     _widths: tuple[int, int] | None = None
 
     @property
@@ -82,7 +83,9 @@ class Contents:
         elif "asked" in record or "rounded" in record:
             self._records[object()] = read_note(record, self.header.problem)
         elif "withdrawn" in record:
-            self._records.pop(_name(read_place(record["withdrawn"], self.header.problem)), None)
+            name = _name(read_place(record["withdrawn"], self.header.problem))
+            self._supersede(name)
+            self._records.pop(name, None)
         else:
             entry = read_entry(record, self.header.problem, self.goal)
             self._add_entry(entry, replaces=record.get("replaces") is True)
@@ -93,9 +96,21 @@ class Contents:
         name = _name(entry)
         old = self._records.setdefault(name, entry)
         assert isinstance(old, Entry)
-        # With names, a point is simulated again only if its first outputs were of no use.
-        if replaces or entry.labels is not None:
-            self._records[name] = entry._replace(as_known=entry.as_known or old.as_known)
+        if replaces:
+            self._supersede(name)
+        elif entry.labels is None:
+            entry = old
+        elif old is not entry and old.outputs.raw and entry.outputs.raw:
+            # With names, a point is simulated again only if its first outputs did not suffice.
+            raw = {**old.outputs.raw, **entry.outputs.raw}
+            entry = entry._replace(outputs=entry.outputs._replace(raw=raw))
+        former = self._former.get(name, ())
+        self._records[name] = entry._replace(as_known=entry.as_known or old.as_known, former=former)
+
+    def _supersede(self, name: object) -> None:
+        old = self._records.get(name)
+        if isinstance(old, Entry):
+            self._former[name] = (*old.former, old.outputs)
 
     def _rejudge(self, verdicts: list[Outputs]) -> None:
         entries = self.entries

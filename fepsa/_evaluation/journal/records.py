@@ -1,7 +1,7 @@
 """The journal's records, as docs/reference/journal.md states them. Each version stays readable."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import attrs
@@ -51,6 +51,7 @@ class Entry(NamedTuple):
 
     Attributes:
         as_known: What `known=` gave for it, if it came from there. `tell` may have corrected that.
+        former: The results that a file held for it before a correction or a retry.
     """
 
     key: bytes
@@ -59,6 +60,7 @@ class Entry(NamedTuple):
     tolerances: Array | None = None
     labels: Mapping[str, Label] | None = None
     as_known: Outputs | None = None
+    former: Sequence[Outputs] = ()
 
 
 class Place(NamedTuple):

@@ -2,20 +2,20 @@
 
 import os
 import secrets
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from contextlib import closing
+from functools import partial
 from numbers import Integral
 from pathlib import Path
 
 import numpy as np
 
-from ..._evaluation.earlier import Earlier, adopt
 from ..._evaluation.journal.fields import line
 from ..._evaluation.journal.file import JournalFile
 from ..._evaluation.journal.fingerprint import Fingerprint
 from ..._evaluation.journal.format import Contents
 from ..._evaluation.journal.records import (
     REVISED,
-    UNUSABLE,
     Asked,
     Budget,
     Entry,
@@ -31,20 +31,20 @@ from ..._evaluation.journal.records import (
     place_fields,
 )
 from ..._evaluation.tolerances import Tolerances
-from ..._problems.goals.goal import Goal
 from ..._problems.posed import Posed
-from ..._problems.scipy_forms import HARD_IS_VIOLATED
 from ..._values.arrays import Array
 from ..._values.errors import JournalError
-from ..._values.keys import key_of, point_of, points_of, repeat_of
+from ..._values.keys import points_of
 from ..._values.outputs import Outputs
 from ..._values.space import Space
-from ..._values.variables import Label
+from .placing import Placing
 from .run_options import Seed
 from .start import warn_user
 
 CHECK = "check"
 """The origin of a check's points. A resumed run passes over them, and so keeps its answer."""
+
+_REPLACES = {"replaces": True}
 
 _SEED_BITS = 53
 """Any reader of JSON holds an integer of this size exactly."""
@@ -66,8 +66,7 @@ class Journal:
         self._file = None if path is None else JournalFile(Path(path))
         self.path = None if self._file is None else self._file.path
         self._contents = contents = Contents() if self._file is None else self._file.open()
-        self._noted = contents.tolerances
-        self._last: Entry | None = None
+        self._retries = False
         self._goal: GoalName | None = None
         self._generator = seed if isinstance(seed, np.random.Generator) else None
         self._state = None if self._generator is None else self._generator.bit_generator.state
@@ -88,27 +87,83 @@ class Journal:
     def entries(self) -> list[Entry]:
         return [record for record in self.records if isinstance(record, Entry)]
 
-    def claim(self, posed: Posed, space: Space, tolerance: float, budget: int | None) -> None:
+    def claim(
+        self,
+        posed: Posed,
+        space: Space,
+        tolerance: float,
+        budget: int | None,
+        rows: Sequence[Entry] = (),
+    ) -> None:
         """Begin a new journal for this problem, or check that an old one is this problem's.
 
         Args:
             budget: That of a noisy run, whose path depends on it.
+            rows: Those of `known`, which may have outputs that the stored copies lack.
         """
-        self._labels_of = posed.goal.labels
+        self._claim_again = partial(self.claim, posed, space, tolerance, budget)
+        placing = Placing(space, posed.goal, noisy=budget is not None)
         if self._file is not None:
-            self.records = self._claimed(self._file, posed, space, tolerance)
+            self.records = self._claimed(self._file, posed, placing, tolerance, rows)
+        self._placing = placing
         self.checked = [entry for entry in self.entries if entry.origin == CHECK]
         self.records = [one for one in self.records if getattr(one, "origin", None) != CHECK]
         budgets = [one.max_evals for one in self.records if isinstance(one, Budget)]
         self._new_budget = None if budgets[-1:] == [budget] else budget
         successes = (entry.outputs for entry in self.entries if entry.outputs.failure is None)
         self._unconfirmed = next(successes, None)
-        self._stored = len(self.records)
+        self._stored = {entry.key for entry in self.entries}
+        self._failed = set[bytes]()
+        self._last: Entry | None = None
         self._contents = Contents()
 
+    def catch_up(self) -> bool:
+        """Read the file again if another run has used it since it was closed, and say so."""
+        closed = self._file
+        if closed is None or not closed.has_grown:
+            return False
+        self._file = JournalFile(closed.path)
+        try:
+            with closing(self._file):
+                self._contents = self._file.open()
+                self._claim_again()
+        except BaseException:
+            self._file = closed
+            raise
+        if self._retries:
+            self.forget_failures()
+        return True
+
+    def forget_failures(self) -> None:
+        """Go on as if they had never been asked for. The file keeps each until it is retried."""
+        self._retries = True
+        failed = set[bytes]()
+        unasked = set[bytes]()
+        kept = []
+        for record in reversed(self.records):  # a request stands before its result
+            match record:
+                case Entry(key, outputs, as_known=None) if outputs.failure is not None:
+                    failed.add(key)
+                    unasked.add(key)
+                    continue
+                case Rounded((asked, told)) if told.key in failed:
+                    unasked.add(asked.key)
+                    continue
+                case Asked(places, size):
+                    record = Asked(tuple(one for one in places if one.key not in unasked), size)
+            kept.append(record)
+        self.records = kept[::-1]
+        self._failed = failed
+
     def _claimed(
-        self, file: JournalFile, posed: Posed, space: Space, tolerance: float
+        self,
+        file: JournalFile,
+        posed: Posed,
+        placing: Placing,
+        tolerance: float,
+        rows: Sequence[Entry],
     ) -> list[Record]:
+        space = placing.space
         ours = Fingerprint.of(posed, space)
         records = self._contents.records
         goal = posed.goal
@@ -123,8 +178,16 @@ class Journal:
         difference = ours.difference_from(theirs)
         if difference:
             raise self._foreign(difference)
+        self._noted = self._contents.tolerances
         if self._goal is not None:
-            records = list(_placed(records, self._judged_anew(header, space, goal), space, goal))
+            is_new = self._goal != self._contents.goal
+            placed = placing.place(records, rows, is_new_goal=is_new)
+            records = placed.records
+            if placed.account:
+                warn_user(f"the journal {self.path}: {placed.account}")
+            if placed.verdicts is not None:
+                file.append(goal_line(self._goal, placed.verdicts))
+                self._noted = np.array(header.feasibility_tol)
         # Rows of `known`, and those of named variables whose ranges changed, may lie outside.
         own = (one for one in records if isinstance(one, Entry) and one.as_known is None)
         xs = points_of((one.key for one in own if self._goal is None), space.lower.size)
@@ -137,32 +200,6 @@ class Journal:
                 "journal of its own"
             )
         return records
-
-    def _judged_anew(self, header: Header, space: Space, goal: Goal) -> list[Entry | None]:
-        """The entries by this run's goal and ranges. If their verdicts change, the file says so."""
-        assert self._goal is not None
-        assert self._file is not None
-        entries = self._contents.entries
-        is_new = self._goal != self._contents.goal
-
-        def earlier(entry: Entry) -> Earlier:
-            outputs: Outputs | str = entry.outputs
-            if is_new and entry.outputs.failure == HARD_IS_VIOLATED:
-                outputs = "a constraint with other limits was violated"
-            return Earlier(entry.labels or {}, outputs, point_of(entry.key), entry.origin)
-
-        adoption = adopt(map(earlier, entries), space, goal, repeats=True)
-        if adoption.refusals:
-            warn_user(f"the journal {self.path}: {adoption.account()}")
-        pairs = list(zip(entries, adoption.each, strict=True))
-        if is_new or any(new and new.outputs.failure != old.outputs.failure for old, new in pairs):
-            verdicts = (
-                new.outputs if new else _unjudged(old.outputs) if is_new else old.outputs
-                for old, new in pairs
-            )
-            self._file.append(goal_line(self._goal, verdicts))
-            self._noted = np.array(header.feasibility_tol)
-        return adoption.each
 
     def check_widths(self, outputs: Outputs) -> None:
         """The first new success shows whether the journal has as many constraints."""
@@ -179,49 +216,48 @@ class Journal:
 
     def add(self, records: Sequence[Record], tolerances: Tolerances | None = None) -> None:
         if self._file is not None and records:
-            lines = list(records)
-            last = lines[-1]
+            noted = list(records)
+            last = noted[-1]
             if isinstance(last, Entry):
                 self._last = last
-                lines[-1] = last._replace(tolerances=self._unnoted_tolerances(last, tolerances))
-            is_plain = all(isinstance(one, Entry) for one in lines)
-            self._write(list(map(self._fields, lines)), is_plain=is_plain)
+                noted[-1] = last._replace(tolerances=self._unnoted_tolerances(last, tolerances))
+            self._write([fields for one in noted for fields in self._lines(one)])
         if self.remembers:
             self.records += records
 
     def set_aside(self, entry: Entry) -> None:
         """Store what the goal cannot judge. Once the formulas are mended, a run finds it there."""
-        self._write([self._fields(entry)], is_plain=True)
+        self._write([self._fields(entry)])
 
-    def replace(self, key: bytes, outputs: Outputs, *, is_known: bool = False) -> None:
-        index, old = self.find(key)
-        new = old._replace(outputs=outputs, as_known=outputs if is_known else old.as_known)
-        self._write([{**self._fields(new._replace(tolerances=None)), "replaces": True}])
-        self.records[index] = self._last = new
+    def change(self, corrected: Sequence[Entry], withdrawn: Sequence[bytes] = ()) -> None:
+        """Correct evaluations, of which the last with each key counts, and withdraw others."""
+        corrected = [one._replace(tolerances=None) for one in corrected]
+        lines = [self._fields(one) | _REPLACES for one in corrected]
+        self._write(lines + list(map(self._withdrawal, withdrawn)))
+        changes = {one.key: one for one in corrected} | dict.fromkeys(withdrawn)
+        each = (
+            changes.get(one.key, one) if isinstance(one, Entry) else one for one in self.records
+        )
+        self.records = [one for one in each if one is not None]
+        if corrected:
+            self._last = corrected[-1]
 
-    def withdraw(self, key: bytes) -> None:
-        self._write([{"withdrawn": place_fields(Place(key, labels=self._labels(key)))}])
-        del self.records[self.find(key)[0]]
-        self._stored -= 1
-
-    def find(self, key: bytes) -> tuple[int, Entry]:
-        """An evaluation, and its place among the records."""
-        records = enumerate(self.records)
-        return next((i, one) for i, one in records if isinstance(one, Entry) and one.key == key)
+    def find(self, key: bytes) -> Entry:
+        return next(one for one in self.entries if one.key == key)
 
     def is_stored(self, key: bytes) -> bool:
         """Whether the journal had it when it was opened."""
-        return self.find(key)[0] < self._stored
+        return key in self._stored
 
     def store_tolerances(self, tolerances: Tolerances) -> None:
         """If they changed after the last evaluation, repeat its line with them."""
         if self._last and (ours := self._unnoted_tolerances(self._last, tolerances)) is not None:
-            self._write([self._fields(self._last._replace(tolerances=ours))], is_plain=True)
+            self._write([self._fields(self._last._replace(tolerances=ours))])
 
-    def _write(self, lines: list[dict[str, object]], *, is_plain: bool = False) -> None:
-        if self._file is None:
+    def _write(self, lines: list[dict[str, object]]) -> None:
+        if self._file is None or not lines:
             return
-        if not is_plain:
+        if any("x" not in one or "replaces" in one for one in lines):  # more than evaluations
             self._file.raise_version(REVISED)
         if self._new_budget is not None and "known" not in lines[0]:
             lines[0]["max_evals"] = int(self._new_budget)
@@ -229,15 +265,24 @@ class Journal:
             self._new_budget = None
         self._file.append(b"".join(line(**one) for one in lines))
 
+    def _lines(self, record: Record) -> list[dict[str, object]]:
+        """Those of a new record. The result of a retry displaces the stored failure."""
+        fields = self._fields(record)
+        if not isinstance(record, Entry) or record.key not in self._failed:
+            return [fields]
+        self._failed.remove(record.key)
+        if self.remembers:  # a replay of ask and tell must find it beside its first request
+            return [fields | _REPLACES]
+        return [self._withdrawal(record.key), fields]  # and that of `solve` in its turn
+
+    def _withdrawal(self, key: bytes) -> dict[str, object]:
+        return {"withdrawn": place_fields(self._placing.in_file(Place(key)))}
+
     def _fields(self, record: Record) -> dict[str, object]:
         if isinstance(record, Entry):
-            return entry_fields(record._replace(labels=self._labels(record.key)), self._goal)
+            return entry_fields(self._placing.in_file(record), self._goal)
         assert isinstance(record, Asked | Rounded)
-        places = tuple(one._replace(labels=self._labels(one.key)) for one in record.places)
-        return note_fields(record._replace(places=places))
-
-    def _labels(self, key: bytes) -> dict[str, Label] | None:
-        return self._labels_of(point_of(key))
+        return note_fields(record._replace(places=tuple(map(self._placing.in_file, record.places))))
 
     def _unnoted_tolerances(self, entry: Entry, tolerances: Tolerances | None) -> Array | None:
         if tolerances is None or self._file is None:
@@ -259,32 +304,3 @@ class Journal:
 
     def _foreign(self, difference: str) -> JournalError:
         return JournalError(f"{self.path} is the journal of another problem: {difference}")
-
-
-def _placed(
-    records: list[Record], adopted: list[Entry | None], space: Space, goal: Goal
-) -> Iterator[Record]:
-    """The records in this run's coordinates, without the points that it cannot take."""
-
-    def moved(place: Place) -> Iterator[Place]:
-        row = Earlier(place.labels or {}, Outputs.failed(UNUSABLE), point_of(place.key))
-        for entry in adopt([row], space, goal, repeats=True).entries:
-            x = point_of(entry.key)
-            if np.array_equal(x, space.project(x)):
-                yield place._replace(key=key_of(x, repeat_of(place.key)))
-
-    entries = iter(adopted)
-    for record in records:
-        if isinstance(record, Entry):
-            entry = next(entries)
-            if entry:
-                yield entry._replace(as_known=record.as_known)
-        elif isinstance(record, Budget):
-            yield record
-        else:
-            yield record._replace(places=tuple(new for one in record.places for new in moved(one)))
-
-
-def _unjudged(outputs: Outputs) -> Outputs:
-    """The reason of a failed simulation stays, and any other verdict was the old goal's."""
-    return Outputs.failed(outputs.failure if outputs.raw is None and outputs.failure else UNUSABLE)

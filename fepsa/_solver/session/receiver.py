@@ -4,6 +4,7 @@ from contextlib import suppress
 
 from ..._evaluation.journal.records import Asked, Entry, Place, Record, Rounded
 from ..._evaluation.ledger import Ledger
+from ..._evaluation.sameness import agree, as_stored
 from ..._values.arrays import Array
 from ..._values.errors import ProblemError
 from ..._values.keys import point_of, points_of, unused_key
@@ -12,7 +13,6 @@ from .journal import Journal
 from .loop import Setup
 from .queue import Queue
 from .replay import Replay
-from .revisions import agree
 from .start import warn_user
 
 
@@ -27,6 +27,13 @@ class Receiver:
         self._queue = queue
         self._replay = replay
         self._opening = _told_before_asking(journal.records)
+        self._has_seen_truths = False
+
+    def catch_up(self) -> None:
+        """A run that has let go of its journal first takes in what others have added since."""
+        if self._journal.catch_up():
+            self._replay.start_over()
+            self._queue.left_over = []
 
     def receive(self, xs: Array, outputs: list[Outputs]) -> None:
         """The evaluations of one call of an evaluator."""
@@ -44,7 +51,12 @@ class Receiver:
             self._journal.add(entries, ledger.tolerances)
 
     def tell(self, x: object, returned: object) -> None:
+        self.catch_up()
         point, asked = self._read_point(x, self._ledger.untold())
+        variables = self._ledger.table.names.variables
+        if variables.has_logarithms and (asked is None or (asked != point).any()):
+            keys = [entry.key for entry in self._journal.entries]
+            (point,) = as_stored(point[None], points_of(keys, point.size), variables)
         key = self._key_for(point)
         outputs = self._judged(key, self._posed.read_outputs(returned))
         is_before_asking = not self._queue.has_asked
@@ -57,7 +69,7 @@ class Receiver:
         is_new = not self._ledger.knows(key)
         if not is_new:
             is_expected = asked is not None or self._journal.is_stored(key)
-            if not (is_expected and agree(self._journal.find(key)[1].outputs, outputs)):
+            if not (is_expected and agree(self._journal.find(key).outputs, outputs)):
                 warn_user(
                     f"{self._shown(point)} was told before; its first values are kept. To correct "
                     "them, tell it with replace=True; if both are measurements, start with "
@@ -77,19 +89,22 @@ class Receiver:
 
     def correct(self, x: object, returned: object) -> None:
         """Replace the last result at x."""
-        keys = [entry.key for entry in self._journal.entries]
-        point, source = self._read_point(x, keys)
-        told = self._ledger.table.told_for.get(point.tobytes(), point.tobytes())
-        found = [key for key in keys if key.startswith(point_of(told).tobytes())]
-        if not found and source is not None:
-            found = [key for key in keys if key.startswith(source.tobytes())]
-        if not found:
+        self.catch_up()
+        entries = self._journal.entries
+        point, source = self._read_point(x, [entry.key for entry in entries])
+        told = point_of(self._ledger.table.told_for.get(point.tobytes(), point.tobytes()))
+        places = [one.tobytes() for one in (point, told, source) if one is not None]
+        found = (one for place in places for one in entries[::-1] if one.key.startswith(place))
+        old = next(found, None)
+        if old is None:
             raise ProblemError(
                 f"{self._shown(point)} has no result to replace; tell it without replace=True"
             )
-        outputs = self._posed.goal(point_of(found[-1]), self._posed.read_outputs(returned))
+        outputs = self._posed.goal(point_of(old.key), self._posed.read_outputs(returned))
         self._check(outputs)
-        self._journal.replace(found[-1], outputs)
+        if old.as_known and old.outputs.raw and outputs.raw:  # a table's other columns stay
+            outputs = outputs._replace(raw={**old.outputs.raw, **outputs.raw})
+        self._journal.change([old._replace(outputs=outputs)])
         self._replay.start_over()
 
     @property
@@ -116,6 +131,12 @@ class Receiver:
     def _judged(self, key: bytes, simulated: Outputs) -> Outputs:
         """The outputs through the goal. What that cannot use is stored all the same."""
         goal = self._posed.goal
+        if simulated.had_truths and not self._has_seen_truths:
+            self._has_seen_truths = True
+            warn_user(
+                "the constraints came as truth values, and True counts as a violation, since it "
+                "is 1 and a constraint holds at 0 or less; return a - b, and not a <= b"
+            )
         try:
             outputs = goal(point_of(key), goal.completed(simulated))
         except ProblemError as flaw:

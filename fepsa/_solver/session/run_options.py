@@ -37,9 +37,11 @@ class StartOptions(TypedDict, total=False):
         explore: After converging, spend what is left of `max_evals` on other basins.
         journal: A file to which each evaluation is appended as it finishes. The same call again
             resumes from it, and evaluates no point twice.
-        known: Earlier results to start from: a `History`, a DataFrame, or the path of a journal
-            or a CSV file.
-            They cost nothing, and without x0 the run starts at the best of them.
+        retry_failures: Resume as if the journal's failed evaluations had not been made, so that
+            their points may be evaluated again. It needs `journal`.
+        known: Earlier results to start from: a `History`, a DataFrame, or the path of a journal,
+            a CSV file or a workbook. They cost nothing, and without x0 the run starts at the best
+            of them.
         noisy: A second call at a point gives another value. The run then repeats points, spends
             its whole budget, and returns a fair estimate with a standard error.
     """
@@ -51,6 +53,7 @@ class StartOptions(TypedDict, total=False):
     callback: Callable[[Any], object] | None
     explore: bool
     journal: str | os.PathLike[str] | None
+    retry_failures: bool
     known: KnownLike | None
     noisy: bool
 
@@ -104,10 +107,15 @@ def check_start_options(options: StartOptions) -> None:
     callback = options.get("callback")
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function, got {callback!r}")
-    for name in ("explore", "noisy", "asynchronous"):
+    for name in ("explore", "noisy", "asynchronous", "retry_failures"):
         switch = options.get(name, False)
         if not isinstance(switch, bool | np.bool_):
             raise TypeError(f"{name} must be True or False, got {switch!r}")
     journal = options.get("journal")
     if not isinstance(journal, str | os.PathLike | None):
         raise TypeError(f"journal must be a path, got {journal!r}")
+    if options.get("retry_failures") and journal is None:
+        raise ValueError(
+            "retry_failures needs the journal that holds the failures, as journal=; "
+            "those in known= are never evaluated again"
+        )

@@ -63,9 +63,11 @@ class Session:
         start = choose_start(setup, given, journal.seed())
         tolerances = Tolerances(setup.parts.feasibility_tol)
         rows = setup.known.entries(start.space, tolerances, noisy=setup.is_noisy)
-        tolerance = Tolerances(setup.parts.feasibility_tol).largest
-        journal.claim(posed, start.space, tolerance, start.max_evals if setup.is_noisy else None)
+        budget = start.max_evals if setup.is_noisy else None
+        journal.claim(posed, start.space, tolerances.largest, budget, rows)
         new = revise(journal, rows, posed, noisy=setup.is_noisy)
+        if setup.options.get("retry_failures"):
+            journal.forget_failures()
         setup.known.look_for_constraints([*journal.entries, *new])
 
         # New rows join those that the run began with, unless it has gone on from there.
@@ -118,6 +120,8 @@ class Session:
 
     def take(self, count: int | None, *, batch_size: int) -> Array:
         """Hand out up to `count` points or, with None, all that the task wants next."""
+        if not self.done:
+            self.receiver.catch_up()
         if self._may_retrace and not self.queue.has_asked:
             self._replay.retrace_known(batch_size)
         self.queue.has_asked = True
