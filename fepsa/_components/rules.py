@@ -65,11 +65,6 @@ class Rules:
     objective_outvotes_limit: bool = True
     check_large_start: bool = True
     probe_short_of_failures: bool = True
-    refine_scales_at_end: bool = True
-    call_searches_back: bool = True
-    begin_anew_after_crawl: bool = True
-    discount_poles: bool = True
-    begin_anew_after_leap: bool = True
     scales_follow_travel: bool = True
     keep_box_scales_among_cliffs: bool = True
     set_creeping_descent_aside: bool = True

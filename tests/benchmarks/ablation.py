@@ -135,11 +135,8 @@ FAMILIES = {
 MEANT_FOR = {
     "batches": [],
     "stops": [
-        *("begin_anew_after_leap", "begin_anew_after_crawl", "call_searches_back"),
-        *(
-            "discount_poles",
-            "refine_scales_at_end",
-        ),
+        *(),
+        *(),
         *("walk_after_contraction", "refresh_stale_pieces"),
     ],
     "NIST": [
@@ -147,8 +144,8 @@ MEANT_FOR = {
             "turn_region_along_valley",
             "leap_along_ravine",
         ),
-        *("begin_anew_after_leap", "begin_anew_after_crawl", "call_searches_back"),
-        *("discount_poles", "refine_scales_at_end", "blank_wild_values", "ignore_far_points"),
+        *(),
+        *("blank_wild_values", "ignore_far_points"),
         *("drop_wild_step",),
     ],
     "basins": [

@@ -19,7 +19,11 @@ _LONGEST = 2.0**12
 """Its entries go up to this, so that D is finite."""
 
 _LEAST_TILT = 1e-3
+"""A direction along a curved limit leans inwards by at least this angle, so that it stays
+inside."""
+
 _OUTWARD_REACH = 2.0**-6
+"""In scales: the length of the one direction that leads outwards."""
 
 _INDEPENDENT = 1e-2
 """A unit normal is dropped when it is this close to the span of nearer ones."""

@@ -6,11 +6,12 @@ from typing import TypeAlias, TypeVar
 import attrs
 import numpy as np
 
-from ..._evaluation.ledger import Ledger, Request
+from ..._evaluation.ledger import PROBE, Ledger, Request
 from ..._problems.goals.formulas import Formulas
 from ..._problems.goals.known_limits import KnownLimits
 from ..._problems.posed import Posed
 from ..._values.arrays import Array, Indices
+from ..._values.keys import unused_key
 from ..._values.space import Space, pinned
 from ..composition import Composition
 from ..results.status import Status
@@ -28,6 +29,9 @@ class Context:
         is_remote: Whether evaluations run in other processes.
         target: The value of f, as it is minimised, that ends the run.
         budget: Gives `max_evals`, which a reopened run may have raised.
+        room: Gives how many more evaluations the budget allows.
+        borrowed: Gives how many of the history's first rows came from `known`.
+        space: The run's bounds and grid.
         choices: The columns of the variables whose options have no order.
         on_generation: Tells the session of a generation. It may stop the run.
         stop: Ends the run, with a status and perhaps a sentence.
@@ -43,6 +47,9 @@ class Context:
     rng: np.random.Generator
     choices: Indices
     budget: Callable[[], int]
+    room: Callable[[], int]
+    borrowed: Callable[[], int]
+    space: Space
     batch_size: Callable[[], int]
     on_generation: Callable[[], None]
     stop: Callable[[Status, str | None], None]
@@ -54,6 +61,14 @@ class Context:
     def formulas(self) -> Formulas | None:
         """They exist once an evaluation has succeeded, if at all."""
         return self.posed.goal.formulas
+
+    def evaluate_afresh(self, x: Array) -> Asking[int]:
+        """Evaluate x, even if that repeats it, and return the new row."""
+        ledger = self.ledger
+        key = unused_key(x, lambda key: ledger.knows(key) or key in ledger.pending)
+        while (row := ledger.table.row_of(key)) is None:
+            yield [Request(key, PROBE)]
+        return row
 
     def held(self, space: Space, x: Array) -> Space:
         """The space with the options of x fixed, and the variables that do not apply under them."""

@@ -6,6 +6,8 @@ from ..._components.diagnostics.values import success_at
 from ..._components.nearby import stencil_step
 from ..._components.rules import RULES
 from ..._evaluation.ledger import FAR_PROBE, PROBE, Request
+from ..._values.arrays import Array
+from ..._values.point import Point
 from ..._values.space import is_boxed
 from ..descent.context import Asking
 from ..descent.descent import Descent, Monitor
@@ -39,14 +41,14 @@ class ScaleMonitor(Monitor):
         view = descent.view
         scaling = self._scaling
         space = descent.space
-        step = self._step = self._step or stencil_step(view)
+        self._step = self._step or stencil_step(view)
         if scaling:
             is_due = not scaling.is_finished
         else:
             is_due = bool(self._is_urgent or view.contractions or descent.components.needs_scales())
         if is_due:
             is_fresh = not view.history.generations
-            return (yield from self._measure(descent, step, corrects_minor=is_fresh))
+            return (yield from self._measure(descent, corrects_minor=is_fresh))
         travel = np.abs(view.best.x - view.start)[space.free]
         if scaling:  # a probe that overshot may be the only feasible point so far
             travel = np.minimum(travel, scaling.travel_to(view.best.x))
@@ -54,13 +56,25 @@ class ScaleMonitor(Monitor):
             return descent.rescale(np.maximum(travel, space.scale[space.free]))
         return False
 
-    def _measure(self, descent: Descent, step: float, *, corrects_minor: bool) -> Asking[bool]:
+    def measure_anew(self, descent: Descent, guess: Array) -> Asking[None]:
+        """Probe about the descent's start, from this guess of the free variables' scales."""
+        descent.rescale(guess)
+        descent.begin()
+        self._step = stencil_step(descent.view)
+        yield from self._probe_from(descent, descent.view.best)
+        yield from self._measure(descent, corrects_minor=True)
+
+    def _probe_from(self, descent: Descent, base: Point) -> Asking[None]:
+        self._scaling = Scaling(descent.view, base, self._step)
+        yield from descent.survival.evaluate(Request.each(self._scaling.first_probes, PROBE))
+
+    def _measure(self, descent: Descent, *, corrects_minor: bool) -> Asking[bool]:
         view = descent.view
         if self._scaling is None:
             earlier = probed_before(view)
             start = success_at(view, earlier.x if earlier else view.start) or view.best
-            self._scaling = Scaling(view, start, step)
-            yield from descent.survival.evaluate(Request.each(self._scaling.first_probes, PROBE))
+            yield from self._probe_from(descent, start)
+        assert self._scaling is not None
         while True:
             with np.errstate(all="ignore"):
                 probes = self._scaling.next_probes()
@@ -77,7 +91,9 @@ class ScaleMonitor(Monitor):
                 return descent.rescale(
                     np.where(np.abs(np.log(new / old)) < np.log(least), old, new)
                 )
-            is_far = np.abs(view.space.to_scaled(probes - self._scaling.base.x)).max(axis=1) > step
+            is_far = (
+                np.abs(view.space.to_scaled(probes - self._scaling.base.x)).max(axis=1) > self._step
+            )
             yield from descent.survival.evaluate(
                 Request.each(probes[~is_far], PROBE) + Request.each(probes[is_far], FAR_PROBE)
             )

@@ -52,8 +52,8 @@ class Result:
         maxcv: The largest constraint violation at x.
         feasible: Whether x was evaluated without failure and every constraint is within its
             tolerance.
-        success: Whether x is feasible, and either reached `target` or is where a descent
-            converged.
+        success: Whether x is feasible, and either reached `target` or passed the test that
+            ends a descent: f rises, or a limit blocks the way, in every direction that it tried.
         status: Why the run stopped.
         nfev: How many evaluations the run asked for and got, failed ones included. Points that
             it was told unasked are in the history alone.

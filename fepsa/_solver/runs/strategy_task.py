@@ -8,6 +8,7 @@ from ..results.status import Status
 from ..session.task import Task
 from ..strategies.repeats import Repeats
 from ..strategies.strategy import Strategy
+from .outages import Outages
 
 
 class StrategyTask(Task):
@@ -15,9 +16,10 @@ class StrategyTask(Task):
         self._context = context
         self._repeats = Repeats(context, strategy) if context.is_noisy else None
         self._strategy = self._repeats or strategy
+        self._outages = Outages(context)
 
     def evolve(self) -> Asking[Status]:
-        return self._strategy.evolve()
+        return self._outages.watch(self._strategy.evolve())
 
     @property
     def step(self) -> float:

@@ -5,11 +5,13 @@ import math
 import attrs
 import numpy as np
 
+from ..._evaluation.history import History
 from ..._values.arrays import Array
 from ..._values.point import Point
 from ..._values.space import Space
-from ..descent.context import Context
-from ..monitors.review import ReviewMonitor
+from ..descent.context import Asking, Context
+from ..monitors.scales import ScaleMonitor
+from ..monitors.success import SuccessMonitor
 from ..monitors.unbounded import RunawayMonitor
 from ..results.estimate import Estimate, unseen_noise
 from ..results.result import Result
@@ -20,7 +22,10 @@ from ..strategies.plain import Plain
 from ..strategies.repeats import Repeats
 from ..strategies.restarts import Restarts
 from ..strategies.strategy import Strategy, calibration
+from .second_opinion import SecondOpinion
 from .strategy_task import StrategyTask
+
+_UNTESTED = "The run ended before x had passed the test for success."
 
 
 class OptimumTask(StrategyTask):
@@ -28,16 +33,21 @@ class OptimumTask(StrategyTask):
         self._space = space
         self._starts = starts
         self._sign = context.posed.goal.signs[0]
-        self._review = ReviewMonitor()
         monitors = [RunawayMonitor(), *calibration(context.parts)]
-        if context.parts.look_further:
-            monitors.append(self._review)
+        scales = next((one for one in monitors if isinstance(one, ScaleMonitor)), None)
+        self._test = SuccessMonitor(scales)
+        monitors.append(self._test)
         self._search: Strategy
         if context.explore:
             self._search = Restarts(context, space, starts, monitors)
         else:
             self._search = with_options(Plain(context, space, starts, monitors))
         super().__init__(context, self._search)
+        self._second_opinion = SecondOpinion(context, self._search)
+
+    def evolve(self) -> Asking[Status]:
+        steps = super().evolve()
+        return steps if self._context.is_noisy else self._second_opinion.follow(steps)
 
     def result(self, state: RunState) -> Result:
         result = self._as_measured(state)
@@ -53,18 +63,20 @@ class OptimumTask(StrategyTask):
         history = state.history
         best = state.ledger.best
         descent = self._strategy.descent
-        review = self._review
+        test = self._test
         x = (self._starts[0] if best is None else best.x).copy()
         y_star = descent.view.population.best_infeasible if descent else None
         feasible = best is not None and best.feasible
         may_succeed = state.status not in (Status.UNBOUNDED, Status.INTERRUPTED)
+        may_succeed &= not self._outages.is_down
         has_converged = may_succeed and best is not None and self._search.has_converged_at(best)
+        doubt = self._doubt_of(best, history) if best and has_converged else None
         return Result(
             x=x,
             fun=math.nan if best is None else self._sign * float(history.f[best.index]),
             maxcv=math.inf if best is None else best.maxcv,
             feasible=feasible,
-            success=feasible and (state.status is Status.TARGET or has_converged),
+            success=feasible and (state.status is Status.TARGET or (has_converged and not doubt)),
             status=state.status,
             nfev=state.nfev,
             nit=len(history.generations),
@@ -76,11 +88,19 @@ class OptimumTask(StrategyTask):
             aggregator=self._context.parts.aggregator,
             feasibility_tol=state.ledger.tolerances.largest,
             problem=self._context.posed.given,
-            flat_variables=review.findings.flat if has_converged else (),
+            flat_variables=test.finding.flat if has_converged else (),
             reason=state.reason,
-            is_noisy=review.findings.is_noisy and not self._context.is_noisy,
-            is_at_edge=has_converged and review.is_at_edge,
+            doubt=doubt,
+            is_noisy=test.finding.is_noisy and not self._context.is_noisy,
+            is_at_edge=has_converged and test.is_at_edge,
         )
+
+    def _doubt_of(self, best: Point, history: History) -> str | None:
+        """Why the point at which a descent has converged is no success, if it is none."""
+        has_moves = self._space_at(best.x).free.size
+        if has_moves and not self._test.vouches_for(best, history):
+            return self._test.doubt or _UNTESTED
+        return self._second_opinion.doubt_of(best, history)
 
     def _under_noise(self, result: Result, state: RunState, repeats: Repeats) -> Result:
         history = state.history

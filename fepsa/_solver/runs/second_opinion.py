@@ -1,0 +1,65 @@
+"""A best point from `known` is simulated once, since those results may be of another model."""
+
+import numpy as np
+
+from ..._evaluation.history import History
+from ..._values.point import Point
+from ..descent.context import Asking, Context
+from ..results.status import Status
+from ..strategies.strategy import Strategy
+
+_AGREEMENT = 0.01
+"""The share of f by which the two may differ, which allows for a table with three digits."""
+
+_ZERO = 1e-6
+"""The share of the usual f that counts as 0, at which no share of f itself could be met."""
+
+_UNCONFIRMED = "x is one of the known results, and the run ended before it was simulated again."
+_REFUTED = (
+    "x is one of the known results, but the simulation now gives other values there. Leave out "
+    "known, or pass x as x0."
+)
+
+
+class SecondOpinion:
+    """It waits for the last evaluation, so that a run that retraces `known` keeps its path."""
+
+    def __init__(self, context: Context, strategy: Strategy) -> None:
+        self._context = context
+        self._strategy = strategy
+
+    def follow(self, steps: Asking[Status]) -> Asking[Status]:
+        context = self._context
+        while True:
+            try:
+                requests = next(steps)
+            except StopIteration as end:
+                status: Status = end.value
+                break
+            if len(requests) >= context.room() and context.ledger.asked > context.borrowed():
+                yield from self._simulate_best()
+            yield requests
+        yield from self._simulate_best()
+        return status
+
+    def doubt_of(self, best: Point, history: History) -> str | None:
+        first = history.find(best.x)
+        if first is None or first.index >= self._context.borrowed():
+            return None
+        fresh = self._fresh(best, history)
+        if fresh is None:
+            return _UNCONFIRMED
+        usual = float(np.median(np.abs(history.f[np.isfinite(history.f)])))
+        agrees = abs(fresh.f - first.f) <= _AGREEMENT * max(abs(first.f), _ZERO * usual)
+        return None if fresh.feasible and agrees else _REFUTED
+
+    def _simulate_best(self) -> Asking[None]:
+        ledger = self._context.ledger
+        best = ledger.best
+        is_claimed = best is not None and self._strategy.has_converged_at(best)
+        if best and is_claimed and self.doubt_of(best, ledger.history) == _UNCONFIRMED:
+            yield from self._context.evaluate_afresh(best.x)
+
+    def _fresh(self, best: Point, history: History) -> Point | None:
+        rows = np.flatnonzero((history.x == best.x).all(axis=1))
+        return history[int(rows[-1])] if rows[-1] >= self._context.borrowed() else None
