@@ -18,6 +18,9 @@ class Rules:
     doubt_kinks_in_many_variables: bool = True
     tell_ripples_from_kinks: bool = True
     missed_straight_line_is_kink: bool = True
+    polish_leaps: bool = True
+    widen_after_leap: bool = True
+    model_options_at_end: bool = True
     leaps_ignore_earlier_descents: bool = True
     logarithms_after_wild_miss: bool = True
     logarithms: bool = True
@@ -66,6 +69,7 @@ class Rules:
     check_large_start: bool = True
     probe_short_of_failures: bool = True
     scales_follow_travel: bool = True
+    scales_follow_fall: bool = True
     keep_box_scales_among_cliffs: bool = True
     set_creeping_descent_aside: bool = True
     rank_options_by_lagrangian: bool = True

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .arrays import Array, Indices, read_only, real_array
 from .errors import ProblemError
 from .grid import Grid
+from .nominal import meant_bounds
 
 ScaleLike: TypeAlias = Literal["auto"] | ArrayLike
 
@@ -111,6 +112,7 @@ def is_automatic(scale: ScaleLike) -> bool:
 def _first_guess(x0: Array, lower: Array, upper: Array) -> Array:
     """From the start and the bounds alone. A run tests it, so it decides only what that costs."""
     size = np.abs(x0)
+    lower, upper = meant_bounds(lower, upper)
     with np.errstate(over="ignore"):
         width = np.where(lower < upper, upper - lower, np.inf)
         gap = np.minimum(x0 - lower, upper - x0)

@@ -160,6 +160,7 @@ MEANT_FOR = {
         *("margins_when_brief", "inherit_curvature"),
     ],
     "choices": [
+        "model_options_at_end",
         *("rank_options_by_lagrangian", "model_options_early"),
         *("inherit_curvature"),
     ],
@@ -168,6 +169,7 @@ MEANT_FOR = {
         *("restore_after_long_stay",),
     ],
     "STYRENE": [
+        *("polish_leaps", "widen_after_leap"),
         *(
             "start_short_of_cliffs",
             "keep_box_scales_among_cliffs",

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from ..._components.diagnostics.patience import Patience
 from ..._components.diagnostics.values import success_at
 from ..._components.nearby import stencil_step
 from ..._components.rules import RULES
+from ..._components.view import RunView
 from ..._evaluation.ledger import FAR_PROBE, PROBE, Request
 from ..._values.arrays import Array
 from ..._values.point import Point
@@ -15,6 +17,12 @@ from .probes import Scaling, probed_before
 
 _OUTGROWN = 256.0
 """Once a variable has moved this many scales, no scale may be less than its variable's move."""
+
+_FALL = 1e3
+"""A scale changes f by a share of its size, so it is stale once f has fallen by this factor."""
+
+_PATIENCE = 5
+"""Times n + 1: such scales are measured again once f has not halved for so long."""
 
 _WORTH_A_RESTART = 32.0
 """Once a descent is under way, a scale is corrected only if it is wrong by this factor."""
@@ -30,6 +38,7 @@ class ScaleMonitor(Monitor):
     def __init__(self, *, is_urgent: bool) -> None:
         self._is_urgent = is_urgent
         self._scaling: Scaling | None = None
+        self._stall: Patience | None = None
         self._step = 0.0
         self._free = np.empty(0, np.intp)
 
@@ -54,7 +63,26 @@ class ScaleMonitor(Monitor):
             travel = np.minimum(travel, scaling.travel_to(view.best.x))
         if np.any(travel > _OUTGROWN * space.scale[space.free]) and RULES.scales_follow_travel:
             return descent.rescale(np.maximum(travel, space.scale[space.free]))
+        if self._is_outdated(view) and RULES.scales_follow_fall:
+            yield from self._probe_from(descent, view.best)
+            has_changed = yield from self._measure(descent, corrects_minor=False)
+            if has_changed:
+                descent.start_at_best()
+            return has_changed
         return False
+
+    def _is_outdated(self, view: RunView) -> bool:
+        """Whether the descent has stalled, at an f far below the one that gave the scales."""
+        best = view.best
+        if self._scaling is None or view.is_brief or not best.feasible:
+            return False
+        now = len(view.history)
+        self._stall = self._stall or Patience(best, now)
+        waited = self._stall.waited(best, now, least_gain=abs(best.f))
+        has_fallen = abs(best.f) < abs(self._scaling.base.f) / _FALL
+        # An f that tends to 0 falls by any factor, and its descent must still end.
+        is_zero = abs(best.f) < view.min_step * min(1.0, abs(np.nan_to_num(view.history.f[0])))
+        return has_fallen and not is_zero and waited > _PATIENCE * (view.n + view.batch_size)
 
     def measure_anew(self, descent: Descent, guess: Array) -> Asking[None]:
         """Probe about the descent's start, from this guess of the free variables' scales."""
@@ -65,6 +93,7 @@ class ScaleMonitor(Monitor):
         yield from self._measure(descent, corrects_minor=True)
 
     def _probe_from(self, descent: Descent, base: Point) -> Asking[None]:
+        self._stall = None
         self._scaling = Scaling(descent.view, base, self._step)
         yield from descent.survival.evaluate(Request.each(self._scaling.first_probes, PROBE))
 

@@ -14,6 +14,7 @@ from ..._values.arrays import Array
 from ..._values.bounds import read_bounds, read_x0
 from ..._values.errors import ProblemError
 from ..._values.grid import ON_GRID, Grid
+from ..._values.nominal import meant_bounds, plain_start
 from ..._values.space import Space, space_around
 from ..composition import Composition
 
@@ -60,14 +61,23 @@ def prepare(
                 f"a random start needs finite bounds, but x[{i}] has ({lower[i]}, {upper[i]}); "
                 "give x0 or bound it"
             )
-    typical = np.clip(given[0], lower, upper) if len(given) else _typical_draw(lower, upper)
+    low, high = _range_of_draws(lower, upper)
+    typical = np.clip(given[0], lower, upper) if len(given) else _typical_draw(low, high)
     space = space_around(typical, lower, upper, grid, parts.scale)
     starts = space.project(given)
     _warn_if_moved(given, starts, space.granularity, *stated)
     if drawn > 0:
         share = rng.random((drawn, lower.size))
-        starts = np.vstack([starts, space.project(lower * (1 - share) + upper * share)])
+        starts = np.vstack([starts, space.project(low * (1 - share) + high * share)])
     return space, starts
+
+
+def _range_of_draws(lower: Array, upper: Array) -> tuple[Array, Array]:
+    """The bounds or, where one only stands for no bound, a range about an ordinary value."""
+    is_open = np.isinf(meant_bounds(lower, upper)).any(axis=0)
+    plain = plain_start(lower, upper)
+    reach = np.where(is_open, np.maximum(np.abs(plain), 1) / 2, np.inf)
+    return np.maximum(lower, plain - reach), np.minimum(upper, plain + reach)
 
 
 def _typical_draw(lower: Array, upper: Array) -> Array:

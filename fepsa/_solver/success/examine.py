@@ -40,12 +40,13 @@ def examine(near: Surroundings, rng: np.random.Generator) -> Probing[Finding]:
     stepped = space.free[space.granularity[space.free] > 0]
     real = np.setdiff1d(space.free, stepped)
 
-    # 1. The noise, the grid's neighbours, and the slopes along the real variables.
+    # 1. The noise, the grid's neighbours, the slopes, and so the limits that bind.
     is_noisy = yield from measure_noise(near, real)
     flat = yield from step_on_grid(near, stepped)
     slopes = yield from measure_slopes(near, real, tuning.STENCIL * space.scale[real])
     scales = space.scale.copy()
     scales[slopes.columns] = np.minimum(scales[slopes.columns], slopes.lengths / tuning.STENCIL)
+    limits = Limits(near, slopes)
 
     # 2. A variable that shows no effect here may have one further away.
     flat += np.setdiff1d(real, slopes.columns).tolist()
@@ -55,8 +56,7 @@ def examine(near: Surroundings, rng: np.random.Generator) -> Probing[Finding]:
     if near.better is not None or not slopes.columns.size:
         return finding
 
-    # 3. The limits that f presses against, and the lines along them.
-    limits = Limits(near, slopes)
+    # 3. The lines along the limits that f presses against.
     yield from limits.close_gaps()
     lines = yield from probe_lines(near, limits, limits.directions())
     lines_down = yield from probe_lines(near, limits, limits.way_down())

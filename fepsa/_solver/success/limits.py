@@ -40,6 +40,7 @@ class Limits:
         self.probe: Array = np.clip(longest, 2, tuning.PROBE)
         reach = np.abs(self.normals) @ self.probe
         self.is_near = self.is_equality | (self._values >= -reach)
+        self.is_near[:count] |= near.values[1:] >= -near.subject.tolerances
 
         prices = prices_of(gradients[0], self.normals, self.is_near, self.is_equality)
         # A price that is lost in f's noise says nothing, so the inside of that limit is probed.
@@ -49,7 +50,7 @@ class Limits:
         self._prices = prices * self._is_held
         self.weights = np.concatenate([[1.0], self._prices[:count]])
         self.residual: Array = gradients[0] + self._prices @ self.normals
-        near.prices = np.abs(self._prices[:count])
+        near.set_prices(np.abs(self._prices[:count]))
 
         # Each held limit decides one variable, by choice one that has room to either side.
         held = self.normals[self._is_held]

@@ -83,7 +83,7 @@ class Line:
                 length.is_settled = True
             else:  # the limits bend away too fast for so long a probe
                 self.rises[side] = np.nan
-                length.multiply(1 / tuning.CLEAR)
+                length.multiply(1 / tuning.STRETCH)
         elif -lowest > clear + 2 * self._fall:
             self._fall = -lowest
             length.multiply(self._past_the_bottom())

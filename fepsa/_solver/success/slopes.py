@@ -50,7 +50,6 @@ def measure_noise(near: Surroundings, real: Indices) -> Probing[bool]:
     jitter = np.nan_to_num(jitter)
     is_noisy = jitter[0] > near.tolerance(0 * move)
     near.noise = np.maximum(near.noise, jitter)
-    near.better = None  # noise may have passed for a gain
     return bool(is_noisy)
 
 
@@ -117,14 +116,18 @@ class _Axis:
         changes = values - near.values
         is_blocked = np.isnan(changes).any() or not move.any()
         excess = np.inf if is_blocked else near.excess(changes[0] * tuning.SHARP, move)
+        if not is_blocked and self._confirms_longer_step(move, changes):
+            length.value = abs(self.move[self.column])
+            self.is_settled = True
+            return
         if not is_blocked:
             self.move = move
             self.changes = changes * self._matter(changes).any()
-        if excess > 1 and not self._side:
-            self._side = 1  # beyond an edge or a jump, no shorter step would help
-            if is_blocked:
-                return
-        self._side = 0
+        if is_blocked and not self._side:
+            self._side = 1
+            return
+        # Beyond a jump no shorter step would help, so the sides take turns.
+        self._side = int(excess > 1 and not self._side)
         if is_blocked:
             length.multiply(1 / tuning.STRETCH)
         elif excess > 1:
@@ -138,6 +141,12 @@ class _Axis:
     @property
     def _longest(self) -> float:
         return float(tuning.LONGEST_GUESS * self._near.space.scale[self.column])
+
+    def _confirms_longer_step(self, move: Array, changes: Array) -> bool:
+        """A step is local, however much f changes, if a far shorter one shows the same slope."""
+        share = move[self.column] / self.move[self.column]
+        is_straight = abs(changes[0] - share * self.changes[0]) < tuning.FAINT * abs(changes[0])
+        return bool(abs(share) < 1 and is_straight)
 
     def _is_clear(self, changes: Array) -> bool:
         """At a smooth minimum f hardly changes. That is clear too, if it has all its digits."""

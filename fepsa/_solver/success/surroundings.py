@@ -52,9 +52,6 @@ class Surroundings:
 
     Attributes:
         noise: That of each output.
-        prices: What a unit of each constraint's violation is worth in f. Until they are known, a
-            point that violates one more than x does is no better.
-        better: The best point so far that refutes x.
     """
 
     def __init__(self, subject: Subject) -> None:
@@ -63,14 +60,29 @@ class Surroundings:
         self.values = subject.values
         self.space = subject.space
         self.noise: Array = np.spacing(np.abs(subject.values))
-        self.prices = np.full(subject.values.size - 1, np.inf)
-        self.better: Array | None = None
-        self._gain = 0.0
+        self._prices = np.full(subject.values.size - 1, np.inf)
+        self._gainers: list[tuple[Array, Array]] = []
         f = subject.known.values[:, 0]
         # How much f has varied. It only ever tightens the test, so a wild value does no harm.
         variation = float(np.abs(f[np.isfinite(f)] - self.values[0]).max(initial=0.0))
         self._relative = subject.accuracy * min(abs(self.values[0]), variation or np.inf)
         self._absolute = subject.accuracy * min(1.0, variation)
+
+    @property
+    def better(self) -> Array | None:
+        """The best point so far that refutes x."""
+        refuting = [(values[0], x) for x, values in self._gainers if self.refutes(x, values)]
+        return min(refuting, key=lambda pair: pair[0])[1] if refuting else None
+
+    def set_prices(self, prices: Array) -> None:
+        """What a unit of each constraint is worth in f. Until then, no more violation is allowed.
+
+        The constraints' tolerances blur f by their worth, so no smaller gain means anything.
+        """
+        self._prices = prices
+        blur = float(prices @ self.subject.tolerances)
+        most = max(self._absolute, tuning.WIDEST_BLUR * self._relative)
+        self._relative = max(self._relative, min(blur, most))
 
     def tolerance(self, move: Array) -> float:
         """The gain in f that does not matter, if it takes this move.
@@ -103,7 +115,7 @@ class Surroundings:
         if not np.all(found <= self.subject.tolerances) or np.isnan(values[0]):
             return 0.0
         extra = found - self.violations(self.values)
-        return float(self.values[0] - values[0] - self.prices[extra > 0] @ extra[extra > 0])
+        return float(self.values[0] - values[0] - self._prices[extra > 0] @ extra[extra > 0])
 
     def refutes(self, x: Array, values: Array) -> bool:
         return self.gain(values) > self.tolerance(x - self.x)
@@ -114,10 +126,7 @@ class Surroundings:
         if not len(xs):
             return Readings(np.empty((0, self.x.size)), np.empty((0, self.values.size)))
         found = yield xs
-        for x, values in zip(*found, strict=True):
-            if self.refutes(x, values) and self.gain(values) > self._gain:
-                self.better = x
-                self._gain = self.gain(values)
+        self._gainers += [pair for pair in zip(*found, strict=True) if pair[1][0] < self.values[0]]
         return Readings(found.x - self.x, found.values)
 
     def matters(self, changes: Array, times: float = tuning.IN_REACH) -> Mask:

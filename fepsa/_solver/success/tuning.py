@@ -12,6 +12,9 @@ LONGEST_GUESS = 1e-2
 LOCAL = 1e3
 """A rise of up to so many tolerances is local. Between two such rises, a convex f hides no more."""
 
+WIDEST_BLUR = 100.0
+"""In tolerances: the most that the constraints may add to one, since a price may be wrong."""
+
 CLEAR = 4.0
 """A change of so many times an output's noise is real."""
 

@@ -100,7 +100,7 @@ class _ModelSteps(Proposer):
             if (yield from method.finds_kink()):
                 yield PASS
                 continue
-            method.recentre()
+            self._follow_other_searches()
 
             # 1. Sample, and 2. fit.
             samples = method.sample(follows_valleys=True)
@@ -157,6 +157,16 @@ class _ModelSteps(Proposer):
             if logarithms is not None and is_power_law:
                 self._take_logarithms(logarithms)
                 quality = None
+
+    def _follow_other_searches(self) -> None:
+        """After a leap of theirs, the region must be wide enough for the new ground."""
+        method = self.method
+        before = method.region
+        if method.recentre():
+            leap = before.length_of(before.offset_of(method.region.centre.x))
+            radius = min(tuning.AFTER_LEAP * leap, 1.0)
+            if radius > before.radius and RULES.widen_after_leap:
+                method.set_radius(radius)
 
     def _evaluate(self, trial: Trial, geometry: Geometry) -> Proposing[tuple[Trial, Point] | None]:
         """Ask for the step, with companions beside it for the idle workers."""

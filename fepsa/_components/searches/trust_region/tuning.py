@@ -23,6 +23,9 @@ SHRINK_WITHOUT_STEP = 0.1
 SETTLED_RADIUS = 1e-3
 """A feasible centre with no step left at this radius is as good as a model can make it."""
 
+AFTER_LEAP = 0.25
+"""The least radius, as a share of a move that another search has made, up to one scale."""
+
 AWAY = 10
 """In floors: the method wakes up once something else has moved the best point so far."""
 

@@ -64,6 +64,11 @@ class Landscape:
             ]
         )
         logs = self._log_promise(points, z, limits)
+        for width in tuning.MUTANT_SPREADS[tuning.FAR_SPREADS :] if RULES.polish_leaps else ():
+            top = points[np.argsort(-logs)[: tuning.TOP]]
+            more = self._mutants(top, (width,), tuning.MUTANTS_OF_TOP)
+            points = np.vstack([points, more])
+            logs = np.append(logs, self._log_promise(more, z, limits))
         points = points[np.argsort(-logs)]
         count = self._view.batch_size
         points = (

@@ -69,6 +69,12 @@ MUTANTS_OF_BEST = 300
 MUTANTS_OF_ALL = 200
 """Enough to give each known point about one."""
 
+TOP = 5
+"""So many of the most promising mutants are mutated again, with each narrower spread."""
+
+MUTANTS_OF_TOP = 100
+"""How many mutants they then have together."""
+
 USUAL_RISE = 0.7
 """The quantile of f's rises beyond which the model follows their logarithm."""
 
