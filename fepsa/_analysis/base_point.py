@@ -74,7 +74,7 @@ class BasePoint:
         self.scale: Array = np.minimum(space.scale[self.moving], self.width)
         self.rounding: Array = _ULPS * EPSILON * np.abs(self.position)
         self.rounding += written_steps(variables, self.x)[self.moving] / 2
-        self._space = pinned(space, self.stepped, self.x)
+        self.space = pinned(space, np.union1d(self.stepped, self.idle), self.x)
         self._seen: dict[bytes, Outputs | Exception] = {}
         sampler.open_journal(space)
         centre = self._outputs(self.x)
@@ -117,7 +117,7 @@ class BasePoint:
         limits = self.posed.limits
         if limits is None or not self.is_inside(position):
             return position
-        return limits.restored(self.point(position), self._space, self._space.project)[self.moving]
+        return limits.restored(self.point(position), self.space, self.space.project)[self.moving]
 
     def after(self, step: Array) -> "BasePoint | None":
         """The point that a step leads to, within the bounds, or None if evaluation fails there."""

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from .._components.aggregators import ConstraintAggregator
+from .._solver.results.status import Status
 from .._solver.session.sampler import BudgetError
 from .._values.arrays import Array, Mask
 from .._values.cones import unit_rows, unreachable_direction
@@ -19,6 +20,7 @@ from .derivatives import NOISE_BAND, Derivatives, Effort
 from .length_scales import CheckTolerances, length_scales
 from .noise_levels import last_digits
 from .report import StationarityReport, terms_of
+from .second_look import is_refuted
 from .verdict import Verdict, decide
 
 if TYPE_CHECKING:
@@ -35,6 +37,7 @@ _NEGLIGIBLE = 1e-9
 
 _UNSEEN = """No output changed along {}, so a plateau cannot be told from a stationary point. Fix \
 a variable that has no effect by equal bounds."""
+_REFUTED = "The run's lengths would pass the point, but shorter or longer steps find a better one."
 _SPENT = "The points so far leave it open. The next that could settle it need max_evals={}."
 
 
@@ -71,7 +74,7 @@ class CriticalityTest:
             try:
                 self._measure(Derivatives(base, step, tolerances.given is None, effort))
                 if self._is_worth_deciding():
-                    self.verdict = self._decide(step)
+                    self.verdict = self._unless_refuted(self._decide(step))
                     if self._is_settled(effort):
                         break
             except BudgetError as lack:
@@ -229,6 +232,17 @@ class CriticalityTest:
         if is_feasible and derivatives.effort is Effort.SEARCH and not verdict.is_kkt:
             self._smooth = self._smooth & ~derivatives.kinks_within(step * self.scales)
         return verdict if self._is_smooth else Verdict()
+
+    def _unless_refuted(self, verdict: Verdict) -> Verdict:
+        """A run's lengths may be far too long, unless its point has passed the test for success."""
+        run = self._base.sampler.run
+        tolerances = self._tolerances
+        is_tested = run is not None and run.success and run.status is not Status.TARGET
+        if not verdict.is_kkt or tolerances.travel is None or is_tested:
+            return verdict
+        if is_refuted(self._base, tolerances.of_constants, tolerances.tol):
+            return Verdict(False, np.inf, _REFUTED)
+        return verdict
 
     def _multipliers_and_descent(self) -> tuple[tuple[Array, Array] | None, Array | None]:
         binding = self.binding

@@ -52,8 +52,8 @@ class Solver(Composition):
         acceptance: Decides what counts as an improvement; `SimpleDecrease()` by default.
         selection: Chooses the parents; `IncumbentsFirst()` by default.
         stopping: May end the run early; none by default.
-        look_further: Before converging, test that each variable has an effect, and look far along
-            those that have none. After a slow descent, also start afresh from its end.
+        look_further: Before claiming success, test the best point by evaluations around it, and go
+            on if they find a better one. Without that, its mutations must have failed.
         guide: In `solve_front`, chooses where on the front to work; `WidestGap()` by default.
     """
 

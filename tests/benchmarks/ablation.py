@@ -20,7 +20,7 @@ import pymoo.problems  # noqa: F401
 import fepsa
 from fepsa._components.rules import RULES, Rules
 
-from . import choices, fronts, nist, real, stops
+from . import awkward, choices, fronts, held_up, nist, real, stops
 from .cases import read_cases
 from .meter import Meter
 from .processes import run_each
@@ -30,7 +30,6 @@ from .solvers import problem_of
 BUDGET = 50
 """Times n + 1. A run that has not solved its case by then is charged twice as much."""
 
-WORKERS = 4
 OPTIMA = {}
 CASES = {f"{case.suite} {case.name}": case for case in read_cases()}
 
@@ -46,26 +45,36 @@ def _cost(solved_at, n):
     return np.log(solved_at or 2 * BUDGET * (n + 1))
 
 
-def _until_solved(name, finish, batch_size=1):
+def _until_solved(name, finish):
     case = CASES[name]
 
     def outcome(meter):
         return Outcome(_cost(meter.solved_at, case.n))
 
     meter = Meter(case, budget=BUDGET * (case.n + 1), finish=lambda meter: finish(outcome(meter)))
-    options = {"max_evals": meter.budget, "batch_size": batch_size, "explore": True}
+    options = {"max_evals": meter.budget, "explore": True}
     fepsa.Solver().solve(problem_of(meter), meter.x0, seed=0, **options)
     return outcome(meter)
-
-
-def _in_batches(name, finish):
-    return _until_solved(name, finish, WORKERS)
 
 
 def _until_stopped(name, finish):
     case = CASES[name]
     run = stops.run(case, 0)
     return Outcome(np.log(run["nfev"] if run["success"] else 2 * case.budget), run["false"])
+
+
+def _held_up(name, finish):
+    name, number = name.split("/")
+    case = held_up.CASES[name]
+    result = case.solve(int(number))
+    return Outcome(np.log(result.nfev if result.status == "target" else 2 * case.budget))
+
+
+def _awkward(name, finish):
+    result = awkward.solve(int(name))
+    is_solved = awkward.is_solved(result)
+    cost = result.nfev if is_solved else 2 * awkward.BUDGET
+    return Outcome(np.log(cost), result.success and not is_solved)
 
 
 def _regression(name, finish):
@@ -121,8 +130,9 @@ def _names_in(suites):
 
 FAMILIES = {
     "suites": (_until_solved, list(CASES)),
-    "batches": (_in_batches, _names_in(["smooth"])[::2]),
-    "stops": (_until_stopped, _names_in(stops.SUITES)[::2]),
+    "held up": (_held_up, [f"{name}/{k}" for name in held_up.CASES for k in range(4)]),
+    "awkward": (_awkward, [str(seed) for seed in range(30)]),
+    "stops": (_until_stopped, _names_in(["kinked"])[::2]),
     "NIST": (_regression, [f"{name}/{start}" for name in nist.MODELS for start in range(2)]),
     "basins": (_small, [f"{name}/{start}" for name in SMALL for start in range(3)]),
     "fronts": (_front, list(fronts.REFERENCES)),
@@ -132,52 +142,41 @@ FAMILIES = {
 }
 """For each, what makes one run, and the names of its runs."""
 
+EVERYWHERE = ["suites", "held up"]
+
 MEANT_FOR = {
-    "batches": [],
-    "stops": [
-        *(),
-        *(),
-        *("walk_after_contraction", "refresh_stale_pieces"),
-    ],
-    "NIST": [
-        *(
-            "turn_region_along_valley",
-            "leap_along_ravine",
-        ),
-        *(),
-        *("blank_wild_values", "ignore_far_points"),
-        *("drop_wild_step",),
-    ],
+    "stops": ["refresh_stale_pieces", "stencil_off_the_kink", "drop_useless_pieces"],
+    "awkward": ["scales_follow_travel", "scales_follow_fall", "ignore_far_points"],
+    "NIST": ["turn_region_along_valley", "leap_along_ravine"],
     "basins": [
-        *("leap_by_model_of_box", "set_creeping_descent_aside"),
-        *("leaps_ignore_earlier_descents", "motion_counts_as_gain"),
-        *("breed_from_basins", "start_by_trend", "abandon_worse_basin"),
-        *("leaps_wait_for_stencils"),
+        "leap_by_model_of_box",
+        "leaps_ignore_earlier_descents",
+        "leaps_wait_for_stencils",
+        "abandon_worse_basin",
     ],
     "fronts": [
-        *("land_from_beyond_front", "descend_from_mutants"),
-        *("discount_tried_gaps"),
-        *("margins_when_brief", "inherit_curvature"),
+        "land_from_beyond_front",
+        "descend_from_mutants",
+        "discount_tried_gaps",
+        "margins_when_brief",
+        "inherit_curvature",
     ],
-    "choices": [
-        "model_options_at_end",
-        *("rank_options_by_lagrangian", "model_options_early"),
-        *("inherit_curvature"),
-    ],
+    "choices": ["rank_options_by_lagrangian", "model_options_early", "model_options_at_end"],
     "panels": [
-        *("margins", "short_stencil_in_many_variables", "doubt_kinks_in_many_variables"),
-        *("restore_after_long_stay",),
+        "margins",
+        "cut_corners_of_region",
+        "short_stencil_in_many_variables",
+        "doubt_kinks_in_many_variables",
+        "restore_after_long_stay",
     ],
     "STYRENE": [
-        *("polish_leaps", "widen_after_leap"),
-        *(
-            "start_short_of_cliffs",
-            "keep_box_scales_among_cliffs",
-        ),
-        *("leap_by_model_of_box", "set_creeping_descent_aside", "tell_ripples_from_kinks"),
+        "polish_leaps",
+        "widen_after_leap",
+        "start_short_of_cliffs",
+        "set_creeping_descent_aside",
     ],
 }
-"""Every rule is tried on the suites, and on these families too."""
+"""The further families on which a rule is tried."""
 
 
 def _run(job, finish):
@@ -252,13 +251,9 @@ def main():
         OPTIMA.update((name, choices.run("optimum", name, 0)) for name in choices.PROBLEMS)
     gc.freeze()  # or each job's process would copy all that is loaded
     runs = Runs(options.keep, options.processes)
-    print(
-        "| Without | The suites | Where it was meant for | New false successes |\n"
-        + "|---" * 4
-        + "|"
-    )
+    print("| Without | The suites | Elsewhere | New false successes |\n" + "|---" * 4 + "|")
     for rule in options.rules:
-        families = ["suites", *(family for family in MEANT_FOR if rule in MEANT_FOR[family])]
+        families = [*EVERYWHERE, *(family for family in MEANT_FOR if rule in MEANT_FOR[family])]
         runs.make([(family, name, None) for family in families for name in FAMILIES[family][1]])
         cells, false = zip(
             *(_compare(runs, rule, one, options.most) for one in families), strict=True

@@ -125,14 +125,23 @@ def _report(label, solve, problems, seed):
     return right
 
 
+def _moved(problem, rng):
+    """With each entry of its starts moved by up to a factor of two."""
+    return problem._replace(starts=problem.starts * 2 ** rng.uniform(-1, 1, problem.starts.shape))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--names", nargs="+", choices=MODELS, default=sorted(MODELS))
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--no-minimize", action="store_true", help="run least_squares alone")
+    parser.add_argument("--moved", action="store_true", help="move the starts, by the seed")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     problems = [one for one in regressions().values() if one.name in options.names]
+    if options.moved:
+        rng = np.random.default_rng(options.seed)
+        problems = [_moved(one, rng) for one in problems]
 
     def fit(one, start, **run):
         return fepsa.least_squares(one.residuals, start, **run)

@@ -31,6 +31,7 @@ _OPEN = (
     "x is on a kink, and the test for success could not tell whether f falls along it. If you can, "
     "state the maximum or the absolute value as a formula."
 )
+_NOT_KEPT = "The test for success found a better point, but the filter did not go on from it."
 _NOT_POLLED = (
     "The step fell to the smallest because the mutations of y* failed. Those of x were not all "
     "tried there, so nothing is claimed."
@@ -56,6 +57,7 @@ class SuccessMonitor(Monitor):
         self.doubt: str | None = None
         self._tested: Point | None = None
         self._near: Surroundings | None = None
+        self._refuted: set[int] = set()
         self._ceilings = 0
         self._last_row = 0
 
@@ -80,7 +82,9 @@ class SuccessMonitor(Monitor):
         probes = _Probes(descent, best)
         near = Surroundings(probes.subject())
         finding = yield from probes.drive(near)
-        if near.better is not None:
+        # A filter with a ranking of its own may come back to a refuted point for ever.
+        if near.better is not None and best.index not in self._refuted:
+            self._refuted.add(best.index)
             self._tested = None
             descent.start_at_best()
             if self._scales:
@@ -90,6 +94,8 @@ class SuccessMonitor(Monitor):
 
         self.finding = finding
         self.doubt = _OPEN if finding.is_open else None
+        if near.better is not None:
+            self.doubt = _NOT_KEPT
         self.is_at_edge = _is_at_edge(view)
         self._tested = best
         self._near = near

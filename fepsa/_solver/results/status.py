@@ -25,4 +25,4 @@ class Status(StrEnum):
     INTERRUPTED = "interrupted"
     """An exception, Ctrl-C or the shutdown of its executor ended it."""
     STOPPED = "stopped"
-    """A stopping rule ended it, or x grew without limit while f did not. The message says which."""
+    """A stopping rule or an outage ended it, or x grew without limit. The message says which."""
