@@ -11,6 +11,7 @@ import numpy as np
 
 from .errors import ProblemError
 from .grid import ON_GRID, Grid
+from .nominal import meant_bounds, plain_start
 
 _TYPED_DIGITS = 13
 """A number of so many digits can be told again from its logarithm."""
@@ -157,7 +158,10 @@ class RangeAxis(Axis):
     def middle(self) -> float:
         if self.log and self.spacing:
             return self.nearest(math.prod(map(math.sqrt, self.bounds)))
-        return super().middle()
+        lower, upper = np.array(self.bounds)
+        if self.log or np.isfinite(meant_bounds(lower, upper)).all():
+            return super().middle()
+        return self.nearest(float(plain_start(lower, upper)))
 
 
 @attrs.frozen
