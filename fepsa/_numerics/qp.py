@@ -1,10 +1,18 @@
 """A convex quadratic program with elastic constraints, solved as one NNLS problem."""
 
+import math
+
 import numpy as np
 from scipy.optimize import nnls
 
 from .._values.arrays import Array
 from .quadratics import Quadratics
+
+_MOST_SLACKS = 200
+"""Each is a column of the dual, so with one for each of more constraints its size is quadratic."""
+
+_SHARED_SLACKS = 50
+"""So many then serve. They matter only where the constraints cannot all be met."""
 
 
 class ElasticQP:
@@ -12,7 +20,8 @@ class ElasticQP:
 
     With H^-1 = T T' and d = T y - H^-1 g this is a least-distance problem, min |y| with G y <= h,
     whose dual is an NNLS problem (Lawson and Hanson, Solving Least Squares Problems). Each
-    constraint's slack is one more entry of y, so there is always a solution.
+    constraint's slack is one more entry of y, so there is always a solution. Very many constraints
+    share their slacks in runs, and each then counts as violated by the most that one of its run is.
     """
 
     def __init__(self, model: Quadratics, elasticity: float) -> None:
@@ -23,9 +32,12 @@ class ElasticQP:
         m = model.owners.size - 1
         self._first_equality = int(model.owners.searchsorted(model.inequalities + 1)) - 1
         self._general = 2 * m - self._first_equality  # an equality is two inequalities
-        self._blank = np.zeros((self._general + 2 * n, n + model.firsts.size))
-        self._blank[np.arange(m), n - 1 + model.owners[1:]] = elasticity
-        self._target = np.zeros(n + model.firsts.size)
+        count = model.firsts.size - 1
+        self._is_shared = count > _MOST_SLACKS
+        run = math.ceil(count / _SHARED_SLACKS) if self._is_shared else 1
+        self._target = np.zeros(n + math.ceil(count / run) + 1)
+        self._blank = np.zeros((self._general + 2 * n, self._target.size))
+        self._blank[np.arange(m), n + (model.owners[1:] - 1) // run] = elasticity / math.sqrt(run)
         self._target[-1] = 1.0
 
     def solve(
@@ -42,6 +54,8 @@ class ElasticQP:
         dual[:m, :n] = rows[1:]
         dual[:m, -1] = values[1:] + jacobian[1:] @ free
         dual[m:general] = -dual[equalities]
+        if self._is_shared:  # the slack then bounds an equality's residual, and is not equal to it
+            dual[m:general, n:-1] *= -1
         dual[general : general + n, :n] = root
         dual[general : general + n, -1] = free - upper
         dual[general + n :, :n] = -root

@@ -71,7 +71,8 @@ class Variables:
                     f"expected Real, Integer, Levels or Choice for the variable {name!r}, "
                     f"got {describe(kind)}"
                 )
-            entries = dict(zip(_entry_names(name, kind.shape), kind._entries(), strict=True))
+            each = kind._entries()  # it refuses too many, before any is named
+            entries = dict(zip(_entry_names(name, kind.shape), each, strict=True))
             for taken in {name, *entries} & {*kinds, *declared}:
                 raise ProblemError(f"two variables are both called {taken!r}")
             declared[name] = kind

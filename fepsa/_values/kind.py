@@ -13,6 +13,9 @@ from .arrays import describe
 from .axis import Axis, RangeAxis, is_number
 from .errors import ProblemError
 
+MOST_VARIABLES = 5000
+"""Of those that are free. The 2n directions of a pattern then take 400 MB."""
+
 
 def _read_shape(shape: int | Iterable[int] | None) -> tuple[int, ...]:
     if shape is None:
@@ -45,7 +48,19 @@ class Variable(ABC):
 
     def _entries(self) -> list["Variable"]:
         """One variable for each entry of its array, in NumPy's order."""
+        self._check_size(*self._axis().bounds)
         return [self] * math.prod(self.shape)
+
+    def _check_size(self, lower: Any, upper: Any) -> None:
+        """From the bounds as they were given, before anything of the array's size is made."""
+        # Two bounds of None are equal, and yet fix nothing.
+        is_free = np.asarray((lower != upper) | np.equal(lower, np.array(None)))
+        free = math.prod(self.shape) * int(is_free.sum()) // is_free.size
+        if free > MOST_VARIABLES:
+            raise ProblemError(
+                f"{free} variables are too many, in an array of the shape {self.shape}; "
+                f"the solver takes n <= {MOST_VARIABLES}"
+            )
 
     @abstractmethod
     def _axis(self) -> Axis:
@@ -84,11 +99,13 @@ class Ranged(Variable):
     def _entries(self) -> list[Variable]:
         if not self._has_arrays():
             return super()._entries()
-        ends = (np.broadcast_to(np.array(e, object), self.shape) for e in (self.lower, self.upper))
+        lowers = np.array(self.lower, object)
+        uppers = np.array(self.upper, object)
+        self._check_size(lowers, uppers)
         whole: Any = self
         return [
             attrs.evolve(whole, lower=lower, upper=upper, shape=())
-            for lower, upper in zip(*(end.flat for end in ends), strict=True)
+            for lower, upper in np.broadcast(np.broadcast_to(lowers, self.shape), uppers)
         ]
 
     def _check(self) -> None:

@@ -1,11 +1,14 @@
 """The solver's own time and memory, as ratios to a peer or to itself in the same run."""
 
 import argparse
+import functools
+import itertools
 import resource
 import time
 import tracemalloc
 
 import numpy as np
+import sympy
 from scipy import optimize
 
 import fepsa
@@ -196,15 +199,66 @@ def many_residuals():
         start = [1, 1, 1, 1, 1, 0.2, 0.4, 2, 4, 6]
         return fepsa.least_squares(lambda p: curve(p) - data, start, max_evals=100, seed=0).nfev
 
+    _tenfold("residuals", fit)
+
+
+def spacing_limits():
+    """Six charges in a disc, kept apart by 21 limits."""
+    pairs = list(itertools.combinations(range(6), 2))
+    ring = np.radians(72 * np.arange(5))
+    start = {"x": np.r_[0, 0.84 * np.cos(ring)], "y": np.r_[0, 0.84 * np.sin(ring)]}
+
+    def simulate(x, y):
+        gaps = np.hypot(x[:, None] - x, y[:, None] - y)[np.triu_indices(6, 1)]
+        energy = np.sum(1 / (0.1 + gaps)) + np.sum(np.sin(3 * x) * np.cos(2 * y))
+        return {"energy": energy, "gaps": gaps, "radii": np.hypot(x, y)}
+
+    def seconds(limits):
+        variables = dict.fromkeys("xy", fepsa.Real(-1, 1, shape=6))
+        problem = fepsa.SimulationProblem(
+            simulate, variables=variables, minimize="energy", subject_to=limits
+        )
+        return _seconds_per_evaluation(
+            lambda: fepsa.Solver().solve(problem, start, max_evals=60, seed=0).nfev
+        )
+
+    x, y = map(sympy.IndexedBase, "xy")
+    formulas = [sympy.sqrt((x[i] - x[j]) ** 2 + (y[i] - y[j]) ** 2) >= 0.75 for i, j in pairs]
+    formulas += [sympy.sqrt(x[i] ** 2 + y[i] ** 2) <= 1 for i in range(6)]
+    outputs = [sympy.Symbol("gaps") >= 0.75, sympy.Symbol("radii") <= 1]
+    _report("21 limits as formulas / as outputs", seconds(formulas), seconds(outputs))
+
+
+def many_limits():
+    w, t, u = sympy.symbols("w t u")
+    line = sympy.IndexedBase("w")[0] + sympy.IndexedBase("w")[1] * t
+
+    def fit(limit, count):
+        times = np.linspace(0, 1, count)
+        problem = fepsa.SimulationProblem(
+            lambda w: {"u": np.polyval(w, times) - np.exp(times)},
+            variables={"w": fepsa.Real(-3, 3, shape=4)},
+            minimize=fepsa.total(w**2),
+            subject_to=[limit],
+            constants={"t": times},
+        )
+        return fepsa.Solver().solve(problem, max_evals=25, seed=0).nfev
+
+    for name, limit in ("outputs", abs(u) <= 0.1), ("variables", abs(line - t**2) <= 0.2):
+        _tenfold(f"limits on {name}", functools.partial(fit, limit))
+
+
+def _tenfold(what, run):
+    """`run` takes a count of these things, and returns its number of evaluations."""
     times, peaks = [], []
-    fit(10)
+    run(10)
     for count in 10_000, 1000:
-        times.append(_seconds_per_evaluation(lambda count=count: fit(count)))
+        times.append(_seconds_per_evaluation(functools.partial(run, count)))
         tracemalloc.start()
-        fit(count)
+        run(count)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    _report("10,000 residuals / 1,000", *times)
+    _report(f"10,000 {what} / 1,000", *times)
     print(f"the same in peak memory: {peaks[0] / peaks[1]:.1f} ({peaks[0] / 1e6:.0f} MB)")
 
 
@@ -215,6 +269,8 @@ PARTS = {
     "large": large,
     "front": long_fronts,
     "residuals": many_residuals,
+    "spacing": spacing_limits,
+    "limits": many_limits,
 }
 
 if __name__ == "__main__":

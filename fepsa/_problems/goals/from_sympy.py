@@ -27,6 +27,7 @@ from .nodes import (
     LargestEntry,
     Node,
     OfComplex,
+    OneOfMany,
     Output,
     SumOfEntries,
     negated,
@@ -67,6 +68,7 @@ class Compiler:
         self._constants = constants or {}
         self._positions: dict[object, int] = {}
         self._wants_complex = False
+        self._alike: dict[Any, tuple[Node, list[Coordinate]]] = {}
         self.readings: list[Reading] = []
         self.reads = 0
         self.columns = set[int]()
@@ -136,7 +138,19 @@ class Compiler:
 
     def _smooth(self, formula: Any, scope: _Scope, terms: int | None = None) -> Node:
         parts = {part: self.compile(part, scope) for part in dict.fromkeys(_parts_of(formula))}
-        return Smooth(formula, parts or {sympy.Dummy(): Constant(np.zeros(1))}, terms)
+        singles = [u for u in parts.values() if isinstance(u, Coordinate) and len(u.columns) == 1]
+        if scope or not parts or len(singles) < len(parts):
+            return Smooth(formula, parts or {sympy.Dummy(): Constant(np.zeros(1))}, terms)
+        # Formulas that differ only in their variables, such as the distances between all pairs,
+        # become the entries of one formula on arrays. That is compiled and called once.
+        form = formula.xreplace({part: sympy.Symbol(f"_{i}") for i, part in enumerate(parts)})
+        if form in self._alike:
+            for array, single in zip(self._alike[form][1], singles, strict=True):
+                array.columns.extend(single.columns)
+        else:
+            self._alike[form] = Smooth(formula, parts), singles
+        whole, arrays = self._alike[form]
+        return OneOfMany(whole, len(arrays[0].columns) - 1)
 
     def named(self, symbol: Any, scope: _Scope, truth: bool | None = None) -> Node:
         """A variable, a constant or an output, whole or by index. `Reading` explains `truth`."""
@@ -164,8 +178,8 @@ class Compiler:
             )
         if index is not None and not every.ndim:
             raise ProblemError(f"the variable {name!r} is one value, so {symbol} has none")
-        columns = _at(every, index, symbol)
-        self.columns.update(columns.tolist())
+        columns = _at(every, index, symbol).tolist()
+        self.columns.update(columns)
         return Coordinate(columns)
 
     def _output(self, reading: Reading) -> Node:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..._numerics.least_distance import least_distance
 from ..._values.arrays import TINY, Array, Mask
@@ -17,6 +18,9 @@ _MARGIN = 1e-11
 
 _EXACT = 1e-3 * _MARGIN
 """A distance this short is rounding: from an equality, from a bound, or of a whole step."""
+
+_OPPOSITE = 1e-6
+"""Two unit normals whose sum is this short point in opposite directions."""
 
 _NEWTON_STEPS = 40
 """Newton's method needs a few steps, but many where a limit's gradient nearly vanishes."""
@@ -84,8 +88,9 @@ def _have_room(values: Array, slopes: Array, below: Array, above: Array) -> Mask
         # The least value of each row within the bounds.
         least = values + np.nansum(np.minimum(slopes * below, slopes * above), axis=1)
     # Two opposite rows with no gap between them are an equality.
-    faces = (slopes @ slopes.T < -1 + 1e-12) & (values + values[:, None] > -2 * _MARGIN)
-    return np.asarray((least < -_MARGIN) & ~faces.any(axis=1))
+    rows = np.column_stack([slopes * (2 * _MARGIN / _OPPOSITE), values])
+    gaps, _ = KDTree(rows).query(-rows, p=np.inf, distance_upper_bound=2 * _MARGIN)
+    return np.asarray((least < -_MARGIN) & np.isinf(gaps))
 
 
 def within_rule(

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -19,16 +18,18 @@ _IMAGINARY_ROUNDING = 1e-14
 """An imaginary part of this share of the modulus is what rounding leaves in z * conjugate(z)."""
 
 
-class Inputs(NamedTuple):
+@attrs.frozen
+class Inputs:
     """The variables' values, and what each of a statement's readings takes from the outputs.
 
-    `idle` marks the variables that do not apply.
+    `idle` marks the variables that do not apply, and `shared` keeps what several nodes need.
     """
 
     variables: Jet
     readings: Sequence[Jet]
     hessians: bool
     idle: Mask
+    shared: dict["Node", Jet] = attrs.Factory(dict)
 
     @property
     def k(self) -> int:
@@ -63,10 +64,23 @@ class Constant(Node):
 class Coordinate(Node):
     """The values of some variables."""
 
-    columns: Indices
+    columns: list[int]
 
     def __call__(self, inputs: Inputs) -> Jet:
-        return inputs.variables.take(self.columns)
+        return inputs.variables.take(np.array(self.columns))
+
+
+@attrs.frozen(eq=False)
+class OneOfMany(Node):
+    """One entry of a node that is worked out once for all its entries."""
+
+    whole: Node
+    position: int
+
+    def __call__(self, inputs: Inputs) -> Jet:
+        if self.whole not in inputs.shared:
+            inputs.shared[self.whole] = self.whole(inputs)
+        return inputs.shared[self.whole].take(slice(self.position, self.position + 1))
 
 
 @attrs.frozen
@@ -193,10 +207,11 @@ class Limit(Node):
 
     def __call__(self, inputs: Inputs) -> Jet:
         jet = real(self.part(inputs))
-        is_met = jet.value == -np.inf if self.met else np.zeros(jet.size, bool)
+        # Nothing equals NaN, so no value of an equality counts as met here.
+        is_met = jet.value == (-np.inf if self.met else np.nan)
         if self.columns.size and inputs.idle[self.columns].all():
             is_met[:] = True
-        if not is_met.any():
+        if not np.count_nonzero(is_met):
             return jet
         return Jet(
             np.where(is_met, self.met, jet.value),
