@@ -5,18 +5,21 @@ choice is one step. Designs are listed shell by shell, so that any rule can be a
 missed. Where the shells grow too large, an integer program over the linear limits reaches further.
 """
 
+import itertools
 from collections.abc import Callable, Iterable, Iterator
+from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import LinearConstraint
 
 from ..._values.arrays import Array, Indices, Mask
 from ..._values.axis import ListAxis
 from ..._values.conversion import Variables
 from ..._values.space import Space
 from ..._values.variables import ChoiceAxis
+from .integer_program import LONG_RANGE, cheapest
 
 Mending: TypeAlias = Callable[[Array], Array | None]
 """Gives the design with its real variables set so that it is allowed, if they can be."""
@@ -34,18 +37,15 @@ design or for a start. Both are rare, and a miss there can end a run."""
 _FEW_ASKED = 100
 """The same to mend a proposal, which is frequent, and can be dropped."""
 
-_SLACK = 1e-9
+_SLACK = 1e-12
 """What rounding may add to a linear limit, as a share of its terms."""
 
-_STRICT = 1e-5
-"""The share of its terms by which the integer program must keep a strict limit. The program's own
-tolerance is 1e-6."""
+_BARRED_SHELL = 100
+"""A shell that the linear limits bar takes as long as listing so many designs, and counts as that.
+Along a single long variable, the shells would otherwise be as many as the designs."""
 
-_LONG_RANGE = 100
-"""An unknown with more steps than this makes the integer program slow without a presolve."""
-
-_MOST_NODES = 2000
-"""Of the integer program. A limit on its time would make runs differ."""
+_LARGEST_DENOMINATOR = 10**7
+"""A ratio of whole numbers up to this can be told again from its double."""
 
 
 class LinearLimits(NamedTuple):
@@ -94,13 +94,13 @@ class Designs:
         around = attrs.evolve(self, x=self._point(row))
         for found, is_program_due in around.shells(0 * row, most, is_one_enough=True):
             if is_program_due and not found:
-                solution = self._solution(None)
+                solution = self._solution(0 * row)
                 if solution is None:
                     return None
-                found = self._allowed(solution)
+                found = self._allowed(solution, is_one_enough=True)
             if found:
                 return found[0]
-        return next((x for row in self._leaps(most) for x in self._allowed(row[None])), None)
+        return next(iter(self._allowed(self._leaps(most), is_one_enough=True)), None)
 
     def shells(
         self, row: Array, most: int, *, is_one_enough: bool = False
@@ -133,11 +133,11 @@ class Designs:
         for number, move in enumerate(barred):
             share = (_MOST_ASKED - len(self._answers)) // (len(barred) - number)
             found += self._beyond(move, len(self._answers) + max(share, _FEW_ASKED))
-        return list({x.tobytes(): x for x in found}.values())
+        return found
 
     def _beyond(self, move: Array, most: int) -> list[Array]:
         """The nearest allowed designs that make a move which is not allowed alone."""
-        solution = None
+        far: list[Array] = []
         for found, is_program_due in self.shells(move, most):
             if found:
                 return found
@@ -145,12 +145,12 @@ class Designs:
                 solution = self._solution(move)
                 if solution is None:
                     return []
-        # The program gives one design where a shell gives every tie, so it comes second.
-        found = [] if solution is None else self._allowed(solution)
-        if found:
-            return found
-        leaps = (row for row in self._leaps(_FEW_ASKED) if self._makes(row, move))
-        return next(filter(None, (self._allowed(row[None]) for row in leaps)), [])
+                # A shell gives every tie, so the listing goes on if it may get as far as this.
+                far = self._allowed(solution, is_one_enough=True)
+                if far and np.abs(self._moves_to(far[0])).max() > LONG_RANGE:
+                    break
+        leaps = self._leaps(_FEW_ASKED)
+        return far or self._allowed(leaps[self._makes(leaps, move)], is_one_enough=True)
 
     def _moves(self, columns: Iterable[int]) -> Iterator[Array]:
         """The rows that change one of these columns: by one step, or to any other option."""
@@ -162,11 +162,10 @@ class Designs:
                 if count and least <= count <= most:
                     yield np.where(np.arange(self._x.size) == column, count, 0.0)
 
-    def _makes(self, row: Array, move: Array) -> bool:
-        """Whether the row goes the same way in the move's column, or to the same option."""
-        column = int(np.flatnonzero(move)[0])
-        made = row[column] if self._is_choice[column] else np.sign(row[column])
-        return bool(made == move[column])
+    def _makes(self, rows: Array, move: Array) -> Mask:
+        """Which rows go the same way in the move's column, or to the same option."""
+        made = np.where(self._is_choice, rows, np.sign(rows))
+        return np.asarray((made == move)[:, move != 0].all(axis=1))
 
     def _grown(self, shell: Array) -> Array:
         """The designs one step further out, or none if they are too many."""
@@ -194,8 +193,31 @@ class Designs:
         low = np.maximum(self._least - 0.49, -reach)
         high = np.minimum(self._most + 0.49, reach)
         rows = np.round(np.random.default_rng(0).uniform(low, high))
-        rows = rows * np.isin(np.arange(self._x.size), self._tied) + 0.0
-        return np.asarray(rows[np.argsort(np.abs(rows).sum(axis=1), kind="stable")])
+        return _nearest_first(rows * np.isin(np.arange(self._x.size), self._tied) + 0.0)
+
+    def _exchanges(self, move: Array) -> Iterator[Array]:
+        """The move, with the steps of two long variables that then meet a linear limit exactly.
+
+        Such designs can lie much further apart than the integer program looks.
+        """
+        linear = self._linear
+        is_long = self._most - self._least > LONG_RANGE
+        for slopes, value in zip(linear.slopes * self._steps, self._values(move), strict=True):
+            for i, j in itertools.permutations(np.flatnonzero(slopes * is_long), 2):
+                # p u + q v = r has one solution in whole numbers for each u = r / p modulo q.
+                ratio = Fraction(slopes[i] / slopes[j]).limit_denominator(_LARGEST_DENOMINATOR)
+                p, q = ratio.as_integer_ratio()
+                r = round(-value / slopes[j] * q)
+                least = r * pow(p, -1, q) % q
+                for u in least, least - q:
+                    row = move.copy()
+                    row[[i, j]] += [float(u), (r - p * u) / q]
+                    yield row
+
+    def _values(self, row: Array) -> Array:
+        """Of the linear limits."""
+        numbers = np.nan_to_num(self._variables.numbers(self._point(row))[0])
+        return np.asarray(self._linear.slopes @ numbers + self._linear.offsets)
 
     def _point(self, row: Array) -> Array:
         return self._space.project(self._x + row * self._steps)
@@ -208,7 +230,9 @@ class Designs:
     ) -> list[Array]:
         """The points of these rows that can be mended. `most` ends only a fruitless search."""
         found: list[Array] = []
-        for row in shell[self._may_hold(shell)]:
+        possible = shell[self._may_hold(shell)]
+        self._listed += 0 if len(possible) else _BARRED_SHELL
+        for row in possible:
             key = row.tobytes()
             if key not in self._answers:
                 x = self._point(row)
@@ -253,15 +277,15 @@ class Designs:
         is_reached = ~linear.is_equality | (high >= -_SLACK * size)
         return np.asarray(((low <= _SLACK * size) & is_reached).all(axis=1))
 
-    def _solution(self, move: Array | None) -> Array | None:
+    def _solution(self, move: Array) -> Array | None:
         """The nearest design that makes the move and keeps the linear limits, or None if none does.
 
         Each unknown stands for steps up or down a grid, for a change in a real variable, or for
-        one other level or option. It has no rows if the program ends undecided.
+        one other level or option. If the program ends undecided, the rows are exchanges to try.
         """
         linear = self._linear
         n = self._x.size
-        moved = np.flatnonzero([] if move is None else move)  # no column, or one
+        moved = np.flatnonzero(move)  # no column, or one
         numbers = np.nan_to_num(self._variables.numbers(self._x)[0])
         unknowns: list[tuple[int, float, float, float]] = []  # column, steps, change, greatest
         for column in np.union1d(self._tied, moved).tolist():
@@ -283,35 +307,35 @@ class Designs:
                 unknowns += [(column, 0, unit, ends[1] / unit), (column, 0, -unit, -ends[0] / unit)]
         columns, counts, changes, greatest = np.array(unknowns).T
         owners = columns.astype(int)
-        # Each limit becomes matrix @ unknowns <= room, divided by its largest coefficient.
-        matrix = linear.slopes[:, owners] * changes
-        now = linear.slopes @ numbers + linear.offsets
-        sizes = np.where(matrix.any(axis=1), np.abs(matrix).max(axis=1), np.inf)
-        room = -now / sizes - _STRICT * (linear.is_strict & matrix.any(axis=1))
+        rows = np.eye(n)[owners] * counts[:, None]
+        is_moved = np.isin(owners, moved)
+        # The move's column must change, and only in its way.
+        greatest = greatest * (self._makes(rows, move) | ~is_moved)
         listed = [i for i in np.unique(owners) if isinstance(self._axes[i], ListAxis)]
-        limits = [
-            LinearConstraint(
-                matrix / sizes[:, None], np.where(linear.is_equality, room, -np.inf), room
-            ),
-            # A variable takes at most one other level or option.
-            LinearConstraint(np.equal.outer(np.array(listed), owners) * 1.0, 0, 1),
-        ]
-        if move is not None:  # its column must change, and only in its way
-            is_made = np.array(
-                [self._makes(count * np.abs(np.sign(move)), move) for count in counts]
-            )
-            greatest = np.where((owners == moved) & ~is_made, 0, greatest)
-            limits.append(LinearConstraint((owners == moved) * 1.0, 1, np.inf))
-        result = milp(
+        room = -self._values(np.zeros(n))
+        # Where large terms cancel, their rounding is more than the program's own tolerance.
+        give = np.spacing(np.abs(linear.slopes) @ np.abs(numbers) + np.abs(linear.offsets))
+        # After the limits, a row for each list says that it takes at most one other entry.
+        limits = LinearConstraint(
+            np.vstack([linear.slopes[:, owners] * changes, np.equal.outer(listed, owners)]),
+            np.append(np.where(linear.is_equality, room - give, -np.inf), np.isin(listed, moved)),
+            np.append(room + np.where(linear.is_strict, -give, give), np.ones(len(listed))),
+        )
+        found = cheapest(
             # The distance: a step for each step on a grid, and one for another option.
             np.where(self._is_choice[owners], 1.0, np.abs(counts)),
-            constraints=limits,
-            integrality=(counts != 0) * 1,
-            bounds=Bounds(0, np.maximum(greatest, 0)),
-            # HiGHS may print when it undoes a presolve, which only long ranges need.
-            options={"node_limit": _MOST_NODES, "presolve": bool(greatest.max() > _LONG_RANGE)},
+            limits,
+            np.pad(linear.is_strict, (0, len(listed))),
+            np.minimum(is_moved & ~np.isin(owners, listed), greatest),
+            np.maximum(greatest, 0),
         )
-        if result.x is None:
-            is_infeasible = result.status == 2
-            return None if is_infeasible else np.empty((0, n))
-        return np.array([np.bincount(owners, counts * np.round(result.x), n) + 0.0])
+        if found is None:
+            return None
+        if found.size:
+            return np.asarray(found @ rows + 0.0)
+        rows = np.reshape(list(itertools.islice(self._exchanges(move), _FEW_ASKED)), (-1, n))
+        return _nearest_first(rows[self._makes(rows, move)])
+
+
+def _nearest_first(rows: Array) -> Array:
+    return np.asarray(rows[np.argsort(np.abs(rows).sum(axis=1), kind="stable")])

@@ -14,7 +14,7 @@ from ..._values.names import Names
 from ..._values.outputs import NO_VALUES, Outputs
 from ..._values.variables import Label
 from .formulas import Formulas
-from .known_limits import KnownLimits
+from .known_limits import RULE, KnownLimits
 from .statement import Statement, evaluated, without_slopes
 
 
@@ -143,10 +143,13 @@ class FormulaGoal(Goal):
                 failure = failure or f"the formula {function.label} has no finite value"
                 return Outputs(math.nan, failure=failure, raw=raw)
         if self.limits:
-            broken = self.limits.forbidding(x)
-            if broken:
-                return Outputs(math.nan, failure=f"{broken} is violated", raw=raw)
             by_function |= self.limits.values(x)  # without their rounding errors
+        # No value of c shows that a strict limit or the rule is violated.
+        for one in statement.inequalities:
+            if one.is_strict and by_function[one].max() == 0:
+                return Outputs(math.nan, failure=f"{one.label} is violated", raw=raw)
+        if not self.limits.keeps_rule(x):
+            return Outputs(math.nan, failure=f"{RULE} is violated", raw=raw)
         f, c, c_eq = (
             np.concatenate([NO_VALUES, *(by_function[one] for one in functions)])
             for functions in (statement.objectives, statement.inequalities, statement.equalities)

@@ -3,6 +3,7 @@
 import functools
 import sys
 from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,6 +41,21 @@ _SCATTERED = 32
 """So many points are drawn to get inside a rule, if no point is known to keep it."""
 
 
+class _Rows(NamedTuple):
+    """Every entry of every limit at one point.
+
+    Attributes:
+        owners: The position of its limit.
+        values: With 0 for one that is only a rounding error off it.
+        is_above: Whether it is an inequality above 0, if only by such an error.
+    """
+
+    owners: Indices
+    values: Array
+    is_above: Mask
+    is_broken: Mask
+
+
 class KnownLimits:
     """They hold to within rounding or not at all. Where there is room, a point is moved inside."""
 
@@ -48,6 +64,7 @@ class KnownLimits:
         self._rule = statement.rule
         self._inequalities = [one for one in statement.inequalities if one.is_known]
         self._functions = self._inequalities + [one for one in statement.equalities if one.is_known]
+        self._last: tuple[bytes, _Rows] | None = None
         self._found: dict[tuple[object, ...], list[Array]] = {}
 
     def __bool__(self) -> bool:
@@ -67,35 +84,25 @@ class KnownLimits:
 
     def values(self, x: Array) -> dict[Function, Array]:
         """Each limit's values, with 0 for those that are only a rounding error off it."""
-        jets = evaluated(self._functions, self.variables, x)
-        return {
-            one: self._without_rounding(one, jet.value, x)
-            for one, jet in zip(self._functions, jets, strict=True)
-        }
+        rows = self._rows(x)
+        ends = rows.owners.searchsorted(np.arange(1, len(self._functions)))
+        return dict(zip(self._functions, np.split(rows.values.copy(), ends), strict=False))
 
     def broken(self, x: Array) -> str | None:
         """The label of the first limit that x violates, if there is one."""
-        return self._broken_formula(x) or (None if self._keeps_rule(x) else RULE)
-
-    def forbidding(self, x: Array) -> str | None:
-        """As `broken`, for the limits whose violation no value shows."""
-        if any(one.is_strict for one in self._inequalities):
-            for one, values in self.values(x).items():
-                if one.is_strict and values.max() == 0:
-                    return one.label
-        return None if self._keeps_rule(x) else RULE
+        return self._first(x, self._rows(x).is_broken) or (None if self.keeps_rule(x) else RULE)
 
     def holds_exactly(self, x: Array) -> bool:
         """Whether x keeps the limits, and the inequalities with no allowance for rounding."""
-        jets = evaluated(self._inequalities, self.variables, x)
-        return all((jet.value <= 0).all() for jet in jets) and self.broken(x) is None
+        return not self._rows(x).is_above.any() and self.broken(x) is None
 
     def refusal(self, x: Array) -> Outputs | None:
         """What stands for the evaluation of a point that violates a limit."""
         limit = self.broken(x) or self._needlessly_rounded(x)
         if limit is None:
             return None
-        c = np.concatenate([NO_VALUES, *map(self.values(x).__getitem__, self._inequalities)])
+        rows = self._rows(x)
+        c = rows.values[rows.owners < len(self._inequalities)]
         return Outputs(np.nan, c, failure=f"not simulated, since {limit} is violated")
 
     def restored(
@@ -129,17 +136,24 @@ class KnownLimits:
         return self._remembered(nearest, x, space, is_patient)[0]
 
     def neighbours(self, x: Array, space: Space, columns: Iterable[int]) -> list[Array]:
-        """For each way that these discrete variables can change, the nearest allowed designs."""
-        is_free = (space.lower < space.upper) & ~self.variables.idle(x)
-        free = [column for column in columns if is_free[column]]
+        """For each way that these discrete variables can change, the nearest allowed designs.
+
+        Where such a design brings more of them to life, its neighbours by those follow it.
+        """
+        is_idle = self.variables.idle(x)
+        movable = [column for column in columns if space.lower[column] < space.upper[column]]
+        free = [column for column in movable if not is_idle[column]]
+        waiting = [column for column in movable if is_idle[column]]
         if not free:
             return []
 
         def search() -> list[Array]:
             designs = self._designs(x, space, space.project, x)
-            return designs.neighbours(free, lambda y: self._mended(y, space, space.project, None))
+            found = designs.neighbours(free, lambda y: self._mended(y, space, space.project, None))
+            found += [z for y in found for z in self.neighbours(y, space, waiting)]
+            return list({y.tobytes(): y for y in found}.values())
 
-        return self._remembered(search, x, space, tuple(free))
+        return self._remembered(search, x, space, tuple(movable))
 
     def _remembered(
         self, search: Callable[[], list[Array]], x: Array, space: Space, question: object
@@ -147,7 +161,7 @@ class KnownLimits:
         """On a grid the same question comes again at each shorter step."""
         key = x.tobytes(), space.lower.tobytes(), space.upper.tobytes(), question
         if key not in self._found:
-            if len(self._found) == _MOST_REMEMBERED:
+            if len(self._found) >= _MOST_REMEMBERED:
                 del self._found[next(iter(self._found))]
             self._found[key] = search()
         return [one.copy() for one in self._found[key]]
@@ -174,7 +188,7 @@ class KnownLimits:
             return x
         # The formulas have slopes, so Newton's method can mend them.
         y = newton(x, space, is_real, self._linearised) if self._functions else x
-        if self._broken_formula(y) is None and not self._keeps_rule(y):
+        if not self._rows(y).is_broken.any() and not self.keeps_rule(y):
             # The rule has none. Its edge is sought on the way to a point that keeps every limit.
             starts = _scattered(y, space) if inside is None else [inside]
             anchors = (
@@ -184,7 +198,7 @@ class KnownLimits:
             anchor = next((one for one in anchors if not self.broken(one)), None)
             if anchor is None:
                 return None
-            y = within_rule(y, anchor, space, is_real, self._keeps_rule, self._linearised)
+            y = within_rule(y, anchor, space, is_real, self.keeps_rule, self._linearised)
         # The rounded point is preferred, and one that holds exactly to one that nearly does.
         candidates = [np.where(is_real, rounded(y), y), y + 0.0]
         exact = next(filter(self.holds_exactly, candidates), None)
@@ -193,15 +207,14 @@ class KnownLimits:
 
     def _needlessly_rounded(self, x: Array) -> str | None:
         """A limit that x keeps only to within rounding, though there is room inside."""
-        jets = evaluated(self._inequalities, self.variables, x)
-        for one, jet in zip(self._inequalities, jets, strict=True):
-            if (jet.value > 0).any():
-                lower, upper = np.array(self.variables.bounds).T
-                grid = Grid.read(None, self.variables.granularity, x.size)
-                space = space_around(x, lower, upper, grid, "auto")
-                inside = self._mended(x, space, space.project, x)
-                return one.label if inside is not None and self.holds_exactly(inside) else None
-        return None
+        limit = self._first(x, self._rows(x).is_above)
+        if limit is None:
+            return None
+        lower, upper = np.array(self.variables.bounds).T
+        grid = Grid.read(None, self.variables.granularity, x.size)
+        space = space_around(x, lower, upper, grid, "auto")
+        inside = self._mended(x, space, space.project, x)
+        return limit if inside is not None and self.holds_exactly(inside) else None
 
     def _rounded_relaxations(self, x: Array, space: Space) -> Iterator[Array]:
         """x mended as if all variables were real, and then rounded: plainly, and away from x."""
@@ -210,7 +223,7 @@ class KnownLimits:
             yield space.project(relaxed)
             yield space.project(relaxed + 0.499 * space.granularity * np.sign(relaxed - x))
 
-    def _keeps_rule(self, x: Array) -> bool:
+    def keeps_rule(self, x: Array) -> bool:
         if self._rule is None:
             return True
         answer = self._rule(**self.variables.decode(x))
@@ -218,39 +231,50 @@ class KnownLimits:
             raise ProblemError(f"expected True or False from allowed, got {describe(answer)}")
         return bool(answer)
 
-    def _broken_formula(self, x: Array) -> str | None:
-        if not self._functions:
-            return None
-        for position, (one, values) in enumerate(self.values(x).items()):
-            sizes = values if position < len(self._inequalities) else np.abs(values)
-            if not (sizes < 0 if one.is_strict else sizes <= 0).all():
-                return one.label
-        return None
+    def _first(self, x: Array, is_marked: Mask) -> str | None:
+        """The label of the first limit with a marked row."""
+        owners = self._rows(x).owners[is_marked]
+        return self._functions[owners[0]].label if owners.size else None
 
-    def _without_rounding(self, function: Function, values: Array, x: Array) -> Array:
-        is_equality = function not in self._inequalities
-        is_doubtful = values != 0 if is_equality or function.is_strict else values > 0
-        if not is_doubtful.any():
-            return values
+    def _rows(self, x: Array) -> _Rows:
+        """Several questions in a row are usually about one point."""
+        if self._last is None or self._last[0] != x.tobytes():
+            self._last = x.tobytes(), self._worked_out(x)
+        return self._last[1]
+
+    def _worked_out(self, x: Array) -> _Rows:
+        jets = evaluated(self._functions, self.variables, x) if self._functions else []
+        values = np.concatenate([NO_VALUES, *(jet.value for jet in jets)])
+        owners = np.repeat(np.arange(len(jets)), [jet.size for jet in jets])
+        is_equality = owners >= len(self._inequalities)
+        is_strict = np.array([one.is_strict for one in self._functions], bool)[owners]
+        is_above = ~is_equality & (values > 0)
+        is_doubtful = np.where(is_equality | is_strict, values != 0, is_above)
+        if is_doubtful.any():
+            is_rounding = np.abs(values) <= self._noise(x, is_equality)
+            values = np.where(is_doubtful & is_rounding, 0.0, values)
+        sizes = np.where(is_equality, np.abs(values), values)
+        return _Rows(owners, values, is_above, ~np.where(is_strict, sizes < 0, sizes <= 0))
+
+    def _noise(self, x: Array, is_equality: Mask) -> Array:
+        """The most that the errors allowed in the variables can move each row, to first order."""
         numbers, slopes, _ = self.variables.numbers(x)
         errors = _ROUNDING * np.abs(np.nan_to_num(numbers))
-        if is_equality:
-            sizes = np.maximum(np.abs(x), self._widths) * np.equal(self.variables.granularity, 0)
-            errors += _ON_SURFACE * sizes * slopes
-        # With these errors as the slopes of the variables, the limit's own slopes add up to the
-        # most that they can move it, to first order.
-        jet = self._by_values(function, numbers, np.diag(errors), x)
-        noise = np.nan_to_num(np.abs(jet.slope), posinf=0.0).sum(axis=1)
-        return np.where(is_doubtful & (np.abs(values) <= noise), 0.0, values)
+        sizes = np.maximum(np.abs(x), self._widths) * np.equal(self.variables.granularity, 0)
+        errors = errors + np.outer(is_equality, _ON_SURFACE * sizes * slopes)
+        rises = np.vstack([jet.slope for jet in self._by_values(self._functions, numbers, x)])
+        with np.errstate(all="ignore"):
+            return np.asarray(np.nan_to_num(np.abs(rises) * errors, posinf=0.0).sum(axis=1))
 
     @functools.cached_property
     def _widths(self) -> Array:
         return np.array(np.nan_to_num(np.ptp(self.variables.bounds, axis=1), posinf=0.0))
 
-    def _by_values(self, function: Function, numbers: Array, slopes: Array, x: Array) -> Jet:
-        """The limit as a function of the variables' values, and not of their coordinates."""
+    def _by_values(self, functions: list[Function], numbers: Array, x: Array) -> list[Jet]:
+        """The limits as functions of the variables' values, and not of their coordinates."""
+        inputs = Inputs(Jet(numbers, np.eye(x.size)), (), False, self.variables.idle(x))
         with np.errstate(all="ignore"):
-            return function(Inputs(Jet(numbers, slopes), (), False, self.variables.idle(x)))
+            return [one(inputs) for one in functions]
 
     @functools.cached_property
     def _linear(self) -> LinearLimits:
@@ -259,14 +283,17 @@ class KnownLimits:
         n = len(kinds)
         probes = np.random.default_rng(0).uniform(0.5, 2, (_PROBES, n))
         probes[-1] = 0.0
+        plain = [
+            one
+            for one in self._functions
+            if one.is_analytic and not any(kinds[column].when for column in one.columns)
+        ]
+        probed = (self._by_values(plain, probe, np.zeros(n)) for probe in probes)
+        equalities = set(self._functions[len(self._inequalities) :])
         rows = []  # the slopes, the offset, and whether it is an equality and strict
-        for one in self._functions:
-            if not one.is_analytic or any(kinds[column].when for column in one.columns):
-                continue
-            jets = [self._by_values(one, probe, np.eye(n), np.zeros(n)) for probe in probes]
-            origin = jets[-1]
+        for one, *jets, origin in zip(plain, *probed, strict=True):
             if all(np.allclose(jet.slope, origin.slope, 1e-13, 0) for jet in jets):
-                flags = np.tile([one not in self._inequalities, one.is_strict], (origin.size, 1))
+                flags = np.tile([one in equalities, one.is_strict], (origin.size, 1))
                 rows.append(np.column_stack([origin.slope, origin.value, flags]))
         table = np.vstack([np.empty((0, n + 3)), *rows])
         return LinearLimits(table[:, :n], table[:, n], table[:, n + 1] > 0, table[:, n + 2] > 0)

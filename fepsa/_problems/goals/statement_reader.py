@@ -97,6 +97,9 @@ class _StatementReader:
         self._kinds = list(variables.kinds.values())
         self._not_plain = {name for name, k in variables.declared.items() if k.shape or k.when}
         self._not_plain |= set(constants)
+        self._discrete = set(constants) | {
+            name for name, at in variables.columns.items() if variables.axes[at.flat[0]].spacing
+        }
 
     def objective(self, formula: Any, sign: float) -> Function:
         one = self._compiled(formula, formula)
@@ -114,10 +117,9 @@ class _StatementReader:
             return
         # a != b is the strict limit -|a - b| < 0.
         if isinstance(given, sympy.Ne) and all(isinstance(u, sympy.Expr) for u in given.args):
-            one = self._limit(given, -sympy.Abs(given.lhs - given.rhs))
-            if not self._is_discrete(one):
+            if not self._is_discrete(given):
                 raise ProblemError(f"{what} is {given}, but Ne is for discrete variables alone")
-            yield attrs.evolve(one, is_strict=True), False
+            yield self._limit(given, -sympy.Abs(given.lhs - given.rhs), is_strict=True), False
             return
         formula, is_equality = read_relation(given, what, may_be_complex=True)
         is_written = isinstance(given, sympy.Rel | sympy.Piecewise)
@@ -128,20 +130,28 @@ class _StatementReader:
         if is_equality:
             yield self._limit(written, formula, met=0.0), True
             return
+        is_strict = isinstance(given, sympy.Lt | sympy.Gt)
         pieces = pieces_of(1, formula)
         if len(pieces) == 1 or offset.is_infinite:
-            each = [self._limit(written, formula)]
-        else:  # a maximum is below 0 if each of its pieces is, and those are smooth
-            whole = _label(written)
-            signed = (side * piece for side, piece in pieces)
-            each = [
-                attrs.evolve(self._limit(_as_relation(_unsized(piece)), piece), whole=whole)
-                for piece in signed
-                if not (piece.is_number and piece <= 0)
-            ]
-        is_strict = isinstance(given, sympy.Lt | sympy.Gt)
-        for one in each:
-            yield attrs.evolve(one, is_strict=is_strict and self._is_discrete(one)), False
+            strict = self._strict_part(given)
+            yield self._limit(written, formula, is_strict=strict == formula), False
+            if strict not in (formula, -1):  # only some of its cases are strict
+                yield self._limit(written, strict, is_strict=True), False
+            return
+        for side, piece in pieces:  # a maximum is below 0 if each piece is, and those are smooth
+            signed = side * piece
+            if not (signed.is_number and signed <= 0):
+                is_open = is_strict and self._is_discrete(signed)
+                one = self._limit(_as_relation(_unsized(signed)), signed, is_strict=is_open)
+                yield attrs.evolve(one, whole=_label(written)), False
+
+    def _strict_part(self, given: Any) -> Any:
+        """What must be below 0 and not just at it, with -1 for the cases that ask no such thing."""
+        if isinstance(given, sympy.Piecewise):
+            cases = ((self._strict_part(case), holds) for case, holds in given.args)
+            return sympy.Piecewise(*cases, (-1, True))
+        is_strict = isinstance(given, sympy.Lt | sympy.Gt) and self._is_discrete(given)
+        return given.lts - given.gts if is_strict else -1
 
     def _flag(self, given: Any) -> tuple[Any, bool] | None:
         """The output that stands alone as a limit, and what it must be if it is true or false."""
@@ -162,16 +172,22 @@ class _StatementReader:
             raise ProblemError(f"the variable {name!r} is no limit; give a rule on it as allowed=")
         return None
 
-    def _is_discrete(self, one: Function) -> bool:
-        return one.is_known and all(self._variables.axes[i].spacing for i in one.columns)
+    def _is_discrete(self, formula: Any) -> bool:
+        return all(str(getattr(one, "base", one)) in self._discrete for one in formula.free_symbols)
 
     def _limit(
-        self, written: Any, formula: Any, truth: bool | None = None, met: float = BOUNDLESS
+        self,
+        written: Any,
+        formula: Any,
+        truth: bool | None = None,
+        met: float = BOUNDLESS,
+        *,
+        is_strict: bool = False,
     ) -> Function:
         one = self._compiled(written, formula, truth)
         may_lapse = one.is_known and all(self._kinds[i].when for i in one.columns)
         columns = np.array(sorted(one.columns) if may_lapse else [], np.intp)
-        return attrs.evolve(one, node=Limit(one.node, met, columns))
+        return attrs.evolve(one, node=Limit(one.node, met, columns), is_strict=is_strict)
 
     def _compiled(self, written: Any, formula: Any, truth: bool | None = None) -> Function:
         compiler = self.compiler

@@ -1,8 +1,9 @@
 """Searches the choices, whose options have no order.
 
-A neighbour of the best point differs from it in one choice. It is evaluated as it is, and then with
-the other variables tuned again, as in the extended poll of Audet and Dennis (2001). Between those
-trials, a model of all the options spends on any combination that may still win.
+A neighbour of the best point differs from it in one choice, and perhaps in those that the switch
+brings to life. It is evaluated as it is, and then with the other variables tuned again, as in the
+extended poll of Audet and Dennis (2001). Between those trials, a model of all the options spends on
+any combination that may still win.
 """
 
 from collections import defaultdict
@@ -106,9 +107,14 @@ class Options(Strategy):
         best = self.leader.view.best
         if all(rank(best) < rank(basin) for basin in self.leader.basins.members):
             limits = self.leader.context.limits
-            stepped = self.leader.whole.granularity > 0
-            tied = limits.tied[stepped[limits.tied]] if limits else self._columns
-            yield from self._switch(best.x, np.union1d(self._columns, tied))
+            columns = self._columns
+            if limits:  # a poll moves one variable that applies, with the options held
+                is_unpolled = limits.variables.idle(best.x)
+                is_unpolled[limits.tied] = True
+                columns = np.union1d(
+                    columns, np.flatnonzero(is_unpolled * self.leader.whole.granularity)
+                )
+            yield from self._switch(best.x, columns)
         return self._follow_best()
 
     def try_neighbours(self) -> Asking[bool]:
