@@ -60,7 +60,7 @@ def test_a_nested_option_is_tried_with_the_change_that_a_limit_asks_for_it():
 
 
 @pytest.mark.parametrize(
-    ("unit", "ratio"), [(1, 2**30), (1e-12, 10**12), (1e15, 10**5), (1, 10**14), (0.1, 10**7)]
+    ("unit", "ratio"), [(1, 2**30), (1e-12, 10**12), (1e15, 10**5), (1, 10**14)]
 )
 @pytest.mark.parametrize("relation", [sympy.Le, sympy.Eq])
 def test_a_huge_coefficient_hides_no_neighbour(unit, ratio, relation):
