@@ -10,11 +10,9 @@ from numpy.typing import ArrayLike
 from ..._values.arrays import Array, read_only, real_array
 from ..._values.cones import read_directions, unreachable_direction
 from ..._values.errors import ComponentError, ProblemError
+from ..._values.kind import MOST_VARIABLES
 from ..._values.validators import check_integer, integer
 from ..view import RunView
-
-_MOST_VARIABLES = 5000
-"""A pattern is a dense array, and the 2n directions along the axes take 400 MB at this n."""
 
 
 class PatternSet(ABC):
@@ -34,9 +32,9 @@ class PatternSet(ABC):
 
 
 def check_variables(n: int) -> None:
-    if n > _MOST_VARIABLES:
+    if n > MOST_VARIABLES:
         raise ProblemError(
-            f"{n} variables are too many for a pattern search, which takes n <= {_MOST_VARIABLES}: "
+            f"{n} variables are too many for a pattern search, which takes n <= {MOST_VARIABLES}: "
             f"its 2n directions alone would need {16 * n * n / 1e9:.1f} GB"
         )
 

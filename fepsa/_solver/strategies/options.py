@@ -46,6 +46,9 @@ have. More would hold up the trials in a curved valley, where the model is poor.
 _BETWEEN = 0.1
 """The same between two trials."""
 
+_AT_THE_END = 2.0
+"""The same once the leader has converged, and nothing is held up."""
+
 _RESCUES = 4
 """Times n + 1: how often an option that has only failed is tried elsewhere."""
 
@@ -115,6 +118,10 @@ class Options(Strategy):
                     columns, np.flatnonzero(is_unpolled * self.leader.whole.granularity)
                 )
             yield from self._switch(best.x, columns)
+            if self._follow_best():
+                return True
+            if RULES.model_options_at_end:
+                return (yield from self._follow_prospects(best, _AT_THE_END))
         return self._follow_best()
 
     def try_neighbours(self) -> Asking[bool]:
@@ -145,7 +152,7 @@ class Options(Strategy):
         rivals = leader.whole.upper[self._columns].sum()
         n = leader.whole.free.size - self._columns.size
         steps = int(patience * rivals * (n + 1))
-        if not (best.feasible and steps and RULES.model_options_early):
+        if not (best.feasible and steps and (patience == _AT_THE_END or RULES.model_options_early)):
             return False
         prospects = OptionBounds(leader, best.x)
         for _ in range(steps):
