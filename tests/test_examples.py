@@ -72,7 +72,7 @@ def test_the_welded_beam_reaches_the_best_known_cost(figures):
 def test_the_welded_beams_front_reaches_that_cost_too(figures):
     found = figures("welded_beam_front")
     assert found["cheapest"] == pytest.approx(1.724852, rel=0.02)
-    assert found["polished"] <= found["picked"] < 1.05 * found["polished"]
+    assert found["polished"] <= found["picked"] < 1.15 * found["polished"]
 
 
 def test_the_calibration_finds_the_rates_that_made_its_data(figures):

@@ -9,11 +9,10 @@ import contextlib
 import numpy as np
 import pytest
 
-import fepsa
-
+from .benchmarks import stops
 from .benchmarks.cases import read_cases
 from .benchmarks.meter import Finished, Meter
-from .benchmarks.solvers import FEPSA, problem_of
+from .benchmarks.solvers import FEPSA
 
 SAMPLE = 12
 BUDGET = 40
@@ -42,9 +41,8 @@ def test_the_default_solves_its_share_of_a_sample(suite, within_10, within_40):
     assert sum(cost <= BUDGET for cost in costs) >= within_40, costs
 
 
-def test_a_pole_does_not_hide_a_scale_that_is_far_too_coarse():
+@pytest.mark.parametrize("seed", range(2))
+def test_a_pole_leads_to_no_false_success(seed):
     """The first steps meet values of 1e13, beside which any slope at the end would look gentle."""
     (case,) = (case for case in read_cases(["units"]) if case.name == "EXPFITA")
-    meter = Meter(case, stop_when_solved=False)
-    result = fepsa.Solver().solve(problem_of(meter), meter.x0, max_evals=case.budget, seed=0)
-    assert result.fun == pytest.approx(case.target, abs=1e-4)
+    assert not stops.run(case, seed)["false"]

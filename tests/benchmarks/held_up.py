@@ -109,14 +109,47 @@ CASES = {
 }
 
 
-def _run(job, finish):
-    name, number = job
-    return CASES[name].solve(number).status == "target"
+def thin_tube(width, off):
+    def tube(x):
+        d = np.sum((x[1:] - 0.7 * np.sin(3 * x[0] + np.arange(1, 6))) ** 2)
+        return [x[0], 1 - np.sqrt(x[0]) + 0.1 * d], [np.sqrt(d + 1e-4) - width]
+
+    problem = fepsa.FunctionProblem(tube, bounds=[(0, 1)] + [(-1, 1)] * 5, objectives=2)
+    return problem, np.r_[0.5, 0.7 * np.sin(1.5 + np.arange(1, 6)) + off]
+
+
+def reaches_the_ends_of_a_tube(number):
+    """Whether a front along a thin, bent region gets to both of its ends."""
+    problem, x0 = thin_tube(*[(0.05, 0.1), (0.07, 0.1), (0.05, 0.15), (0.04, 0)][number % 4])
+    front = fepsa.Solver().solve_front(problem, x0, max_evals=700, seed=number // 4)
+    return front.fun.min(axis=0).max() < 0.05
+
+
+def finds_a_second_cap(number):
+    """Whether a front of three pieces that lie apart has more than one after 110 evaluations."""
+
+    def caps(x):
+        up, around = x[:2] * np.pi / 2
+        on_sphere = np.array([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
+        f = on_sphere * (1 + np.sum((x[2:] - 0.4) ** 2))
+        return f, [np.sum((f - np.eye(3)) ** 2, axis=1).min() - 0.16]
+
+    problem = fepsa.FunctionProblem(caps, bounds=[(0, 1)] * 6, objectives=3)
+    front = fepsa.Solver().solve_front(problem, [0.9] + [0.5] * 5, max_evals=110, seed=number)
+    return len(set(front.fun.argmax(axis=1))) > 1
+
+
+FRONTS = {"a thin, bent front": reaches_the_ends_of_a_tube, "a front in pieces": finds_a_second_cap}
+
+
+def is_solved(name, number):
+    return FRONTS[name](number) if name in FRONTS else CASES[name].solve(number).status == "target"
 
 
 def main():
-    runs = dict(run_each(_run, [(name, number) for name in CASES for number in range(STARTS)], 2))
-    for name in CASES:
+    jobs = [(name, number) for name in CASES | FRONTS for number in range(STARTS)]
+    runs = dict(run_each(lambda job, finish: is_solved(*job), jobs, 2))
+    for name in CASES | FRONTS:
         print(f"{name}: {sum(bool(runs[name, number]) for number in range(STARTS))} of {STARTS}")
 
 

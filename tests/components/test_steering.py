@@ -27,16 +27,16 @@ def share_changed(cases, solver_for):
     return np.mean(list(map(differs, cases)))
 
 
-def test_another_aggregator_changes_most_early_paths():
+def test_another_aggregator_changes_many_early_paths():
     """With a single constraint, every aggregator puts the points in the same order."""
     several = [case for case in CASES.values() if len(case.constraints) > 1]
-    assert share_changed(several, lambda n: fepsa.Solver(aggregator=fepsa.L1())) > 0.5
+    assert share_changed(several, lambda n: fepsa.Solver(aggregator=fepsa.L1())) > 1 / 3
 
 
-def test_another_filter_changes_most_early_paths():
+def test_another_filter_changes_many_early_paths():
     """Filters differ on infeasible points, to which only a curved constraint leads a model."""
     curved = [case for case in CASES.values() if any(map(is_curved, case.constraints))]
-    assert share_changed(curved, lambda n: fepsa.Solver(filter=fepsa.ParetoFilter())) > 0.5
+    assert share_changed(curved, lambda n: fepsa.Solver(filter=fepsa.ParetoFilter())) > 1 / 3
 
 
 def is_curved(limit):

@@ -87,7 +87,7 @@ def test_a_proposal_outside_the_bounds_is_moved_inside():
 def test_memory_belongs_to_the_run():
     darts = user.Darts(5)
     for _ in range(2):
-        history = solve(searches=(darts,)).history
+        history = solve(searches=(darts,), look_further=False).history
         assert_array_equal(history.x[1], [0.5, 0.5])
         assert history.origin.count("Darts") == 1 + 5
 

@@ -32,7 +32,8 @@ def test_the_answer_is_confirmed_and_its_limit_priced(features, tmp_path):
     assert len(design.calls) - before == report.evaluations
     assert effects.evaluations == 0
     (price,) = effects.prices.values()
-    is_hidden = is_noisy and "known limit" in features  # differences to one side magnify noise
+    # Differences to one side magnify noise.
+    is_hidden = is_noisy and not {"known limit", "failures"}.isdisjoint(features)
     expected = pytest.approx(design.price, rel=0.3 if is_noisy else 0.01)
     assert price == expected or (is_hidden and np.isnan(price)), str(effects)
     if "known limit" in features:

@@ -90,7 +90,7 @@ def test_the_books_balance_whatever_is_told_lost_or_volunteered(solver, grid, bu
     assert all(result.history.find(x).f == as_evaluated(f) for x, (f, _) in values.items())
     feasible = [f for f, (c,) in values.values() if c <= result.feasibility_tol]
     assert result.feasible == bool(feasible)
-    assert not feasible or result.fun == min(feasible)
+    assert not feasible or result.fun == as_evaluated(min(feasible))
 
 
 @pytest.mark.parametrize("solver", [fepsa.Solver(), POLL], ids=["default", "paper"])

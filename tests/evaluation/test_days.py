@@ -150,7 +150,7 @@ def test_points_with_fewer_digits_settle_and_are_kept_as_told(digits):
             told.append(point)
         assert not run.pending
     result = run.result()
-    assert all(point in told for point in result.history.variables)
+    assert all(pytest.approx(point, rel=1e-15, abs=0) in told for point in result.history.variables)
     assert result.fun == as_evaluated(brew(**result.variables)["loss"])
     assert result.fun == pytest.approx(1e-4, abs=2e-5)
     if digits > 3:

@@ -147,9 +147,9 @@ def test_a_run_that_goes_on_from_known_points_does_not_measure_the_scales_again(
     units = np.array([1e-7, 1.0, 1e5])
     problem = fepsa.FunctionProblem(lambda x: np.sum((np.cumsum(x / units) - 2) ** 2))
     first = fepsa.Solver().solve(problem, np.zeros(3), max_evals=25, seed=0)
-    later = fepsa.Solver().solve(problem, first.x, known=first.history, seed=1)
+    later = fepsa.Solver().solve(problem, first.x, known=first.history, max_evals=10, seed=1)
     assert "probe" in first.history.origin
-    assert "probe" not in later.history.origin[:35]
+    assert "probe" not in later.history.origin
     assert later.space.scale.tolist() == first.space.scale.tolist()
     assert later.fun == pytest.approx(0, abs=1e-9)
 

@@ -30,8 +30,7 @@ def test_the_trust_region_follows_a_valley_that_lies_across_the_variables(lower)
         lambda b: np.sum((curve(b) - curve(true)) ** 2),
         [1.3, 1.0, 1.0, 1.0, 1.0, 0.2],
         bounds=[(None, None)] * 5 + [(lower, None)],
-        max_evals=400,
         seed=0,
     )
     assert result.success
-    assert result.fun < 1e-14
+    assert result.history.f[:400].min() < 1e-14

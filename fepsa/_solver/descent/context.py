@@ -65,10 +65,17 @@ class Context:
     def evaluate_afresh(self, x: Array) -> Asking[int]:
         """Evaluate x, even if that repeats it, and return the new row."""
         ledger = self.ledger
-        key = unused_key(x, lambda key: ledger.knows(key) or key in ledger.pending)
+        key = unused_key(
+            ledger.table.twin(x), lambda key: ledger.knows(key) or key in ledger.pending
+        )
         while (row := ledger.table.row_of(key)) is None:
             yield [Request(key, PROBE)]
         return row
+
+    def between(self, x: Array, other: Array, share: float) -> Array:
+        """The point this share of the way from x to the other, or x if a limit forbids that."""
+        moved = self.space.project(x + share * (other - x))
+        return x if self.limits is not None and self.limits.broken(moved) else moved
 
     def held(self, space: Space, x: Array) -> Space:
         """The space with the options of x fixed, and the variables that do not apply under them."""

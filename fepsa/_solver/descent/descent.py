@@ -27,6 +27,9 @@ from .poll import Poll
 from .survival import Survival
 from .turns import Turns
 
+_LAST_STEPS = 8
+"""Within this factor of the smallest step, one more contraction may end a descent."""
+
 _RECOVERY_TRIES = 50
 """Per variable: how many points are tried around a failed start."""
 
@@ -95,7 +98,8 @@ class Descent:
         )
         self.step = self.min_step = self._last_step = math.nan
         self.generations = 0
-        self._lead_of_searches = 0
+        self.wide_scale: Array | None = parent.wide_scale if parent else None
+        self._lead_of_searches: int = int(parent is not None and parent.is_led_by_searches)
         self.is_brief = leader is not None or lens is not None
         self.view = view = RunView(self)
         self.components = CheckedComponents(context.parts, view)
@@ -129,8 +133,13 @@ class Descent:
 
     @property
     def is_led_by_searches(self) -> bool:
-        """Whether it has searches, and mutations have not improved its best point more often."""
-        return bool(self.components.searches) and self._lead_of_searches >= 0
+        """Whether searches have improved its best point more often than mutations have."""
+        return self._lead_of_searches > 0
+
+    @property
+    def is_ending(self) -> bool:
+        """Whether its next poll may be its last."""
+        return self.step < _LAST_STEPS * self.min_step
 
     def begin(self) -> None:
         """Forget the step and all that the components have learnt, but keep the population."""
@@ -208,6 +217,15 @@ class Descent:
         self.table.generations.rescale((old.scale / new.scale)[old.free])
         return True
 
+    def keep_scales_for_later(self) -> None:
+        """The scales are about to be fitted to one basin, and would not suit another."""
+        if self.wide_scale is None:
+            self.wide_scale = self.space.scale
+
+    def leave_basin(self) -> None:
+        if self.wide_scale is not None:
+            self.rescale(self.wide_scale[self.space.free])
+
     def rejudge(self) -> None:
         """Judge its points again, since the tolerances have changed."""
         self.survival.choose_anew()
@@ -215,6 +233,9 @@ class Descent:
 
     def start_at_best(self) -> None:
         self.start = self.view.best.x
+
+    def end(self) -> None:
+        self.step = min(self.step, self.min_step / 2)
 
     def poll_again(self) -> None:
         """Go back to the last step, so that the last poll is about the point that is returned."""

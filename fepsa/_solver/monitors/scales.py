@@ -63,7 +63,8 @@ class ScaleMonitor(Monitor):
             travel = np.minimum(travel, scaling.travel_to(view.best.x))
         if np.any(travel > _OUTGROWN * space.scale[space.free]) and RULES.scales_follow_travel:
             return descent.rescale(np.maximum(travel, space.scale[space.free]))
-        if self._is_outdated(view) and RULES.scales_follow_fall:
+        if not descent.is_ending and self._is_outdated(view) and RULES.scales_follow_fall:
+            descent.keep_scales_for_later()
             yield from self._probe_from(descent, view.best)
             has_changed = yield from self._measure(descent, corrects_minor=False)
             if has_changed:
@@ -86,6 +87,7 @@ class ScaleMonitor(Monitor):
 
     def measure_anew(self, descent: Descent, guess: Array) -> Asking[None]:
         """Probe about the descent's start, from this guess of the free variables' scales."""
+        descent.keep_scales_for_later()
         descent.rescale(guess)
         descent.begin()
         self._step = stencil_step(descent.view)

@@ -15,8 +15,8 @@ from ..success.examine import Finding, examine
 from ..success.surroundings import Readings, Subject, Surroundings
 from .scales import ScaleMonitor
 
-_LAST_STEPS = 8
-"""The test comes once the step is within this factor of the smallest, ahead of the last poll."""
+_PATIENCE = 10
+"""Times n + 1: after a test has passed, gains that do not matter may prolong a descent so long."""
 
 _NEARBY = 2.0**-10
 """In scales: a point this near the best one is beside it. Nobody asked to go further."""
@@ -28,8 +28,8 @@ _HUGE = 1e150
 """Stands for an infinite margin, so that its changes are 0 and not NaN."""
 
 _OPEN = (
-    "x is on a kink, and the test for success could not tell whether f falls along it. If you can, "
-    "state the maximum or the absolute value as a formula."
+    "The test for success could not tell whether f still falls from x. If x is on a kink, such as "
+    "that of a maximum, state that as a formula."
 )
 _NOT_KEPT = "The test for success found a better point, but the filter did not go on from it."
 _NOT_POLLED = (
@@ -69,9 +69,15 @@ class SuccessMonitor(Monitor):
 
     def update(self, descent: Descent) -> Asking[bool]:
         view = descent.view
-        if view.step >= _LAST_STEPS * view.min_step or not _leads(descent):
+        if not _leads(descent):
             return False
         best = descent.history[view.best.index]
+        waited = len(descent.history) - self._last_row
+        if self._near and waited > _PATIENCE * (view.n + view.batch_size) and self._covers(best):
+            descent.end()
+            return False
+        if not descent.is_ending:
+            return False
         if not descent.context.parts.look_further:
             self._note_poll(descent)
             return False
@@ -80,7 +86,8 @@ class SuccessMonitor(Monitor):
             return False
 
         probes = _Probes(descent, best)
-        near = Surroundings(probes.subject())
+        with np.errstate(all="ignore"):
+            near = Surroundings(probes.subject())
         finding = yield from probes.drive(near)
         # A filter with a ranking of its own may come back to a refuted point for ever.
         if near.better is not None and best.index not in self._refuted:
@@ -161,6 +168,8 @@ class _Probes:
             except StopIteration as end:
                 finding: Finding = end.value
                 return finding
+            except (ValueError, RuntimeError):  # from linear algebra, as on values that overflow
+                return Finding(near.space.scale, is_open=True)
             readings = yield from self._evaluate(xs)
 
     def _place(self, x: Array) -> Array:

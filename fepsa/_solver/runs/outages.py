@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ..._values.arrays import Array
+from ..._values.arrays import Array, Indices
 from ..descent.context import Asking, Context
 from ..results.status import Status
 
@@ -20,11 +20,11 @@ _FALSE_ALARM = 1e-4
 _MOST_WITNESSES = 30
 """That many failures settle it, however often the simulation has failed before."""
 
-_BESIDE = 3
-"""The first so many witnesses lie beside a success, so that a point is seldom paid for twice."""
+_BESIDE = 5
+"""The first so many witnesses lie between two successes, so that a point is seldom paid twice."""
 
-_SHARE = 1e-6
-"""Such a witness lies this share of the way to another success, and so on their side of an edge."""
+_SHARE = 0.1
+"""Of the way from one to the other. It must survive a user's rounding."""
 
 
 class Outages:
@@ -64,10 +64,9 @@ class Outages:
         context = self._context
         worked = np.setdiff1d(np.arange(len(history)), list(history.failures))
         rate = 1 - worked.size / (worked[-1] + 2)
-        count = min(_BESIDE + math.ceil(math.log(_FALSE_ALARM, rate)), _MOST_WITNESSES)
+        count = min(max(math.ceil(math.log(_FALSE_ALARM, rate)), _BESIDE + 1), _MOST_WITNESSES)
         for number in range(count):
-            x, other = history.x[context.rng.choice(worked, 2)]
-            x = self._beside(x, other) if number < _BESIDE else x
+            x = self._new_witness(worked) if number < _BESIDE else history.x[worked[-1]]
             row = yield from context.evaluate_afresh(x)
             if row not in history.failures:
                 return
@@ -81,8 +80,14 @@ class Outages:
         )
         yield []
 
-    def _beside(self, x: Array, other: Array) -> Array:
-        space = self._context.space
-        limits = self._context.limits
-        moved = space.project(x + _SHARE * (other - x))
-        return x if limits is not None and limits.broken(moved) else moved
+    def _new_witness(self, worked: Indices) -> Array:
+        """A point between two successes or, on a grid, next to one. It may be a known one."""
+        context = self._context
+        xs = self._history.x
+        for _ in range(_MOST_WITNESSES):
+            x, other = xs[context.rng.choice(worked, 2)]
+            steps = context.space.granularity * context.rng.integers(-1, 2, x.size)
+            witness = context.between(x, other + steps / _SHARE, _SHARE)
+            if self._history.find(witness) is None:
+                break
+        return witness

@@ -14,6 +14,9 @@ _AGREEMENT = 0.01
 _ZERO = 1e-6
 """The share of the usual f that counts as 0, at which no share of f itself could be met."""
 
+_BESIDE = 1e-8
+"""As a share of how far a variable has ranged: a move that changes nothing that matters."""
+
 _UNCONFIRMED = "x is one of the known results, and the run ended before it was simulated again."
 _REFUTED = (
     "x is one of the known results, but the simulation now gives other values there. Leave out "
@@ -43,23 +46,26 @@ class SecondOpinion:
         return status
 
     def doubt_of(self, best: Point, history: History) -> str | None:
+        """Any evaluation of the run's own beside that point is a second opinion."""
+        borrowed = self._context.borrowed()
         first = history.find(best.x)
-        if first is None or first.index >= self._context.borrowed():
+        if first is None or first.index >= borrowed:
             return None
-        fresh = self._fresh(best, history)
-        if fresh is None:
+        is_beside = np.abs(history.x - best.x) <= _BESIDE * np.ptp(history.x, axis=0)
+        rows = borrowed + np.flatnonzero(
+            (is_beside.all(axis=1) & np.isfinite(history.f))[borrowed:]
+        )
+        if not rows.size:
             return _UNCONFIRMED
-        usual = float(np.median(np.abs(history.f[np.isfinite(history.f)])))
-        agrees = abs(fresh.f - first.f) <= _AGREEMENT * max(abs(first.f), _ZERO * usual)
-        return None if fresh.feasible and agrees else _REFUTED
+        usual = np.median(np.abs(history.f[np.isfinite(history.f)]))
+        agrees = np.abs(history.f[rows] - first.f) <= _AGREEMENT * max(abs(first.f), _ZERO * usual)
+        return None if np.any(agrees & history.feasible[rows]) else _REFUTED
 
     def _simulate_best(self) -> Asking[None]:
-        ledger = self._context.ledger
-        best = ledger.best
+        context = self._context
+        history = context.ledger.history
+        best = context.ledger.best
         is_claimed = best is not None and self._strategy.has_converged_at(best)
-        if best and is_claimed and self.doubt_of(best, ledger.history) == _UNCONFIRMED:
-            yield from self._context.evaluate_afresh(best.x)
-
-    def _fresh(self, best: Point, history: History) -> Point | None:
-        rows = np.flatnonzero((history.x == best.x).all(axis=1))
-        return history[int(rows[-1])] if rows[-1] >= self._context.borrowed() else None
+        if best and is_claimed and self.doubt_of(best, history) == _UNCONFIRMED:
+            inside = history.x[history.feasible].mean(axis=0)
+            yield from context.evaluate_afresh(context.between(best.x, inside, _BESIDE / 2))

@@ -160,8 +160,9 @@ class Receiver:
         return False
 
     def _key_for(self, x: Array) -> bytes:
-        if self._is_noisy:
-            return unused_key(x, self._ledger.knows)
+        fresh = unused_key(x, self._ledger.knows)
+        if self._is_noisy or fresh in self._ledger.pending:  # an outage is tested by a repeat
+            return fresh
         return self._ledger.table.told_for.get(x.tobytes(), x.tobytes())
 
     def _read_point(self, x: object, candidates: list[bytes]) -> tuple[Array, Array | None]:

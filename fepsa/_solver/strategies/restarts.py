@@ -78,6 +78,7 @@ class Restarts(Strategy):
             yield from paused(with_options(self._plain).evolve(), creep)
             descent = self._plain.descent
             assert descent is not None
+            descent.leave_basin()
             if descent.is_alive:
                 self._note_end(descent, has_crept=creep.is_over, is_resumed=is_resumed)
             elif not self._basins.members:

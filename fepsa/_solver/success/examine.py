@@ -25,7 +25,7 @@ class Finding(NamedTuple):
         scales: A guess of each variable's scale at the point.
         flat: The variables that had no effect, near or far.
         is_noisy: Whether f jumps by more than the accuracy from one last digit to the next.
-        is_open: Whether a kink left it open if there is a way down.
+        is_open: Whether it could not tell if there is a way down.
     """
 
     scales: Array
@@ -62,8 +62,10 @@ def examine(near: Surroundings, rng: np.random.Generator) -> Probing[Finding]:
     lines_down = yield from probe_lines(near, limits, limits.way_down())
 
     # 4. What may lie between those lines: a narrow valley, or the ridge of a kink.
-    yield from probe_valleys(near, limits, lines)
     kinked = [line for line in lines + lines_down if line.is_kinked]
+    # A probe that is hardly longer than the stencil may contradict it without a kink.
+    if not any(np.abs(line.offset).max() >= tuning.SHARP for line in kinked):
+        yield from probe_valleys(near, limits, lines)
     if kinked and len(lines) > 1 and near.better is None:
         is_settled = yield from probe_ridge(near, limits, kinked[0], rng)
         return finding._replace(is_open=not is_settled)

@@ -104,14 +104,27 @@ class Limits:
         gaps = np.where(self.is_equality, 0.0, np.minimum(self._values, 0.0))
         move = self._correction(gaps)
         if -self._prices @ gaps > self._near.tolerance(move):
-            found = yield from self._near.evaluate([move])
-            yield from self.restore(found.x[0], found.values[0])
+            yield from self.follow(move)
 
-    def restore(self, move: Array, values: Array) -> Probing[bool]:
-        """Go back onto the held limits by Newton's method, and say whether that refutes x."""
+    def follow(self, move: Array) -> Probing[bool]:
+        """Make this move along the held limits, and go on while f falls. Say if that refutes x."""
+        near = self._near
+        gain = 0.0
+        for _ in range(tuning.MOST_TRIES):
+            move, values = yield from self._restored(move)
+            if near.gain(values) <= gain or not near.refutes(near.x + move, values):
+                break
+            gain = near.gain(values)
+            move = tuning.STRIDE * move
+        return gain > 0
+
+    def _restored(self, move: Array) -> Probing[tuple[Array, Array]]:
+        """Where Newton's method takes the move back onto the held limits, and the values there."""
         near = self._near
         last = np.inf
+        correction = 0 * move
         for _ in range(tuning.MOST_RESTORATIONS):
+            (move,), (values,) = yield from near.evaluate([move + correction])
             errors = np.zeros(self._values.size)
             errors[: self._count] = values[1:]
             correction = self._correction(errors)
@@ -119,8 +132,7 @@ class Limits:
             if near.refutes(near.x + move, values) or not 0 < size < last:
                 break
             last = size
-            (move,), (values,) = yield from near.evaluate([move + correction])
-        return near.refutes(near.x + move, values)
+        return move, values
 
     def _correction(self, errors: Array) -> Array:
         """The shortest move that takes these errors out of the held limits."""

@@ -10,7 +10,7 @@ from .limits import Limits
 from .surroundings import Length, Probing, Surroundings
 
 
-class Line:
+class LineTest:
     """One line through the point, along the held limits.
 
     Attributes:
@@ -26,7 +26,6 @@ class Line:
         self.length = Length(1.0, 1 / np.abs(direction).max())
         self.rises = np.full(2, np.nan)
         self._fall = 0.0
-        self._has_retried = False
 
     @property
     def offset(self) -> Array:
@@ -64,13 +63,13 @@ class Line:
         limits = self._limits
         length = self.length
         move = length.value * self._move
-        is_open = [
-            made.any() and not limits.breaks_another(row)
-            for made, row in zip(moves, values, strict=True)
-        ]
+        # A limit on the variables alone may have turned a probe aside, or left it at the point.
+        bends = np.abs((moves - [move, -move]) / near.space.scale).max(axis=1)
+        is_open = bends < tuning.MISMATCH * np.abs(move / near.space.scale).max()
+        is_open &= [not limits.breaks_another(row) for row in values]
         self.rises = np.where(is_open, [limits.rise(row) for row in values], np.nan)
-        if not any(is_open):
-            self._retry(1 / tuning.STRETCH)
+        if not is_open.any():
+            length.multiply(1 / tuning.STRETCH)  # a narrow passage may be open nearer by
             return
         side = int(np.nanargmin(self.rises))
         lowest = self.rises[side]
@@ -79,7 +78,7 @@ class Line:
         excess = near.excess(highest, move) if highest > tuning.SHARP * clear else 0.0
 
         if -lowest > max(near.tolerance(move), clear):
-            if (yield from limits.restore(moves[side], values[side])):
+            if (yield from limits.follow(moves[side])):
                 length.is_settled = True
             else:  # the limits bend away too fast for so long a probe
                 self.rises[side] = np.nan
@@ -89,8 +88,6 @@ class Line:
             length.multiply(self._past_the_bottom())
         elif excess > 1:
             length.multiply(max(1 / np.sqrt(tuning.STRETCH * excess), tuning.STENCIL))
-        elif np.isnan(values[:, 0]).any():  # the failure may be a scattered one
-            self._retry(1 / tuning.CLEAR)
         elif highest <= clear and np.abs(move / near.space.scale).max() < 1:
             length.multiply(tuning.STRETCH)
         else:
@@ -102,19 +99,12 @@ class Line:
             return max(tuning.CLEAR * abs(self.slope) / self.bend, 2)
         return tuning.PROBE
 
-    def _retry(self, factor: float) -> None:
-        if self._has_retried:
-            self.length.is_settled = True
-        else:
-            self._has_retried = True
-            self.length.multiply(factor)
-
 
 def probe_lines(
     near: Surroundings, limits: Limits, directions: Iterable[Array]
-) -> Probing[list[Line]]:
+) -> Probing[list[LineTest]]:
     """All lines are probed together, so that workers have something to do."""
-    lines = [Line(near, limits, direction) for direction in directions]
+    lines = [LineTest(near, limits, direction) for direction in directions]
     waiting = lines
     while waiting and near.better is None:
         found = yield from near.evaluate(move for line in waiting for move in line.moves())
@@ -124,7 +114,7 @@ def probe_lines(
     return lines
 
 
-def probe_valleys(near: Surroundings, limits: Limits, lines: list[Line]) -> Probing[None]:
+def probe_valleys(near: Surroundings, limits: Limits, lines: list[LineTest]) -> Probing[None]:
     """A valley may run between the lines. Find its axes from the mixed curvatures, and probe those.
 
     At the end, probe towards the lowest point of the quadratic through all the probes.
@@ -139,7 +129,7 @@ def probe_valleys(near: Surroundings, limits: Limits, lines: list[Line]) -> Prob
         hessian = yield from _hessian(near, limits, lines)
         curvatures, axes = np.linalg.eigh(hessian * np.outer(units, units))
         is_resolved = curvatures[0] > tuning.OBLIQUE
-        curvatures = np.maximum(np.abs(curvatures), tuning.OBLIQUE**2)
+        curvatures = np.maximum(np.abs(curvatures), tuning.FAINT**2)
         directions = (axes / np.sqrt(curvatures)).T * units
         if is_resolved or turn == tuning.MOST_TURNS:
             break
@@ -148,11 +138,13 @@ def probe_valleys(near: Surroundings, limits: Limits, lines: list[Line]) -> Prob
     # Along each of these directions the curvature is 1, so Newton's step is minus the slope.
     slopes = directions @ np.array([line.slope for line in lines])
     newton = -slopes @ directions @ offsets
+    if slopes @ slopes > near.least_gain:
+        yield from limits.follow(limits.move(newton))
     if slopes @ slopes > near.tolerance(limits.move(newton)):
         yield from probe_lines(near, limits, [newton])
 
 
-def _hessian(near: Surroundings, limits: Limits, lines: list[Line]) -> Probing[Array]:
+def _hessian(near: Surroundings, limits: Limits, lines: list[LineTest]) -> Probing[Array]:
     """By the lines' offsets. A pair whose point is blocked counts as unmixed."""
     hessian = np.diag([line.bend for line in lines])
     pairs = np.transpose(np.triu_indices(len(lines) * (len(lines) <= tuning.MOST_CROSSED), 1))

@@ -25,7 +25,7 @@ def look_far(
     """Go further along each variable until it has an effect, and return those that never do."""
     rays = [(column, sign) for column in columns for sign in (1, -1)]
     flat = set(columns)
-    gaps: list[Array] = []
+    gaps = []
     rung = 1 / tuning.FURTHEST
     while rays and near.better is None:
         moves = [_along(near, column, sign, rung) for column, sign in rays]
@@ -37,17 +37,28 @@ def look_far(
                 flat.discard(column)
             if (has_failed or has_effect) and not near.gain(values) > 0:
                 rays.remove((column, sign))
-                if rung > 1 / tuning.FURTHEST:  # a better stair may lie between the last two rungs
-                    gaps += [share * move for share in tuning.BETWEEN_RUNGS]
+                gaps.append(move)
             elif not near.fits(move) or not (has_effect or _may_go_on(near, column, sign, rung)):
                 rays.remove((column, sign))
         rung *= tuning.RUNG if rung < tuning.FURTHEST else tuning.PROBE
-    if near.better is None:
-        yield from near.evaluate(gaps)
+    yield from _bisect(near, np.array(gaps).reshape(-1, near.x.size))
     for rung in tuning.DIAGONAL_RUNGS if len(columns) > 1 else ():
         if near.better is None:
             yield from near.evaluate(_diagonals(near, columns, rung, rng))
     return sorted(flat)
+
+
+def _bisect(near: Surroundings, moves: Array) -> Probing[None]:
+    """A dip may lie where the effect begins, short of these moves that rose or failed."""
+    level = 0 * moves
+    for _ in range(tuning.BISECTIONS):
+        if near.better is not None:
+            return
+        middles = (level + moves) / 2
+        found = yield from near.evaluate(middles)
+        for k, values in enumerate(found.values):
+            is_level = near.gain(values) > 0 or not near.matters(values - near.values).any()
+            (level if is_level else moves)[k] = middles[k]
 
 
 def _may_go_on(near: Surroundings, column: int, sign: int, rung: float) -> bool:

@@ -11,13 +11,13 @@ from scipy.optimize import nnls
 from ..._values.arrays import Array
 from . import tuning
 from .limits import Limits
-from .lines import Line, probe_lines
+from .lines import LineTest, probe_lines
 from .slopes import slopes_through, step_along
 from .surroundings import Probing, Readings, Surroundings
 
 
 def probe_ridge(
-    near: Surroundings, limits: Limits, line: Line, rng: np.random.Generator
+    near: Surroundings, limits: Limits, line: LineTest, rng: np.random.Generator
 ) -> Probing[bool]:
     """Begin on the side of the line that promised a fall. Say whether the question was settled."""
     hull = _Hull(near, limits)

@@ -101,6 +101,7 @@ class _Axis:
         least = max(tuning.JITTER * abs(near.x[column]), near.subject.spacing[column], _TINY_MOVE)
         self.length = Length(guess, least)
         self.move = np.zeros(near.x.size)
+        self._asked = self.move
         self.changes = np.zeros(near.values.size)
         self.is_settled = False
         self._side = 0
@@ -108,13 +109,15 @@ class _Axis:
 
     def next_move(self) -> Array:
         near = self._near
-        return step_along(near, 0 * near.x, self.column, self.length.value)[self._side]
+        self._asked = step_along(near, 0 * near.x, self.column, self.length.value)[self._side]
+        return self._asked
 
     def note(self, move: Array, values: Array) -> None:
         near = self._near
         length = self.length
         changes = values - near.values
-        is_blocked = np.isnan(changes).any() or not move.any()
+        # A step that the user of ask and tell has rounded away is not blocked, but too short.
+        is_blocked = np.isnan(changes).any() or not (move.any() or self._asked.any())
         excess = np.inf if is_blocked else near.excess(changes[0] * tuning.SHARP, move)
         if not is_blocked and self._confirms_longer_step(move, changes):
             length.value = abs(self.move[self.column])

@@ -1,5 +1,6 @@
 """The point under test, the evaluations around it, and what counts as a better one."""
 
+import math
 from collections.abc import Callable, Generator, Iterable
 from typing import NamedTuple, TypeAlias, TypeVar
 
@@ -63,10 +64,13 @@ class Surroundings:
         self._prices = np.full(subject.values.size - 1, np.inf)
         self._gainers: list[tuple[Array, Array]] = []
         f = subject.known.values[:, 0]
+        rate = (np.isnan(f).sum() + 1) / (f.size + 2)
+        self._retries = min(math.ceil(math.log(tuning.BAD_LUCK, rate)), tuning.MOST_TRIES)
         # How much f has varied. It only ever tightens the test, so a wild value does no harm.
         variation = float(np.abs(f[np.isfinite(f)] - self.values[0]).max(initial=0.0))
         self._relative = subject.accuracy * min(abs(self.values[0]), variation or np.inf)
-        self._absolute = subject.accuracy * min(1.0, variation)
+        self._small = subject.accuracy * min(1.0, variation)
+        self._absolute = subject.accuracy * self._small
 
     @property
     def better(self) -> Array | None:
@@ -81,25 +85,29 @@ class Surroundings:
         """
         self._prices = prices
         blur = float(prices @ self.subject.tolerances)
-        most = max(self._absolute, tuning.WIDEST_BLUR * self._relative)
+        most = max(self._small, tuning.WIDEST_BLUR * self._relative)
         self._relative = max(self._relative, min(blur, most))
 
     def tolerance(self, move: Array) -> float:
         """The gain in f that does not matter, if it takes this move.
 
         It is a share of f or, where f has an offset, of its variation. If f tends to 0, any share
-        of it can be gained for ever. So a gain that is small in f's own unit does not matter
+        of it can be gained for ever. So a gain that is tiny in f's own unit does not matter
         either, provided that it changes only the last digits of x.
         """
-        tolerance = max(self._relative, tuning.CLEAR * self.noise[0])
         is_fine = np.all(np.abs(move) <= self.last_digits)
-        return float(max(tolerance, self._absolute) if is_fine else tolerance)
+        return max(self.least_gain, self._absolute) if is_fine else self.least_gain
+
+    @property
+    def least_gain(self) -> float:
+        return float(max(self._relative, tuning.CLEAR * self.noise[0]))
 
     @property
     def last_digits(self) -> Array:
         """The move of each variable that leaves it as good as unchanged."""
-        accuracy = self.subject.accuracy
-        return np.asarray(np.maximum(10 * accuracy * np.abs(self.x), accuracy**2))
+        # A variable that tends to 0 has no digits, so its own unit or a finer scale stands in.
+        size = np.maximum(np.abs(self.x), np.minimum(self.space.scale, 1.0))
+        return np.asarray(tuning.LAST_DIGITS * self.subject.accuracy * size)
 
     def excess(self, change: float, move: Array) -> float:
         """How many times larger than a local change this one is."""
@@ -126,6 +134,8 @@ class Surroundings:
         if not len(xs):
             return Readings(np.empty((0, self.x.size)), np.empty((0, self.values.size)))
         found = yield xs
+        for row in np.flatnonzero(np.isnan(found.values[:, 0])).tolist():
+            yield from self._retry(found, row)
         self._gainers += [pair for pair in zip(*found, strict=True) if pair[1][0] < self.values[0]]
         return Readings(found.x - self.x, found.values)
 
@@ -135,6 +145,17 @@ class Surroundings:
         is_slack[0] = False
         is_slack[1 + self.subject.inequalities :] = False
         return np.asarray((changes != 0) & ~is_slack)
+
+    def _retry(self, found: Readings, row: int) -> Probing[None]:
+        """A scattered failure blocks nothing. Once a whole series has failed, it is an edge."""
+        for _ in range(self._retries):
+            x = self.subject.place(self.x + (1 - tuning.FAINT) * (found.x[row] - self.x))
+            if np.array_equal(x, found.x[row]):
+                return
+            (found.x[row],), (found.values[row],) = yield x[None]
+            if not np.isnan(found.values[row, 0]):
+                return
+        self._retries = 0
 
     def fits(self, move: Array) -> bool:
         """Whether it keeps the bounds."""

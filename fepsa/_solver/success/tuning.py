@@ -12,6 +12,9 @@ LONGEST_GUESS = 1e-2
 LOCAL = 1e3
 """A rise of up to so many tolerances is local. Between two such rises, a convex f hides no more."""
 
+LAST_DIGITS = 10.0
+"""Times the accuracy: the share of a variable by which a descent that has converged may be off."""
+
 WIDEST_BLUR = 100.0
 """In tolerances: the most that the constraints may add to one, since a price may be wrong."""
 
@@ -33,8 +36,14 @@ FURTHEST = 256.0
 MOST_TRIES = 16
 """Of a length. Each may be many decades from the last, so this covers any unit."""
 
-MOST_RESTORATIONS = 6
+BAD_LUCK = 1e-4
+"""The chance that scattered failures, at the rate seen so far, pass for an edge."""
+
+MOST_RESTORATIONS = 8
 """Newton's steps back onto the limits. From nearby, each gains several digits."""
+
+STRIDE = 3.0
+"""A way down is followed in strides that grow by this factor, for as long as f falls."""
 
 MOST_CROSSED = 12
 """With more directions than this, a point for each pair would cost more than the run."""
@@ -66,8 +75,8 @@ IN_REACH = 100.0
 RUNG = 4.0
 """The factor from one look along a variable without an effect to the next."""
 
-BETWEEN_RUNGS = (0.45, 0.7)
-"""The shares of the first look with an effect at which a nearer stair is sought."""
+BISECTIONS = 7
+"""They find a dip that is a hundredth as wide as the plateau before it."""
 
 DIAGONAL_RUNGS = (1 / 16, 0.5, 4.0)
 """In scales: the lengths at which all such variables move together, as a product needs."""
