@@ -80,6 +80,8 @@ class Regression(NamedTuple):
             return float(np.sum(self.residuals(b) ** 2))
 
     def is_right(self, b):
+        if self.name.startswith("Lanczos"):  # its three exponentials may come in any order
+            b = b.reshape(3, 2)[np.argsort(b[1::2])].ravel()
         allowed = np.maximum(0.1 * self.deviations, 1e-5 * np.abs(self.values))
         return bool(
             np.all(np.abs(b - self.values) <= allowed) or self.squares(b) <= self.sum * (1 + 1e-6)

@@ -120,10 +120,7 @@ class SuccessMonitor(Monitor):
         if near is None:
             return True
         is_beside = np.all(np.abs(point.x - tested.x) <= _NEARBY * near.space.scale)
-        is_level = point.f == tested.f
-        return bool(is_beside or is_level) and not near.refutes(
-            point.x, _readings_of(point, tested)
-        )
+        return bool(is_beside) and not near.refutes(point.x, _readings_of(point, tested))
 
     def _note_poll(self, descent: Descent) -> None:
         history = descent.history

@@ -105,7 +105,8 @@ class OptimumTask(StrategyTask):
     def _under_noise(self, result: Result, state: RunState, repeats: Repeats) -> Result:
         history = state.history
         best = state.ledger.best
-        result = attrs.evolve(result, doubt=repeats.doubt(history))
+        doubt = repeats.doubt(history)
+        result = result if doubt is None else attrs.evolve(result, doubt=doubt)
         if repeats.seems_exact and best is not None:
             # A worker may have repeated one draw of the noise, which would have moved each limit.
             has_limits = bool(history.tolerances.size)
