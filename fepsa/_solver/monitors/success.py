@@ -58,6 +58,7 @@ class SuccessMonitor(Monitor):
         self._tested: Point | None = None
         self._near: Surroundings | None = None
         self._refuted: set[int] = set()
+        self._sizes: Array | None = None  # the scales for the result, if later ones chase f to 0
         self._ceilings = 0
         self._last_row = 0
 
@@ -75,7 +76,6 @@ class SuccessMonitor(Monitor):
         waited = len(descent.history) - self._last_row
         if self._near and waited > _PATIENCE * (view.n + view.batch_size) and self._covers(best):
             descent.end()
-            return False
         if not descent.is_ending:
             return False
         if not descent.context.parts.look_further:
@@ -83,6 +83,9 @@ class SuccessMonitor(Monitor):
             return False
         ceilings = int(np.isfinite(descent.made_up.ceilings).sum())
         if self._covers(best) and ceilings <= self._ceilings:
+            if view.step < view.min_step and self._sizes is not None:
+                descent.rescale(self._sizes[descent.space.free])
+                self._sizes = None
             return False
 
         probes = _Probes(descent, best)
@@ -95,6 +98,8 @@ class SuccessMonitor(Monitor):
             self._tested = None
             descent.start_at_best()
             if self._scales:
+                if near.is_near_zero and self._sizes is None:
+                    self._sizes = descent.space.scale
                 guess = np.maximum(finding.scales, np.abs(near.better - best.x))
                 yield from self._scales.measure_anew(descent, guess[descent.space.free])
             return True

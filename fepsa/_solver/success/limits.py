@@ -50,7 +50,9 @@ class Limits:
         self._prices = prices * self._is_held
         self.weights = np.concatenate([[1.0], self._prices[:count]])
         self.residual: Array = gradients[0] + self._prices @ self.normals
-        near.set_prices(np.abs(self._prices[:count]))
+        # At a kink no multiplier cancels f's gradient, and the best one is too small.
+        worth = [_usual_ratio(gradients[0], row) for row in gradients[1:]]
+        near.set_prices(np.maximum(np.abs(self._prices[:count]), self._is_held[:count] * worth))
 
         # Each held limit decides one variable, by choice one that has room to either side.
         held = self.normals[self._is_held]
@@ -102,7 +104,7 @@ class Limits:
     def close_gaps(self) -> Probing[None]:
         """Step onto the held limits, if x stands so far inside them that f would gain."""
         gaps = np.where(self.is_equality, 0.0, np.minimum(self._values, 0.0))
-        move = self._correction(gaps)
+        move = self.correction(gaps)
         if -self._prices @ gaps > self._near.tolerance(move):
             yield from self.follow(move)
 
@@ -125,19 +127,24 @@ class Limits:
         correction = 0 * move
         for _ in range(tuning.MOST_RESTORATIONS):
             (move,), (values,) = yield from near.evaluate([move + correction])
-            errors = np.zeros(self._values.size)
-            errors[: self._count] = values[1:]
-            correction = self._correction(errors)
+            correction = self.correction(values[1:])
             size = float(np.abs(correction / near.space.scale).max())
             if near.refutes(near.x + move, values) or not 0 < size < last:
                 break
             last = size
         return move, values
 
-    def _correction(self, errors: Array) -> Array:
-        """The shortest move that takes these errors out of the held limits."""
+    def correction(self, errors: Array) -> Array:
+        """The shortest move that takes these errors out of the held ones among the first limits."""
+        errors = np.pad(errors, (0, self._values.size - errors.size))
         errors = np.nan_to_num(errors[self._is_held] / self._sizes)
         return self.move(-np.linalg.lstsq(self._held, errors, tuning.FAINT**2)[0])
+
+
+def _usual_ratio(objective: Array, constraint: Array) -> float:
+    are_both = (objective != 0) & (constraint != 0)
+    ratios = np.abs(objective[are_both] / constraint[are_both])
+    return float(np.median(ratios)) if ratios.size else 0.0
 
 
 def _rank(normals: Array) -> int:

@@ -25,6 +25,7 @@ class LineTest:
         self._move = limits.move(direction)
         self.length = Length(1.0, 1 / np.abs(direction).max())
         self.rises = np.full(2, np.nan)
+        self._curve = 0 * self._move
         self._fall = 0.0
 
     @property
@@ -55,7 +56,12 @@ class LineTest:
     def moves(self) -> list[Array]:
         """A side beyond a bound has no move."""
         moves = [sign * self.length.value * self._move for sign in (1, -1)]
-        return [move * self._near.fits(move) for move in moves]
+        return [(move + self._sag) * self._near.fits(move) for move in moves]
+
+    @property
+    def _sag(self) -> Array:
+        """Keeps the probes on a curved limit. Else one might be best by using up a tolerance."""
+        return np.asarray(self.length.value**2 * self._curve)
 
     def note(self, moves: Array, values: Array) -> Probing[None]:
         """Judge its two probes, and choose the next length."""
@@ -64,13 +70,17 @@ class LineTest:
         length = self.length
         move = length.value * self._move
         # A limit on the variables alone may have turned a probe aside, or left it at the point.
-        bends = np.abs((moves - [move, -move]) / near.space.scale).max(axis=1)
+        bends = np.abs((moves - self._sag - [move, -move]) / near.space.scale).max(axis=1)
         is_open = bends < tuning.MISMATCH * np.abs(move / near.space.scale).max()
         is_open &= [not limits.breaks_another(row) for row in values]
         self.rises = np.where(is_open, [limits.rise(row) for row in values], np.nan)
         if not is_open.any():
             length.multiply(1 / tuning.STRETCH)  # a narrow passage may be open nearer by
             return
+        if is_open.all():
+            drift = values.mean(axis=0) - near.values
+            drift[np.abs(drift) < tuning.SHARP * near.noise] = 0.0
+            self._curve = self._curve + limits.correction(drift[1:]) / length.value**2
         side = int(np.nanargmin(self.rises))
         lowest = self.rises[side]
         highest = np.nanmax(self.rises)

@@ -103,6 +103,11 @@ class Surroundings:
         return float(max(self._relative, tuning.CLEAR * self.noise[0]))
 
     @property
+    def is_near_zero(self) -> bool:
+        """Whether f is so small that a share of it says nothing of the variables' sizes."""
+        return bool(abs(self.values[0]) <= tuning.WIDEST_BLUR * self._small)
+
+    @property
     def last_digits(self) -> Array:
         """The move of each variable that leaves it as good as unchanged."""
         # A variable that tends to 0 has no digits, so its own unit or a finer scale stands in.
