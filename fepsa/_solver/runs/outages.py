@@ -84,10 +84,12 @@ class Outages:
         """A point between two successes or, on a grid, next to one. It may be a known one."""
         context = self._context
         xs = self._history.x
-        for _ in range(_MOST_WITNESSES):
+        for attempt in range(_MOST_WITNESSES):
             x, other = xs[context.rng.choice(worked, 2)]
             steps = context.space.granularity * context.rng.integers(-1, 2, x.size)
-            witness = context.between(x, other + steps / _SHARE, _SHARE)
+            steps[context.choices] = 0.0
+            aside = steps / _SHARE if attempt > _BESIDE else 0.0
+            witness = context.between(x, other + aside, _SHARE)
             if self._history.find(witness) is None:
                 break
         return witness
