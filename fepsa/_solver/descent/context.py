@@ -21,6 +21,18 @@ Asking: TypeAlias = Generator[list[Request], None, _T]
 """A generator that yields the points it wants, and reads their results from the history."""
 
 
+def interleaved(steps: Asking[_T], before: Callable[[list[Request]], Asking[None]]) -> Asking[_T]:
+    """The same steps, but each request is shown to `before`, which may ask for points first."""
+    while True:
+        try:
+            requests = next(steps)
+        except StopIteration as end:
+            result: _T = end.value
+            return result
+        yield from before(requests)
+        yield requests
+
+
 @attrs.frozen(eq=False, kw_only=True)
 class Context:
     """The session makes it. What changes is read through a function, and stays with its owner.
@@ -68,8 +80,10 @@ class Context:
         key = unused_key(
             ledger.table.twin(x), lambda key: ledger.knows(key) or key in ledger.pending
         )
-        while (row := ledger.table.row_of(key)) is None:
+        row = None
+        while row is None:
             yield [Request(key, PROBE)]
+            row = ledger.table.row_of(key)
         return row
 
     def between(self, x: Array, other: Array, share: float) -> Array:

@@ -186,7 +186,8 @@ class _Probes:
     def _evaluate(self, xs: Array) -> Asking[Readings]:
         history = self._view.history
         # One that is untold is asked for until it is told, since the test cannot do without it.
-        while wanted := [x for x in xs if history.find(x) is None]:
+        while not all(map(history.find, xs)):
+            wanted = [x for x in xs if history.find(x) is None]
             moves = np.abs(self._view.space.to_scaled(wanted - self._best.x)).max(axis=1)
             requests = [
                 Request(x.tobytes(), FAR_PROBE if move > _NEARBY else PROBE)

@@ -7,8 +7,9 @@ import math
 
 import numpy as np
 
+from ..._evaluation.ledger import Request
 from ..._values.arrays import Array, Indices
-from ..descent.context import Asking, Context
+from ..descent.context import Asking, Context, interleaved
 from ..results.status import Status
 
 _FIRST_STREAK = 12
@@ -37,20 +38,16 @@ class Outages:
         self.is_down = False
 
     def watch(self, steps: Asking[Status]) -> Asking[Status]:
-        while True:
-            try:
-                requests = next(steps)
-            except StopIteration as end:
-                status: Status = end.value
-                break
-            n = self._history.x.shape[1]
-            if requests and self._has_failed((_FIRST_STREAK + 2 * n) << self._alarms):
-                self._alarms += 1
-                yield from self._check()
-            yield requests
+        status = yield from interleaved(steps, self._check_long_streak)
         if status is Status.CONVERGED and self._has_failed(1):
             yield from self._check()
         return status
+
+    def _check_long_streak(self, requests: list[Request]) -> Asking[None]:
+        n = self._history.x.shape[1]
+        if requests and self._has_failed((_FIRST_STREAK + 2 * n) << self._alarms):
+            self._alarms += 1
+            yield from self._check()
 
     def _has_failed(self, count: int) -> bool:
         """Whether the last so many evaluations have, after some success."""

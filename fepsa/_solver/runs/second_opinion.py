@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..._evaluation.history import History
+from ..._evaluation.ledger import Request
 from ..._values.point import Point
-from ..descent.context import Asking, Context
+from ..descent.context import Asking, Context, interleaved
 from ..results.status import Status
 from ..strategies.strategy import Strategy
 
@@ -32,16 +33,7 @@ class SecondOpinion:
         self._strategy = strategy
 
     def follow(self, steps: Asking[Status]) -> Asking[Status]:
-        context = self._context
-        while True:
-            try:
-                requests = next(steps)
-            except StopIteration as end:
-                status: Status = end.value
-                break
-            if len(requests) >= context.room() and context.ledger.asked > context.borrowed():
-                yield from self._simulate_best()
-            yield requests
+        status = yield from interleaved(steps, self._use_last_chance)
         yield from self._simulate_best()
         return status
 
@@ -60,6 +52,11 @@ class SecondOpinion:
         usual = np.median(np.abs(history.f[np.isfinite(history.f)]))
         agrees = np.abs(history.f[rows] - first.f) <= _AGREEMENT * max(abs(first.f), _ZERO * usual)
         return None if np.any(agrees & history.feasible[rows]) else _REFUTED
+
+    def _use_last_chance(self, requests: list[Request]) -> Asking[None]:
+        context = self._context
+        if len(requests) >= context.room() and context.ledger.asked > context.borrowed():
+            yield from self._simulate_best()
 
     def _simulate_best(self) -> Asking[None]:
         context = self._context

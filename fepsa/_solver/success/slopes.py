@@ -56,7 +56,8 @@ def measure_noise(near: Surroundings, real: Indices) -> Probing[bool]:
 def measure_slopes(near: Surroundings, real: Indices, guesses: Array) -> Probing[Slopes]:
     """Step along each variable until the change is both clear and local."""
     axes = [_Axis(near, column, guess) for column, guess in zip(real, guesses, strict=True)]
-    while waiting := [axis for axis in axes if not axis.is_settled]:
+    while not all(axis.is_settled for axis in axes):
+        waiting = [axis for axis in axes if not axis.is_settled]
         found = yield from near.evaluate(axis.next_move() for axis in waiting)
         for axis, move, values in zip(waiting, *found, strict=True):
             axis.note(move, values)
