@@ -78,6 +78,8 @@ class Rules:
     """Evaluate along a step that missed, to tell a kink from noise."""
     rounding_is_noise: bool = True
     """Take the last printed digit for noise."""
+    widen_under_noise: bool = True
+    """Widen the region after a step that promised less than the noise."""
     regrow_at_noise: bool = True
     """Widen the region again once noise is noticed."""
     measure_noise_again: bool = True
@@ -96,6 +98,10 @@ class Rules:
     """Take a stencil beside a kink, and not on it."""
     refresh_stale_pieces: bool = True
     """Before ending, measure the slopes of the active pieces again."""
+    test_doubtful_piece: bool = True
+    """Evaluate halfway between two stencils, if they may lie on different pieces."""
+    shrink_less_at_new_piece: bool = True
+    """Shrink the region less after a poor step that found a new piece."""
     drop_useless_pieces: bool = True
     """Drop pieces that predict no better than one quadratic."""
 

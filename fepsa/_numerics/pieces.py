@@ -81,11 +81,27 @@ class PiecewiseModel:
     def distance_to_cut(self, number: int, z: Array) -> float:
         return float(np.abs(self._pieces[number].cut_nearest(z).z - z).max())
 
-    def add(self, cut: Cut) -> None:
-        """Give the cut to the piece that it continues, or to a new one."""
+    def doubtful_partner(self, cut: Cut) -> Cut | None:
+        """The cut that this one would be joined to, if its piece did not foresee the gradient."""
+        piece = self._continued_by(cut)
+        gradient = cut.gradients[self._output]
+        if piece is None:
+            return None
+        surprise = np.linalg.norm(gradient - piece.slope_at(cut.z))
+        return piece.cut_nearest(cut.z) if surprise > 0.1 * np.linalg.norm(gradient) else None
+
+    def is_smooth_between(self, one: Cut, other: Cut, middle: Array) -> bool:
+        """Halfway, a quadratic sags by 1/8 of the bend, and a kink there by 1/4."""
+        k = self._output
+        bend = (one.gradients[k] - other.gradients[k]) @ (one.z - other.z)
+        sag = (one.values[0, k] + other.values[0, k]) / 2 - middle[k]
+        return bool(abs(sag - bend / 8) < 0.03 * abs(bend))
+
+    def add(self, cut: Cut, *, is_apart: bool = False) -> bool:
+        """Give the cut to the piece that it continues, or to a new one; say whether it is new."""
         n = cut.z.size
         k = self._output
-        old = self._continued_by(cut)
+        old = None if is_apart else self._continued_by(cut)
         cuts = [cut]
         hessian = np.zeros((n, n))
         if old is not None:
@@ -94,6 +110,7 @@ class PiecewiseModel:
             self._pieces.remove(old)
         self._pieces.append(_Piece(cuts, cut.z, cut.values[0, k], cut.gradients[k], hessian))
         del self._pieces[: -(3 * n + 5)]
+        return old is None
 
     def refit(self, z: Array, outputs: Array, centre: Array, unit: Array) -> None:
         """Fit each piece to its stencils, and to those of the points z that are clearly its own."""

@@ -30,6 +30,7 @@ class Bundle:
         self._smooth: Quadratics | None = None
         self._length = 0.0
         self._lands_on_kinks = False
+        self.has_new_piece = False  # from the last stencil
 
     @property
     def has_kinks(self) -> bool:
@@ -97,6 +98,7 @@ class Bundle:
         """Take a stencil, and say whether it could be had."""
         method = self._method
         coordinates = self._method.region.coordinates
+        self.has_new_piece = False
         # A stencil's own values are too close together to show how they are rounded.
         rounding = rounding_of(method.tame(coordinates.samples()).values)
         self._length = max(self._length, stencil_length(rounding, method.curvature.slopes))
@@ -106,8 +108,18 @@ class Bundle:
         method.ignore_new_points()
         self._cuts = [*self._cuts[-tuning.KEPT_CUTS :], cut]
         for pieces in self._kinked.values():
-            pieces.add(cut)
+            is_apart = yield from self._is_apart(pieces, cut)
+            self.has_new_piece |= pieces.add(cut, is_apart=is_apart)
         return True
+
+    def _is_apart(self, pieces: PiecewiseModel, cut: Cut) -> Proposing[bool]:
+        """Whether a kink lies between the cut and the one that it seems to continue."""
+        partner = pieces.doubtful_partner(cut)
+        if partner is None or not RULES.test_doubtful_piece:
+            return False
+        halfway = self._method.region.coordinates.point_at((cut.z + partner.z) / 2)
+        (middle,) = yield from self._method.failures.evaluate(halfway[None])
+        return not (middle and pieces.is_smooth_between(cut, partner, values_of(middle)))
 
     def _suspect(self, outputs: np.ndarray) -> None:
         """Give pieces to those of f and the inequalities that are marked and have none."""

@@ -6,6 +6,7 @@ import attrs
 
 from ...._values.arrays import Array
 from ...diagnostics.noise import shows_noise
+from ...rules import RULES
 from ...surrogates import QuadraticSurrogate
 from ...view import RunView
 from ..search import PASS, Search
@@ -122,5 +123,7 @@ class _KinkSteps(Proposer):
                 yield from bundle.cut_near(outcome[1])
                 cuts += 1
             if quality is StepQuality.POOR:
-                method.set_radius(tuning.SHRINK * method.region.radius)
+                is_explained = bundle.has_new_piece and RULES.shrink_less_at_new_piece
+                shrink = tuning.SHRINK_AT_NEW_PIECE if is_explained else tuning.SHRINK
+                method.set_radius(shrink * method.region.radius)
             method.recentre()

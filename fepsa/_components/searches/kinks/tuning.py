@@ -18,6 +18,9 @@ SHRINK = 0.7
 """After a poor step. It is gentle, since a new piece may explain the failure as well as the
 length."""
 
+SHRINK_AT_NEW_PIECE = 0.9
+"""Where a new piece does explain it, the length is hardly to blame."""
+
 # The pieces, in `bundle.py`
 
 KEPT_CUTS = 20

@@ -331,6 +331,9 @@ class TrustRegion:
         if agreement.is_outlier:
             self.set_radius(0.5 * length)
             return StepQuality.POOR
+        if self._is_lost_in_noise(trial, agreement) and RULES.widen_under_noise:
+            self.set_radius(max(radius, min(2 * length, tuning.WIDEST_UNDER_NOISE)))
+            return StepQuality.FAIR
         if agreement.ratio > tuning.GOOD_RATIO:
             is_free = not self.failures.edges.constraints
             is_bold = agreement.is_exact and is_free and RULES.bold_expansion
@@ -342,6 +345,13 @@ class TrustRegion:
             return StepQuality.FAIR
         self.set_radius(max(tuning.KEPT_IF_POOR * radius, length))
         return StepQuality.POOR
+
+    def _is_lost_in_noise(self, trial: Trial, agreement: Agreement) -> bool:
+        """Whether the step promised less than the noise, so that only a longer one shows a gain."""
+        noise = self.noise.level
+        if noise is None or agreement.ratio <= tuning.BEYOND_NOISE:
+            return False
+        return self.merit(trial.now) - self.merit(trial.predicted) < self.merit.allowance(noise)
 
     def _resize_at_edge(self, length: float, *, has_gained: bool) -> None:
         radius = self.region.radius

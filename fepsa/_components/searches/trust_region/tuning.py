@@ -300,6 +300,12 @@ FEW_DIGITS = 3000.0
 RADIUS_UNDER_NOISE = 0.05
 """Noise shrinks the region for nothing before it is noticed, so it then returns to this."""
 
+WIDEST_UNDER_NOISE = 0.5
+"""A step that promises less than the noise widens the region, up to this radius."""
+
+BEYOND_NOISE = -3.0
+"""A step with a lower ratio has lost more than noise explains, and widens nothing."""
+
 NOISE_FORGIVEN = 1.5
 """A step is judged as if the centre had been lucky by so many times the noise."""
 
