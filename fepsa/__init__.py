@@ -50,7 +50,7 @@ from ._values.population import Population
 from ._values.space import Space
 from ._values.variables import Choice, Integer, Levels, Real
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from . import plots as plots

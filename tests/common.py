@@ -1,5 +1,7 @@
 """Small problems and spies that the tests share."""
 
+import itertools
+
 import numpy as np
 
 import fepsa
@@ -50,3 +52,8 @@ def starts_near(x0, radius, count):
     to give another path. So a claim that is true only as a rule is tested from several starts.
     """
     return x0 + radius * np.random.default_rng(0).uniform(-1, 1, (count, len(x0)))
+
+
+def holds_in(least, outcomes):
+    """Whether so many of these outcomes are true. It works out no more of them than it needs."""
+    return len(list(itertools.islice(filter(None, outcomes), least))) == least

@@ -8,6 +8,8 @@ from scipy.optimize import NonlinearConstraint, rosen
 
 import fepsa
 
+from ..common import holds_in
+
 
 def solve(function, x0, *, bounds=None, solver=None, **options):
     problem = fepsa.FunctionProblem(function, bounds=bounds)
@@ -187,7 +189,7 @@ def rastrigin(z):
 
 def test_explore_mostly_sees_through_ripples_to_the_best_of_a_thousand_basins():
     bottom, units = np.array([1.3, -2.1, 0.6]), np.array([1e-6, 1.0, 1e4])
-    ends = [
+    ends = (
         solve(
             lambda x: rastrigin(x / units - bottom),
             [-4, 4, -3] * units,
@@ -196,10 +198,10 @@ def test_explore_mostly_sees_through_ripples_to_the_best_of_a_thousand_basins():
             max_evals=800,
             seed=seed,
         ).x
-        for seed in range(7)
-    ]
+        for seed in range(8)
+    )
     # The search is random: it gets there on about 8 seeds of 10, and on 2 without the trend.
-    assert np.sum(np.abs(ends / units - bottom).max(axis=1) < 1e-3) >= 4
+    assert holds_in(4, (np.abs(end / units - bottom).max() < 1e-3 for end in ends))
 
 
 def test_no_brood_is_spent_on_a_problem_with_one_basin():

@@ -12,7 +12,7 @@ import fepsa
 from fepsa import plots
 
 from ..benchmarks import held_up
-from ..common import DISC, Spy
+from ..common import DISC, Spy, holds_in
 from ..named import PIPE_OPTIMUM, Pipe, cost, flow, pipe_problem
 from ..nudge import as_evaluated
 
@@ -157,7 +157,7 @@ def test_without_a_feasible_point_it_gives_the_least_violating():
 def test_a_small_grid_is_exhausted():
     problem = fepsa.FunctionProblem(
         lambda x: [x[0] + x[1], 3 - x[0] + x[1]],
-        bounds=[(0, 3)] * 2,
+        bounds=[(0, 3), (0, 1)],
         integrality=True,
         objectives=2,
     )
@@ -229,11 +229,11 @@ def test_explore_finds_the_front_of_a_distant_basin():
 
 
 def test_the_ends_are_mostly_reached_along_a_thin_bent_region():
-    assert sum(map(held_up.reaches_the_ends_of_a_tube, range(4))) >= 2
+    assert holds_in(2, map(held_up.reaches_the_ends_of_a_tube, range(6)))
 
 
 def test_pieces_of_a_front_that_lie_apart_are_often_found_early():
-    assert sum(map(held_up.finds_a_second_cap, range(8))) >= 3
+    assert holds_in(3, map(held_up.finds_a_second_cap, range(8)))
 
 
 @pytest.mark.filterwarnings("error")

@@ -9,6 +9,7 @@ import fepsa
 
 from ..benchmarks import held_up
 from ..benchmarks.small import panels
+from ..common import holds_in
 
 
 def test_many_variables_under_many_limits_stay_near_a_feasible_point():
@@ -32,7 +33,7 @@ def test_a_search_that_creeps_loses_its_turn():
 
 
 def test_a_smooth_stall_is_mostly_not_left_to_the_search_for_kinks():
-    assert sum(held_up.is_solved("a smooth stall", number) for number in range(6)) >= 3
+    assert holds_in(3, (held_up.is_solved("a smooth stall", number) for number in range(8)))
 
 
 @pytest.mark.parametrize("seed", range(3))

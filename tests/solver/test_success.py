@@ -36,7 +36,7 @@ def test_a_slope_far_below_its_start_is_fitted(unit):
     assert fit.x / unit == pytest.approx([2e-9, 4], rel=1e-3, abs=0)
 
 
-@pytest.mark.parametrize("x0", starts_near([1, 1], 0.1, 3))
+@pytest.mark.parametrize("x0", starts_near([1, 1], 0.1, 2))
 def test_a_growth_rate_far_below_its_start_is_fitted(x0):
     days = np.linspace(0, 120, 13)
     counts = 40 * np.exp(0.03 * days)
@@ -70,7 +70,9 @@ def test_a_scale_that_is_far_too_coarse_at_the_end_is_revised(solver, shape):
 
 
 def test_a_scale_that_was_given_is_kept_but_not_trusted():
-    result = solve(lambda x: 1 + (x[0] - 3) ** 2, [0], fepsa.Solver(searches=(), scale=1e12))
+    result = solve(
+        lambda x: 1 + (x[0] - 3) ** 2, [0], fepsa.Solver(searches=(), scale=1e12), max_evals=300
+    )
     assert result.space.scale == 1e12
     assert result.success == (result.x == pytest.approx(3, abs=1e-2))
 

@@ -77,9 +77,7 @@ class Context:
     def evaluate_afresh(self, x: Array) -> Asking[int]:
         """Evaluate x, even if that repeats it, and return the new row."""
         ledger = self.ledger
-        key = unused_key(
-            ledger.table.twin(x), lambda key: ledger.knows(key) or key in ledger.pending
-        )
+        key = unused_key(ledger.table.twin(x), ledger.knows)
         row = None
         while row is None:
             yield [Request(key, PROBE)]

@@ -66,7 +66,7 @@ class _Hull:
         return np.asarray(self._tangents @ (offset @ self._tangents))
 
     def sample_at(self, offset: Array) -> Probing[bool]:
-        """Add the gradients there. Return False if an edge or a jump is in the way."""
+        """Add the gradients there. Return False if an edge, a jump or a fold is in the way."""
         near = self._near
         limits = self._limits
         columns, lengths, *_ = limits.slopes
@@ -79,7 +79,10 @@ class _Hull:
         if np.isnan(found.values).any():
             return False
         stencil = Readings(found.x - base, found.values - values)
-        gradients = slopes_through(columns, lengths, stencil).gradients[self._rows]
+        gradients = slopes_through(columns, lengths, stencil).gradients
+        if self._has_bent_equality(gradients * limits.slopes.lengths / lengths):
+            return False
+        gradients = gradients[self._rows]
         # A convex output lies above its tangent plane, so what it lacks is a jump.
         explained = gradients @ (base[columns] / lengths)
         rises = (values - near.values)[self._rows]
@@ -93,6 +96,13 @@ class _Hull:
         )
         self._gradients = np.vstack([self._gradients, gradients])
         return bool(stencil.values[:, 0].any())  # where f is level, 0 is among the gradients
+
+    def _has_bent_equality(self, gradients: Array) -> bool:
+        """Beyond a kink in an equality, the tangents at the point no longer follow it."""
+        first = 1 + self._near.subject.inequalities
+        here = self._limits.slopes.gradients[first:]
+        turns = np.linalg.norm(gradients[first:] - here, axis=1)
+        return bool(np.any(turns > tuning.MISMATCH * np.linalg.norm(here, axis=1)))
 
     def shortest(self) -> Array:
         """In the hull, plus any multiples of the normals of the near bounds."""
