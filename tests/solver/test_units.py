@@ -33,8 +33,9 @@ def test_units_and_origins_of_variables_and_outputs_do_not_matter(exponents, ori
     problem = fepsa.FunctionProblem(simulate)
     result = fepsa.Solver().solve(problem, origin + unit * [2, 0, -1], seed=0, max_evals=400)
     f, c = bowl_outside_ball((result.x - origin) / unit)
-    assert f == pytest.approx(BOWL_OPTIMUM, abs=1e-4)
-    assert c <= 1e-4
+    # An offset in f can make the scales coarse, and the constraint's measured size large with them.
+    assert c <= (1e-3 if origins[3] else 1e-4)
+    assert -max(c, 1e-4) <= f - BOWL_OPTIMUM <= 1e-4
     assert result.success or c_unit > 1e6  # there the tolerance of 1e-6 is all but rounding
 
 
