@@ -70,8 +70,9 @@ def _run(job, finish):
 def _row(label, runs):
     false = sorted(case.name for (case, _), run in runs.items() if run["false"])
     after = [run["after"] for run in runs.values() if run["after"] is not None]
+    claimed = sum(run["success"] for run in runs.values() if run["after"] is not None)
     return (
-        f"| {label} | {len(runs)} | {sum(run['success'] for run in runs.values())} "
+        f"| {label} | {len(runs)} | {len(after)} | {claimed} "
         f"| {len(false)} {' '.join(false)} | {np.median(after):.1f} |"
     )
 
@@ -85,8 +86,8 @@ def main():
     runs = dict(run_each(_run, jobs, 2))
     print("crashed:", [case.name for (case, _), run in runs.items() if run is None])
     runs = {job: run for job, run in runs.items() if run is not None}
-    print("| Suite | Runs | Successes | False | Median evaluations after the solve, / (n + 1) |")
-    print("|---" * 5 + "|")
+    print("| Suite | Runs | Solved | Of those, successes | False | Evaluations after, / (n + 1) |")
+    print("|---" * 6 + "|")
     for suite in options.suites:
         print(_row(suite, {job: run for job, run in runs.items() if job[0].suite == suite}))
     print(_row("all", runs))

@@ -31,7 +31,10 @@ class Limits:
         to_lower = (space.lower - near.x)[columns] / lengths
         to_upper = (near.x - space.upper)[columns] / lengths
         self._count = count = near.values.size - 1
-        self.normals = np.vstack([gradients[1:], -axes, axes, ties])
+        # Along a limit that every step has kept, what is left of its slope is rounding.
+        steepest = np.abs(gradients[1:]).max(axis=1, initial=0.0)
+        has_slope = steepest > tuning.ROUNDING * near.subject.tolerances
+        self.normals = np.vstack([gradients[1:] * has_slope[:, None], -axes, axes, ties])
         self._values = np.concatenate([near.values[1:], to_lower, to_upper, np.zeros(len(ties))])
         self.is_equality = np.zeros(self._values.size, dtype=bool)
         self.is_equality[near.subject.inequalities : count] = True

@@ -24,6 +24,9 @@ CLEAR = 4.0
 SHARP = 30.0
 """A change of so many times the noise gives a slope."""
 
+ROUNDING = 1e-8
+"""In tolerances: a constraint that changes by less over a step has changed by rounding alone."""
+
 JITTER = 2.0**-46
 """As a share of x: a move over which a smooth output changes by little more than its rounding."""
 
