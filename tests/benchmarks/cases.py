@@ -11,8 +11,11 @@ from . import problems
 
 SUITES = (
     *("smooth", "equality", "kinked", "failing", "noisy", "global"),
-    *("units", "rounded", "hidden", "switch", "coco", "design", "fit"),
+    *("units", "rounded", "hidden", "switch", "clipped", "plant", "coco", "design", "fit"),
 )
+_CASES_OF = {"clipped": "switch", "plant": "switch"}
+"""These suites pose the cases of another in their own way."""
+
 _LOADERS = {
     "global": problems.cec,
     "coco": problems.coco,
@@ -43,9 +46,10 @@ def read_cases(suites=SUITES):
     with Path(__file__).with_name("cases.csv").open(newline="", encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
     return [
-        Case(row["suite"], row["name"], int(row["n"]), float(row["target"]))
+        Case(suite, row["name"], int(row["n"]), float(row["target"]))
+        for suite in suites
         for row in rows
-        if row["suite"] in suites
+        if row["suite"] == _CASES_OF.get(suite, suite)
     ]
 
 
@@ -66,8 +70,27 @@ def _four_digits(value):
     return float(f"{value:.3e}")
 
 
-def as_seen(suite, box, x, f, c, c_eq):
-    """What a solver is told at x, where the true outputs are (f, c, c_eq)."""
+def _random_at(x):
+    digest = hashlib.blake2b((x + 0.0).tobytes(), digest_size=8).digest()
+    return np.random.default_rng(int.from_bytes(digest, "little"))
+
+
+def _as_plant(case, start, x, f, c):
+    """Every other limit reads 0 where it holds and levels off outside, and f is rough."""
+    level = 0.1 * np.maximum(1, np.abs(start[1]))
+    if not np.all(c <= 3 * level):
+        return 1e20, np.full(c.size, 1e20)
+    error = 1e-4 * (start[0] - case.target) * _random_at(x).uniform(-1, 1)
+    return float(f"{f + error:.5e}"), np.where(np.arange(c.size) % 2, c, np.clip(c, 0, level))
+
+
+def as_seen(case, box, start, x, f, c, c_eq):
+    """What a solver is told at x, where the true outputs are (f, c, c_eq), and `start` at x0."""
+    suite = case.suite
+    if suite == "clipped":
+        return f, np.maximum(c, 0), c_eq
+    if suite == "plant":
+        return *_as_plant(case, start, x, f, c), c_eq
     if suite == "kinked":
         return f, np.max(c, keepdims=True), c_eq
     if suite == "switch":
@@ -78,8 +101,7 @@ def as_seen(suite, box, x, f, c, c_eq):
         return _four_digits(f), np.array([_four_digits(1 + one) - 1 for one in c]), c_eq
     if suite not in ("failing", "noisy"):
         return f, c, c_eq
-    digest = hashlib.blake2b((x + 0.0).tobytes(), digest_size=8).digest()
-    rng = np.random.default_rng(int.from_bytes(digest, "little"))
+    rng = _random_at(x)
     if suite == "noisy":
         u = rng.uniform(-1, 1, 1 + c.size)
         return f + 1e-3 * max(1, abs(f)) * u[0], c + 1e-4 * u[1:], c_eq
@@ -93,6 +115,8 @@ def tolerances_of(case, box):
     size = max(1, abs(case.target))
     if case.suite in ("hidden", "switch"):
         return Tolerances(box.outputs(box.x0)[0] - case.target, 1e-2, 0.0, 0.0)
+    if case.suite in ("clipped", "plant"):
+        return Tolerances(box.outputs(box.x0)[0] - case.target, 1e-2, 1e-6, 1e-6)
     if case.suite == "fit":
         return Tolerances(box.outputs(box.x0)[0] - case.target, 1e-5, 0.0, 0.0)
     if case.suite == "rounded":

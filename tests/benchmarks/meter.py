@@ -37,7 +37,8 @@ class Meter:
         self.solved_at = None
         self.seconds_in_function = 0.0
         self._seen = {}
-        _, c, c_eq = as_seen(case.suite, self.box, self.box.x0, *self.box.outputs(self.box.x0))
+        self._start = box.outputs(box.x0)
+        _, c, c_eq = as_seen(case, box, self._start, box.x0, *self._start)
         self.n_inequalities, self.n_equalities = c.size, c_eq.size
         self._started = time.process_time()
 
@@ -69,7 +70,7 @@ class Meter:
             with np.errstate(all="ignore"):
                 x = self.clean(x)
                 true = self.box.outputs(x)
-                self._seen[key] = as_seen(self.case.suite, self.box, x, *true)
+                self._seen[key] = as_seen(self.case, self.box, self._start, x, *true)
                 solved = is_solved(self.case, self.box, self.tolerances, x, *true)
             self.seconds_in_function += time.process_time() - before
             if solved and self.solved_at is None:
