@@ -48,12 +48,10 @@ class Rules:
     """Aim further inside in a brief descent."""
     penalty_keeps_half_of_gain: bool = True
     """Raise the penalty so that a fall in f cannot hide a violation."""
-    restore_after_long_stay: bool = True
+    land_after_long_stay: bool = True
     """Ignore f for some steps after a long stay just outside the limits."""
-    land_on_equalities: bool = True
-    """Take several such steps towards a curved equality."""
-    keep_radius_if_restored: bool = True
-    """Keep the radius if the first such step was enough."""
+    return_to_best_point: bool = True
+    """Leave a centre that is worse than the best feasible point, or comes no nearer to a better."""
     abandon_worse_basin: bool = True
     """End a descent that settles in a known basin or a worse one."""
     turn_region_along_valley: bool = True
@@ -66,6 +64,10 @@ class Rules:
     """Try a failed step again, slightly shorter."""
     fit_edges: bool = True
     """Model the edges of failures and of yes-or-no constraints."""
+    clipped_limit_is_edge: bool = True
+    """Treat a limit that reads 0 wherever it holds as one that says yes or no."""
+    axes_before_edges: bool = True
+    """In many variables, step along the axes before an edge is located."""
     adapt_caution_at_edges: bool = True
     """Aim further inside an edge while too many steps fail."""
     shrink_faster_in_a_row: bool = True
@@ -130,8 +132,8 @@ class Rules:
     """Move a start that fails towards a feasible point."""
     set_creeping_descent_aside: bool = True
     """Set aside a descent that gains too slowly."""
-    creeping_search_loses_turn: bool = True
-    """Let a patient search take the turn from one that creeps."""
+    polls_take_turns: bool = True
+    """Let the polls about the best feasible point compete with the searches."""
 
     # Scales
     probe_at_size_of_start: bool = True

@@ -103,7 +103,9 @@ class GeometricStep(StepPolicy):
 
     def contract(self, view: RunView) -> float:
         nu = -(1 << min(view.contractions, 16))
-        if view.found_by_search:  # it has covered the lengths in between
+        if view.is_interrupting:  # the search has not finished, so the step must last
+            nu = max(-2, self.nu_min)
+        elif view.found_by_search:  # it has covered the lengths in between
             nu = self.nu_min
         elif view.last_move is not None:
             nu = min(nu, self._exponent_to(float(np.max(np.abs(view.last_move))), view))

@@ -78,6 +78,7 @@ class _Descent(Protocol):
     last_move: Array | None
     improved_by_mutation: bool
     found_by_search: bool
+    is_interrupting: bool
     contractions: int
     is_brief: bool
     memory: Memory
@@ -237,8 +238,13 @@ class RunView:
         return self._descent.found_by_search
 
     @property
+    def is_interrupting(self) -> bool:
+        """Whether this generation's mutations have taken the turn from a search still at work."""
+        return self._descent.is_interrupting
+
+    @property
     def contractions(self) -> int:
-        """How often the step has contracted since `best` last improved."""
+        """How often the step has contracted since `best` last improved, interruptions aside."""
         return self._descent.contractions
 
     @property

@@ -6,10 +6,11 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from .._values.arrays import Array
-from .._values.keys import point_of
+from .._values.keys import point_of, points_of, repeat_of
 from .._values.outputs import Outputs
 from .._values.point import Point, rank
 from .history import History
+from .sameness import as_stored
 from .table import Aggregate, Table
 from .tolerances import Tolerances
 
@@ -70,9 +71,21 @@ class Ledger:
                 continue
             if self.table.has_twins:
                 request = request._replace(key=self.table.twin(point_of(request.key)).tobytes())
+            request = request._replace(key=self._as_pending(request.key))
             if repeat_pending or request.key not in self.pending:
                 new.setdefault(request.key, request)
         return list(new.values()), known
+
+    def _as_pending(self, key: bytes) -> bytes:
+        """A pending design answers for one that differs from it only in its last digits."""
+        if not self.pending or key in self.pending or repeat_of(key):
+            return key
+        x = point_of(key)
+        pending = points_of((one for one in self.pending if not repeat_of(one)), x.size)
+        same = as_stored(x[None], pending, self.table.names.variables).tobytes()
+        if same != key:
+            self.table.told_for[key] = same
+        return same
 
     def note_asked(self, requests: list[Request]) -> None:
         before = len(self.pending)
@@ -96,7 +109,9 @@ class Ledger:
 
     def note_rounded(self, asked: bytes, told: bytes) -> None:
         """Let the evaluation `told`, which may be known already, answer for a pending one."""
-        self.table.told_for[asked] = told
+        told_for = self.table.told_for
+        told_for.update((key, told) for key, same in list(told_for.items()) if same == asked)
+        told_for[asked] = told
         if self.knows(told) or told in self.pending:
             del self.pending[asked]
             self._untold -= 1

@@ -1,4 +1,4 @@
-"""Whether two points or two results are the same, though one has been through text."""
+"""Whether two designs or two results are the same, though their last digits differ."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -6,13 +6,21 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._values.arrays import Array
+from .._values.arrays import Array, Mask
 from .._values.conversion import Variables
 from .._values.outputs import Outputs
 
 _SAME_POINT = 1e-13
 _SAME_VALUE = 1e-12
 """Relative differences. A spreadsheet keeps 15 digits, and a logarithm may lose one more."""
+
+_SAME_STEP = 1e-3
+"""A step that ends within this share of its length from a known point would teach nothing."""
+
+
+def are_same_steps(known: Array, step: Array) -> Mask:
+    """Which of these offsets from a point stand for this one."""
+    return np.asarray(np.abs(known - step).max(axis=1) < _SAME_STEP * np.abs(step).max())
 
 
 def as_stored(xs: Array, stored: Array, variables: Variables) -> Array:

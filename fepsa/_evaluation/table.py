@@ -46,7 +46,7 @@ class Table:
         tolerance: One for all constraints, or one for each.
         raw: For each row, the outputs by name, if it has any.
         labels: For each row, the variables as a journal holds them, if it was read from one.
-        told_for: The key that was told, for each that was asked for and came back rounded.
+        told_for: The key that answers for another, such as one that came back rounded.
         known_rows: So many rows came from `known`, whatever proposed them then.
         initial_state: How the run began, so that another can retrace it.
     """

@@ -1,8 +1,18 @@
 """The one test for a stall: a window without a gain that matters."""
 
 import attrs
+import numpy as np
 
+from ..._values.arrays import Indices
 from ..._values.point import Point
+from ..nearby import recent_count
+from ..view import RunView
+
+SLIGHT = 0.005
+"""A fall of f by less than this share is only creeping."""
+
+_CUT = 10.0
+"""A cut of the violation h by less than this factor is only creeping."""
 
 
 @attrs.define
@@ -25,3 +35,22 @@ class Patience:
             self.mark = best
             self.since = now
         return now - self.since
+
+
+def comes_nearer(view: RunView, rows: Indices) -> bool:
+    """Whether these rows, though infeasible, lead towards a better feasible point.
+
+    One in their less violating half must have an f below that of x*, and be clearly better in f or
+    in h than each earlier point. That is the envelope of Fletcher and Leyffer's filter.
+    """
+    history = view.history
+    best = view.population.best_feasible
+    earlier = view.rows[view.rows < rows[0]][-recent_count(view.n) :]
+    h = history.h[rows]
+    f = history.f[rows]
+    is_hopeful = (h > 0) & (h <= np.median(h)) & (f < (best.f if best else np.inf))
+    f = f[is_hopeful, None]
+    h = h[is_hopeful, None]
+    with np.errstate(over="ignore"):
+        is_matched = (history.h[earlier] <= _CUT * h) & (history.f[earlier] <= f + SLIGHT * abs(f))
+    return not is_matched.any(axis=1).all()

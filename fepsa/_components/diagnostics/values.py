@@ -96,6 +96,13 @@ def yes_or_no_outputs(samples: Samples, inequalities: int) -> Indices:
     return np.array(found, dtype=np.intp)
 
 
+def clipped_outputs(samples: Samples, inequalities: int) -> Indices:
+    """The inequalities that have been broken, and read 0 wherever they held, as a shortage does."""
+    c = samples.values[:, 1 : inequalities + 1]
+    is_level = ((c == 0).sum(axis=0) > 1) & ~(c < 0).any(axis=0)
+    return 1 + np.flatnonzero(is_level & (c > 0).any(axis=0))
+
+
 def unmeasured_failures(values: Array) -> Mask:
     """The rows (f, c, c_eq) that failed, other than by breaking a constraint by a known amount."""
     return np.asarray(np.isnan(values[:, 0]) & ~(values[:, 1:] > 0).any(axis=1))

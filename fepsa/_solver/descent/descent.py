@@ -144,7 +144,7 @@ class Descent:
     def begin(self) -> None:
         """Forget the step and all that the components have learnt, but keep the population."""
         self.last_move: Array | None = None
-        self.improved_by_mutation = self.found_by_search = False
+        self.improved_by_mutation = self.found_by_search = self.is_interrupting = False
         self.contractions = self._contracted_at = 0
         self.turns: Turns = Turns(self.view, self.components)
         self.memory: Memory = {}
@@ -177,9 +177,13 @@ class Descent:
             return False
         self.previous, former, self._last_step = self.survival.population, self.view.best, self.step
         has_found = yield from self._search()
-        if not has_found and not may_poll:
+        if not (has_found or may_poll or self.is_interrupting):
             return False
+        before = len(self.history)
         record = yield from self._conclude(former, mutated=not has_found)
+        if self.is_interrupting:
+            has_contracted = record.outcome is Outcome.CONTRACTED
+            self.turns.charge_polls(len(self.history) - before, has_contracted=has_contracted)
         self.generations += 1
         self.min_step = self.components.smallest_step()
         if self._leader is None:
@@ -265,7 +269,8 @@ class Descent:
         elif poll.allows_contraction():
             outcome = Outcome.CONTRACTED
             self.step = components.contracted_step()
-            self.contractions, self._contracted_at = self.contractions + 1, len(self.history)
+            self.contractions += not self.is_interrupting
+            self._contracted_at = len(self.history)
         else:
             outcome = Outcome.UNDECIDED
         optimal = poll.conclude(outcome)
@@ -301,7 +306,11 @@ class Descent:
             spent[number] += asked
             return asked
 
+        self.is_interrupting = False
         while waiting:
+            if turns.holder == turns.polls:
+                self.is_interrupting = True
+                return False
             first = [one for one in everyone if components.goes_first(components.searches[one][1])]
             for number in first:
                 while (yield from propose(number)):

@@ -1,7 +1,7 @@
 """The record of the mutations tried about each parent, which decides local optimality."""
 
 import bisect
-from collections.abc import Container, Iterable
+from collections.abc import Callable, Container, Iterable
 from typing import Any, TypeAlias
 
 import attrs
@@ -60,8 +60,13 @@ class MutationRecord:
     def is_exhausted(self, parent: Point) -> bool:
         return not self._poll(parent).untried
 
-    def hand_out(self, mutations: Iterable[Mutation], pending: Container[bytes]) -> Array:
-        """The offspring of those mutations that are still untried.
+    def hand_out(
+        self,
+        mutations: Iterable[Mutation],
+        pending: Container[bytes],
+        has_lost: Callable[[Point, Array], bool],
+    ) -> Array:
+        """The offspring of those mutations that are still untried, and have not lost already.
 
         One that was asked for and not told is replaced by a slightly shorter step in the same
         direction, so that the run neither waits for it nor asks for it twice.
@@ -73,9 +78,13 @@ class MutationRecord:
             if number not in poll.untried:
                 continue
             numbers.append(number)
-            if poll.children is not None:
+            if poll.children is None:
+                child = self._child(parent, self.step, number)
+                is_out = not self._is_inside(child)
+            else:
                 child = poll.children[number]
-            elif not self._is_inside(child := self._child(parent, self.step, number)):
+                is_out = False
+            if is_out or (number >= len(self.directions) and has_lost(parent, child)):
                 del poll.untried[number]
                 continue
             key = child.tobytes()

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from ..._components.nearby import recent_count
 from ..._components.view import RunView
 from ..._evaluation.generations import Outcome
 from ..._evaluation.ledger import Request
+from ..._evaluation.sameness import are_same_steps
 from ..._values.arrays import Array
 from ..._values.point import Point
 from ..._values.population import has_better_incumbent
@@ -100,12 +102,23 @@ class Poll:
 
     def _evaluate(self, record: MutationRecord, mutations: list[Mutation]) -> Asking[None]:
         view = self._view
-        children = record.hand_out(mutations, self._ledger.pending)
+        children = record.hand_out(mutations, self._ledger.pending, self._has_lost_already)
         for child in children:
             if self._limits is not None and not self._limits.holds_exactly(child):
                 child[:] = view.snap(child)
         yield from self._survival.evaluate(Request.each(children, "mutation"), repeat_pending=True)
         record.settle(self._ledger.pending, view.population.members + self._at_start.incumbents)
+
+    def _has_lost_already(self, parent: Point, child: Array) -> bool:
+        """Whether this step on the grid was in vain before, from all but the same parent."""
+        view = self._view
+        space = view.space
+        if not parent.feasible:
+            return False
+        rows = view.rows[-recent_count(view.n) :]
+        losers = view.history.x[rows[view.history.f[rows] > parent.f]]
+        step = space.to_scaled(child - parent.x)
+        return bool(are_same_steps(space.to_scaled(losers - parent.x), step).any())
 
     def _current_record(self) -> MutationRecord:
         """The record for this step and pattern, choosing D_t first if that is due."""

@@ -33,8 +33,13 @@ class Bundle:
         self.has_new_piece = False  # from the last stencil
 
     @property
-    def has_kinks(self) -> bool:
+    def has_suspects(self) -> bool:
         return bool(self._kinked)
+
+    @property
+    def has_kinks(self) -> bool:
+        """Whether the stencils have shown a second piece of some output."""
+        return any(len(pieces) > 1 for pieces in self._kinked.values())
 
     def begin(self) -> Proposing[bool]:
         """Check the smooth model by a stencil at the centre, and say whether one could be had."""

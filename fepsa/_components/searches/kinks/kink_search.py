@@ -91,15 +91,13 @@ class _KinkSteps(Proposer):
             return
         refreshes = 0
         cuts = 0
-        had_kinks = False
         while method.region.radius > tuning.LAST_RADIUS * method.floor and not method.is_hopeless:
             # 1. Sample, and 2. fit.
             model = bundle.model()
             is_at_edge = bool(method.failures.edges.constraints)
-            has_looked = had_kinks or cuts >= tuning.CUTS_WITHOUT_A_KINK
-            if not bundle.has_kinks and (is_at_edge or has_looked):
+            has_looked = cuts >= tuning.CUTS_WITHOUT_A_KINK
+            if (is_at_edge and not bundle.has_suspects) or (has_looked and not bundle.has_kinks):
                 return
-            had_kinks = bundle.has_kinks
 
             # 3. Step. None is left only if the slopes of the active pieces are all up to date.
             trial = method.step(model)
@@ -119,7 +117,9 @@ class _KinkSteps(Proposer):
             bundle.score(*outcome)
             agreement = method.accept(*outcome)
             quality = method.resize(*outcome, agreement)
-            if quality is not StepQuality.GOOD:
+            # A move to a losing point of the grid fails by itself, and is no sign of a kink.
+            is_by_best = not view.space.granularity[trial.x != view.best.x].any()
+            if quality is not StepQuality.GOOD and is_by_best:
                 yield from bundle.cut_near(outcome[1])
                 cuts += 1
             if quality is StepQuality.POOR:

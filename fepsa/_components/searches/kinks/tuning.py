@@ -11,7 +11,7 @@ LEAST_FIRST_RADIUS = 100
 LAST_RADIUS = 0.1
 """In floors. At a kink f changes at first order, so it goes further than the smooth search."""
 
-CUTS_WITHOUT_A_KINK = 4
+CUTS_WITHOUT_A_KINK = 2
 """After so many stencils that show no kink, smooth models are the cheaper way on."""
 
 SHRINK = 0.7

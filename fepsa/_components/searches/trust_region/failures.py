@@ -7,7 +7,7 @@ import numpy as np
 
 from ...._values.arrays import Array, Indices
 from ...._values.point import Point
-from ...diagnostics.values import has_values, success_at, yes_or_no_outputs
+from ...diagnostics.values import clipped_outputs, has_values, success_at, yes_or_no_outputs
 from ...nearby import Samples, recent_samples
 from ...rules import RULES
 from ...view import RunView
@@ -29,11 +29,10 @@ class Failures:
         switches: Which of (f, c) are such constraints.
     """
 
-    def __init__(self, view: RunView) -> None:
+    def __init__(self, view: RunView, centre: Point) -> None:
         self._view = view
-        history = view.history
         self.edges = Edges(view)
-        self.switches: Indices = yes_or_no_outputs(recent_samples(view), history.c.shape[1])
+        self.find_switches(centre)
         self._in_a_row = 0
         self._highest = np.full(1, -np.inf)
 
@@ -52,9 +51,15 @@ class Failures:
         """How many yes-or-no constraints it violates."""
         return int(np.count_nonzero(point.c[self.switches - 1] > 0))
 
-    def find_switches(self) -> None:
-        view = self._view
-        self.switches = yes_or_no_outputs(recent_samples(view), view.history.c.shape[1])
+    def find_switches(self, centre: Point) -> None:
+        """A limit that reads 0 wherever it holds has no slope at a centre where it holds."""
+        samples = recent_samples(self._view)
+        inequalities = self._view.history.c.shape[1]
+        clipped = clipped_outputs(samples, inequalities)
+        silent = clipped[centre.c[clipped - 1] <= 0]
+        if silent.size and not RULES.clipped_limit_is_edge:
+            silent = silent[:0]
+        self.switches: Indices = np.union1d(yes_or_no_outputs(samples, inequalities), silent)
 
     def screen(self, samples: Samples, region: Region, *, locate: bool = True) -> None:
         """Locate the edges, and take out of the samples what no smooth model can fit."""

@@ -11,7 +11,6 @@ from ...view import RunView
 from . import tuning
 from .fit import Model
 from .method import TrustRegion
-from .model_coordinates import is_new
 from .region import Region, Trial
 
 
@@ -110,7 +109,7 @@ class Geometry:
                         2 * n
                     )
                 x = self._region.point_at(self._better_side(s, distance * u, flip))
-                if is_new(view, x):
+                if self._method.is_untried(x):
                     points.append(x)
                     break
         self._used += count

@@ -107,29 +107,38 @@ class Merit:
             self._must_restore = False
             self._restoring_steps = 0
 
+    def restore(self) -> None:
+        self._must_restore = True
+
     def stop_restoring(self) -> None:
         self._restore_below = None
         self._is_landing = False
 
-    def restored_at_once(self, point: Point) -> bool:
-        """Count a restoring step, and say whether it was enough, with no failure before it."""
+    def keeps_radius(self, point: Point) -> bool:
+        """Count a restoring step, and say whether the region is not to blame for how it went.
+
+        A landing is no condition for going on, so it ends at the first step that falls short.
+        """
         self._restoring_steps += 1
         is_enough = point.h < (self._restore_below or 0.0)
-        self._is_landing &= is_enough
-        if self._is_landing and self._restoring_steps < tuning.LANDING_STEPS:
+        if not self._is_landing:
+            return is_enough and self._restoring_steps == 1
+        if is_enough:
             self._restore_below = tuning.RESTORED * point.h
-        return is_enough and (self._is_landing or self._restoring_steps == 1)
+        else:
+            self.stop_restoring()
+        return True
 
     def note_gain(self, centre: Point, point: Point, *, is_nearly_feasible: bool) -> None:
         """Count the successful steps that stay outside the feasible set."""
         self._must_restore = False
         self._steps_outside = 0 if point.feasible else self._steps_outside + 1
-        patience = tuning.LONG_STAY_AT_EQUALITY if point.c_eq.size else tuning.LONG_STAY
-        lingers = self._steps_outside >= patience and point.h > tuning.RESTORED**2 * centre.h
-        if lingers and is_nearly_feasible and RULES.restore_after_long_stay:
+        is_long = self._steps_outside >= tuning.LONG_STAY
+        lingers = is_long and point.h > tuning.RESTORED**2 * centre.h
+        if lingers and is_nearly_feasible and RULES.land_after_long_stay:
             self._steps_outside = 0
             self._must_restore = True
-            self._is_landing = bool(point.c_eq.size) and RULES.land_on_equalities
+            self._is_landing = True
         if all(member.index != point.index for member in self._view.population.members):
             self._must_restore = True
 

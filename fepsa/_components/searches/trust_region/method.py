@@ -6,6 +6,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from ...._evaluation.sameness import are_same_steps
 from ...._numerics.composite import Composite, Pieces, composite_step, taken
 from ...._numerics.quadratics import Quadratics
 from ...._numerics.step import trust_region_step
@@ -71,7 +72,7 @@ class TrustRegion:
         centre = view.history[centre.index]  # with every output that is known of by now
         outputs = values_of(centre).size
         self.curvature = Curvature(view.n, outputs)
-        self.failures = Failures(view)
+        self.failures = Failures(view, centre)
         self.noise = Noise(view)
         self.kinks = RoughnessTest(view, outputs)
         self.merit = Merit(view, outputs, centre.c.size)
@@ -83,6 +84,7 @@ class TrustRegion:
         self._totals = np.zeros(outputs - 1)
         self._outliers: list[int] = []
         self._seen = 0
+        self._sampled: Array = np.empty((0, view.n))
 
     @property
     def is_active(self) -> bool:
@@ -124,6 +126,7 @@ class TrustRegion:
         old = self.region
         self.region = Region(old.coordinates, old.centre, old.radius, self.curvature.shape)
         samples = self.region.coordinates.samples()
+        self._sampled = samples.z
         self.failures.screen(samples, self.region)
         if not self.view.formulas:  # they may make a wild f of outputs that are tame
             self.tame(samples)
@@ -208,9 +211,15 @@ class TrustRegion:
             return self.step(model)
         halves_violation = merit.violation(predicted) < 0.5 * merit.violation(now)
         restores = not centre.feasible and gain > 0 and halves_violation
-        if (is_visible or restores) and is_new(self.view, x):
+        if (is_visible or restores) and self.is_untried(x):
             return Trial(x, length, now, predicted, change)
         return None
+
+    def is_untried(self, x: Array) -> bool:
+        """Whether x is new, and not so near a known point that it would teach nothing."""
+        region = self.region
+        is_same = are_same_steps(region.offsets_at(self._sampled), region.offset_of(x))
+        return is_new(self.view, x) and not is_same.any()
 
     def _minimise(self, model: Quadratics) -> Step:
         """Solve the subproblem in the region."""
@@ -245,7 +254,7 @@ class TrustRegion:
         if point is None:
             return None
         if point.maxcv > 0:
-            self.failures.find_switches()
+            self.failures.find_switches(self.region.centre)
         if trial.is_at_edge:
             self.failures.edges.note_outcome(has_passed=self._is_comparable(point))
         if self._is_comparable(point):
@@ -303,7 +312,7 @@ class TrustRegion:
         rows = {point.index for point in self.view.population.members} - {old.index}
         points = [history[row] for row in sorted(rows) if row >= self._seen]
         if any(point.maxcv > 0 for point in points):
-            self.failures.find_switches()
+            self.failures.find_switches(self.region.centre)
         points = list(filter(self._is_comparable, points))
         if points:
             self._move_to(min([old, *points], key=lambda point: merit(_known(point))))
@@ -323,7 +332,7 @@ class TrustRegion:
             self._resize_at_edge(length, has_gained=agreement.ratio > 0)
             return StepQuality.FAIR
         if self.merit.is_restoring:
-            if self.merit.restored_at_once(point) and RULES.keep_radius_if_restored:
+            if self.merit.keeps_radius(point):
                 return StepQuality.GOOD
             self.set_radius(min(self.region.radius, 2 * length))
 

@@ -15,10 +15,12 @@ from ...surrogates import QuadraticSurrogate, Surrogate
 from ...view import RunView
 from ..search import PASS, Search
 from . import tuning
+from .axes import along_axes
 from .crawl import Ravine
 from .curvature import check_size
 from .failures import Proposing
 from .geometry import Geometry, first_stencil
+from .loan import Loan
 from .logarithms import Logarithms, logarithmic
 from .method import StepQuality, TrustRegion
 from .model_coordinates import Coordinates
@@ -71,6 +73,8 @@ class _ModelSteps(Proposer):
         if parent and parent.region.coordinates.logs is None and RULES.inherit_curvature:
             self.method.curvature.inherit(parent.curvature)
         self._ravine = Ravine(view)
+        self._loan = Loan()
+        self._has_swept = False
         logs = logarithmic(view)
         self._logarithms = None if logs is None else Logarithms(self.method, logs)
 
@@ -101,9 +105,13 @@ class _ModelSteps(Proposer):
                 yield PASS
                 continue
             self._follow_other_searches()
+            if self._loan.call_in(method):
+                quality = None
 
             # 1. Sample, and 2. fit.
             samples = method.sample(follows_valleys=True)
+            if (yield from self._sweep_axes()):
+                continue
             model = method.fit(samples, follows_valleys=True)
             if (yield from self._ravine.follow(method)):
                 continue
@@ -157,6 +165,18 @@ class _ModelSteps(Proposer):
             if logarithms is not None and is_power_law:
                 self._take_logarithms(logarithms)
                 quality = None
+
+    def _sweep_axes(self) -> Proposing[bool]:
+        """Step along the axes when an edge is first met, and say whether that was now."""
+        view = self._view
+        method = self.method
+        is_due = method.failures.edges.constraints and view.best.feasible and not self._has_swept
+        if not (is_due and view.n > tuning.MANY_FOR_EDGES and RULES.axes_before_edges):
+            return False
+        self._has_swept = True
+        yield from along_axes(view)
+        method.restart(view.best, method.region.radius)
+        return True
 
     def _follow_other_searches(self) -> None:
         """After a leap of theirs, the region must be wide enough for the new ground."""

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from ...._numerics.quadratics import SideConstraint
-from ...._values.arrays import Array
+from ...._values.arrays import Array, Mask
 from ...._values.point import Point
 from ...rules import RULES
 from . import tuning
@@ -66,7 +66,8 @@ class Region:
 
     def length_of(self, s: Array) -> float:
         """The radius that just holds this offset."""
-        return self.radius * max(float(np.abs(s).max()), float(s @ s) ** 0.5 / self._ball_radius)
+        in_ball = float(np.linalg.norm(s[self._is_round])) / self._ball_radius
+        return self.radius * max(float(np.abs(s).max()), in_ball)
 
     def bounds(self) -> tuple[Array, Array]:
         """The variables' bounds, as offsets. Those of a mixed variable are out of reach."""
@@ -90,11 +91,15 @@ class Region:
         if radius == np.inf:
             return []
         n = self.z.size
-        return [SideConstraint(-0.5 * radius**2, np.zeros(n), np.eye(n))]
+        return [SideConstraint(-0.5 * radius**2, np.zeros(n), np.diag(self._is_round * 1.0))]
+
+    @property
+    def _is_round(self) -> Mask:
+        return self.grid <= tuning.COARSE_GRID
 
     @property
     def _ball_radius(self) -> float:
-        if self.grid.any() or not RULES.cut_corners_of_region:
+        if not RULES.cut_corners_of_region:
             return np.inf
         return max(1.0, tuning.BALL * float(self.z.size**0.25))
 

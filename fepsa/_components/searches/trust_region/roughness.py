@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...._numerics.fitting import undetermined_share
+from ...._numerics.fitting import points_per_fit, undetermined_share
 from ...._values.arrays import Array, Mask
 from ...._values.point import Point
 from ...diagnostics.values import success_at
@@ -30,10 +30,6 @@ class RoughnessTest:
         self._view = view
         self._missed: tuple[Array, Array] | None = None
         self._lines = self.evidence = 0
-        # A model that lacks points misses a smooth output too, so its misses tell less.
-        undetermined = undetermined_share(view.n)
-        is_doubtful = undetermined > 0 and RULES.doubt_kinks_in_many_variables
-        self._weight = (1 - undetermined) ** 2 if is_doubtful else 1.0
 
     @property
     def is_test_due(self) -> bool:
@@ -46,8 +42,13 @@ class RoughnessTest:
         allowed = np.full(errors.size, max(tuning.LEAST_SURPRISE, 2 * trial.length))
         allowed[0] *= tuning.LEEWAY_OF_F
         surprising = (errors > allowed) & (trial.length < tuning.LONGEST_TELLING_STEP)
-        forgiven = tuning.FORGIVENESS**self._weight * self.suspicion
-        self.suspicion = np.where(surprising, self.suspicion + self._weight, forgiven)
+        # A model that lacks points misses a smooth output too, so its misses tell less.
+        view = self._view
+        points = min(int(tuning.NEAR_SHARE * view.rows.size), points_per_fit(view.n))
+        undetermined = undetermined_share(view.n, points)
+        weight = (1 - undetermined) ** 2 if RULES.doubt_kinks_in_many_variables else 1.0
+        forgiven = tuning.FORGIVENESS**weight * self.suspicion
+        self.suspicion = np.where(surprising, self.suspicion + weight, forgiven)
         self._missed = (centre.x, trial.x) if may_test and surprising.any() else None
 
     def acquit(self, output: int) -> None:

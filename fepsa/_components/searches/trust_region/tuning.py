@@ -117,6 +117,9 @@ law."""
 
 # 3. Step
 
+COARSE_GRID = 0.2
+"""In radii: a variable with a coarser grid is left out of the ball, or it could hardly move."""
+
 BALL = 0.9
 """Times n^(1/4): the radius of the ball that cuts off the box's corners, which lie sqrt(n) away."""
 
@@ -178,11 +181,12 @@ LONG_STAY = 5
 """After so many gains in a row just outside the limits, short steps give the run a feasible
 point."""
 
-LONG_STAY_AT_EQUALITY = 15
-"""The same with equalities, which a long step never meets if they are curved."""
+LOAN = 4
+"""Plus n: the steps about an infeasible centre after which it must have come nearer to a better
+feasible point."""
 
-LANDING_STEPS = 3
-"""One step from just outside seldom meets a curved equality, so up to this many are taken."""
+AFTER_LOAN = 0.1
+"""Back at the best feasible point, the radius is at least this share of the way back."""
 
 WILD_MISS = 15.0
 """In slope times length: an error so large that its point would wreck later fits."""
@@ -264,6 +268,16 @@ SWEEPS = 3
 FIRST_SWEEPS = 10
 """When it starts from nothing."""
 
+MANY_FOR_EDGES = 10
+"""With more variables an edge takes so many failures to locate that steps along the axes go first.
+With fewer, those steps cost more than they gain."""
+
+AXIS_SHARE_OF_FIRST = 0.05
+"""They end once no axis promises this share of what the best one did at first."""
+
+AXIS_SHARE_OF_GAIN = 0.02
+"""Or this share of what they have gained."""
+
 EDGE_TEMPERATURE = 0.7
 """A step follows edges drawn from the posterior, narrowed by this. So it tests their tilt too."""
 
@@ -319,6 +333,9 @@ FALL_FOR_NEW_NOISE = 4
 """Such noise is measured again once f has fallen by this factor."""
 
 # Kinks and ripples
+
+NEAR_SHARE = 0.7
+"""About this share of a descent's points lies near enough to its centre to determine a fit."""
 
 LEAST_SURPRISE = 0.05
 """A smooth model may miss by this share of the first-order change, however short the step."""
