@@ -91,7 +91,7 @@ fepsa.RunOptions < dict : asynchronous, batch_size, callback, catch, explore, jo
 fepsa.RunView : aggregate(violations), allows(x), basins, batch_size, best, candidates,
     contractions, directions(), feasibility_tol, formulas, found_by_search, history,
     improved_by_mutation,
-    inherited(owner, kind), is_brief, is_exploring, is_made_up(values), last_move,
+    inherited(owner, kind), is_brief, is_exploring, is_interrupting, is_made_up(values), last_move,
     locally_optimal, memory(owner, kind), min_step, n,
     population, previous, rank(point), rng, rows, snap(x), space, spacing, start, step
 fepsa.Sample : coupling, hessians, multipliers, noisy, offsets, to_points, values

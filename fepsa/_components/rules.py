@@ -48,8 +48,6 @@ class Rules:
     """Aim further inside in a brief descent."""
     penalty_keeps_half_of_gain: bool = True
     """Raise the penalty so that a fall in f cannot hide a violation."""
-    land_after_long_stay: bool = True
-    """Ignore f for some steps after a long stay just outside the limits."""
     return_to_best_point: bool = True
     """Leave a centre that is worse than the best feasible point, or comes no nearer to a better."""
     abandon_worse_basin: bool = True

@@ -167,7 +167,7 @@ MEANT_FOR = {
         "cut_corners_of_region",
         "short_stencil_in_many_variables",
         "doubt_kinks_in_many_variables",
-        "land_after_long_stay",
+        "return_to_best_point",
     ],
     "STYRENE": [
         "polish_leaps",

@@ -28,15 +28,18 @@ class Loan:
         if centre.feasible or best is not self._best:
             self._since = now
             self._best = best
-        if best is None or centre is best or not RULES.return_to_best_point:
+        if centre is best or not merit.penalty or not RULES.return_to_best_point:
             return False
-        is_lost = best.f < centre.f and method.noise.level is None and merit.penalty > 0
+        is_lost = best is not None and best.f < centre.f and method.noise.level is None
         if now - self._since > (view.n + tuning.LOAN) * view.batch_size:
-            if not comes_nearer(view, np.arange(self._since, now)):
-                merit.restore()
-                is_lost |= merit.violation(np.nan_to_num(values_of(centre))) > region.radius
+            is_far = merit.violation(np.nan_to_num(values_of(centre))) > region.radius
+            is_lost |= is_far and not comes_nearer(view, np.arange(self._since, now))
+            # A step can aim inside an inequality, but never meets a curved equality.
+            if centre.c_eq.size and not is_far:
+                merit.land()
             self._since = now
-        if is_lost:
-            away = region.length_of(region.offset_of(best.x))
-            method.restart(best, max(region.radius, tuning.AFTER_LOAN * away))
-        return is_lost
+        if best is None or not is_lost:
+            return False
+        away = region.length_of(region.offset_of(best.x))
+        method.restart(best, max(region.radius, tuning.AFTER_LOAN * away))
+        return True

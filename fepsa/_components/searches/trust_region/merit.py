@@ -19,7 +19,7 @@ class Merit:
     """Each constraint is divided by its slope, so that the violation is about a distance.
 
     While it is *restoring*, the merit ignores f, as in the restoration phase of a filter method.
-    That begins where the solver's filter refuses the new centre, or after a long stay outside.
+    That begins where the solver's filter refuses the new centre, or where a `Loan` is due.
     """
 
     def __init__(self, view: RunView, outputs: int, inequalities: int) -> None:
@@ -29,7 +29,7 @@ class Merit:
         self._slopes = np.ones(outputs)
         self._restore_below: float | None = None
         self._must_restore = False
-        self._steps_outside = self._restoring_steps = 0
+        self._restoring_steps = 0
         self._is_landing = False
         self._unit_h = self._degree = 1.0
         m = outputs - 1
@@ -107,8 +107,10 @@ class Merit:
             self._must_restore = False
             self._restoring_steps = 0
 
-    def restore(self) -> None:
+    def land(self) -> None:
+        """Ignore f until the centre is feasible, or a step falls short."""
         self._must_restore = True
+        self._is_landing = True
 
     def stop_restoring(self) -> None:
         self._restore_below = None
@@ -129,18 +131,10 @@ class Merit:
             self.stop_restoring()
         return True
 
-    def note_gain(self, centre: Point, point: Point, *, is_nearly_feasible: bool) -> None:
-        """Count the successful steps that stay outside the feasible set."""
-        self._must_restore = False
-        self._steps_outside = 0 if point.feasible else self._steps_outside + 1
-        is_long = self._steps_outside >= tuning.LONG_STAY
-        lingers = is_long and point.h > tuning.RESTORED**2 * centre.h
-        if lingers and is_nearly_feasible and RULES.land_after_long_stay:
-            self._steps_outside = 0
-            self._must_restore = True
-            self._is_landing = True
-        if all(member.index != point.index for member in self._view.population.members):
-            self._must_restore = True
+    def note_gain(self, point: Point) -> None:
+        """The centre has moved there. If the filter has refused it, its violation must be cut."""
+        members = self._view.population.members
+        self._must_restore = all(member.index != point.index for member in members)
 
     def _excess(self, values: Array) -> Array:
         scaled = values / self._slopes

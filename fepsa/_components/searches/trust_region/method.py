@@ -204,13 +204,13 @@ class TrustRegion:
         is_visible = length > tuning.SHORTEST_STEP * self.floor and gain > 2 * np.spacing(
             abs(now[0])
         )
-        if merit.is_restoring and not is_visible:
+        halves_violation = merit.violation(predicted) < 0.5 * merit.violation(now)
+        restores = not centre.feasible and gain > 0 and halves_violation
+        if merit.is_restoring and not (is_visible or (restores and self.is_untried(x))):
             merit.stop_restoring()
             return self.step(model)
         if not is_visible and self._margins.ease(model.sizes):
             return self.step(model)
-        halves_violation = merit.violation(predicted) < 0.5 * merit.violation(now)
-        restores = not centre.feasible and gain > 0 and halves_violation
         if (is_visible or restores) and self.is_untried(x):
             return Trial(x, length, now, predicted, change)
         return None
@@ -295,8 +295,7 @@ class TrustRegion:
         if noise is None and ratio > 0:
             self._move_to(point)
             if not merit.is_restoring:
-                is_near = merit.violation(found) < tuning.SMALL_SHARE * trial.length
-                merit.note_gain(centre, point, is_nearly_feasible=is_near)
+                merit.note_gain(point)
         elif ratio > tuning.FAIR_RATIO:
             self._move_to(point)
             self.ignore_new_points()  # the best of them would only be the luckiest

@@ -177,10 +177,6 @@ weights may be there to undo the constraints' units, which the slopes have undon
 RESTORED = 0.1
 """Restoration ends once the aggregator's h has fallen to this share."""
 
-LONG_STAY = 5
-"""After so many gains in a row just outside the limits, short steps give the run a feasible
-point."""
-
 LOAN = 4
 """Plus n: the steps about an infeasible centre after which it must have come nearer to a better
 feasible point."""
