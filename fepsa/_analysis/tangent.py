@@ -88,8 +88,9 @@ class TangentSpace:
             way = np.abs(self.onto) * self.unit + derivatives.base.rounding
             drift = np.maximum(errors * np.maximum(1, 3 * way / derivatives.steps), _LEAST_DRIFT)
             drift = np.maximum(drift, 1.5 * np.abs(self.bends) * way)
-            # From 1 on, that drift could make a normal depend on the others. More than n do.
-            dependence = 2 * (np.abs(inverse) * drift[rows]).sum(axis=1) + (rows.size > way.size)
+            # From 1 on, that drift could make a normal depend on the others. Some may already.
+            is_singular = rows.size > np.linalg.matrix_rank(slopes[rows].T, tol=0.0)
+            dependence = 2 * (np.abs(inverse) * drift[rows]).sum(axis=1) + is_singular
             # From 1 on, an inequality's multiplier could be 0.
             weakness = np.where(is_equality[rows], 0.0, doubt / np.maximum(found, TINY))
             flaws = np.maximum(weakness, dependence)
