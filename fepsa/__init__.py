@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from ._analysis.evidence import PolledDirection
 from ._analysis.report import StationarityReport
 from ._analysis.sensitivity.effects import Sensitivity
 from ._analysis.sensitivity.measure import sensitivity
@@ -118,6 +119,7 @@ __all__ = [
     "PatternSet",
     "Pick",
     "Point",
+    "PolledDirection",
     "Population",
     "Problem",
     "ProblemError",

@@ -71,6 +71,7 @@ fepsa.ParetoFilter(*, mu_feasible?, mu_infeasible?, feasible_dominates?) < Filte
 fepsa.PatternSet() : check(view), abstract select(view)
 fepsa.Pick(*, x, fun, variables, outputs, problem) : fun, outputs, problem, variables, x
 fepsa.Point : c, c_eq, dominates(other), f, failure, feasible, h, index, maxcv, x
+fepsa.PolledDirection : contractions, direction, h_change, is_associated, slope
 fepsa.Population : best_feasible, best_infeasible, feasible, incumbents, infeasible, members
 fepsa.Problem() : bounds, abstract evaluate(x), granularity, integrality, vectorized
 fepsa.ProblemError < FepsaError, ValueError, Exception
@@ -118,7 +119,7 @@ fepsa.StartOptions < dict : callback, explore, journal, known, max_evals, max_ti
     retry_failures, seed, target
 fepsa.StationarityReport : active_bounds, active_constraints, associated_directions,
     bound_multipliers, constraint_gradients, dependent_gradients, descent_direction, estimated,
-    evaluations, generates_tangent_cone, gradient, is_kkt, kkt_residual, multipliers,
+    evaluations, evidence, generates_tangent_cone, gradient, is_kkt, kkt_residual, multipliers,
     polar_cone_holds, position, refined, spans_positively, violated_constraints,
     violation_is_stationary, warnings, weights, worst_direction, x
 fepsa.Status < str : RUNNING=running, CONVERGED=converged, TARGET=target, MAX_EVALS=max_evals,
@@ -177,6 +178,7 @@ MADE_BY_FEPSA = {
     fepsa.Generation,
     fepsa.History,
     fepsa.Point,
+    fepsa.PolledDirection,
     fepsa.Population,
     fepsa.Result,
     fepsa.Run,

@@ -1,7 +1,8 @@
 """Runs each test at a point, and writes the report."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -10,14 +11,15 @@ from .._components.aggregators import ConstraintAggregator
 from .._solver.results.status import Status
 from .._solver.session.sampler import BudgetError
 from .._values.arrays import Array, Mask
-from .._values.cones import unit_rows, unreachable_direction
+from .._values.cones import polar_part, unit_rows, unreachable_direction
 from .._values.point import Point
-from . import kkt, theorem
+from . import evidence, kkt, theorem
 from .active_set import ActiveSet
 from .base_point import BasePoint
 from .branches import AtKinks, at_kinks
-from .derivatives import NOISE_BAND, Derivatives, Effort
-from .length_scales import CheckTolerances, length_scales
+from .derivatives import NOISE_BAND, Derivatives, Effort, lengths
+from .evidence import PolledDirection
+from .length_scales import CheckTolerances, doubtful_scales, length_scales
 from .noise_levels import last_digits
 from .report import StationarityReport, terms_of
 from .second_look import is_refuted
@@ -25,9 +27,6 @@ from .verdict import Verdict, decide
 
 if TYPE_CHECKING:
     from .exact import ExactPoint
-
-_TANGENT = 1e-6
-"""A given direction is tangent to a constraint when their cosine is below this."""
 
 _SHARP = 1e-3
 """The run's own points are enough if they give every output's gradient to this share."""
@@ -39,15 +38,6 @@ _UNSEEN = """No output changed along {}, so a plateau cannot be told from a stat
 a variable that has no effect by equal bounds."""
 _REFUTED = "The run's lengths would pass the point, but shorter or longer steps find a better one."
 _SPENT = "The points so far leave it open. The next that could settle it need max_evals={}."
-
-
-class PolledPattern(NamedTuple):
-    """What is known of the pattern at the point."""
-
-    directions: Array | None = None
-    spans: bool | None = None
-    associated: Array | None = None
-    worst: int | None = None
 
 
 class CriticalityTest:
@@ -121,51 +111,49 @@ class CriticalityTest:
         is_last = effort is Effort.SEARCH or self.derivatives.is_noisy
         return is_last or self.verdict.is_kkt is not None
 
-    def poll_of_run(self, refinement: theorem.LastPolls) -> PolledPattern:
-        polled, associated = refinement  # the solver has verified that they span
-        return PolledPattern(polled, True, associated, self._worst(associated))
-
-    def poll_of(self, pattern: Array) -> PolledPattern:
-        local = self._localise(pattern)
-        exactly = self._exactly
-        if exactly is None:
-            spans = not local.size or unreachable_direction(local) is None
-        else:
-            spans = exactly.spans_positively()
-        if self._rough_constraints:
-            return PolledPattern(pattern, spans)
-        stays = ~np.delete(pattern, self._base.moving, axis=1).any(axis=1) & pattern.any(axis=1)
-        if exactly is None:
-            associated = pattern[stays & self.binding.admits(local, _TANGENT)]
-            return PolledPattern(pattern, spans, associated, self._worst(associated))
-        chosen = stays & exactly.associated(self.binding)
-        worst = exactly.worst_direction(chosen) if self._is_smooth else None
-        return PolledPattern(pattern, spans, pattern[chosen], worst)
-
     def report(
-        self, poll: PolledPattern, point: Point | None, aggregator: ConstraintAggregator
+        self, pattern: Array | None, point: Point | None, aggregator: ConstraintAggregator
     ) -> StationarityReport:
+        """On a bare point, which may have a pattern, or on this point of the run."""
         base = self._base
         derivatives = self.derivatives
         binding = self.binding
+        exactly = self._exactly
         is_feasible = binding.is_feasible
+        is_kkt = self.verdict.is_kkt
         tol = self._tolerances.tol
         at_bound = base.moving[binding.at_lower | binding.at_upper]
         multipliers, descent = self._multipliers_and_descent()
-
-        h_is_stationary = generates = dependent = None
-        if not self._rough_constraints:
-            dependent = binding.is_dependent(tol)
-            h_is_stationary = theorem.violation_is_stationary(aggregator, binding, derivatives, tol)
-            if is_feasible and poll.directions is not None:
-                generates = binding.is_generated_by(self._localise(poll.directions), tol)
-
         gradients = base.spread(derivatives.gradients)
         gradients[~self._smooth] = np.nan
-        associated = poll.associated
-        worst = poll.worst
-        is_decided = self._is_smooth and (self._exactly or self.verdict.is_kkt is not None)
+
+        h_is_stationary = dependent = None
+        if not self._rough_constraints:
+            dependent = binding.is_dependent(tol)
+            h_is_stationary = theorem.violation_is_stationary(
+                aggregator, binding, derivatives, tol, exactly
+            )
+
+        run = base.sampler.run
+        polled = spans = associated = holds = worst = generates = None
+        if run and point:
+            active_tol = self._tolerances.active_tol
+            polled = evidence.from_run(run, point, base, gradients[0], self.scales, active_tol)
+            spans = None if polled is None else True  # the solver has verified that
+        elif pattern is not None:
+            spans = self._spans(pattern)
+            if not self._rough_constraints:
+                polled = self._poll(pattern, pattern @ gradients[0], aggregator)
+        if polled is not None:
+            associated = self._rows(d for d in polled if d.is_associated)
+            if self._is_smooth and (exactly or is_kkt is not None):
+                with suppress(BudgetError):
+                    holds, worst = self._polar_condition(polled, associated, descent)
+            if is_feasible and not self._rough_constraints:
+                generates = self._generates(polled, holds)
+
         touches = binding.active.any() or at_bound.size
+        is_on_surface = (binding.active & binding.is_equality).any() or self._rough_constraints
         return StationarityReport(
             x=base.x,
             position=("on the boundary" if touches else "strictly feasible")
@@ -176,14 +164,15 @@ class CriticalityTest:
             active_bounds=tuple(at_bound.tolist()),
             gradient=gradients[0],
             constraint_gradients=gradients[1:],
-            refined=None if point is None else poll.directions is not None,
-            spans_positively=poll.spans,
+            refined=None if point is None else polled is not None,
+            spans_positively=spans,
+            evidence=tuple(polled or ()),
             associated_directions=associated,
-            polar_cone_holds=worst is None if associated is not None and is_decided else None,
-            worst_direction=None if associated is None or worst is None else associated[worst],
+            polar_cone_holds=holds,
+            worst_direction=worst,
             violation_is_stationary=h_is_stationary,
             generates_tangent_cone=generates,
-            is_kkt=self.verdict.is_kkt,
+            is_kkt=is_kkt,
             kkt_residual=self.verdict.residual,
             multipliers=None if multipliers is None else multipliers[0],
             bound_multipliers=None if multipliers is None else base.spread(multipliers[1]),
@@ -192,14 +181,82 @@ class CriticalityTest:
             estimated=derivatives.estimated,
             evaluations=base.sampler.evaluations,
             points=len(base.sampler.asked),
-            warnings=(*self.reasons(), *self._warnings(poll, point, dependent)),
+            warnings=(*self.reasons(), *self._warnings(spans, point, dependent)),
             names=tuple(map(base.name, range(1, base.values.size))),
             axes=tuple(map(base.axis, range(base.x.size))),
             terms=terms_of(base.posed, base.x),
-            h_has_kink=theorem.has_kink(aggregator, binding)
-            or bool(at_bound.size and not is_feasible),
+            is_exact=exactly is not None,
+            is_on_surface=bool(is_on_surface),
             by_pieces=self._kinks is not None,
         )
+
+    def _spans(self, pattern: Array) -> bool:
+        if self._exactly:
+            return self._exactly.spans_positively()
+        local = self._localise(pattern)
+        return not local.size or unreachable_direction(local) is None
+
+    def _poll(
+        self, pattern: Array, slopes: Array, aggregator: ConstraintAggregator
+    ) -> list[PolledDirection]:
+        """What a run would find if it stayed at this bare point."""
+        keeps, changes = evidence.from_short_steps(
+            pattern, self.derivatives, self.binding, self.scales, self._tolerances.tol, aggregator
+        )
+        if self._exactly:
+            slopes = np.where(np.isnan(slopes), slopes, self._exactly.slopes())
+            keeps = self._exactly.keeps_h(self.binding, aggregator)
+        # A direction that moves a held variable leaves the problem that is checked.
+        return [
+            PolledDirection(direction, is_kept, slope, 0.0 if is_kept else change)
+            for direction, is_kept, slope, change in zip(
+                pattern, keeps, slopes.tolist(), changes, strict=True
+            )
+            if direction.any() and not np.delete(direction, self._base.moving).any()
+        ]
+
+    def _polar_condition(
+        self, polled: list[PolledDirection], associated: Array, descent: Array | None
+    ) -> tuple[bool | None, Array | None]:
+        """Whether it holds and, if it does not, the direction along which f falls fastest."""
+        derivatives = self.derivatives
+        binding = self.binding
+        tol = self._tolerances.tol
+        possible = [d for d in polled if d.is_associated is not False]
+        directions = self._rows(possible)
+        slopes = np.array([d.slope for d in possible])
+        falls = slopes < 0
+        is_level = ~falls
+        if not self._exactly:
+            if self.verdict.is_kkt:  # no feasible direction lowers f
+                return True, None
+            # If D' reaches the verdict's way down, that has shown that the slopes matter.
+            may_hold = descent is None or tol < lengths(
+                polar_part(self._localise(associated), unit_rows(descent / binding.units))
+            )
+            longer = doubtful_scales(derivatives, self.scales, self._tolerances)
+            near, far = may_hold * tol * np.array([self.scales, longer]) + self._base.rounding
+            moves = directions[:, self._base.moving]
+            is_level, falls = theorem.judge_slopes(moves, derivatives, binding, tol, near, far)
+            is_level &= may_hold
+        # A direction that kept h only at some steps may owe that to rounding.
+        falls &= np.array([d.is_associated and not d.h_change for d in possible], bool)
+        if falls.any():
+            rates = slopes / lengths(self._localise(directions))
+            return False, directions[falls][np.argmin(rates[falls])]
+        return (True if is_level.all() else None), None
+
+    def _generates(self, polled: list[PolledDirection], holds: bool | None) -> bool | None:
+        """Whether the pattern generates the tangent cone, so that the condition would imply KKT."""
+        is_kkt = self.verdict.is_kkt
+        # The theorem says nothing of a tangent outside D', so f must not fall along that.
+        usable = self._rows(d for d in polled if d.is_associated or is_kkt or not d.slope < 0)
+        generates = self.binding.is_generated_by(self._localise(usable), self._tolerances.tol)
+        # That test has some slack, which may have hidden the way down.
+        return None if generates and holds and not is_kkt else generates
+
+    def _rows(self, polled: Iterable[PolledDirection]) -> Array:
+        return np.reshape([d.direction for d in polled], (-1, self._base.x.size))
 
     @property
     def _rough_constraints(self) -> list[int]:
@@ -260,14 +317,6 @@ class CriticalityTest:
     def _localise(self, directions: Array) -> Array:
         return directions[..., self._base.moving] / self.binding.units
 
-    def _worst(self, associated: Array) -> int | None:
-        # At a KKT point no feasible direction lowers f, and the angles of a vanishing gradient
-        # mean nothing.
-        if not self._is_smooth or self.verdict.is_kkt is not False:
-            return None
-        local = self._localise(associated)
-        return theorem.worst_direction(local, self.binding, self._tolerances.tol)
-
     def reasons(self) -> Iterator[str]:
         """Why there is no verdict, or what limits it."""
         base = self._base
@@ -300,10 +349,10 @@ class CriticalityTest:
             )
 
     def _warnings(
-        self, poll: PolledPattern, point: Point | None, dependent: bool | None
+        self, spans: bool | None, point: Point | None, dependent: bool | None
     ) -> Iterator[str]:
         base = self._base
-        if point is not None and poll.directions is None:
+        if point is not None and spans is None:
             yield (
                 "The run stopped before it refined: it finished no poll about this point at a "
                 f"step of {self._tolerances.active_tol:g} or less, so Theorem 1 says nothing."
@@ -320,7 +369,7 @@ class CriticalityTest:
         if better:
             where = terms_of(base.posed, better[0]).point
             yield f"The check found a point that is better by {better[1]:.3g}: {where}."
-        if poll.spans is False:
+        if spans is False:
             yield "The directions do not span positively, so Theorem 1 does not apply to them."
         if dependent:
             yield "The active gradients are dependent: multipliers may not exist or not be unique."

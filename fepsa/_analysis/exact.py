@@ -1,6 +1,5 @@
-"""The spanning test and the polar-cone test in exact arithmetic. Only this module needs SymPy."""
+"""What Theorem 1 assumes and concludes, in exact arithmetic. It loads SymPy."""
 
-import itertools
 import math
 import numbers
 from collections.abc import Iterator, Mapping
@@ -9,10 +8,10 @@ from typing import Any
 import attrs
 import numpy as np
 import sympy
-from scipy.optimize import nnls
 from sympy.core.evalf import PrecisionExhausted
 from sympy.polys.matrices import DomainMatrix
 
+from .._components.aggregators import ConstraintAggregator
 from .._problems.expressions import Compiled
 from .._problems.symbolic import renamed
 from .._values.arrays import Array, Mask
@@ -21,6 +20,11 @@ from .._values.errors import ProblemError
 from .._values.variables import Real
 from .active_set import ActiveSet
 from .base_point import BasePoint
+
+_HIGHEST_ORDER = 12
+"""A function is not differentiated more often than this to find which way it leaves 0."""
+
+_STEP = sympy.Dummy("t", positive=True)
 
 
 class ExactPoint:
@@ -47,81 +51,81 @@ class ExactPoint:
         self._directions = [self._moving(_read_numbers(row, "the directions")) for row in rows]
         # Differentiate by plain real symbols, whatever the user's are.
         reals = sympy.symbols(f"x:{base.x.size}", real=True)
-        outputs = [
+        self._outputs = [
             renamed(one, dict(zip(problem.variables, reals, strict=True))) for one in expressions
         ]
-        point = dict(zip(reals, self._x, strict=True))
-
-        def at_point(row: list[Any]) -> list[Any]:
-            return [one.doit().subs(point) for one in row]
-
-        self._values = at_point(outputs)
-        self._gradients = [at_point(self._moving(row)) for row in Compiled(outputs, reals).partials]
+        self._point = dict(zip(reals, self._x, strict=True))
+        self._values = _at(self._outputs[1:], self._point)
+        self._gradients = [
+            _at(self._moving(row), self._point) for row in Compiled(self._outputs, reals).partials
+        ]
+        self._signs = np.array([_sign(value) for value in self._values])
 
     def active_set(self, estimate: ActiveSet) -> ActiveSet:
         """The same set, with no tolerance."""
-        signs = np.array([_sign(value) for value in self._values[1:]])
         return attrs.evolve(
             estimate,
-            active=signs == 0,
-            violated=(signs > 0) | (estimate.is_equality & (signs < 0)),
+            active=self._signs == 0,
+            violated=self._sides(self._signs) != 0,
             at_lower=self._is_at(self._base.lower),
             at_upper=self._is_at(self._base.upper),
         )
 
-    def associated(self, binding: ActiveSet) -> Mask:
-        """Which directions leave the violation unchanged, to first order."""
+    def slopes(self) -> list[float]:
+        """That of f along each direction, rounded only at the end."""
+        return [_rounded(np.dot(self._gradients[0], one)) for one in self._directions]
 
-        def is_admitted(direction: list[Any]) -> bool:
-            signs = np.array([_sign(entry) for entry in direction])
-            if np.any(signs[binding.at_lower] < 0) or np.any(signs[binding.at_upper] > 0):
-                return False
-            for i in np.flatnonzero(binding.active | binding.violated):
-                sign = _sign(_dot(self._gradients[1 + i], direction))
-                if sign > 0 or (sign < 0 and binding.two_sided[i]):
-                    return False
-            return True
+    def keeps_h(
+        self, binding: ActiveSet, aggregator: ConstraintAggregator
+    ) -> Iterator[bool | None]:
+        """For each direction, whether h is the same after every step that is short enough."""
+        for direction in self._directions:
+            line = self._point.copy()
+            for symbol, entry in zip(self._moving([*line]), direction, strict=True):
+                line[symbol] += _STEP * entry
+            constraints = _at(self._outputs[1:], line)
+            sides = self._sides([_first_sign(one) for one in constraints])
+            # From a feasible point, any violation raises h.
+            change = np.abs(sides).sum()
+            if not binding.is_feasible:
+                h = _formula(aggregator, sides, constraints)
+                change = _first_sign(h - h.subs(_STEP, 0))
+            if any(binding.bound_normals @ list(map(_sign, direction)) > 0):
+                change = math.inf
+            yield None if math.isnan(change) else not change
 
-        return np.array([is_admitted(direction) for direction in self._directions])
-
-    def worst_direction(self, associated: Mask) -> int | None:
-        """Among the associated directions, the position of that along which f falls fastest."""
-        rates = {}
-        for position, direction in enumerate(itertools.compress(self._directions, associated)):
-            slope = _dot(self._gradients[0], direction)
-            if _sign(slope) < 0:
-                rates[position] = (slope / sympy.sqrt(_dot(direction, direction))).evalf()
-        return min(rates, key=rates.__getitem__, default=None)
+    def violation_gradient(self, aggregator: ConstraintAggregator) -> Array:
+        """The violated constraints' part of grad h, rounded only at the end; NaN if unknown."""
+        moves = np.array(sympy.symbols(f"u:{self._base.moving.size}", real=True))
+        linearised = self._values + np.array(self._gradients[1:]) @ moves
+        h = _formula(aggregator, self._sides(self._signs), linearised)
+        slopes = _at([h.diff(move) for move in moves], dict.fromkeys(moves, 0))
+        return np.array([_rounded(slope) for slope in slopes])
 
     def spans_positively(self) -> bool:
         """Whether no hyperplane through 0 has all the directions on one side."""
-        k = len(self._directions)
         n = self._base.moving.size
-        if not n:
-            return True
-        matrix = DomainMatrix.from_list_sympy(k, n, self._directions, extension=True).to_field()
-        if matrix.rank() < n:
-            return False
-        if self._has_positive_dependence(matrix):
-            return True
-        # If there is such a hyperplane, there is one through n - 1 independent directions.
-        for rows in itertools.combinations(range(k), n - 1):
-            normals = matrix.extract(list(rows), list(range(n))).nullspace()
-            if normals.shape[0] == 1 and not {-1, 1} <= _signs(matrix * normals.transpose()):
-                return False
-        return True
+        # The directions must have full rank, and reach minus their own sum: the last column.
+        rows = [*self._directions, [*-np.sum(self._directions, axis=0)]]
+        matrix = DomainMatrix.from_list_sympy(len(rows), n, rows, extension=True)
+        columns = matrix.to_field().transpose()
+        basis = list(columns.rref()[1])
+        # The simplex method. It always takes the first candidate, and so cannot go in a circle.
+        while len(basis) == n > 0:
+            basis.sort()
+            weights = columns.extract(range(n), basis).inv().matmul(columns).to_Matrix()
+            is_negative = np.vectorize(_sign)(weights) < 0
+            if not is_negative[:, -1].any():
+                return True
+            leaving = is_negative[:, -1].argmax()
+            if not is_negative[leaving, :-1].any():
+                break  # that row is the normal of such a hyperplane
+            basis[leaving] = int(is_negative[leaving].argmax())
+        return n == 0
 
-    def _has_positive_dependence(self, matrix: Any) -> bool:
-        """A short cut: floats suggest which directions reach minus the sum, and this proves it."""
-        floats = np.array(self._directions, dtype=float)
-        weights, _ = nnls(floats.T, -floats.sum(axis=0), maxiter=30 * sum(floats.shape))
-        chosen = matrix.extract(np.flatnonzero(weights).tolist(), list(range(matrix.shape[1])))
-        total = DomainMatrix.ones((1, matrix.shape[0]), matrix.domain).to_sparse() * matrix
-        relations = chosen.vstack(total).transpose().nullspace().to_Matrix()
-        return any(
-            _sign(row[-1]) != 0 and not {-1, 1} <= set(map(_sign, row))
-            for row in relations.tolist()
-        )
+    def _sides(self, signs: Any) -> Any:
+        """For constraints of these signs, the factors that turn them into their violations."""
+        return np.where(np.arange(len(signs)) >= self._base.m, signs, np.maximum(signs, 0))
 
     def _is_at(self, bounds: Any) -> Mask:
         """A bound is held as a float, and read as the decimal that it prints as."""
@@ -160,12 +164,40 @@ def _read_numbers(given: Any, what: str) -> list[Any]:
     return found
 
 
-def _dot(left: list[Any], right: list[Any]) -> Any:
-    return sympy.Add(*(a * b for a, b in zip(left, right, strict=True)))
+def _at(expressions: list[Any], point: dict[Any, Any]) -> list[Any]:
+    return [one.doit().subs(point) for one in expressions]
 
 
-def _signs(matrix: Any) -> set[int]:
-    return set(map(_sign, matrix.to_Matrix()))
+def _formula(aggregator: ConstraintAggregator, sides: Array, constraints: Any) -> Any:
+    """h of the constraints on these sides, with each weight as the decimal that it prints as.
+
+    It is NaN if the aggregator needs numbers, as one that takes a maximum does.
+    """
+    symbols = sympy.symbols(f"v:{sides.size}", nonnegative=True)
+    try:
+        h = np.ravel(aggregator.aggregate(np.array([symbols])))[0]
+    except (TypeError, AttributeError):
+        return sympy.nan
+    excess = np.vectorize(sympy.nsimplify)(sides) * constraints
+    return sympy.nsimplify(h, rational=True).xreplace(dict(zip(symbols, excess, strict=True)))
+
+
+def _first_sign(function: Any) -> float:
+    """The sign of a function of the step just after 0, by its Taylor series; NaN if unknown."""
+    derivative = function
+    for _ in range(_HIGHEST_ORDER):
+        value = _rounded(derivative.subs(_STEP, 0))
+        if value or derivative == 0:
+            return float(np.sign(value))
+        derivative = derivative.diff(_STEP)
+    return 0 if function.equals(0) else math.nan
+
+
+def _rounded(number: Any) -> float:
+    """It has the right sign, however the terms cancel. What is no finite number gives NaN."""
+    if not sympy.S(number).is_finite:
+        return math.nan
+    return float(number.evalf(maxn=1000)) if _sign(number) else 0.0
 
 
 def _sign(number: Any) -> int:

@@ -4,12 +4,16 @@ from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple
 
 import attrs
+import numpy as np
 
 from .._problems.posed import Posed
 from .._values.arrays import Array
+from .evidence import PolledDirection
 
 _MOST_LISTED = 6
 """A longer list is cut to so many entries, unless that would leave out only one."""
+
+_WITHIN = " within the tolerance"
 
 
 class Terms(NamedTuple):
@@ -53,14 +57,16 @@ class StationarityReport:
         constraint_gradients: A row for each constraint; NaN where there is none.
         refined: Whether the run contracted to a short step about the point; None without a run.
         spans_positively: Whether the pattern spans positively, as Theorem 1 assumes.
-        associated_directions: D', one a row: the directions that leave the violation unchanged.
-        polar_cone_holds: Whether -grad f lies in the polar of the cone of D'. It is vacuously
-            true when D' is empty.
+        evidence: For each direction of the pattern, whether it is in D', and why.
+        associated_directions: D', one a row: the directions along which short steps keep h.
+        polar_cone_holds: Whether -grad f lies in the polar of the cone of D', so that f falls
+            along none of them. It is vacuously true when D' is empty.
         worst_direction: If it does not, the member of D' along which f falls fastest.
         violation_is_stationary: Whether grad h = 0 or, at a kink of h or a bound, whether 0 is
-            a subgradient.
+            a subgradient. It is true at every feasible point, and also at a maximum of h.
         generates_tangent_cone: Whether the pattern's directions inside the tangent cone generate
-            it. If so, the polar condition implies the KKT conditions.
+            it. If so, the polar condition implies the KKT conditions. A tangent along which f
+            falls counts only if it is in D', as one to a curved boundary seldom is.
         is_kkt: Whether the point is feasible, and either `kkt_residual` is within the tolerance or
             noise would hide all that is left to gain. On a kink of `Abs`, `Max` or `Min`, whether
             that holds for every choice of active pieces, which is B-stationarity. If it is None,
@@ -91,6 +97,7 @@ class StationarityReport:
     constraint_gradients: Array
     refined: bool | None
     spans_positively: bool | None
+    evidence: tuple[PolledDirection, ...]
     associated_directions: Array | None
     polar_cone_holds: bool | None
     worst_direction: Array | None
@@ -109,12 +116,19 @@ class StationarityReport:
     _names: tuple[str, ...]
     _axes: tuple[str, ...]
     _terms: Terms
-    _h_has_kink: bool
+    _is_exact: bool
+    _is_on_surface: bool
     _by_pieces: bool
     _points: int
 
     def __repr__(self) -> str:
-        lines = [self._verdict(), self._place(), *self._theorem(), *self._beyond()]
+        lines = [
+            self._verdict(),
+            self._place(),
+            *self._polar(),
+            *self._violation(),
+            *self._beyond(),
+        ]
         lines += [self._terms.note] if self._terms.note else []
         if self.estimated:
             lines.append(f"Estimated by finite differences, for {self._points} evaluations.")
@@ -147,45 +161,72 @@ class StationarityReport:
             text += f"; violated: {_listed(self._names[i] for i in self.violated_constraints)}"
         return f"{text}; active: {_listed(active)}." if active else f"{text}."
 
-    def _theorem(self) -> Iterator[str]:
-        if self.polar_cone_holds is not None and self.associated_directions is not None:
-            members = f"D' = {{{_listed(map(_vector, self.associated_directions))}}}"
-            if self.associated_directions.size > _MOST_LISTED**2:
-                members = f"the {len(self.associated_directions)} directions of D'"
-            if not len(self.associated_directions):
-                yield "Theorem 1: D' is empty, so the polar condition is vacuous."
-            elif self.worst_direction is None:
-                yield f"Theorem 1: the polar condition holds for {members}."
-            else:
-                worst = _vector(self.worst_direction)
-                yield f"Theorem 1: the polar condition fails for {members}; f falls along {worst}."
-        if self.violation_is_stationary is False:
+    def _polar(self) -> Iterator[str]:
+        members = self.associated_directions
+        if members is None or np.isnan(self.gradient).any():
+            return
+        listed = [one for one in self.evidence if one.is_associated is not False]
+        if not listed:
+            yield "Theorem 1: D' is empty, so the polar condition is vacuous."
+            return
+        is_short = members.size <= _MOST_LISTED**2
+        subject = f"the {len(members)} directions of D'"
+        if is_short:
+            subject = f"D' = {{{_listed(map(_vector, members))}}}"
+        if self.worst_direction is not None:
+            worst = _vector(self.worst_direction)
+            yield f"Theorem 1: the polar condition fails for {subject}; f falls along {worst}."
+        elif self.polar_cone_holds:
+            is_near = not self._is_exact and any(one.slope < 0 for one in listed)
+            yield f"Theorem 1: the polar condition holds{_WITHIN * is_near} for {subject}."
+        else:
+            yield f"Theorem 1: the evidence cannot decide the polar condition for {subject}."
+        if is_short:
+            yield from map(_evidence, sorted(listed, key=lambda one: one.slope)[:_MOST_LISTED])
+        if self.polar_cone_holds is False and self.is_kkt:
+            yield "So x is not exactly a KKT point: the verdict above has a tolerance."
+        elif self.polar_cone_holds is False and self.refined:
+            yield "The theorem is about a run's limit, so this run stopped short of its limit."
+
+    def _violation(self) -> Iterator[str]:
+        if not self.violated_constraints:
+            return
+        if self.violation_is_stationary:
+            has_kink = self.active_constraints or self.active_bounds
+            fact = "0 is a subgradient of h" if has_kink else "grad h = 0"
+            yield (
+                f"The violation is stationary{_WITHIN * (not self._is_exact)} ({fact}), "
+                "as at a minimum, a maximum or a saddle of h."
+            )
+        elif self.violation_is_stationary is None:
+            yield "The evidence cannot decide whether the violation h is stationary."
+        else:
             yield "The violation h is not stationary: it can still be lowered."
-        elif self.violation_is_stationary and (
-            self.active_constraints or self.violated_constraints
-        ):
-            fact = "0 is a subgradient of h" if self._h_has_kink else "grad h = 0"
-            trapped = ", so no short step lowers it" if self.violated_constraints else ""
-            yield f"The violation is stationary ({fact}){trapped}."
+            if self.active_bounds:
+                yield "At a bound, a run can stop so if its pattern has no direction along it."
 
     def _beyond(self) -> Iterator[str]:
         if self.generates_tangent_cone:
             yield "The pattern generates the tangent cone."
         elif self.generates_tangent_cone is not None and not self.is_kkt:
-            yield "The pattern does not generate the tangent cone, so Theorem 1 cannot give KKT."
+            yield "D' does not generate the tangent cone, so Theorem 1 cannot give KKT."
         if self.is_kkt and self.multipliers is not None and self.active_constraints:
             pairs = (
                 f"{self._names[i]}: {self.multipliers[i]:.6g}" for i in self.active_constraints
             )
             yield f"Multipliers: {_listed(pairs)}."
-        if self.descent_direction is not None and self.dependent_gradients:
-            direction = _vector(self.descent_direction)
+        if self.descent_direction is None:
+            return
+        direction = _vector(self.descent_direction)
+        if self._terms.has_several_objectives and not self.dependent_gradients:
+            yield f"Every objective improves along {direction}."
+        elif self.dependent_gradients or self._is_on_surface:
             yield f"f falls along {direction}, which is feasible to first order and may be no more."
-        elif self.descent_direction is not None and self._terms.has_several_objectives:
-            yield f"Every objective improves along {_vector(self.descent_direction)}."
-        elif self.descent_direction is not None:
+        elif self.polar_cone_holds is False:  # the pattern has a way down already
+            yield f"f falls along the feasible direction {direction}."
+        else:
             yield (
-                f"f falls along the feasible direction {_vector(self.descent_direction)}: "
+                f"f falls along the feasible direction {direction}: "
                 "add it and its opposite to the pattern, and continue from x."
             )
 
@@ -193,6 +234,16 @@ class StationarityReport:
 def axes_of(report: StationarityReport) -> tuple[str, ...]:
     """The names of its coordinates, which are no part of the public class."""
     return report._axes
+
+
+def _evidence(one: PolledDirection) -> str:
+    change = "h is unchanged by short steps"
+    if one.is_associated is None:
+        change = "the change in h is unknown, so it may be in D' too"
+    elif one.contractions:
+        change = f"h was unchanged in {len(one.contractions)} of the contractions"
+        change += f", and changed by up to {one.h_change:.2g} in others" * bool(one.h_change)
+    return f"  Along {_vector(one.direction)}, f has the slope {one.slope + 0.0:.3g}; {change}."
 
 
 def _vector(vector: Array) -> str:

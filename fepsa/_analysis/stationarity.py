@@ -22,9 +22,8 @@ from .._values.cones import read_directions
 from .._values.point import Point
 from .._values.space import ScaleLike
 from .._values.validators import check_instance, check_real
-from . import theorem
 from .base_point import BasePoint, ExtraReadings
-from .criticality import CriticalityTest, PolledPattern
+from .criticality import CriticalityTest
 from .length_scales import CheckTolerances, Travel
 from .pareto import check_pareto
 from .report import StationarityReport
@@ -66,7 +65,7 @@ def check_stationarity(
             `SimulationProblem` is a dict. With several objectives it is a bare point, `is_kkt`
             says whether it is Pareto-stationary, and `descent_direction` improves them all.
         directions: For a bare point, the pattern: one direction a row, in the problem's own
-            coordinates. D' then comes from the active constraints' gradients.
+            coordinates. D' then has those along which short steps keep h.
         incumbent: For a result, "x*" or "y*". By default the point is `result.x`.
         aggregator: Gives h. By default it is the run's, or `SquaredL2()`.
         tol: The distance within which a KKT point must lie, as a share of each variable's length
@@ -77,8 +76,8 @@ def check_stationarity(
             0.01. If `scale` is given, no shorter step is taken.
         scale: The length scale of each variable: the size of a change that matters. By default
             it is measured, from the problem's curvature and from how far the run went.
-        exact: Decide the active set, the spanning test, D' and the polar condition in exact
-            arithmetic. It needs a bare point, no floats, and a `SymbolicProblem` or a
+        exact: Decide the active set, the spanning test, D', the polar condition and grad h
+            in exact arithmetic. It needs a bare point, no floats, and a `SymbolicProblem` or a
             `SimulationProblem` with no output in its formulas and no logarithmic variable.
         catch: Exception classes that count as a failed evaluation.
         max_evals: The most evaluations to pay for. With 0 it uses the known points alone.
@@ -118,14 +117,7 @@ def check_stationarity(
             from .exact import ExactPoint
 
             exactly = ExactPoint(base, x, directions)
-        test = check.test(base, exactly)
-        poll = PolledPattern()
-        refinement = run and point and theorem.refinement(run, point, base, active_tol)
-        if refinement:
-            poll = test.poll_of_run(refinement)
-        elif pattern is not None:
-            poll = test.poll_of(pattern)
-        return test.report(poll, point, aggregator)
+        return check.test(base, exactly).report(pattern, point, aggregator)
 
     options = SamplerOptions(
         max_evals=max_evals, workers=workers, timeout=timeout, journal=journal, catch=catch

@@ -96,10 +96,7 @@ def test_the_trapped_run_has_a_stationary_violation_and_is_not_kkt():
     assert report.violation_is_stationary
     assert report.is_kkt is False
     assert report.descent_direction == pytest.approx([-(0.5**0.5)] * 2)
-    assert "grad h = 0" in str(report)
     assert "D' is empty, so the polar condition is vacuous" in str(report)
-    with_l1 = check_stationarity(example_2(), [1, 1], aggregator=fepsa.L1())
-    assert "0 is a subgradient of h" in str(with_l1)
 
 
 @pytest.mark.parametrize("max_evals", [1, 40])
@@ -127,6 +124,8 @@ def test_where_the_violation_of_an_empty_set_is_stationary(aggregator, stationar
         report = check_stationarity(problem, [x, 0], aggregator=aggregator)
         assert (report.position, report.is_kkt) == ("infeasible", False)
         assert report.violation_is_stationary is (x in stationary)
+        fact = "0 is a subgradient of h" if x in (1, 2) else "grad h = 0"
+        assert (fact in str(report)) is (x in stationary)
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import pytest
 import fepsa
 import fepsa.plots
 
-from ..paper_examples import COORDINATE, DIAGONAL, EXAMPLE_1, OPTIMUM_1, TRIPOD, example_2
+from ..paper_examples import COORDINATE, DIAGONAL, EXAMPLE_1, TRIPOD, a, b, example_2
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -41,7 +41,8 @@ def test_it_draws_the_papers_argument():
 
 
 def test_the_polar_of_a_half_plane_is_a_ray():
-    ax = draw(EXAMPLE_1, OPTIMUM_1, DIAGONAL.directions)
+    straight = fepsa.SymbolicProblem(-a * b, [a + b <= 2], variables=[a, b])
+    ax = draw(straight, [1, 1], DIAGONAL.directions)
     assert sectors(ax, "cone of D'") == [(135, 225), (225, 315)]
     assert sectors(ax, "polar cone") == [(45, 45)]
 
