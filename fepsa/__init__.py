@@ -27,6 +27,7 @@ from ._components.view import RunView
 from ._evaluation.generations import Generation, Outcome
 from ._evaluation.history import History
 from ._evaluation.journal.load import load_history
+from ._help import with_plain_help as _with_plain_help
 from ._minimize import least_squares, minimize
 from ._problems.command.command_problem import CommandProblem
 from ._problems.command.program import Program
@@ -66,9 +67,11 @@ else:
         from importlib import import_module
 
         if name == "SymbolicProblem":
-            return import_module("._problems.symbolic", __name__).SymbolicProblem
+            return _with_plain_help(import_module("._problems.symbolic", __name__).SymbolicProblem)
         if name == "SimulationProblem":
-            return import_module("._problems.named.simulation", __name__).SimulationProblem
+            return _with_plain_help(
+                import_module("._problems.named.simulation", __name__).SimulationProblem
+            )
         if name in ("largest", "smallest", "total", "mean"):
             return getattr(import_module("._problems.goals.reductions", __name__), name)
         if name in ("plots", "testing"):
@@ -163,3 +166,6 @@ __all__ = [
     "total",
     "unreachable_direction",
 ]
+
+for _name in globals().keys() & __all__:
+    _with_plain_help(globals()[_name])

@@ -34,7 +34,7 @@ _DIFFERENCE = 1e-6
 _STENCIL = np.arange(3.0)[:, None]
 
 
-def check_problem(problem: Problem, x0: StartLike | None = None, *, max_evals: int = 10) -> None:
+def check_problem(problem: Problem, x0: "StartLike | None" = None, *, max_evals: int = 10) -> None:
     """Check the bounds, the grid, and what `evaluate` returns in a short run.
 
     Args:
@@ -161,7 +161,7 @@ def check_stopping_rule(rule: StoppingRule) -> None:
 
 
 def check_surrogate(
-    surrogate: Surrogate, *, problem: Problem | None = None, x0: StartLike | None = None
+    surrogate: Surrogate, *, problem: Problem | None = None, x0: "StartLike | None" = None
 ) -> None:
     """Check that every model is a function that gives a row of numbers for each offset.
 
@@ -181,7 +181,7 @@ def check_search(
     search: Search,
     *,
     problem: Problem | None = None,
-    x0: StartLike | None = None,
+    x0: "StartLike | None" = None,
     explorer: bool = False,
 ) -> None:
     """Check that the proposals are finite points, and that the patience is a positive integer.

@@ -70,7 +70,7 @@ def test_subclasses_and_scripts_written_by_users_pass_strict_mypy(tmp_path):
     }
     for script, page in pages.items():
         script.write_text(code_of(page), encoding="utf-8")
-    users = ROOT / "tests" / "components" / "user_components.py", ROOT / "tests" / "typed_user.py"
+    users = ROOT / "tests" / "components" / "user_components.py", *ROOT.glob("tests/typed_*.py")
     typed = "orthomads", "generating_set", "tournament", "stalled", "surrogates", "calibration"
     examples = (
         DOCS / "examples" / f"{name}.py" for name in (*typed, "amplifier", "epsilon_filter")

@@ -3,7 +3,7 @@
 from array import array
 from collections.abc import Sequence
 from enum import StrEnum
-from typing import overload
+from typing import SupportsIndex, overload
 
 import attrs
 
@@ -80,10 +80,10 @@ class Generations(Sequence[Generation]):
         return self._length
 
     @overload
-    def __getitem__(self, at: int) -> Generation: ...
+    def __getitem__(self, at: SupportsIndex) -> Generation: ...
     @overload
     def __getitem__(self, at: slice) -> list[Generation]: ...
-    def __getitem__(self, at: int | slice) -> Generation | list[Generation]:
+    def __getitem__(self, at: SupportsIndex | slice) -> Generation | list[Generation]:
         if isinstance(at, slice):
             return [self[t] for t in range(self._length)[at]]
         t = range(self._length)[at]

@@ -1,7 +1,7 @@
 """Every evaluation of a run, as users and components read it."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, overload
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any, SupportsIndex, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._values.arrays import Array, Mask
 from .._values.point import Point
 from .frame import frame_of, named_columns
-from .generations import Generation
+from .generations import Generations
 from .table import Table
 
 if TYPE_CHECKING:
@@ -98,7 +98,7 @@ class History:
         return self._table.origin
 
     @property
-    def generations(self) -> Sequence[Generation]:
+    def generations(self) -> Generations:
         """Each finished generation's step, pattern and incumbents."""
         return self._table.generations
 
@@ -128,10 +128,10 @@ class History:
         return len(self._table)
 
     @overload
-    def __getitem__(self, index: int) -> Point: ...
+    def __getitem__(self, index: SupportsIndex) -> Point: ...
     @overload
     def __getitem__(self, index: slice) -> list[Point]: ...
-    def __getitem__(self, index: int | slice) -> Point | list[Point]:
+    def __getitem__(self, index: SupportsIndex | slice) -> Point | list[Point]:
         if isinstance(index, slice):
             return [self[row] for row in range(len(self))[index]]
         row = range(len(self))[index]

@@ -1,7 +1,6 @@
 """The components and settings that a solver composes."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import attrs
 
@@ -21,7 +20,8 @@ from .._components.selection import IncumbentsFirst, Selection
 from .._components.steps import GeometricStep, StepPolicy
 from .._components.stopping import StoppingRule
 from .._evaluation.tolerances import AUTOMATIC, check_tolerance
-from .._values.space import ScaleLike
+from .._values.arrays import Numbers
+from .._values.space import ScaleLike, is_automatic
 from .._values.validators import check_instance, instance, integer
 
 
@@ -39,26 +39,26 @@ class Composition:
     """`Solver`'s fields, apart from its methods so that the loop need not import its driver."""
 
     aggregator: ConstraintAggregator = attrs.field(
-        factory=SquaredL2, validator=instance(ConstraintAggregator)
+        default=SquaredL2(), validator=instance(ConstraintAggregator)
     )
-    pattern: PatternSet = attrs.field(factory=AdaptivePattern, validator=instance(PatternSet))
-    step_policy: StepPolicy = attrs.field(factory=GeometricStep, validator=instance(StepPolicy))
-    filter: Filter = attrs.field(factory=LenientFilter, validator=instance(Filter))
+    pattern: PatternSet = attrs.field(default=AdaptivePattern(), validator=instance(PatternSet))
+    step_policy: StepPolicy = attrs.field(default=GeometricStep(), validator=instance(StepPolicy))
+    filter: Filter = attrs.field(default=LenientFilter(), validator=instance(Filter))
     searches: tuple[Search, ...] = attrs.field(
-        factory=lambda: (ModelSearch(), KinkSearch(), LongSteps()), converter=_read_searches
+        default=(ModelSearch(), KinkSearch(), LongSteps()), converter=_read_searches
     )
-    explorer: Search = attrs.field(factory=BasinBreeding, validator=instance(Search))
+    explorer: Search = attrs.field(default=BasinBreeding(), validator=instance(Search))
     offspring: int | None = attrs.field(
         default=None, validator=attrs.validators.optional(integer(1))
     )
     opportunistic: bool = True
     initial_population: int = attrs.field(default=1, validator=integer(1))
-    scale: ScaleLike = "auto"
-    feasibility_tol: "float | Any" = attrs.field(default=AUTOMATIC, validator=check_tolerance)
-    acceptance: Acceptance = attrs.field(factory=SimpleDecrease, validator=instance(Acceptance))
-    selection: Selection = attrs.field(factory=IncumbentsFirst, validator=instance(Selection))
+    scale: ScaleLike = attrs.field(default="auto", validator=lambda _, __, v: is_automatic(v))
+    feasibility_tol: Numbers = attrs.field(default=AUTOMATIC, validator=check_tolerance)
+    acceptance: Acceptance = attrs.field(default=SimpleDecrease(), validator=instance(Acceptance))
+    selection: Selection = attrs.field(default=IncumbentsFirst(), validator=instance(Selection))
     stopping: StoppingRule | None = attrs.field(
         default=None, validator=attrs.validators.optional(instance(StoppingRule))
     )
     look_further: bool = True
-    guide: Guide = attrs.field(factory=WidestGap, validator=instance(Guide))
+    guide: Guide = attrs.field(default=WidestGap(), validator=instance(Guide))

@@ -1,8 +1,9 @@
 """Array types, and the one conversion of a user's numbers to an array."""
 
 import reprlib
+from collections.abc import Iterable
 from contextlib import suppress
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, SupportsFloat, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,8 @@ from .errors import ProblemError
 Array: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.intp]
+Numbers: TypeAlias = SupportsFloat | Iterable[SupportsFloat]
+"""One number or several. NumPy's `ArrayLike` would let text pass."""
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 

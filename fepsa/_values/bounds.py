@@ -1,6 +1,6 @@
 """SciPy's forms of bounds, read into two arrays."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,7 +11,7 @@ from .arrays import Array, describe, real_array
 from .errors import ProblemError
 from .outputs import read_number
 
-BoundsLike: TypeAlias = "Bounds[Any, Any] | Sequence[Sequence[float | None]] | NDArray[Any]"
+BoundsLike: TypeAlias = "Bounds[Any, Any] | Iterable[Sequence[float | None]] | NDArray[Any]"
 
 
 def read_bounds(bounds: "BoundsLike | None", n: int | None) -> tuple[Array, Array]:

@@ -4,14 +4,13 @@ from typing import Literal, TypeAlias
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .arrays import Array, Indices, read_only, real_array
+from .arrays import Array, Indices, Numbers, read_only, real_array
 from .errors import ProblemError
 from .grid import Grid
 from .nominal import meant_bounds
 
-ScaleLike: TypeAlias = Literal["auto"] | ArrayLike
+ScaleLike: TypeAlias = Literal["auto"] | Numbers
 
 _HUGE_RANGE = 1e3
 """Bounds this many times wider than the start's size say nothing of the variable's scale."""
@@ -106,7 +105,9 @@ def pinned(space: Space, columns: Indices, x: Array) -> Space:
 
 
 def is_automatic(scale: ScaleLike) -> bool:
-    return isinstance(scale, str) and scale == "auto"
+    if isinstance(scale, str) and scale != "auto":
+        raise ProblemError(f'expected "auto" or positive numbers for scale, got {scale!r}')
+    return isinstance(scale, str)
 
 
 def _first_guess(x0: Array, lower: Array, upper: Array) -> Array:

@@ -9,8 +9,8 @@ import attrs
 from ..._values.arrays import Array, describe
 from ..._values.conversion import Variables
 from ..._values.errors import ProblemError
+from ..._values.kind import Variable
 from ..._values.outputs import Failure
-from ..._values.variables import Choice, Integer, Levels, Real
 from ..goals.residuals import residuals_in
 from ..goals.statement import Statement
 from ..goals.statement_reader import read_constants, read_objectives, read_statement
@@ -66,7 +66,7 @@ class SimulationProblem(NamedProblem):
         self,
         simulate: Callable[..., Mapping[str, object] | Failure],
         *,
-        variables: Mapping[str, Real | Integer | Levels | Choice],
+        variables: Mapping[Any, Variable],
         minimize: Any = None,
         maximize: Any = None,
         subject_to: Iterable[Any] = (),

@@ -4,14 +4,16 @@ import os
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from difflib import get_close_matches
-from typing import Any, TypeAlias, TypedDict
+from typing import TypeAlias, TypedDict
 
 import numpy as np
 
 from ..._values.validators import check_integer, check_real
+from ..results.front import Front
+from ..results.result import Result
 from .known import KnownLike
 
-Seed: TypeAlias = int | np.random.Generator | None
+Seed: TypeAlias = int | np.integer | np.random.Generator | None
 
 # What users of SciPy write, for which the nearest spelling would mislead.
 _SYNONYMS = {"maxiter": "max_evals", "disp": "progress", "rng": "seed", "random_state": "seed"}
@@ -50,7 +52,7 @@ class StartOptions(TypedDict, total=False):
     max_time: float | None
     target: float | None
     seed: Seed
-    callback: Callable[[Any], object] | None
+    callback: Callable[[Result], object] | Callable[[Front], object] | None
     explore: bool
     journal: str | os.PathLike[str] | None
     retry_failures: bool

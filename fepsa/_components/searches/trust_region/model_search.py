@@ -39,7 +39,7 @@ class ModelSearch(Search):
     """
 
     surrogate: Surrogate = attrs.field(
-        factory=QuadraticSurrogate, validator=instance(Surrogate), kw_only=True
+        default=QuadraticSurrogate(), validator=instance(Surrogate), kw_only=True
     )
 
     def opening(self, view: RunView) -> Array:
