@@ -94,11 +94,25 @@ def scipy_method(
         if options.get("max_evals") is not None:
             raise TypeError("give maxfev or max_evals, not both")
         options["max_evals"] = max_evals
-    monitor = _Monitor(_adapt(callback), _read_limit("maxiter", maxiter, 0))
-    if monitor.maxiter == 0:
+    notify = _adapt(callback)
+    most = _read_limit("maxiter", maxiter, 0)
+    was_stopped = False
+
+    def is_spent(result: Result) -> bool:
+        return most is not None and result.nit >= most
+
+    def after_generation(result: Result) -> bool:
+        nonlocal was_stopped
+        try:
+            was_stopped = notify is not None and notify(_values_of(result))
+        except StopIteration:
+            was_stopped = True
+        return was_stopped or is_spent(result)
+
+    if most == 0:
         options["max_evals"] = 1
     if callback is not None or maxiter is not None:
-        options["callback"] = monitor.after_generation
+        options["callback"] = after_generation
     bounds = rereadable(bounds)
     start = read_x0(x0, bounds)
     lower, upper = read_bounds(bounds, start.shape[1])
@@ -111,51 +125,23 @@ def scipy_method(
         solver=_with_tolerance(solver, tol),
         **options,
     )
-    answer = monitor.conclude(result)
+    status = _CODES.get(result.status, _INFEASIBLE)
+    message = result.message.replace("(max_evals)", "(maxfev)")
+    if was_stopped:
+        status = _STOPPED
+    elif result.success:
+        status = _SUCCESS
+    elif is_spent(result):
+        status = _MAXITER
+        message = "The limit on generations (maxiter) is reached."
     if disp:
         print(
-            f"{answer.message}\n    fun {result.fun:.10g}, maxcv {result.maxcv:.3g}, "
+            f"{message}\n    fun {result.fun:.10g}, maxcv {result.maxcv:.3g}, "
             f"nfev {result.nfev}, nit {result.nit}"
         )
+    answer = _values_of(result)
+    answer.update(success=status == _SUCCESS, status=status, message=message, fepsa_result=result)
     return answer
-
-
-@attrs.define
-class _Monitor:
-    """Calls the user's callback and counts generations, and so knows which stopped the run."""
-
-    callback: Callable[[OptimizeResult], bool] | None
-    maxiter: int | None
-    was_stopped: bool = False
-
-    def after_generation(self, result: Result) -> bool:
-        try:
-            self.was_stopped = self.callback is not None and self.callback(_values_of(result))
-        except StopIteration:
-            self.was_stopped = True
-        return self.was_stopped or self._is_spent(result)
-
-    def conclude(self, result: Result) -> OptimizeResult:
-        status = _CODES.get(result.status, _INFEASIBLE)
-        message = result.message
-        if self.was_stopped:
-            status = _STOPPED
-        elif result.success:
-            status = _SUCCESS
-        elif self._is_spent(result):
-            status = _MAXITER
-            message = "The limit on generations (maxiter) is reached."
-        answer = _values_of(result)
-        answer.update(
-            success=status == _SUCCESS,
-            status=status,
-            message=message.replace("(max_evals)", "(maxfev)"),
-            fepsa_result=result,
-        )
-        return answer
-
-    def _is_spent(self, result: Result) -> bool:
-        return self.maxiter is not None and result.nit >= self.maxiter
 
 
 def _values_of(result: Result) -> OptimizeResult:
@@ -176,9 +162,7 @@ def _adapt(callback: Callable[..., object] | None) -> Callable[[OptimizeResult],
         parameters = dict(read_signature(callback).parameters)
     except ValueError:  # some built-in functions have no signature
         parameters = {}
-    positional = [
-        one for one in parameters.values() if one.kind <= inspect.Parameter.POSITIONAL_OR_KEYWORD
-    ]
+    positional = [one for one in parameters.values() if one.kind <= one.POSITIONAL_OR_KEYWORD]
     second = positional[1] if len(positional) > 1 else None
 
     def call(state: OptimizeResult) -> bool:

@@ -1,11 +1,14 @@
-"""What the pictures share: the Axes, the colours and the marks."""
+"""What the pictures share: the Axes, the colours, the marks, and what they read of a run."""
 
+from functools import partial
+from itertools import accumulate
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._evaluation.history import History, table_of
-from .._values.arrays import Array
+from .._values.arrays import Array, Indices, Mask
+from .._values.point import rank
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,6 +36,13 @@ def dots(ax: "Axes", x: Array, y: Array, colour: str, label: str) -> None:
     if len(x):
         marker = {FEASIBLE: "o", INFEASIBLE: "^", FAILED: "x"}[colour]
         ax.plot(x, y, marker, color=colour, markersize=3.5, alpha=0.7, label=label)
+
+
+def evaluations(ax: "Axes", history: History, x: Array, y: Array) -> None:
+    """Those that succeeded, from an x and a y for each row."""
+    infeasible = succeeded(history) & ~history.feasible
+    dots(ax, x[history.feasible], y[history.feasible], FEASIBLE, "feasible")
+    dots(ax, x[infeasible], y[infeasible], INFEASIBLE, "infeasible")
 
 
 def star(ax: "Axes", x: float, y: float, colour: str, label: str) -> None:
@@ -63,11 +73,16 @@ def as_text(name: str) -> str:
     return name.replace("$", r"\$")
 
 
-def axis_name(history: History, column: int) -> str:
-    return as_text(table_of(history).names.variables.title(column))
-
-
 def objective_of(history: History) -> tuple[str, float]:
     """The user's name for the objective, and the sign that turns f into it."""
     names = table_of(history).names
     return as_text(names.objectives[0]), names.signs[0]
+
+
+def best_rows(history: History) -> Indices:
+    """For each evaluation, the row of the point that the run would have returned after it."""
+    return np.array([point.index for point in accumulate(history, partial(min, key=rank))], int)
+
+
+def succeeded(history: History) -> Mask:
+    return ~np.isin(range(len(history)), [*history.failures])

@@ -4,12 +4,10 @@ from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
 
 import numpy as np
 
-from .._evaluation.history import History
 from .._solver.results.result import Result
-from .._values.arrays import Array, Indices
+from .._values.arrays import Array, Mask
 from .._values.validators import check_instance
 from . import canvas
-from .incumbents import best_rows, succeeded
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,30 +30,42 @@ def convergence(result: Result, quantity: Quantity = "all", *, ax: "Axes | None"
         raise ValueError(f"quantity must be one of {get_args(Quantity)}, got {quantity!r}")
     ax = canvas.axes_or_new(ax)
     history = result.history
-    best = best_rows(history)
-    name = canvas.objective_of(history)[0]
-    if quantity == "f":
-        drawn = _draw_objective(ax, history, best)
-    elif quantity == "violation":
-        drawn = _draw_violation(ax, history, best)
-    elif quantity == "step":
-        drawn = _draw_step(ax, history)
-    else:
-        gap = np.abs(_best_objective(history, best) - result.fun)
-        drawn = _log_line(ax, gap, canvas.FEASIBLE, f"|{name} - final {name}|")
-        drawn |= _log_line(ax, history.maxcv[best], canvas.INFEASIBLE, "violation")
-        drawn |= _draw_step(ax, history)
-    failed = [row + 1 for row in history.failures]
-    if failed:
+    best = canvas.best_rows(history)
+    name, _ = canvas.objective_of(history)
+    usable = canvas.succeeded(history)
+    f = np.where(usable, history.objectives[:, 0], np.nan)
+    maxcv = history.maxcv
+    counts = np.arange(1.0, len(history) + 1)
+    earlier = len(ax.lines)
+    if quantity == "f" and usable.any():
+        canvas.evaluations(ax, history, counts, f)
+        ax.step(counts, f[best], where="post", color=canvas.INK, label="best point")
+        canvas.frame_objective(ax, f[best][usable[best]], f[usable])
+    if quantity == "violation":
+        rows = _fits_logarithm(ax, maxcv)
+        canvas.dots(ax, counts[rows], maxcv[rows], canvas.INFEASIBLE, "evaluations")
+        _log_line(ax, maxcv[best], canvas.INK, "best point")
+    if quantity == "all":
+        _log_line(ax, np.abs(f[best] - result.fun), canvas.FEASIBLE, f"|{name} - final {name}|")
+        _log_line(ax, maxcv[best], canvas.INFEASIBLE, "violation")
+    if quantity in ("all", "step") and history.generations:
+        ax.set_yscale("log")
+        ends, steps = zip(
+            *((one.evaluations, one.step) for one in history.generations), strict=True
+        )
+        ax.step([0, *ends], [steps[0], *steps], "--", color=canvas.STEP, label="step")
+    if len(ax.lines) == earlier:
+        lack = "constraint was violated" if quantity == "violation" else "generation finished"
+        canvas.note(ax, f"no {lack}" if usable.any() else "no evaluation succeeded")
+        ax.set_yticks([])
+    failed = counts[~usable]
+    if failed.size:
         ax.vlines(
             failed, 0, 0.03, canvas.FAILED, transform=ax.get_xaxis_transform(), label="failed"
         )
-    first = int(history.feasible.argmax()) if history.feasible.any() else 0
-    if first:
-        ax.axvline(first + 1, color="0.5", linestyle=":", label="first feasible point")
-    if not drawn:
-        canvas.note(ax, _why_empty(history, quantity))
-        ax.set_yticks([])
+    feasible = counts[history.feasible]
+    if feasible.size and feasible[0] > 1:
+        ax.axvline(feasible[0], color="0.5", linestyle=":", label="first feasible point")
     ax.set(xlabel="evaluations", ylabel={"all": "", "f": name}.get(quantity, quantity))
     ax.set_xlim(0, 1.02 * len(history) + 1)
     ax.locator_params(axis="x", integer=True)
@@ -63,59 +73,17 @@ def convergence(result: Result, quantity: Quantity = "all", *, ax: "Axes | None"
     return ax
 
 
-def _best_objective(history: History, best: Indices) -> Array:
-    return np.where(succeeded(history), history.objectives[:, 0], np.nan)[best]
-
-
-def _draw_objective(ax: "Axes", history: History, best: Indices) -> bool:
-    usable = succeeded(history)
-    if not usable.any():
-        return False
-    counts = np.arange(1.0, len(history) + 1)
-    line = _best_objective(history, best)
-    f = history.objectives[:, 0]
-    feasible = history.feasible
-    infeasible = usable & ~history.feasible
-    canvas.dots(ax, counts[feasible], f[feasible], canvas.FEASIBLE, "feasible")
-    canvas.dots(ax, counts[infeasible], f[infeasible], canvas.INFEASIBLE, "infeasible")
-    ax.step(counts, line, where="post", color=canvas.INK, label="best point")
-    canvas.frame_objective(ax, line[np.isfinite(line)], f[usable])
-    return True
-
-
-def _draw_violation(ax: "Axes", history: History, best: Indices) -> bool:
-    rows = np.flatnonzero((history.maxcv > 0) & np.isfinite(history.maxcv))
-    if not rows.size:
-        return False
-    ax.set_yscale("log")
-    canvas.dots(ax, (rows + 1).astype(float), history.maxcv[rows], canvas.INFEASIBLE, "evaluations")
-    _log_line(ax, history.maxcv[best], canvas.INK, "best point")
-    return True
-
-
-def _draw_step(ax: "Axes", history: History) -> bool:
-    generations = list(history.generations)
-    if not generations:
-        return False
-    ax.set_yscale("log")
-    counts = [0, *(one.evaluations for one in generations)]
-    steps = [generations[0].step, *(one.step for one in generations)]
-    ax.step(counts, steps, "--", where="pre", color=canvas.STEP, label="step")
-    return True
-
-
-def _log_line(ax: "Axes", values: Array, colour: str, label: str) -> bool:
-    """Each value holds until the next evaluation. A logarithmic axis has no place for 0."""
+def _fits_logarithm(ax: "Axes", values: Array) -> Mask:
+    """Which values have a place on a logarithmic axis. If any has, the axis becomes one."""
     visible = np.isfinite(values) & (values > 0)
-    if not visible.any():
-        return False
-    ax.set_yscale("log")
-    counts = np.arange(1, len(values) + 2).repeat(2)[1:-1]
-    ax.plot(counts, np.where(visible, values, np.nan).repeat(2), color=colour, label=label)
-    return True
+    if visible.any():
+        ax.set_yscale("log")
+    return visible
 
 
-def _why_empty(history: History, quantity: Quantity) -> str:
-    if not succeeded(history).any():
-        return "no evaluation succeeded"
-    return "no constraint was violated" if quantity == "violation" else "no generation finished"
+def _log_line(ax: "Axes", values: Array, colour: str, label: str) -> None:
+    """Each value holds until the next evaluation."""
+    visible = _fits_logarithm(ax, values)
+    if visible.any():
+        counts = np.arange(1, len(values) + 2).repeat(2)[1:-1]
+        ax.plot(counts, np.where(visible, values, np.nan).repeat(2), color=colour, label=label)

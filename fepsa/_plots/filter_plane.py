@@ -7,7 +7,6 @@ import numpy as np
 
 from .._solver.results.result import Result
 from .._values.arrays import Array
-from .._values.point import Point, rank
 from .._values.validators import check_instance
 from . import canvas
 
@@ -33,26 +32,27 @@ def filter_plane(result: Result, *, ax: "Axes | None" = None) -> "Axes":
     """
     check_instance("result", result, Result)
     ax = canvas.axes_or_new(ax)
-    name, sign = canvas.objective_of(result.history)
+    history = result.history
+    name, sign = canvas.objective_of(history)
     ax.set(xlabel="aggregate violation h", ylabel=name)
-    points = sorted((point for point in result.history if point.failure is None), key=rank)
-    if not points:
+    rows = np.flatnonzero(canvas.succeeded(history))
+    if not rows.size:
         canvas.note(ax, "no evaluation succeeded")
         ax.set(xticks=[], yticks=[])
         return ax
-    h, f = _coordinates(points)
-    f = sign * f
-    right = _scale_h_axis(ax, h[h > 0])
-    canvas.dots(ax, h[h == 0], f[h == 0], canvas.FEASIBLE, "feasible")
-    canvas.dots(ax, h[h > 0], f[h > 0], canvas.INFEASIBLE, "infeasible")
+    h = np.minimum(history.h, _LARGEST_H)
+    f = sign * history.f
+    right = _scale_h_axis(ax, h[rows][h[rows] > 0])
+    canvas.evaluations(ax, history, h, f)
 
-    front_h, front_f = _coordinates(_front(points))
-    front_f = sign * front_f
-    canvas.frame_objective(ax, front_f, f)
+    # In the order of h, a point is in the filter if it is the first to reach a new least f.
+    rows = rows[np.lexsort((history.f[rows], history.h[rows]))]
+    front = rows[np.unique(-np.minimum.accumulate(history.f[rows]), return_index=True)[1]]
+    canvas.frame_objective(ax, f[front], f[rows])
     bottom, top = ax.get_ylim()
     worst = top if sign > 0 else bottom
-    edge_h = np.r_[front_h[0], front_h, right]
-    edge_f = np.r_[worst, front_f, front_f[-1]]
+    edge_h = np.r_[h[front[0]], h[front], right]
+    edge_f = np.r_[worst, f[front], f[front[-1]]]
     ax.step(edge_h, edge_f, where="post", color=canvas.INK, linewidth=1, label="filter")
     ax.fill_between(edge_h, edge_f, worst, step="post", color="0.92", zorder=0, label="dominated")
     ax.set_ylim(bottom, top)
@@ -64,18 +64,6 @@ def filter_plane(result: Result, *, ax: "Axes | None" = None) -> "Axes":
             canvas.star(ax, point.h, sign * point.f, colour, label)
     canvas.legend(ax)
     return ax
-
-
-def _coordinates(points: list[Point]) -> tuple[Array, Array]:
-    return np.minimum([p.h for p in points], _LARGEST_H), np.array([p.f for p in points])
-
-
-def _front(ranked: list[Point]) -> list[Point]:
-    front = ranked[:1]
-    for point in ranked[1:]:
-        if not front[-1].dominates(point):
-            front.append(point)
-    return front
 
 
 def _scale_h_axis(ax: "Axes", violations: Array) -> float:

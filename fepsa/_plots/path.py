@@ -1,12 +1,12 @@
 """A two-variable problem, its feasible set, and the path of a run."""
 
-from typing import TYPE_CHECKING, overload
+from typing import TYPE_CHECKING, TypeAlias, overload
 
 import numpy as np
 
 from .._analysis.subject import read_subject
 from .._evaluation.evaluator import Job, read_catch
-from .._evaluation.history import History
+from .._evaluation.history import History, table_of
 from .._evaluation.table import Table
 from .._problems.problem import Problem
 from .._solver.results.result import Result
@@ -16,10 +16,11 @@ from .._values.errors import ProblemError
 from .._values.names import Names
 from .._values.validators import check_instance, check_integer
 from . import canvas
-from .incumbents import best_rows, succeeded
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+CatchLike: TypeAlias = type[Exception] | tuple[type[Exception], ...]
 
 _CONTOURS = 12
 """So many level lines of f are drawn, at its quantiles."""
@@ -35,7 +36,7 @@ def path(
     ax: "Axes | None" = ...,
     window: "BoundsLike | None" = ...,
     resolution: int = ...,
-    catch: type[Exception] | tuple[type[Exception], ...] = ...,
+    catch: CatchLike = ...,
 ) -> "Axes": ...
 
 
@@ -47,7 +48,7 @@ def path(
     ax: "Axes | None" = ...,
     window: "BoundsLike | None" = ...,
     resolution: int = ...,
-    catch: type[Exception] | tuple[type[Exception], ...] = ...,
+    catch: CatchLike = ...,
 ) -> "Axes": ...
 
 
@@ -58,7 +59,7 @@ def path(
     ax: "Axes | None" = None,
     window: "BoundsLike | None" = None,
     resolution: int = 60,
-    catch: type[Exception] | tuple[type[Exception], ...] = (),
+    catch: CatchLike = (),
 ) -> "Axes":
     """Draw a problem with two free variables, a run's evaluations, and the path of its best point.
 
@@ -86,18 +87,16 @@ def path(
     if free.size != 2:
         raise ProblemError(f"expected a problem with 2 free variables to draw, got {free.size}")
     xy = history.x[:, free]
-    usable = succeeded(history)
-    trail = xy[np.unique(best_rows(history))]
-    low, high = _surround(result, xy, trail) if window is None else _read_window(window)
+    usable = canvas.succeeded(history)
+    trail = xy[np.unique(canvas.best_rows(history))]
+    low, high = _surround(result, xy, trail) if window is None else read_bounds(window, 2)
+    if window is not None and not all(np.isfinite(high - low) & (low < high)):
+        raise ValueError(f"window must be two finite ranges, got {window!r}")
     ax = canvas.axes_or_new(ax)
     if resolution:
         _draw_problem(ax, job, result, np.linspace(low, high, resolution))
-    for rows, colour, label in (
-        (history.feasible, canvas.FEASIBLE, "feasible"),
-        (usable & ~history.feasible, canvas.INFEASIBLE, "infeasible"),
-        (~usable, canvas.FAILED, "failed"),
-    ):
-        canvas.dots(ax, xy[rows, 0], xy[rows, 1], colour, label)
+    canvas.evaluations(ax, history, *xy.T)
+    canvas.dots(ax, xy[~usable, 0], xy[~usable, 1], canvas.FAILED, "failed")
     if len(trail) > 1:
         ax.plot(*trail.T, color=canvas.INK, linewidth=1.3, label="best point")
     if len(trail):
@@ -105,33 +104,25 @@ def path(
     if usable.any():
         colour = canvas.FEASIBLE if result.feasible else canvas.INFEASIBLE
         canvas.star(ax, trail[-1, 0], trail[-1, 1], colour, "result")
-    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
-    ax.set(xlabel=canvas.axis_name(history, free[0]), ylabel=canvas.axis_name(history, free[1]))
+    xlabel, ylabel = map(canvas.as_text, map(table_of(history).names.variables.title, free))
+    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel=xlabel, ylabel=ylabel)
     canvas.legend(ax)
     return ax
 
 
-def _read_window(window: BoundsLike) -> tuple[Array, Array]:
-    low, high = read_bounds(window, 2)
-    if not np.all(np.isfinite(low) & np.isfinite(high) & (low < high)):
-        raise ValueError(f"window must be two finite ranges, got {window!r}")
-    return low, high
-
-
 def _surround(result: Result, xy: Array, trail: Array) -> tuple[Array, Array]:
     space = result.space
-    free = result.space.free
+    free = space.free
+    lower = space.lower[free]
+    upper = space.upper[free]
     bulk = np.quantile(xy, [0.02, 0.98], axis=0, method="nearest") if len(xy) else xy
     shown = np.vstack([result.x[free], trail, bulk])
     low = shown.min(axis=0)
     high = shown.max(axis=0)
     margin = np.maximum(_MARGIN * (high - low), space.scale[free] / 2)
     # A little past the bounds, so that a point on one is not cut in half.
-    slack = 0.03 * np.minimum(high - low + 2 * margin, space.upper[free] - space.lower[free])
-    return (
-        np.maximum(low - margin, space.lower[free] - slack),
-        np.minimum(high + margin, space.upper[free] + slack),
-    )
+    slack = 0.03 * np.minimum(high - low + 2 * margin, upper - lower)
+    return np.maximum(low - margin, lower - slack), np.minimum(high + margin, upper + slack)
 
 
 def _draw_problem(ax: "Axes", job: Job, result: Result, ticks: Array) -> None:
@@ -152,38 +143,36 @@ def _draw_problem(ax: "Axes", job: Job, result: Result, ticks: Array) -> None:
     )
     survey = History(table)
 
-    failed = ~succeeded(survey)[rows]
+    failed = ~canvas.succeeded(survey)[rows]
     if failed.any():
         _shade(ax, a, b, np.where(failed, -1.0, 1.0), canvas.FAILED, "evaluation fails")
     if failed.all():
         return
-    f = np.ma.masked_array(survey.f[rows], failed)
+    worst = _worst_inequality(survey.c, result.history.tolerances)
+    f, excess, *equalities = (
+        np.ma.masked_array(column[rows], failed) for column in (survey.f, worst, *survey.c_eq.T)
+    )
     # Levels at quantiles spread evenly over the picture, however steep f is.
     levels = np.unique(np.quantile(f.compressed(), np.linspace(0, 1, _CONTOURS + 2)))[1:-1]
     if levels.size:
         ax.contour(a, b, f, levels, colors="0.7", linewidths=0.6, linestyles="solid", zorder=1)
-    worst = _worst_inequality(survey.c, result.history.tolerances)
-    label = "inequalities hold" if survey.c_eq.size else "feasible set"
-    if survey.c.size or not survey.c_eq.size:
-        excess = np.ma.masked_array(worst[rows], failed)
+    if survey.c.size or not equalities:
+        label = "inequalities hold" if equalities else "feasible set"
         _shade(ax, a, b, excess, canvas.FEASIBLE, label)
-    equalities = [np.ma.masked_array(column[rows], failed) for column in survey.c_eq.T]
     crossing = [values for values in equalities if values.min() < 0 < values.max()]
+    for values in crossing:
+        ax.contour(a, b, values, [0], colors=canvas.FEASIBLE, linewidths=1.5, zorder=1)
     if crossing:
-        for values in crossing:
-            ax.contour(a, b, values, [0], colors=canvas.FEASIBLE, linewidths=1.5, zorder=1)
         ax.plot([], [], color=canvas.FEASIBLE, label="equality holds")
 
 
 def _worst_inequality(c: Array, tolerances: Array) -> Array:
     """For each row, a number that is 0 or less where every inequality is within its tolerance."""
     m = c.shape[1]
-    if not m:
-        return -np.ones(len(c))
     excess = c - np.pad(tolerances, (0, m))[:m]  # a run of failures may know too few constraints
     # At a common size, so that no constraint's unit bends another's edge between grid points.
     sizes = np.nanmax(np.abs(excess), axis=0)
-    return np.asarray((excess / np.where(sizes > 0, sizes, 1.0)).max(axis=1))
+    return np.asarray((excess / np.where(sizes > 0, sizes, 1.0)).max(axis=1, initial=-1))
 
 
 def _shade(ax: "Axes", a: Array, b: Array, values: Array, colour: str, label: str) -> None:

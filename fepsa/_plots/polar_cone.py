@@ -1,13 +1,12 @@
 """The picture of a stationarity report."""
 
-import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._analysis.report import StationarityReport, axes_of
 from .._values.arrays import Array
-from .._values.cones import polar_part, unit_rows
+from .._values.cones import unit_rows
 from .._values.validators import check_instance
 from .canvas import FEASIBLE, INFEASIBLE, INK, STEP, as_text, axes_or_new
 
@@ -16,6 +15,9 @@ if TYPE_CHECKING:
 
 _ROUNDING = 1e-9
 """A unit vector this near to a cone is in it."""
+
+_TURN = np.array([[0, 1], [-1, 0]])
+"""Turns each row by a right angle."""
 
 
 def stationarity(report: StationarityReport, *, ax: "Axes | None" = None) -> "Axes":
@@ -39,9 +41,11 @@ def stationarity(report: StationarityReport, *, ax: "Axes | None" = None) -> "Ax
         _draw_cone(ax, members, "cone of D'", FEASIBLE)
         _draw_cone(ax, _polar_generators(members), "polar cone", INFEASIBLE)
         _draw_arrows(ax, members, "D'", FEASIBLE)
-    normals = unit_rows(np.nan_to_num(report.constraint_gradients[list(report.active_constraints)]))
-    tangents = [*_turned(normals), *_turned(np.eye(2)[list(report.active_bounds)])]
-    for number, tangent in enumerate(tangents):
+    normals = [
+        *report.constraint_gradients[[*report.active_constraints]],
+        *np.eye(2)[[*report.active_bounds]],
+    ]
+    for number, tangent in enumerate(unit_rows(np.nan_to_num(normals).reshape(-1, 2)) @ _TURN):
         ends = np.outer(tangent, [-1.2, 1.2])
         ax.plot(*ends, "--", color="0.4", linewidth=1, label=None if number else "boundary")
     _draw_arrows(ax, -unit_rows(np.nan_to_num(report.gradient[None])), "-grad f", INK)
@@ -58,34 +62,26 @@ def stationarity(report: StationarityReport, *, ax: "Axes | None" = None) -> "Ax
 
 def _title(report: StationarityReport) -> str:
     kkt = {True: "KKT", False: "Not KKT", None: "No verdict"}[report.is_kkt]
-    if report.polar_cone_holds is None or report.associated_directions is None:
+    if report.polar_cone_holds is None:
         return kkt
-    if not len(report.associated_directions):
+    if all(one.is_associated is False for one in report.evidence):
         return f"{kkt}; D' is empty"
     return f"{kkt}; the polar condition {'holds' if report.polar_cone_holds else 'fails'}"
 
 
-def _turned(vectors: Array) -> Array:
-    return np.column_stack([-vectors[:, 1], vectors[:, 0]])
-
-
 def _polar_generators(units: Array) -> Array:
     """In the plane, each edge of the polar cone is at a right angle to a generator."""
-    candidates = np.vstack([_turned(units), -_turned(units), -units, np.eye(2), -np.eye(2)])
+    candidates = np.vstack([units @ _TURN, -units @ _TURN, -units, np.eye(2), -np.eye(2)])
     return np.asarray(candidates[(candidates @ units.T <= _ROUNDING).all(axis=1)])
 
 
 def _draw_cone(ax: "Axes", units: Array, label: str, color: str) -> None:
-    """Fill each gap between neighbouring generators that is in their cone, or draw bare rays."""
+    """Fill each gap between neighbouring generators that is under 180 degrees, or draw bare rays."""
     from matplotlib.patches import Wedge
 
     angles = np.unique(np.round(np.degrees(np.arctan2(units[:, 1], units[:, 0])), 9) % 360)
-    sectors: list[list[float]] = []
-    for start, end in zip(angles, np.append(angles[1:], angles[:1] + 360), strict=True):
-        middle = math.radians((start + end) / 2)
-        rest = polar_part(units, np.array([math.cos(middle), math.sin(middle)]))
-        if np.linalg.norm(rest) <= _ROUNDING:
-            sectors.append([float(start), float(end)])
+    gaps = zip(angles, np.append(angles[1:], angles[:1] + 360), strict=True)
+    sectors = [(start, end) for start, end in gaps if round(end - start, 6) < 180]
     for number, (start, end) in enumerate(sectors or zip(angles, angles, strict=True)):
         wedge = Wedge((0, 0), 1.1, start, end, color=color, alpha=0.25)
         wedge.set(linewidth=0 if sectors else 5, label=None if number else label)

@@ -38,8 +38,8 @@ def front(result: Front, *, ax: "Axes | None" = None) -> "Axes":
     else:
         canvas.dots(ax, fun[:, 0], fun[:, 1], colour, label)
         ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())  # far worse points must not flatten it
-        others = np.delete(result.history.objectives, result.rows, axis=0)
-        others = others[np.delete(result.history.feasible, result.rows)]
+        history = result.history
+        others = history.objectives[np.setdiff1d(np.flatnonzero(history.feasible), result.rows)]
         if len(others):
             ax.plot(*others.T, ".", color="0.75", markersize=3, zorder=1, label="dominated")
     ax.set(xlabel=names[0], ylabel=names[1])
