@@ -76,11 +76,11 @@ def _polar_generators(units: Array) -> Array:
 
 
 def _draw_cone(ax: "Axes", units: Array, label: str, color: str) -> None:
-    """Fill each gap between neighbouring generators that is under 180 degrees, or draw bare rays."""
+    """Fill each gap under 180 degrees between neighbouring generators, or draw bare rays."""
     from matplotlib.patches import Wedge
 
     angles = np.unique(np.round(np.degrees(np.arctan2(units[:, 1], units[:, 0])), 9) % 360)
-    gaps = zip(angles, np.append(angles[1:], angles[:1] + 360), strict=True)
+    gaps = zip(angles, np.append(angles[1:], angles[:1] + 360).tolist(), strict=True)
     sectors = [(start, end) for start, end in gaps if round(end - start, 6) < 180]
     for number, (start, end) in enumerate(sectors or zip(angles, angles, strict=True)):
         wedge = Wedge((0, 0), 1.1, start, end, color=color, alpha=0.25)

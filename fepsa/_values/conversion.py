@@ -138,10 +138,11 @@ class Variables:
     @functools.cached_property
     def columns(self) -> dict[str, Indices]:
         """Where each of the declared variables stands in x, as an array of its shape."""
-        shapes = {name: kind.shape for name, kind in self.declared.items()}
-        ends = itertools.pairwise(itertools.accumulate(map(math.prod, shapes.values()), initial=0))
-        pairs = zip(shapes.items(), ends, strict=True)
-        return {name: np.arange(*span).reshape(shape) for (name, shape), span in pairs}
+        numbers = itertools.count()
+        return {
+            name: np.fromiter(numbers, np.intp, math.prod(kind.shape)).reshape(kind.shape)
+            for name, kind in self.declared.items()
+        }
 
     def idle(self, x: Array) -> Mask:
         """Which coordinates belong to variables that do not apply under the options of x."""
