@@ -120,7 +120,6 @@ class CriticalityTest:
         binding = self.binding
         exactly = self._exactly
         is_feasible = binding.is_feasible
-        is_kkt = self.verdict.is_kkt
         tol = self._tolerances.tol
         at_bound = base.moving[binding.at_lower | binding.at_upper]
         multipliers, descent = self._multipliers_and_descent()
@@ -141,12 +140,12 @@ class CriticalityTest:
             polled = evidence.from_run(run, point, base, gradients[0], self.scales, active_tol)
             spans = None if polled is None else True  # the solver has verified that
         elif pattern is not None:
-            spans = self._spans(pattern)
+            spans = exactly.spans_positively() if exactly else self._spans(pattern)
             if not self._rough_constraints:
                 polled = self._poll(pattern, pattern @ gradients[0], aggregator)
         if polled is not None:
             associated = self._rows(d for d in polled if d.is_associated)
-            if self._is_smooth and (exactly or is_kkt is not None):
+            if self._smooth[0]:
                 with suppress(BudgetError):
                     holds, worst = self._polar_condition(polled, associated, descent)
             if is_feasible and not self._rough_constraints:
@@ -172,7 +171,7 @@ class CriticalityTest:
             worst_direction=worst,
             violation_is_stationary=h_is_stationary,
             generates_tangent_cone=generates,
-            is_kkt=is_kkt,
+            is_kkt=self.verdict.is_kkt,
             kkt_residual=self.verdict.residual,
             multipliers=None if multipliers is None else multipliers[0],
             bound_multipliers=None if multipliers is None else base.spread(multipliers[1]),
@@ -190,11 +189,10 @@ class CriticalityTest:
             by_pieces=self._kinks is not None,
         )
 
-    def _spans(self, pattern: Array) -> bool:
-        if self._exactly:
-            return self._exactly.spans_positively()
-        local = self._localise(pattern)
-        return not local.size or unreachable_direction(local) is None
+    def _spans(self, directions: Array) -> bool:
+        """No unit blurs this test, as one may blur a projection."""
+        moves = directions[:, self._base.moving]
+        return unreachable_direction(moves) is None if moves.size else not moves.shape[1]
 
     def _poll(
         self, pattern: Array, slopes: Array, aggregator: ConstraintAggregator
@@ -223,17 +221,23 @@ class CriticalityTest:
         binding = self.binding
         tol = self._tolerances.tol
         possible = [d for d in polled if d.is_associated is not False]
+        if not possible:
+            return True, None
+        if not self._is_smooth:
+            return None, None
         directions = self._rows(possible)
         slopes = np.array([d.slope for d in possible])
         falls = slopes < 0
         is_level = ~falls
         if not self._exactly:
-            if self.verdict.is_kkt:  # no feasible direction lowers f
-                return True, None
-            # If D' reaches the verdict's way down, that has shown that the slopes matter.
-            may_hold = descent is None or tol < lengths(
-                polar_part(self._localise(associated), unit_rows(descent / binding.units))
-            )
+            # At a KKT point no feasible direction lowers f. What leaves that open leaves this too.
+            if self.verdict.is_kkt is not False:
+                return self.verdict.is_kkt, None
+            # If D' reaches the verdict's way down, the verdict has shown that the slopes matter.
+            may_hold = not (binding.is_feasible and self._spans(associated))
+            if descent is not None:
+                rest = polar_part(self._localise(associated), unit_rows(descent / binding.units))
+                may_hold &= bool(lengths(rest) > tol)
             longer = doubtful_scales(derivatives, self.scales, self._tolerances)
             near, far = may_hold * tol * np.array([self.scales, longer]) + self._base.rounding
             moves = directions[:, self._base.moving]
@@ -251,7 +255,9 @@ class CriticalityTest:
         is_kkt = self.verdict.is_kkt
         # The theorem says nothing of a tangent outside D', so f must not fall along that.
         usable = self._rows(d for d in polled if d.is_associated or is_kkt or not d.slope < 0)
-        generates = self.binding.is_generated_by(self._localise(usable), self._tolerances.tol)
+        generates: bool | None = self._spans(usable)  # if the cone is the whole space
+        if self.binding.limit_is_active.any():
+            generates = self.binding.is_generated_by(self._localise(usable), self._tolerances.tol)
         # That test has some slack, which may have hidden the way down.
         return None if generates and holds and not is_kkt else generates
 

@@ -50,7 +50,7 @@ def from_run(
     history = result.history
     near = base.spread(active_tol * scales)
     # For each direction, the change in h at each contraction that polled it.
-    polls: dict[Any, dict[int, float]] = defaultdict(dict)
+    polls: dict[bytes, dict[int, float]] = defaultdict(dict)
     is_refined = False
     for number, generation in enumerate(history.generations):
         scaled = generation.directions
@@ -67,18 +67,18 @@ def from_run(
             directions[:, base.stepped] = 0.0  # so short a step rounds back to the grid
             children = space.mutate(centre.x, generation.step, scaled)
             for direction, x in zip(directions, children, strict=True):
-                if any(x != centre.x):  # or rounding has swallowed the step
+                if (x != centre.x).any():  # or rounding has swallowed the step
                     child = history.find(x)
-                    polls[tuple(direction)][number] = child.h - centre.h if child else np.inf
+                    polls[direction.tobytes()][number] = child.h - centre.h if child else np.inf
     found = [
         PolledDirection(
-            np.array(direction),
+            np.frombuffer(key),
             0 in [*changes.values()][-_LAST_POLLS:],
-            float(gradient @ direction),
+            float(gradient @ np.frombuffer(key)),
             max(changes.values(), key=abs),
             tuple(number for number, change in changes.items() if change == 0),
         )
-        for direction, changes in polls.items()
+        for key, changes in polls.items()
     ]
     return found if is_refined else None
 

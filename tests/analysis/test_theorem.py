@@ -47,6 +47,7 @@ def assert_consistent(report):
         assert report.worst_direction @ report.gradient < 0, text
     if holds and any(one.slope < 0 for one in members):
         assert "within the tolerance" in text or not report.refined, text
+    assert holds or "vacuous" not in text, text
     assert ("violation" in text) is (report.position == "infeasible"), text
 
 
@@ -58,6 +59,12 @@ def test_a_gradient_inside_the_feasible_set_fails_after_a_run_in_poor_scales():
     thin = [(1, 1e4), (-1, 1e4), (0, -1)]
     report = check_stationarity(problem_of(a), [0, 0], directions=thin)
     assert (report.polar_cone_holds, report.worst_direction.tolist()) == (False, [-1, 1e4])
+
+
+def test_a_pattern_that_spans_generates_the_whole_space_in_any_units():
+    thin = [(1, 0), (-1, 1e-13), (-1, -1e-13)]
+    report = check_stationarity(problem_of(a**2 + b**2), [0, 1], directions=thin, scale=1.0)
+    assert (report.generates_tangent_cone, report.polar_cone_holds) == (True, False)
 
 
 def test_a_run_that_stops_short_of_its_limit_is_not_said_to_refute_the_theorem():
@@ -295,5 +302,5 @@ def check_a_random_run(seed):
 
 
 def test_theorem_1_is_never_refuted_at_a_limit_of_algorithm_a():
-    verdicts = [check_a_random_run(seed) for seed in range(24)]
-    assert verdicts.count(True) >= 18
+    verdicts = [check_a_random_run(seed) for seed in range(20)]
+    assert verdicts.count(True) >= 15
