@@ -2,7 +2,7 @@
 
 import contextlib
 import numbers
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +29,8 @@ def listed(given: Any) -> list[Any]:
 
 def conjuncts(constraints: Any, name: str) -> Iterator[tuple[str, Any]]:
     """Each constraint and its place, with one for each side of `(a >= 1) & (a <= 2)`."""
+    if isinstance(constraints, Mapping):
+        raise ProblemError(f"expected a list for {name}; only subject_to itself takes names")
     for position, whole in enumerate(listed(constraints)):
         for given in whole.args if isinstance(whole, sympy.And) else [whole]:
             yield f"{name}[{position}]", given

@@ -72,7 +72,7 @@ class Variables:
                     f"got {describe(kind)}"
                 )
             each = kind._entries()  # it refuses too many, before any is named
-            entries = dict(zip(_entry_names(name, kind.shape), each, strict=True))
+            entries = dict(zip(entry_names(name, kind.shape), each, strict=True))
             for taken in {name, *entries} & {*kinds, *declared}:
                 raise ProblemError(f"two variables are both called {taken!r}")
             declared[name] = kind
@@ -90,7 +90,7 @@ class Variables:
             # The last entry of a whole array has the highest index along every axis.
             last = _ENTRY.search(entries[-1])
             shape = tuple(int(i) + 1 for i in last[1].split(",")) if last else ()
-            if shape and math.prod(shape) == len(entries) and _entry_names(stem, shape) == entries:
+            if shape and math.prod(shape) == len(entries) and entry_names(stem, shape) == entries:
                 declared[stem] = Real(shape=shape)
             else:
                 declared |= dict.fromkeys(entries, Real())
@@ -198,7 +198,7 @@ class Variables:
             if kind is None or not kind.shape:
                 entries[name] = value
                 continue
-            names = _entry_names(name, kind.shape)
+            names = entry_names(name, kind.shape)
             each = _leaves(value, kind.shape)
             if each is None:
                 raise ProblemError(
@@ -255,7 +255,7 @@ class Variables:
         return np.asarray(self.canonical(x) + 0.0), flaws
 
 
-def _entry_names(name: str, shape: tuple[int, ...]) -> list[str]:
+def entry_names(name: str, shape: tuple[int, ...]) -> list[str]:
     return [f"{name}[{','.join(map(str, i))}]" for i in np.ndindex(shape)] if shape else [name]
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array
+from .conversion import entry_names
 
 
 class OutputLayout:
@@ -19,9 +20,9 @@ class OutputLayout:
     @property
     def names(self) -> list[str]:
         return [
-            form.format(f"{name}[{','.join(map(str, index))}]" if index else name)
+            form.format(entry)
             for name, model in self._models.items()
-            for index in np.ndindex(model.shape)
+            for entry in entry_names(name, model.shape)
             for form in (("re({})", "im({})") if np.iscomplexobj(model) else ("{}",))
         ]
 

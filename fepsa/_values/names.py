@@ -19,6 +19,8 @@ class Names:
         needs: The outputs that the goal reads.
         limits: The formula of each inequality and then each equality, once they are counted.
         bounds: The size of the constant term in each of those.
+        wholes: The limit as it was written, of which each of those may be an entry or a side.
+        truths: Those that say only yes or no.
     """
 
     variables: Variables
@@ -28,6 +30,8 @@ class Names:
     needs: tuple[str, ...] = attrs.field(default=(), kw_only=True)
     limits: list[str] = attrs.Factory(list)
     bounds: list[float] = attrs.Factory(list)
+    wholes: list[str] = attrs.Factory(list)
+    truths: set[str] = attrs.Factory(set)
 
     @classmethod
     def plain(cls, n: int) -> "Names":

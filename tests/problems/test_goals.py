@@ -121,7 +121,7 @@ def nested(function, depth):
         (lambda: value_of(z, z=1j), "use abs, re, im or arg"),
         (lambda: value_of(largest(z), z=[1j, 2]), "use abs, re, im or arg"),
         (lambda: value_of(z, z=[1, 2]), "fepsa.largest"),
-        (lambda: value_of(total(z * mask), {"mask": [1, 2]}, z=[1, 2, 3]), r"lengths \[2, 3\]"),
+        (lambda: value_of(total(z * mask), {"mask": [1, 2]}, z=[1, 2, 3]), r"\(2,\), z \(3,"),
         (lambda: value_of(total(z * mask), {"mask": np.ones((2, 3))}, z=np.ones((3, 2))), "shapes"),
         (lambda: fepsa.SymbolicProblem(largest(a), variables=[a]), "largest"),
     ],

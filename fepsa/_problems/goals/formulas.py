@@ -83,13 +83,16 @@ class Formulas:
         return Formulas(self._variables, goal, self._sizes, [1, *limits])
 
     def gather(self, outputs: Iterable[Mapping[str, Any]]) -> Array:
-        """A row y for each entry of `History.outputs`, with NaN for what is missing or infinite."""
+        """A row y for each entry of `History.outputs`.
+
+        It has NaN for what is missing or infinite, or has another length than it had at first.
+        """
         rows = list(outputs)
         table = np.full((len(rows), self.size), np.nan)
         for row, named in zip(table, rows, strict=True):
             for i, reading in enumerate(self._goal.readings):
                 with suppress(KeyError, ValueError):  # a failed evaluation's may have any form
-                    taken = reading.take(named)
+                    taken = reading.take(named).reshape(self._sizes[i])
                     if i in self._complexes:
                         row[self._slices[i]] = np.concatenate([taken.real, taken.imag])
                     elif not np.iscomplexobj(taken):
@@ -100,7 +103,9 @@ class Formulas:
     def values(self, x: ArrayLike, y: ArrayLike) -> Array:
         """(f, c, c_eq) as one vector, with NaN where a formula has no value."""
         readings = self._readings(without_slopes(self._checked(y)))
-        jets = evaluated(self._goal.functions, self._variables, np.asarray(x, float), readings)
+        goal = self._goal
+        point = np.asarray(x, float)
+        jets = evaluated(goal.functions, self._variables, point, readings, shapes=goal.shapes)
         return np.concatenate([jet.value for jet in jets])
 
     def expand(
@@ -132,8 +137,15 @@ class Formulas:
         curves = None if d2y is None or not hessians else np.asarray(d2y, float)
         outputs = Jet(flat, np.asarray(dy, float).reshape(flat.size, moves.shape[1]), curves)
         readings = self._readings(outputs)
+        goal = self._goal
         jets = evaluated(
-            self._goal.functions, self._variables, point, readings, moves, hessians=hessians
+            goal.functions,
+            self._variables,
+            point,
+            readings,
+            moves,
+            hessians=hessians,
+            shapes=goal.shapes,
         )
         with np.errstate(all="ignore"):
             first_equality = 1 + self.inequalities

@@ -21,10 +21,10 @@ from ..formulas.operations import OPERATIONS
 from .formulas import Formulas
 from .nodes import (
     Affine,
+    Broadcast,
     Constant,
     Coordinate,
     Largest,
-    LargestEntry,
     Node,
     OfComplex,
     OneOfMany,
@@ -38,6 +38,8 @@ from .statement import Function, Reading, Statement
 
 _Scope: TypeAlias = Mapping[Any, Array]
 """Within a sum: the value of each index in each term."""
+
+_UNDONE = (sympy.Derivative, sympy.Subs, sympy.Limit)
 
 _OF_COMPLEX = (Size, sympy.re, sympy.im, sympy.arg, sympy.conjugate)
 
@@ -60,7 +62,8 @@ class Compiler:
     Attributes:
         reads: How often any formula has named an output.
         columns: The variables that formulas have named, since the caller last emptied it.
-        combined: The names that stand together as whole arrays, in each formula and reduction.
+        together: The whole arrays of the last formula, outside its reductions. An output's shape
+            is not known yet.
     """
 
     def __init__(self, variables: Variables, constants: Mapping[str, Array] | None = None) -> None:
@@ -72,7 +75,24 @@ class Compiler:
         self.readings: list[Reading] = []
         self.reads = 0
         self.columns = set[int]()
-        self.combined: list[set[str]] = [set()]
+        self.together: dict[str, tuple[int, ...]] = {}
+        self._is_reducing = False
+
+    def apart(self, formula: Any, scope: _Scope | None = None) -> Node:
+        """A formula whose arrays have nothing to do with those of the last."""
+        self.together = {}
+        return self.compile(formula.xreplace(self._done(formula)), scope)
+
+    def _done(self, formula: Any) -> dict[Any, Any]:
+        """Derivatives and the like, worked out while their variables still stand in them."""
+        done = {}
+        for part in formula.atoms(*_UNDONE):
+            own = (s for s in part.atoms(sympy.Symbol) if s.name in self._variables.declared)
+            done[part] = part.xreplace({s: sympy.Symbol(s.name, real=True) for s in own}).doit()
+            for left in done[part].atoms(*_UNDONE):
+                if not all(map(_is_name, _parts_of(left))):
+                    raise ProblemError(f"SymPy cannot work out {part}; write it out")
+        return done
 
     def compile(self, formula: Any, scope: _Scope | None = None) -> Node:
         scope = scope or {}
@@ -117,15 +137,16 @@ class Compiler:
             raise ProblemError(
                 f"{reduction} has the index of a sum around it; use one or the other"
             )
-        outer = self.combined
+        outer = self.together, self._is_reducing
         sign = reduction.sign
         (part,) = reduction.args
-        self.combined = [set()]
+        self.together = {}
+        self._is_reducing = True
         if not sign:
             node: Node = SumOfEntries(self.compile(part), reduction.word == "mean")
         else:
-            node = LargestEntry(self._pieces(sign, part, {}))
-        self.combined = self.combined + outer
+            node = Largest(self._pieces(sign, part, {}), reduces=True)
+        self.together, self._is_reducing = outer
         return negated(node) if sign < 0 else node
 
     def _of_complex(self, formula: Any, scope: _Scope) -> Node:
@@ -137,6 +158,9 @@ class Compiler:
         return OfComplex("size" if is_size else type(formula).__name__, part)
 
     def _smooth(self, formula: Any, scope: _Scope, terms: int | None = None) -> Node:
+        # An even power of an absolute value has no kink.
+        powers = (u for u in formula.atoms(sympy.Pow) if u.base.func is sympy.Abs and u.exp.is_even)
+        formula = formula.xreplace({u: Size(*u.base.args) ** u.exp for u in powers})
         parts = {part: self.compile(part, scope) for part in dict.fromkeys(_parts_of(formula))}
         singles = [u for u in parts.values() if isinstance(u, Coordinate) and len(u.columns) == 1]
         if scope or not parts or len(singles) < len(parts):
@@ -163,12 +187,20 @@ class Compiler:
         if isinstance(base, sympy.NDimArray | sympy.MatrixBase):
             return Constant(_at(_numbers_in(base), index, symbol))
         name = str(getattr(base, "label", base))
-        if index is None:
-            self.combined[-1].add(name)
+        node, shape = self._entries(name, index, symbol, truth)
+        if index is not None or not (shape or isinstance(node, Output)):
+            return node
+        self.together[name] = shape
+        return Broadcast(node, name, self.together)
+
+    def _entries(
+        self, name: str, index: tuple[Indices, ...] | None, symbol: Any, truth: bool | None
+    ) -> tuple[Node, tuple[int, ...]]:
         if name in self._constants:
-            return Constant(_at(self._constants[name], index, symbol))
+            array = self._constants[name]
+            return Constant(_at(array, index, symbol)), array.shape
         if name not in self._variables.declared:
-            return self._output(Reading(name, index, truth=truth))
+            return self._output(Reading(name, index, truth=truth, may_vary=True)), ()
         every = self._variables.columns[name]
         axis = self._variables.axes[every.flat[0]]
         if isinstance(axis, ChoiceAxis) and not axis.has_numbers:
@@ -180,7 +212,7 @@ class Compiler:
             raise ProblemError(f"the variable {name!r} is one value, so {symbol} has none")
         columns = _at(every, index, symbol).tolist()
         self.columns.update(columns)
-        return Coordinate(columns)
+        return Coordinate(columns), every.shape
 
     def _output(self, reading: Reading) -> Node:
         self.reads += 1
@@ -188,8 +220,12 @@ class Compiler:
         position = self._positions.setdefault(key, len(self.readings))
         if position == len(self.readings):
             self.readings.append(reading)
-        if self._wants_complex:
-            self.readings[position] = attrs.evolve(reading, may_be_complex=True)
+        before = self.readings[position]
+        self.readings[position] = attrs.evolve(
+            before,
+            may_be_complex=before.may_be_complex or self._wants_complex,
+            may_vary=before.may_vary and self._is_reducing,
+        )
         return Output(position)
 
 
@@ -217,11 +253,14 @@ def in_pieces(outputs: list[Any], m: int, n: int) -> Formulas | None:
     is_kinked = [output.has(*KINKS) for output in outputs]
     if not any(is_kinked) or any(is_kinked[1 + m :]) or not all(map(_is_expandable, outputs)):
         return None
-    variables = Variables.numbered(n)
-    compiler = Compiler(variables)
+    return Formulas(Variables.numbered(n), statement_of(outputs, m, n), [], [1] * len(outputs))
+
+
+def statement_of(outputs: list[Any], m: int, n: int) -> Statement:
+    """That of f, m inequalities and equalities in x0, x1, ..."""
+    compiler = Compiler(Variables.numbered(n))
     f, *c = (Function("a formula", compiler.compile(one), is_known=True) for one in outputs)
-    statement = Statement((f,), (1.0,), tuple(c[:m]), tuple(c[m:]), readings=(), identity="")
-    return Formulas(variables, statement, [], [1] * len(outputs))
+    return Statement((f,), (1.0,), tuple(c[:m]), tuple(c[m:]), readings=(), identity="")
 
 
 def _is_expandable(node: Any, depth: int = 0) -> bool:
@@ -256,7 +295,7 @@ def pieces_of(sign: int, node: Any) -> list[tuple[int, Any]]:
     if isinstance(node, sympy.Max if sign > 0 else sympy.Min):
         return [piece for argument in node.args for piece in pieces_of(sign, argument)]
     if isinstance(node, sympy.Abs) and sign > 0:
-        inner = node.args[0] if _opens(node.args[0]) else Size(node.args[0])
+        inner = node.args[0] if node.args[0].is_extended_real else Size(node.args[0])
         return pieces_of(1, inner) + pieces_of(-1, inner)
     if node.is_Add and node.has(*KINKS):
         # A sum of maxima is the maximum over every way to take one piece of each.
@@ -269,11 +308,6 @@ def pieces_of(sign: int, node: Any) -> list[tuple[int, Any]]:
         inner = pieces_of(sign if factor > 0 else -sign, rest)
         return [(side, abs(factor) * piece) for side, piece in inner]
     return [(sign, node)]
-
-
-def _opens(node: Any) -> bool:
-    """Whether `pieces_of` can take it apart."""
-    return any(isinstance(term.as_coeff_Mul()[1], KINKS) for term in sympy.Add.make_args(node))
 
 
 def indices_of(total: Any, scope: _Scope) -> dict[Any, Array] | None:

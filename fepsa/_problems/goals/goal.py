@@ -8,14 +8,15 @@ import attrs
 import numpy as np
 
 from ..._values.arrays import Array, Mask
-from ..._values.conversion import Variables, suggestion
+from ..._values.conversion import Variables, entry_names, suggestion
 from ..._values.errors import ProblemError
 from ..._values.names import Names
-from ..._values.outputs import NO_VALUES, Outputs
+from ..._values.outputs import NO_VALUES, Outputs, has_truths
 from ..._values.variables import Label
 from .formulas import Formulas
 from .known_limits import RULE, KnownLimits
-from .statement import Statement, evaluated, without_slopes
+from .nodes import Shapes, common_shape
+from .statement import Statement, evaluated, taken_from
 
 
 class Goal:
@@ -66,7 +67,7 @@ class Goal:
 
 
 class FormulaGoal(Goal):
-    """Works out a statement's formulas. The first success fixes the lengths of the arrays.
+    """Works out a statement's formulas. The first success fixes the numbers of the limits.
 
     Outputs of the wrong form fail their evaluation if it `forgives`, and so does a word in place
     of a number that has come before.
@@ -111,7 +112,7 @@ class FormulaGoal(Goal):
             return simulated
         for name in self.needs:
             if name not in raw:
-                raise missing_output(name, [*raw, *self.statement.shapes])
+                raise missing_output(name, [*raw, *self.statement.given])
         try:
             return self._worked_out(x, raw)
         except ProblemError as flaw:
@@ -122,12 +123,13 @@ class FormulaGoal(Goal):
 
     def _worked_out(self, x: Array, raw: Mapping[str, Any]) -> Outputs:
         statement = self.statement
-        taken = [reading.take(raw) for reading in statement.readings]
+        readings, shapes = taken_from(raw, statement.readings)
+        taken = [jet.value for jet in readings]
         failure = self._first_flaw(taken, np.isnan)
         if failure:
             return Outputs(math.nan, failure=failure, raw=raw)
         self._check_sizes(taken)
-        jets = evaluated(statement.functions, self.variables, x, list(map(without_slopes, taken)))
+        jets = evaluated(statement.functions, self.variables, x, readings, shapes=shapes)
         by_function = {one: jet.value for one, jet in zip(statement.functions, jets, strict=True)}
         for objective in statement.objectives:
             size = by_function[objective].size
@@ -155,8 +157,9 @@ class FormulaGoal(Goal):
             for functions in (statement.objectives, statement.inequalities, statement.equalities)
         )
         if self.formulas is None:
-            self._check_shapes(raw)
-            self._bind(taken, [value.size for value in by_function.values()])
+            widths = [value.size for value in by_function.values()]
+            self._bind(taken, shapes, widths)
+            self._name_limits(raw, shapes, widths, is_split=not any(map(np.iscomplexobj, taken)))
         return Outputs(float(f[0]), c, c_eq, raw=raw, objectives=f if f.size > 1 else None)
 
     def completed(self, simulated: Outputs) -> Outputs:
@@ -166,23 +169,34 @@ class FormulaGoal(Goal):
         missing = {name: math.nan for name in self.needs if name not in raw}
         return simulated._replace(raw={**raw, **missing}) if missing else simulated
 
-    def _bind(self, taken: list[Array], widths: list[int]) -> None:
-        """Fix the lengths of the readings and the functions, and name each entry of c and c_eq."""
+    def _bind(self, taken: list[Array], shapes: Shapes, widths: list[int]) -> None:
+        """Fix the shapes of the readings and the lengths of the functions."""
         statement = self.statement
         self._sizes = [one.size for one in taken]
         readings = tuple(
             attrs.evolve(one, may_be_complex=one.may_be_complex or np.iscomplexobj(values))
             for one, values in zip(statement.readings, taken, strict=True)
         )
-        self.formulas = Formulas(
-            self.variables, attrs.evolve(statement, readings=readings), self._sizes, widths
-        )
-        is_split = not any(map(np.iscomplexobj, taken))  # abs(z) <= 1 has no sides if z is complex
-        limits = list(zip(statement.functions, widths, strict=True))[len(self.signs) :]
-        for limit, width in limits:
-            label = limit.label if is_split else limit.whole or limit.label
-            self._names.limits += [label + f" [{i}]" * (width > 1) for i in range(width)]
-            self._names.bounds += [limit.bound] * width
+        bound = attrs.evolve(statement, readings=readings, shapes=shapes)
+        self.formulas = Formulas(self.variables, bound, self._sizes, widths)
+
+    def _name_limits(
+        self, raw: Mapping[str, Any], shapes: Shapes, widths: list[int], *, is_split: bool
+    ) -> None:
+        """Name each entry of c and c_eq. If z is complex, abs(z) <= 1 is not split into sides."""
+        names = self._names
+        for limit, width in list(zip(self.statement.functions, widths, strict=True))[
+            len(self.signs) :
+        ]:
+            whole = limit.whole or limit.label
+            label = limit.label if is_split else whole
+            shape = common_shape(limit.together, shapes) or (width,)
+            entries = [label] if width == 1 else entry_names(f"{label} ", shape)
+            names.limits += entries
+            names.bounds += [limit.bound] * width
+            names.wholes += [limit.name or whole] * width
+            if has_truths(raw.get(limit.flag)):
+                names.truths.update(entries)
 
     def _first_flaw(self, taken: list[Array], is_flawed: Callable[[Array], Mask]) -> str | None:
         for reading, values in zip(self.statement.readings, taken, strict=True):
@@ -193,25 +207,15 @@ class FormulaGoal(Goal):
                 )
         return None
 
-    def _check_shapes(self, raw: Mapping[str, Any]) -> None:
-        """The formulas see every array flat, and would pair the wrong entries of two shapes."""
-        known = self.statement.shapes
-        for names in self.statement.combined:
-            shapes = {name: known[name] if name in known else np.shape(raw[name]) for name in names}
-            squeezed = {tuple(n for n in shape if n > 1) for shape in shapes.values()}
-            if len(squeezed - {()}) > 1:
-                each = ", ".join(f"{name} {shapes[name]}" for name in sorted(names))
-                raise ProblemError(f"a formula combines arrays of different shapes: {each}")
-
     def _check_sizes(self, taken: list[Array]) -> None:
         sizes = self._sizes or [one.size for one in taken]
         for reading, values, before in zip(self.statement.readings, taken, sizes, strict=True):
             if not values.size and not reading.may_be_empty:
                 raise ProblemError(f"the output {reading.name!r} is empty")
-            if before != values.size:
+            if before != values.size and not reading.may_vary:
                 raise ProblemError(
                     f"the length of the output {reading.name!r} changed from {before} "
-                    f"to {values.size}"
+                    f"to {values.size}; it may do so only inside largest, smallest, total or mean"
                 )
 
 

@@ -132,36 +132,16 @@ def chain(
     return Jet(value.sum(keepdims=True) if total else value, slope, curve, tuple(kinks))
 
 
-def largest(pieces: Sequence[Jet]) -> Jet:
-    """The maximum of jets of one size, entry by entry. A NaN among them is the maximum."""
-    size = pieces[0].size
-    every = joined(pieces)
-    # Entry i of piece p is row p * size + i.
-    winners = every.value.reshape(-1, size).argmax(axis=0) * size + np.arange(size)
-    if not every.slope.shape[1]:  # values alone
-        return every.take(winners)
-    return _maximum(every, winners, np.delete(np.arange(every.size), winners))
-
-
-def largest_entry(jet: Jet) -> Jet:
-    """The maximum of one jet's entries."""
-    winner = np.array([jet.value.argmax()])
-    if not jet.slope.shape[1]:  # values alone
-        return jet.take(winner)
-    others = np.flatnonzero((np.arange(jet.size) != winner) & (jet.value > -np.inf))
-    if others.size > _ALL_PIECES:
-        gaps = jet.value[others] - jet.value[winner]
-        others = others[_rivals(gaps, jet.slope[others] - jet.slope[winner])]
-    return _maximum(jet, winner, others)
-
-
-def _maximum(pieces: Jet, winners: Indices, others: Indices) -> Jet:
-    """The rows `winners`, with the rows `others` as their inactive pieces.
-
-    Row r competes for the entry r % size of the result.
-    """
-    size = winners.size
+def largest(pieces: Jet, size: int) -> Jet:
+    """So many maxima, where row r competes for the entry r % size. A NaN is the maximum."""
+    winners = pieces.value.reshape(-1, size).argmax(axis=0) * size + np.arange(size)
     active = pieces.take(winners)
+    if not pieces.slope.shape[1]:  # values alone
+        return active
+    others = np.setdiff1d(np.flatnonzero(pieces.value > -np.inf), winners, assume_unique=True)
+    if size == 1 and others.size > _ALL_PIECES:
+        behind = pieces.value[others] - active.value
+        others = others[_rivals(behind, pieces.slope[others] - active.slope)]
     entry = others % size
     gaps = Jet(
         pieces.value[others] - active.value[entry],

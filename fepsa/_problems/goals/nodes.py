@@ -1,14 +1,16 @@
 """The parts of a formula. Each gives a vector, of one entry unless it acts on an array."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
+from typing import TypeAlias
 
 import attrs
 import numpy as np
 
 from ..._values.arrays import Array, Indices, Mask
 from ..._values.errors import ProblemError
-from .jets import Jet, chain, joined, largest, largest_entry
+from .jets import Jet, chain, joined, largest
 
 BOUNDLESS = -1 - 2.0**-40
 """The value of a limit that holds by an infinite amount, or does not apply. It is finite, so that
@@ -17,18 +19,28 @@ a history and a model can take it, and odd, so that a summary can tell it from a
 _IMAGINARY_ROUNDING = 1e-14
 """An imaginary part of this share of the modulus is what rounding leaves in z * conjugate(z)."""
 
+Shapes: TypeAlias = Mapping[str, tuple[int, ...]]
+NO_SHAPES: Shapes = MappingProxyType({})
+
+Substitute: TypeAlias = Callable[["Node", Jet, Jet], Jet]
+"""From a node, its pieces and their maximum: what stands for that maximum. Row r of the pieces
+competes for the entry r % size."""
+
 
 @attrs.frozen
 class Inputs:
     """The variables' values, and what each of a statement's readings takes from the outputs.
 
-    `idle` marks the variables that do not apply, and `shared` keeps what several nodes need.
+    `idle` marks the variables that do not apply, `shapes` has those of the outputs, and `shared`
+    keeps what several nodes need.
     """
 
     variables: Jet
     readings: Sequence[Jet]
     hessians: bool
     idle: Mask
+    shapes: Shapes = NO_SHAPES
+    substitute: Substitute | None = None
     shared: dict["Node", Jet] = attrs.Factory(dict)
 
     @property
@@ -93,6 +105,36 @@ class Output(Node):
         return inputs.readings[self.reading]
 
 
+def common_shape(together: Shapes, outputs: Shapes) -> tuple[int, ...]:
+    """That to which NumPy would broadcast these arrays. An output's own is in `outputs`."""
+    shapes = {name: outputs.get(name, shape) for name, shape in together.items()}
+    try:
+        return np.broadcast_shapes(*set(shapes.values()))
+    except ValueError:
+        each = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
+        raise ProblemError(f"it combines arrays whose shapes do not broadcast: {each}") from None
+
+
+@attrs.frozen(eq=False)
+class Broadcast(Node):
+    """A whole array, repeated to suit those that stand `together` with it in one formula.
+
+    Every other node can then take its parts as flat.
+    """
+
+    part: Node
+    name: str
+    together: Shapes
+
+    def __call__(self, inputs: Inputs) -> Jet:
+        jet = self.part(inputs)
+        if jet.size == 1 or len(self.together) == 1:
+            return jet
+        rows = np.arange(jet.size).reshape(inputs.shapes.get(self.name, self.together[self.name]))
+        repeated = np.broadcast_to(rows, common_shape(self.together, inputs.shapes))
+        return jet if repeated.size == jet.size else jet.take(repeated.ravel())
+
+
 @attrs.frozen
 class Affine(Node):
     """offset + the sum of factor * part."""
@@ -114,24 +156,20 @@ def negated(node: Node) -> Node:
     return Affine((node,), (-1.0,))
 
 
-@attrs.frozen
+@attrs.frozen(eq=False)
 class Largest(Node):
-    """Of the pieces, entry by entry."""
+    """Of the pieces entry by entry or, if it `reduces`, of all the entries of all the pieces."""
 
     pieces: tuple[Node, ...]
+    reduces: bool = False
 
     def __call__(self, inputs: Inputs) -> Jet:
-        return largest(list(map(real, aligned(self.pieces, inputs))))
-
-
-@attrs.frozen
-class LargestEntry(Node):
-    """Of all the entries of all the pieces."""
-
-    pieces: tuple[Node, ...]
-
-    def __call__(self, inputs: Inputs) -> Jet:
-        return largest_entry(joined([real(piece(inputs)) for piece in self.pieces]))
+        jets = (
+            [one(inputs) for one in self.pieces] if self.reduces else aligned(self.pieces, inputs)
+        )
+        pieces = joined(list(map(real, jets)))
+        maximum = largest(pieces, 1 if self.reduces else jets[0].size)
+        return inputs.substitute(self, pieces, maximum) if inputs.substitute else maximum
 
 
 @attrs.frozen

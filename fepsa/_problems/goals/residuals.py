@@ -11,7 +11,7 @@ from ..._values.conversion import Variables
 from .from_sympy import Compiler, indices_of
 from .nodes import Inputs
 from .reductions import Reduction
-from .statement import without_slopes
+from .statement import taken_from, without_slopes
 
 
 class _NoSquareError(Exception):
@@ -27,12 +27,12 @@ def residuals_in(
         roots = list(_roots(formula, sympy.Integer(1), {}))
     except _NoSquareError:
         return None
-    nodes = [(compiler.compile(root, scope), is_mean) for root, scope, is_mean in roots]
+    nodes = [(compiler.apart(root, scope), is_mean) for root, scope, is_mean in roots]
 
     def residuals(x: Array, outputs: Mapping[str, Any]) -> Array:
-        readings = [without_slopes(reading.take(outputs)) for reading in compiler.readings]
+        readings, shapes = taken_from(outputs, compiler.readings)
         numbers = without_slopes(variables.numbers(x)[0])
-        inputs = Inputs(numbers, readings, False, variables.idle(x))
+        inputs = Inputs(numbers, readings, False, variables.idle(x), shapes)
         parts = []
         for node, is_mean in nodes:
             r = node(inputs).value

@@ -16,7 +16,8 @@ from .nodes import Inputs, Node, aligned, real
 
 _ANALYTIC = {
     *(sympy.Add, sympy.Mul, sympy.Pow, sympy.exp, sympy.log),
-    *(sympy.sin, sympy.cos, sympy.tan, sympy.sinh, sympy.cosh, sympy.tanh),
+    *(sympy.sin, sympy.cos, sympy.tan, sympy.cot, sympy.sec, sympy.csc),
+    *(sympy.sinh, sympy.cosh, sympy.tanh, sympy.coth, sympy.sech, sympy.csch),
 }
 """What may be applied to a complex number."""
 

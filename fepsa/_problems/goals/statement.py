@@ -10,7 +10,7 @@ from ..._values.arrays import Array, Indices, describe
 from ..._values.conversion import Variables
 from ..._values.errors import ProblemError
 from .jets import Jet
-from .nodes import Inputs, Node, real
+from .nodes import NO_SHAPES, Inputs, Node, Shapes, Substitute, real
 
 
 @attrs.frozen(eq=False)
@@ -21,6 +21,7 @@ class Reading:
         truth: Where the output stands alone as a limit, what it must be if it is true or false.
             It is then read as 0 where it is that, and otherwise as 1.
         may_be_complex: Whether the models need its imaginary part, even if it has none at first.
+        may_vary: Whether only reductions read it, so that its length may change.
     """
 
     name: str
@@ -28,6 +29,7 @@ class Reading:
     may_be_empty: bool = False
     truth: bool | None = None
     may_be_complex: bool = False
+    may_vary: bool = False
 
     def take(self, outputs: Mapping[str, Any]) -> Array:
         value = outputs[self.name]
@@ -64,7 +66,10 @@ class Function:
         is_analytic: Whether it has no kink, step or branch.
         bound: The size of its constant term, beside which a margin is large or small.
         is_strict: Whether the value 0 violates it.
-        whole: The label of the limit of which it is one smooth piece.
+        whole: The label of the limit of which it is one piece or side.
+        name: The user's for that limit.
+        together: The arrays that it combines entry by entry, which give it its shape.
+        flag: The output that it consists of, if that stands alone.
     """
 
     label: str
@@ -76,6 +81,9 @@ class Function:
     bound: float = 0.0
     is_strict: bool = False
     whole: str | None = None
+    name: str | None = None
+    together: Shapes = attrs.Factory(dict)
+    flag: str = ""
 
     def __call__(self, inputs: Inputs) -> Jet:
         try:
@@ -91,8 +99,8 @@ class Statement:
     Attributes:
         identity: It differs between statements that give other values for the same outputs.
         rule: The user's `allowed`.
-        shapes: Those of the variables and the constants.
-        combined: Groups of whole arrays that some formula combines entry by entry.
+        given: The names of the variables and the constants.
+        shapes: Those of the outputs, once an evaluation has shown them.
     """
 
     objectives: tuple[Function, ...]
@@ -103,8 +111,8 @@ class Statement:
     identity: str
     shows_outputs: bool = True
     rule: Callable[..., object] | None = None
-    shapes: Mapping[str, tuple[int, ...]] = attrs.Factory(dict)
-    combined: tuple[frozenset[str], ...] = ()
+    given: tuple[str, ...] = ()
+    shapes: Shapes = attrs.Factory(dict)
 
     @property
     def functions(self) -> tuple[Function, ...]:
@@ -124,6 +132,8 @@ def evaluated(
     dx: Array | None = None,
     *,
     hessians: bool = False,
+    shapes: Shapes = NO_SHAPES,
+    substitute: Substitute | None = None,
 ) -> list[Jet]:
     """Each function at x. `dx` has the derivatives of x by the coordinates of the result."""
     value, first, second = variables.numbers(x)
@@ -131,9 +141,16 @@ def evaluated(
     # The chain rule from x to the values, which a logarithm or a list of levels bends.
     is_curved = hessians and second.any()
     curve = second[:, None, None] * dx[:, :, None] * dx[:, None, :] if is_curved else None
-    inputs = Inputs(Jet(value, first[:, None] * dx, curve), readings, hessians, variables.idle(x))
+    numbers = Jet(value, first[:, None] * dx, curve)
+    inputs = Inputs(numbers, readings, hessians, variables.idle(x), shapes, substitute)
     with np.errstate(all="ignore"):  # what overflows or has no value is NaN or infinite
         return [function(inputs) for function in functions]
+
+
+def taken_from(outputs: Mapping[str, Any], readings: Sequence[Reading]) -> tuple[list[Jet], Shapes]:
+    """What each reading takes from these outputs, and their shapes."""
+    jets = [without_slopes(one.take(outputs)) for one in readings]
+    return jets, {one.name: np.shape(outputs[one.name]) for one in readings}
 
 
 def without_slopes(values: Array) -> Jet:

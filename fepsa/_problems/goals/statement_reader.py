@@ -59,23 +59,23 @@ def read_constants(given: Mapping[Any, Any] | None, variables: Variables) -> dic
 def read_statement(
     variables: Variables,
     objectives: list[tuple[Any, float]],
-    limits: list[Any],
+    limits: list[Any] | dict[Any, Any],
     constants: Mapping[str, Array],
     rule: Callable[..., object] | None,
 ) -> Statement:
     signs = tuple(sign for _, sign in objectives)
     reader = _StatementReader(variables, constants)
     f = tuple(reader.objective(formula, sign) for formula, sign in objectives)
-    each = [
-        pair for what, one in conjuncts(limits, "subject_to") for pair in reader.limits(one, what)
-    ]
+    if isinstance(limits, dict):
+        each = [pair for name, given in limits.items() for pair in reader.named(name, given)]
+    else:
+        each = reader.all_limits(limits, "subject_to")
     each.sort(key=lambda pair: not pair[0].is_known)
     # A journal knows the statement by a checksum of these texts.
     texts = [str(signs), *reader.texts]
     texts += [f"{name} {crc32(constants[name].tobytes())}" for name in sorted(constants)]
     if rule is not None:
         texts.append(getattr(rule, "__qualname__", type(rule).__name__))
-    arrays: dict[str, Any] = {**variables.declared, **constants}
     return Statement(
         f,
         signs,
@@ -84,8 +84,7 @@ def read_statement(
         tuple(reader.compiler.readings),
         f"{crc32(ascii(texts).encode()):08x}",
         rule=rule,
-        shapes={name: one.shape for name, one in arrays.items()},
-        combined=tuple(frozenset(names) for names in reader.compiler.combined if len(names) > 1),
+        given=(*variables.declared, *constants),
     )
 
 
@@ -107,6 +106,25 @@ class _StatementReader:
             return one
         plain = None if one.formula is None else -one.formula
         return attrs.evolve(one, node=negated(one.node), formula=plain)
+
+    def named(self, key: Any, given: Any) -> Iterator[tuple[Function, bool]]:
+        """The name takes the place of the label, unless it must tell several functions apart."""
+        name = name_of(key)
+        if not isinstance(name, str) or not name:
+            raise ProblemError(f"expected text as the name of a limit, got {describe(key)}")
+        each = self.all_limits(given, f"subject_to[{name!r}]")
+        for one, is_equality in each:
+            if each[1:]:
+                whole = f"{name}: {one.whole or one.label}"
+                yield (
+                    attrs.evolve(one, label=f"{name}: {one.label}", whole=whole, name=name),
+                    is_equality,
+                )
+            else:
+                yield attrs.evolve(one, label=name, whole=name, name=name), is_equality
+
+    def all_limits(self, given: Any, name: str) -> list[tuple[Function, bool]]:
+        return [pair for what, one in conjuncts(given, name) for pair in self.limits(one, what)]
 
     def limits(self, given: Any, what: str) -> Iterator[tuple[Function, bool]]:
         """The functions that stand for one limit, and whether each is an equality."""
@@ -193,13 +211,13 @@ class _StatementReader:
         compiler = self.compiler
         reads = compiler.reads
         compiler.columns = set()
-        compiler.combined.append(set())
+        compiler.together = {}
         node: Node
         if formula.as_coeff_Add()[0] is -sympy.oo:
             node = Constant(np.array([-np.inf]))
             formula = sympy.Float(BOUNDLESS)
         elif truth is None:
-            node = compiler.compile(formula)
+            node = compiler.apart(formula)
         else:
             node = compiler.named(formula, {}, truth)
         self.texts.append(_text(written))
@@ -215,6 +233,8 @@ class _StatementReader:
             frozenset(compiler.columns),
             is_analytic=not (has_extremes or has_branches(formula)),
             bound=abs(float(formula.as_coeff_Add()[0])),
+            together=compiler.together,
+            flag="" if truth is None else str(getattr(formula, "base", formula)),
         )
 
 

@@ -39,9 +39,9 @@ class SimulationProblem(NamedProblem):
     """A simulation with named variables and outputs, and a goal written in those names.
 
     A symbol in a formula stands for the variable or constant of its name or, if there is none,
-    for the output. A formula acts on each entry of an array, and `largest`, `smallest`, `total`
-    and `mean` make one number of them. A `sympy.IndexedBase` reads single entries. A limit on
-    variables alone is never violated by a point that is simulated.
+    for the output. A formula acts on each entry of arrays, which broadcast as NumPy's do, and
+    `largest`, `smallest`, `total` and `mean` make one number of them. A `sympy.IndexedBase` reads
+    single entries. A limit on variables alone is never violated by a point that is simulated.
 
     Args:
         simulate: Takes each variable as a keyword. It returns a dict of numbers, arrays, truth
@@ -52,7 +52,8 @@ class SimulationProblem(NamedProblem):
         maximize: The same, for what should be large. These come after those of `minimize`.
         subject_to: The limits: relations (`<=`, `>=`, `<`, `>`, `sympy.Eq`), perhaps joined by `&`;
             outputs that must be true; or bare expressions that must be 0 or less. A strict
-            relation is read as its closure, unless it is on discrete variables alone.
+            relation is read as its closure, unless it is on discrete variables alone. A dict
+            gives each limit, or list of limits, a name for results, prices and plots.
         constants: Numbers or arrays that the formulas name.
         allowed: Takes each variable as a keyword, and returns whether that design may be
             simulated. It must be quick, since it is called far more often than the simulation.
@@ -69,7 +70,7 @@ class SimulationProblem(NamedProblem):
         variables: Mapping[str, Real | Integer | Levels | Choice],
         minimize: Any = None,
         maximize: Any = None,
-        subject_to: Iterable[Any] = (),
+        subject_to: Iterable[Any] | Mapping[str, Any] = (),
         constants: Mapping[str, Any] | None = None,
         allowed: Callable[..., object] | None = None,
     ) -> None:
@@ -93,7 +94,7 @@ class SimulationProblem(NamedProblem):
             self._objectives = [*read_objectives(minimize, 1.0), *read_objectives(maximize, -1.0)]
         if not self._objectives:
             raise ProblemError("give an objective, as minimize= or maximize=")
-        self._limits = listed(subject_to)
+        self._limits = dict(subject_to) if isinstance(subject_to, Mapping) else listed(subject_to)
         check_parameters(simulate, names, self._statement.needs)
         if allowed is not None:
             check_parameters(allowed, names, [], "allowed")

@@ -78,7 +78,6 @@ def _limits(history: History, point: Point, names: Names) -> list[str]:
     every = np.abs(np.hstack([history.c, history.c_eq]))
     sizes = np.median(every[np.isfinite(every).all(axis=1)][: point.x.size + 1], axis=0)
     spreads = np.ptp(np.hstack([history.c, history.c_eq])[np.isfinite(every).all(axis=1)], axis=0)
-    outputs = table_of(history).outputs_at(point.index)
     values = np.concatenate([point.c, np.abs(point.c_eq)])
     lines = []
     for label, value, size, spread, tolerance in zip(
@@ -91,7 +90,7 @@ def _limits(history: History, point: Point, names: Names) -> list[str]:
     ):
         if value > tolerance:
             lines.append((-np.inf, f"{label} is violated by {value:.4g}"))
-        elif value == BOUNDLESS or isinstance(outputs.get(label.lstrip("~")), bool):
+        elif value == BOUNDLESS or label in names.truths:
             lines.append((np.inf, f"{label} holds"))
         elif -value <= max(_BINDING * size, tolerance):
             lines.append((-1.0, f"{label} binds"))
