@@ -113,7 +113,7 @@ fepsa.Space : free, from_scaled(z), granularity, lower, mutate(x, step, directio
     scale, to_scaled(x), upper
 fepsa.SquaredL2(*, weights?) < ConstraintAggregator : weights
 fepsa.Sensitivity : bound_prices, covariance, errors, evaluations, jacobian, outputs, prices,
-    standard_errors, to_pandas(), variables, warnings
+    standard_errors, to_pandas(), total_prices, variables, warnings
 fepsa.StartOptions < dict : callback, explore, journal, known, max_evals, max_time, noisy,
     retry_failures, seed, target
 fepsa.StationarityReport : active_bounds, active_constraints, associated_directions,

@@ -9,7 +9,7 @@ from scipy.linalg import null_space
 
 from .._values.arrays import Array, Mask
 from .._values.cones import polar_part, unit_rows
-from .derivatives import Derivatives, lengths
+from .derivatives import NOISE_BAND, Derivatives, lengths
 from .length_scales import CheckTolerances, balanced, reach
 
 _PARALLEL = 1e-8
@@ -20,6 +20,12 @@ _ON_FACE = 1e-6
 
 _MOST_FACES = 5000
 """The edges of a degenerate cone are not sought among more sets of normals than this."""
+
+_NARROWER = np.geomspace(1e-6, 0.1, 6)
+"""Shares of the reach, within which the constraints are sought that truly hold a point."""
+
+_BALANCED = 1e-4
+"""They do if they leave no more than this share of f's slope, beyond what all of them leave."""
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -107,6 +113,24 @@ class ActiveSet:
         both = units[self.two_sided]
         return np.vstack([units[self.one_sided], both, -both, self.bound_normals])
 
+    def narrowed(self, derivatives: Derivatives) -> "ActiveSet":
+        """Without the inequalities that are far looser than those which suffice to balance f.
+
+        Along a fine mesh many entries are within reach, and the multipliers could fall on any.
+        """
+        slack = np.where(self.is_equality, 0.0, -derivatives.base.values[1:])
+        slack -= NOISE_BAND * derivatives.noise[1:]
+
+        def within(share: float) -> "ActiveSet":
+            return attrs.evolve(self, active=self.active & (slack <= share * self.reach))
+
+        def imbalance(binding: ActiveSet) -> Array:
+            return lengths(polar_part(binding.normals, -unit_rows(self.objective)))
+
+        enough = 2 * imbalance(self) + _BALANCED
+        share = next((one for one in _NARROWER if imbalance(within(one)) <= enough), 1.0)
+        return within(10 * share)  # a limit that depends on those may be somewhat looser
+
     def admits(self, directions: Array, tol: float) -> Mask:
         """Which directions leave the violation unchanged, to first order."""
         return np.asarray((unit_rows(directions) @ self.normals.T <= tol).all(axis=1))
@@ -151,7 +175,7 @@ class ActiveSet:
         return np.vstack(found)
 
 
-def with_bounds(rows: Array, slope: float = 1) -> Array:
+def with_bounds(rows: Array, slope: Array | float = 1) -> Array:
     """These gradients, and then those of the lower bounds and of the upper bounds."""
     axes = slope * np.eye(rows.shape[1])
     return np.vstack([rows, -axes, axes])

@@ -41,6 +41,7 @@ class BasePoint:
     with the `extra` ones.
 
     Attributes:
+        n: How many entries of x the problem itself has.
         symbolic: The problem in SymPy, if it can be written so and `formulas` allows it.
         has_stand_in: Whether `symbolic` stands in for a simulation whose outputs nothing reads.
         scale: The given scale, the run's or a guess. No verdict rests on a guess.
@@ -59,6 +60,7 @@ class BasePoint:
         self.posed = posed
         self.sampler = sampler
         self.x, space = _place(posed.problem, x, scale)
+        self.n = self.x.size
         self.symbolic = posed.problem._as_symbolic(self.x) if formulas else None
         self.has_stand_in = self.symbolic not in (None, posed.problem)
         self.stepped = space.free[space.granularity[space.free] > 0]
@@ -68,8 +70,6 @@ class BasePoint:
         self.moving = np.setdiff1d(space.free, np.append(self.stepped, self.idle))
         self.lower = space.lower[self.moving]
         self.upper = space.upper[self.moving]
-        self.width = self.upper - self.lower
-        self.bounds = list(zip(self.lower, self.upper, strict=True))
         self.position: Array = self.x[self.moving]
         self.scale: Array = np.minimum(space.scale[self.moving], self.width)
         self.rounding: Array = _ULPS * EPSILON * np.abs(self.position)
@@ -77,7 +77,7 @@ class BasePoint:
         self.space = pinned(space, np.union1d(self.stepped, self.idle), self.x)
         self._seen: dict[bytes, Outputs | Exception] = {}
         sampler.open_journal(space)
-        centre = self._outputs(self.x)
+        centre = self.outputs(self.x)
         if isinstance(centre, Exception):
             raise centre
         if centre.failure is not None:
@@ -85,11 +85,15 @@ class BasePoint:
         self.m = centre.c.size
         self.m_eq = centre.c_eq.size
         self.raw = centre.raw or {}
-        posed.goal(self.x, Outputs(np.nan, raw=self.raw))  # to count the limits
+        self._judged(self.x, self.raw)  # to count the limits
         self.layout = OutputLayout(self.raw)
         self._extra = extra
         self.readings = self._readings(self.x, centre)
         self.values: Array = self.readings[: 1 + self.m + self.m_eq]
+
+    @property
+    def width(self) -> Array:
+        return self.upper - self.lower
 
     def name(self, row: int) -> str:
         if row and self.posed.has_names:
@@ -119,6 +123,12 @@ class BasePoint:
             return position
         return limits.restored(self.point(position), self.space, self.space.project)[self.moving]
 
+    def is_ruled_out(self, step: Array) -> bool:
+        """Whether the rule in `allowed` forbids the point that a step leads to."""
+        limits = self.posed.limits
+        x = self.point(np.clip(self.position + step, self.lower, self.upper))
+        return limits is not None and not limits.keeps_rule(x[: self.n])
+
     def after(self, step: Array) -> "BasePoint | None":
         """The point that a step leads to, within the bounds, or None if evaluation fails there."""
         position = np.clip(self.position + step, self.lower, self.upper)
@@ -138,7 +148,9 @@ class BasePoint:
         """The readings at each position, evaluated all at once, with NaN where there are none."""
         listed = list(positions)
         limits = self.posed.limits
-        xs = [self.point(one) for one in listed if self.is_inside(one) and not self.symbolic]
+        xs = [
+            self.point(one)[: self.n] for one in listed if self.is_inside(one) and not self.symbolic
+        ]
         self.sampler.need(x for x in xs if not (limits and limits.broken(x)))
         rows = [self.readings * np.nan if r is None else r for r in map(self.readings_at, listed)]
         return np.array(rows).reshape(-1, self.readings.size)
@@ -148,7 +160,7 @@ class BasePoint:
         if not self.is_inside(position):
             return None
         x = self.point(position)
-        outputs = self._outputs(x)
+        outputs = self.outputs(x)
         if isinstance(outputs, Exception) or outputs.failure is not None:
             return None
         if (outputs.c.size, outputs.c_eq.size) != (self.m, self.m_eq):
@@ -178,7 +190,7 @@ class BasePoint:
     def rejudged(self, readings: Array) -> Array:
         """The readings as they would be, had the simulation given these outputs."""
         raw = self.layout.named(readings[self.values.size :])
-        there = self.posed.goal(self.x, Outputs(np.nan, raw=raw)) if raw else None
+        there = self._judged(self.x, raw) if raw else None
         return readings if there is None or there.failure else self._readings(self.x, there)
 
     def of_run(self) -> Array:
@@ -232,22 +244,25 @@ class BasePoint:
         extra = self._extra(x, raw) if self._extra else np.empty(0)
         return np.concatenate([[outputs.f], outputs.c, outputs.c_eq, named, extra])
 
-    def _outputs(self, x: Array) -> Outputs | Exception:
+    def outputs(self, x: Array) -> Outputs | Exception:
         key = x.tobytes()
         if key not in self._seen:
-            posed = self.posed
-            found: Outputs | Exception | None = posed.limits.refusal(x) if posed.limits else None
-            is_centre = not self._seen
-            # A stand-in leaves only the centre to the simulation, which must not fail there.
-            needs_simulation = self.has_stand_in and is_centre and not found
-            if self.symbolic and not needs_simulation:
-                found = evaluate_one(self.symbolic, x, () if is_centre else (Exception,))
-            else:
-                found = found or self.sampler.outputs(x)
-                if isinstance(found, Outputs):
-                    found = posed.goal(x, found)
-            self._seen[key] = found
+            self._seen[key] = self._found(x)
         return self._seen[key]
+
+    def _judged(self, x: Array, raw: Mapping[str, Any]) -> Outputs:
+        return self.posed.goal(x, Outputs(np.nan, raw=raw))
+
+    def _found(self, x: Array) -> Outputs | Exception:
+        posed = self.posed
+        refusal = posed.limits.refusal(x) if posed.limits else None
+        is_centre = not self._seen
+        # A stand-in leaves only the centre to the simulation, which must not fail there.
+        needs_simulation = self.has_stand_in and is_centre and not refusal
+        if self.symbolic and not needs_simulation:
+            return evaluate_one(self.symbolic, x, () if is_centre else (Exception,))
+        found = refusal or self.sampler.outputs(x)
+        return found if isinstance(found, Exception) else posed.goal(x, found)
 
 
 def _place(problem: Problem, given: ArrayLike, scale: ScaleLike) -> tuple[Array, Space]:

@@ -1,75 +1,92 @@
 """The verdict at a kink: whether the point is a KKT point for every choice of active pieces."""
 
-from typing import NamedTuple
-
 import attrs
 import numpy as np
 
 from .._values.arrays import Array, Indices, Mask
 from . import kkt
 from .active_set import ActiveSet
-from .base_point import BasePoint
 from .derivatives import Derivatives, Effort
 from .length_scales import CheckTolerances, length_scales
+from .lifting import Lifted, lifted
 from .verdict import Verdict, decide
 
 _MOST_BRANCHES = 256
 """The choices of pieces grow exponentially with the kinks, and no more than this are tried."""
 
+_WIDER = 10
+"""A piece is heeded if a move of so many times the tolerance may let it win."""
+
 _TOO_MANY = "Too many kinks meet here to try every choice of their pieces, so nothing is claimed."
 
 
-class AtKinks(NamedTuple):
-    """What the active pieces show, in terms of the problem's own variables and constraints."""
+def at_kinks(
+    derivatives: Derivatives, binding: ActiveSet, scales: Array, tolerances: CheckTolerances
+) -> "AtKinks | None":
+    """None unless the problem has formulas, with pieces that tie where it matters."""
+    matters = np.append(True, binding.active | binding.violated)
+    reach = _WIDER * max(tolerances.tol, tolerances.active_tol)
+    reach *= np.maximum(scales, derivatives.base.scale)
+    base = lifted(derivatives, matters, reach + _WIDER * derivatives.is_noisy * derivatives.steps)
+    kinks = base and AtKinks(base, derivatives.at(base), _extended(tolerances, base))
+    return kinks if kinks and (kinks.kinked & matters).any() else None
 
-    verdict: Verdict
-    kinked: Mask  # over f and the constraints
-    active: Mask
-    violated: Mask
-    multipliers: tuple[Array, Array] | None
-    descent: Array | None
 
+class AtKinks:
+    """What the active pieces show, in terms of the problem's own variables and constraints.
 
-def at_kinks(base: BasePoint, step: float, tolerances: CheckTolerances) -> AtKinks | None:
-    """None unless the problem is in SymPy, with pieces that tie where it matters."""
-    if base.symbolic is None or not base.moving.size:
-        return None
-    from .lifting import Lifting  # it loads SymPy
+    Attributes:
+        derivatives: Those of the smooth problem.
+        binding: What binds in it, while no choice is made among pieces that tie.
+        kinked: Which of f and the constraints rest on pieces that tie.
+        is_priced: Whether one set of multipliers serves. It does not if the point is a KKT point
+            only choice by choice.
+    """
 
-    lifting = Lifting(base.symbolic)
-    if not lifting.pieces:
-        return None
-    lifted = lifting.base_point(base)
-    n = base.moving.size
-    own = np.r_[: base.m, lifted.m : lifted.m + base.m_eq]
-    tolerances = _extended(tolerances, own, lifted)
-    derivatives = Derivatives(lifted, step, True, Effort.SEARCH)
-    scales = length_scales(derivatives, tolerances)
-    binding = ActiveSet.within(derivatives, scales, tolerances)
-    active = binding.active.copy()
-    for pieces in lifting.pieces:  # the piece that gives the value is active, whatever the rounding
-        active[pieces[np.argmax(lifted.values[1 + pieces])]] = True
-    violated = binding.violated & np.isin(np.arange(active.size), own)
-    ties = [pieces[active[pieces]] for pieces in lifting.pieces]
-    kinked = lifting.outputs_with(np.array([len(pieces) > 1 for pieces in ties]))
-    matters = np.append(True, (active | violated)[own])
-    if not (kinked & matters).any():
-        return None
+    def __init__(self, base: Lifted, derivatives: Derivatives, tolerances: CheckTolerances) -> None:
+        self.derivatives = derivatives
+        self.own = own = base.own
+        self._tolerances = tolerances
+        self._scales = length_scales(derivatives, tolerances)
+        self._n = n = base.moving.size - len(base.pieces)
+        binding = ActiveSet.within(derivatives, self._scales, tolerances)
+        active = binding.active.copy()
+        for pieces in base.pieces:  # the winner is active, whatever the rounding
+            active[pieces[np.argmax(base.values[1 + pieces])]] = True
+        violated = binding.violated & np.isin(np.arange(active.size), own)
+        ties = [pieces[active[pieces]] for pieces in base.pieces]
+        self._ties = [pieces for pieces in ties if len(pieces) > 1]
+        binding = attrs.evolve(binding, active=active, violated=violated)
+        self.binding = _with_equal(binding, [pieces[0] for pieces in ties if len(pieces) == 1])
+        self.active: Mask = active[own]
+        self.violated: Mask = violated[own]
 
-    binding = attrs.evolve(binding, active=active, violated=violated)
-    binding = _with_equal(binding, [pieces[0] for pieces in ties if len(pieces) == 1])
-    verdict = Verdict(None if binding.is_feasible else False)
-    multipliers = None
-    descent = None
-    if binding.is_feasible and derivatives.are_smooth(active):
-        undecided = [pieces for pieces in ties if len(pieces) > 1]
-        verdict, branch = _search(derivatives, binding, undecided, scales, tolerances)
+        # A maximum has a kink if its pieces tie, or if its winner has one further in.
+        reads = (derivatives.gradients[:, n:] != 0) | ~derivatives.smooth[:, None]
+        is_kinked = np.array([len(pieces) > 1 for pieces in ties])
+        for i, pieces in enumerate(ties):
+            is_kinked[i] |= (reads[1 + pieces] & is_kinked).any()
+        self.kinked: Mask = (reads & is_kinked).any(axis=1)[np.append(0, 1 + own)]
+        self.is_priced = False
+        self.multipliers: tuple[Array, Array] | None = None
+        self.descent: Array | None = None
+
+    def decide(self) -> Verdict:
+        """At a feasible point. It also finds the multipliers, or a way down."""
+        binding = self.binding
+        n = self._n
+        if not self.derivatives.are_smooth(binding.active):
+            return Verdict()
+        verdict, branch = _search(
+            self.derivatives, binding, self._ties, self._scales, self._tolerances
+        )
+        self.is_priced = branch is binding or not verdict.is_kkt
         if verdict.is_kkt is False:
-            descent = kkt.descent_direction(branch)[:n] * branch.units[:n]
-        elif verdict.is_kkt and branch is binding:  # else they differ from branch to branch
-            of_constraints, of_bounds = kkt.multipliers(binding)
-            multipliers = of_constraints[own], of_bounds[:n]
-    return AtKinks(verdict, kinked, active[own], violated[own], multipliers, descent)
+            self.descent = kkt.descent_direction(branch)[:n] * branch.units[:n]
+        elif verdict.is_kkt and self.is_priced:
+            of_constraints, of_bounds = kkt.multipliers(binding.narrowed(self.derivatives))
+            self.multipliers = of_constraints[self.own], of_bounds[:n]
+        return verdict
 
 
 def _search(
@@ -89,10 +106,10 @@ def _search(
     worst = 0.0
     for _ in range(_MOST_BRANCHES):
         branch, undecided = pending.pop()
-        verdict = decide(derivatives, branch, scales, tolerances)
+        verdict = decide(derivatives, branch.narrowed(derivatives), scales, tolerances)
         if verdict.is_kkt:
             worst = max(worst, verdict.residual or 0.0)
-        elif undecided:
+        elif undecided and (verdict.is_kkt is False or derivatives.effort is Effort.SEARCH):
             # Split the kink that the way down strays from most; its steepest piece is tried first.
             rates = branch.gradients @ kkt.descent_direction(branch)
             k = int(np.argmin([rates[pieces].max() for pieces in undecided]))
@@ -113,15 +130,15 @@ def _with_equal(binding: ActiveSet, rows: list[int]) -> ActiveSet:
     return attrs.evolve(binding, is_equality=binding.is_equality | chosen)
 
 
-def _extended(tolerances: CheckTolerances, own: Indices, lifted: BasePoint) -> CheckTolerances:
+def _extended(tolerances: CheckTolerances, base: Lifted) -> CheckTolerances:
     """The same for the smooth problem. The new variables take their lengths from their pieces."""
     given = tolerances.given
     travel = tolerances.travel
-    of_constants = np.zeros(lifted.values.size - 1)
-    of_constants[own] = tolerances.of_constants
+    of_constants = np.zeros(base.values.size - 1)
+    of_constants[base.own] = tolerances.of_constants
 
     def padded(values: Array, fill: float) -> Array:
-        return np.append(values, np.full(lifted.moving.size - values.size, fill))
+        return np.append(values, np.full(base.moving.size - values.size, fill))
 
     return tolerances._replace(
         of_constants=of_constants,

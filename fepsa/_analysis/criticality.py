@@ -63,7 +63,7 @@ class CriticalityTest:
         self._base = base
         self._tolerances = tolerances
         self._exactly = exactly
-        self._kinks: AtKinks | None = at_kinks(base, step, tolerances)
+        self._kinks: AtKinks | None = None
         # The cheapest source of slopes comes first, and the first that settles it is the last.
         efforts = [Effort.HISTORY, Effort.AXES, Effort.SEARCH]
         if not base.moving.size or base.gradients_at(base.position) is not None:
@@ -90,7 +90,7 @@ class CriticalityTest:
         self.verdict = Verdict()
         self.binding = ActiveSet.within(derivatives, self.scales, self._tolerances)
         self._smooth: Mask = derivatives.smooth
-        kinks = self._kinks
+        kinks = self._kinks = at_kinks(derivatives, self.binding, self.scales, self._tolerances)
         if kinks:
             self._smooth = self._smooth & ~kinks.kinked
             self.binding = attrs.evolve(self.binding, active=kinks.active, violated=kinks.violated)
@@ -202,6 +202,10 @@ class CriticalityTest:
         )
 
     @property
+    def kinks(self) -> AtKinks | None:
+        return self._kinks
+
+    @property
     def _rough_constraints(self) -> list[int]:
         """The rows of the constraints that matter here and have no gradient."""
         matters = self.binding.active | self.binding.violated
@@ -219,7 +223,7 @@ class CriticalityTest:
         if not is_feasible and (self._exactly or self._kinks):
             return Verdict(False)
         if self._kinks:
-            return self._kinks.verdict
+            return self._kinks.decide()
         if not base.moving.size and is_feasible:
             return Verdict(remark="No variable is both real and free, so nothing was checked.")
         if not self._is_smooth or not base.moving.size:
@@ -282,7 +286,7 @@ class CriticalityTest:
             rows = ([] if self._smooth[0] else [0]) + self._rough_constraints
             names = " and ".join(map(base.name, rows))
             text = f"{names} {'are' if rows[1:] else 'is'} not differentiable here"
-            if derivatives.estimated:
+            if derivatives.estimated and not self._kinks:
                 text += ", or too noisy at every step that was tried"
             if self._kinks and verdict.residual is not None:
                 yield f"{text}, so the verdict comes from the gradients of the active pieces."

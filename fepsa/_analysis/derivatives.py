@@ -253,7 +253,9 @@ class Derivatives:
                         row[:] = np.ravel(np.asarray(base.gradients_at(self._along(axis, x))))
                 return table
 
-            line = Line(sample, x, given.ravel(), base.bounds[axis], self.steps[axis])
+            line = Line(
+                sample, x, given.ravel(), (base.lower[axis], base.upper[axis]), self.steps[axis]
+            )
             found = line.search(given.size, self.may_shorten) if np.isfinite(given).any() else None
             if found:
                 # Derivative k of a gradient is derivative k + 1 of its function.
@@ -290,7 +292,7 @@ class Derivatives:
         x = base.position[axis]
         step = share * base.scale[axis]
         ends = [self._along(axis, x - step), self._along(axis, x + step)]
-        bounds = base.bounds[axis]
+        bounds = base.lower[axis], base.upper[axis]
         # How far known limits shift each end of the first step.
         shifts = base.distances(np.array([base.allowed(end) - end + base.position for end in ends]))
         shifts[[not base.is_inside(end) for end in ends]] = np.inf

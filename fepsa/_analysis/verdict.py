@@ -11,6 +11,7 @@ import numpy as np
 
 from .._numerics.parabolas import Parabolas, best_move, further_points, parabolas_through
 from .._values.arrays import TINY, Array
+from . import kkt
 from .active_set import ActiveSet
 from .derivatives import ROUNDING, Derivatives, Effort
 from .length_scales import CheckTolerances, doubtful_scales
@@ -73,6 +74,10 @@ _NO_LENGTH = Verdict(
     remark="A KKT point seems to be near, but nothing shows whether it is near enough. Pass scale, "
     "the size of a change that matters in each variable."
 )
+AT_RULE = Verdict(
+    remark="The point is on the edge of the rule in allowed, which has no slope and bars the way "
+    "down. State that rule as a limit to get a verdict."
+)
 
 
 def decide(
@@ -85,6 +90,7 @@ def decide(
         wider = ActiveSet.within(derivatives, longer, tolerances, binding.is_equality)
         return _NO_LENGTH if wider.is_feasible else Verdict(False)
     tol = tolerances.tol
+    start = derivatives.base
     is_precise = derivatives.effort is Effort.SEARCH
     residual = 0.0
     # A short step alone proves nothing: from the wall of a curved valley, the next is a long one.
@@ -104,6 +110,10 @@ def decide(
             derivatives = derivatives.at(there)
         if not (there and derivatives.are_smooth(binding.active)):
             return Verdict(True, residual) if residual < tol * _SURELY_NEAR else _BLURRED
+    if not verdict.is_kkt:
+        down = kkt.descent_direction(binding) * binding.units
+        if down.any() and start.is_ruled_out(tol * down / np.abs(down / start.scale).max()):
+            return AT_RULE
     return Verdict(verdict.is_kkt, min(residual, 1.0))
 
 

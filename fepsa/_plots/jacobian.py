@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_ROWS = 20
-"""So many outputs are drawn."""
+"""So many rows are drawn."""
 
 _MOST_WRITTEN = 10
 """The slopes are written out for up to so many variables."""
@@ -22,7 +22,8 @@ def sensitivity(effects: Sensitivity, *, ax: "Axes | None" = None) -> "Axes":
     """Draw the slope of each output in each variable, with a question mark where it is unknown.
 
     The colour is what a change of one scale in the variable does to the output, as a share of the
-    most that any variable does to it. Of many outputs, the first 20 are drawn.
+    most that any variable does to it. After the objective come the limits that bind, entry by
+    entry, where a positive slope tightens a limit. Outputs fill the picture up to 20 rows.
 
     Args:
         effects: What `fepsa.sensitivity` returned.
@@ -33,12 +34,12 @@ def sensitivity(effects: Sensitivity, *, ax: "Axes | None" = None) -> "Axes":
     """
     check_instance("effects", effects, Sensitivity)
     ax = axes_or_new(ax)
-    outputs, columns, scales = layout_of(effects)
-    rows = outputs[:_MOST_ROWS]
+    _, columns, scales, pictured = layout_of(effects)
+    rows = list(pictured)[:_MOST_ROWS]
     if not columns.size:
         note(ax, "No variable is both real and free")
         return ax
-    slopes = effects.jacobian[np.ix_(rows, columns)]
+    slopes = np.array([pictured[name][columns] for name in rows])
     changes = slopes * scales[columns]
     largest = np.abs(np.nan_to_num(changes)).max(axis=1, keepdims=True)
     shares = changes / np.where(largest > 0, largest, 1.0)
@@ -50,7 +51,7 @@ def sensitivity(effects: Sensitivity, *, ax: "Axes | None" = None) -> "Axes":
             colour = "white" if abs(shares[row, column]) > 0.6 else INK
             ax.text(column, row, text, ha="center", va="center", color=colour, fontsize="small")
     ax.set_xticks(range(columns.size), [as_text(effects.variables[i]) for i in columns])
-    ax.set_yticks(range(rows.size), [as_text(effects.outputs[i]) for i in rows])
+    ax.set_yticks(range(len(rows)), list(map(as_text, rows)))
     ax.tick_params(axis="x", labelrotation=90 * (columns.size > _MOST_WRITTEN))
     ax.set_title("Slopes")
     return ax

@@ -3,7 +3,7 @@
 It shares the reading of formulas, the tape and the derivatives with the statements of `goals/`.
 It keeps each whole formula on the tape, where a statement makes a tree of nodes: the tape takes
 many points at once, and gives SymPy's value where a part overflows. Only at kinks does it make a
-statement too, so that the model search has their pieces.
+statement too, so that the model search and the check have their pieces.
 """
 
 import functools
@@ -23,9 +23,10 @@ from .differentiable import DifferentiableProblem
 from .expressions import Compiled, has_branches, jumps, probes_around
 from .formulas.closed_forms import written_out
 from .goals.formulas import Formulas
-from .goals.from_sympy import in_pieces
+from .goals.from_sympy import in_pieces, with_kinks
 from .goals.goal import Goal
 from .goals.residuals import residuals_in
+from .goals.statement import Statement
 from .journal_names import digest
 from .problem import Posing
 from .reading import conjuncts, listed, read_formula, read_relation, refusing_depth
@@ -113,7 +114,7 @@ class SymbolicProblem(DifferentiableProblem):
 
     def __getstate__(self) -> dict[str, Any]:
         # Compiled formulas cannot be pickled, and are made again when they are needed.
-        derived = {"_values", "_outputs", "_in_pieces"}
+        derived = {"_values", "_outputs", "_in_pieces", "_with_kinks"}
         return {name: value for name, value in vars(self).items() if name not in derived}
 
     def __repr__(self) -> str:
@@ -161,6 +162,10 @@ class SymbolicProblem(DifferentiableProblem):
     @functools.cached_property
     def _in_pieces(self) -> Formulas | None:
         return in_pieces(self._outputs, len(self.inequalities), len(self.variables))
+
+    @functools.cached_property
+    def _with_kinks(self) -> Statement | None:
+        return with_kinks(self._outputs, len(self.inequalities), len(self.variables))
 
     def _read_points(self, x: ArrayLike, dimensions: tuple[int, ...]) -> Array:
         points = real_array(x, "x")

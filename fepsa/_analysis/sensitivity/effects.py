@@ -26,6 +26,7 @@ class SlopeLayout(NamedTuple):
     outputs: Indices  # all of them, with those that the goal reads first
     moving: Indices  # the variables that have slopes
     scales: Array  # of every variable, in the user's units
+    pictured: dict[str, Array]  # the slopes of the objective, the limits that bind and the outputs
 
 
 @attrs.frozen(eq=False, kw_only=True, repr=False)
@@ -44,7 +45,9 @@ class Sensitivity:
         errors: How far each slope may be off.
         prices: For each limit, what the objective gains for each unit that the limit is eased.
             It is 0 for one that does not bind. An equality is eased by raising its right side,
-            so its price may be negative.
+            so its price may be negative. A limit on an array has one for each entry and, if it was
+            given a name, its total under that name.
+        total_prices: The same for each limit as a whole, when all its entries are eased together.
         bound_prices: The same for each variable that is on a bound.
         covariance: That of the variables, if the objective is a sum of squares, and else None.
             The errors of the data are estimated from the residuals, as in SciPy's `curve_fit`.
@@ -59,6 +62,7 @@ class Sensitivity:
     jacobian: Array
     errors: Array
     prices: dict[str, float]
+    total_prices: dict[str, float]
     bound_prices: dict[str, float]
     covariance: Array | None
     standard_errors: Array | None
@@ -82,7 +86,7 @@ class Sensitivity:
         return "\n\n".join(filter(None, blocks))
 
     def _variable_rows(self) -> Iterator[list[str]]:
-        outputs, moving, _ = self._layout
+        outputs, moving, *_ = self._layout
         is_fit = self.standard_errors is not None
         shown = [] if is_fit else outputs[:_MOST_COLUMNS].tolist()
         heads = [f"slope of {self.outputs[row]}" for row in shown]
@@ -98,7 +102,9 @@ class Sensitivity:
             yield ["(to_pandas has every slope)"]
 
     def _price_rows(self) -> Iterator[list[str]]:
-        prices = self.prices | {f"the bound of {k}": v for k, v in self.bound_prices.items()}
+        bounds = {f"the bound of {name}": price for name, price in self.bound_prices.items()}
+        entries = {name: price for name, price in self.prices.items() if price != 0}
+        prices = self.total_prices | bounds | entries
         if prices:
             yield ["limit", f"gain in {self.outputs[0]} for each unit that it is eased"]
         for name in sorted(prices, key=lambda name: prices[name] == 0)[:_MOST_ROWS]:

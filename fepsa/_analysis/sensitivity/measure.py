@@ -1,9 +1,11 @@
 """`sensitivity`: reads the slopes and the multipliers of a check in the user's own terms."""
 
 import os
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,26 +13,19 @@ from ..._problems.posed import StartLike
 from ..._problems.problem import Problem
 from ..._solver.results.result import Result
 from ..._solver.session.sampler import BudgetError, SamplerOptions
-from ..._values.arrays import Array
-from ..._values.cones import unit_rows
+from ..._values.arrays import Array, Mask
 from ..._values.space import ScaleLike
 from ..active_set import with_bounds
 from ..base_point import BasePoint
 from ..criticality import CriticalityTest
-from ..derivatives import ROUNDING, Derivatives, Effort, lengths
+from ..derivatives import ROUNDING, Derivatives, Effort
 from ..stationarity import CheckArguments
-from ..tangent import TangentSpace
 from .covariance import Squares, spread_of, squares_of
 from .effects import Sensitivity, SlopeLayout
+from .limit_prices import limit_prices
 
 _QUIET = 1e-7
 """An output has no noise to speak of if that is below this share of its spread over the points."""
-
-_DEPENDENT = 1e-6
-"""A limit whose unit normal is this near to the span of the others has no price of its own."""
-
-_INVOLVED = 1e-3
-"""A limit takes part in such a dependence from this share of it on."""
 
 _FINE = 0.01
 """A slope's error is small below this share of the output's variation, as it is not at a kink."""
@@ -84,6 +79,14 @@ def sensitivity(
         return _Reader(test, base, squares, difference_step).effects()
 
 
+class _NamedPrices(NamedTuple):
+    each: dict[str, float]
+    totals: dict[str, float]
+    bounds: dict[str, float]
+    errors: dict[str, float]
+    binding: list[int]  # the constraints that bind, those without a price last
+
+
 class _Reader:
     def __init__(
         self, test: CriticalityTest, base: BasePoint, squares: Squares | None, step: float
@@ -111,41 +114,54 @@ class _Reader:
             self._warn("The point is not a KKT point, so only its slopes can be relied on.")
         elif is_kkt is None:
             self._warn("The point could not be confirmed as a KKT point.", *self._test.reasons())
-        names, listed, signs = zip(*self._outputs(), strict=True)
-        rows = list(listed)
-        slopes = self._slopes[rows]
-        errors = self._errors[rows]
-        # A slope within its error is 0 if the output is quiet and the error fine, and else unknown.
-        table = base.table(np.vstack([base.of_check(), base.of_run()[-10:]]))[:, rows]
-        spread = np.fmax.reduce(table) - np.fmin.reduce(table)
-        noise = self._noise[rows] + ROUNDING * np.abs(base.readings[rows])
-        is_quiet = (noise <= _QUIET * spread) | (spread == 0)
-        variation = np.maximum(np.nansum(np.abs(slopes) * base.scale, axis=1), spread)
-        variation[spread == 0] = np.inf
-        is_fine = np.isfinite(slopes) & (errors * base.scale <= _FINE * variation[:, None])
-        hidden = np.where(is_quiet[:, None] & is_fine, 0.0, np.nan)
-        slopes = np.where(np.abs(slopes) > errors, slopes, hidden)
-        slopes[:, self._is_confined] = np.nan
-        prices, bound_prices, price_errors = self._prices()
+        names, rows, signs = map(list, zip(*self._outputs(), strict=True))
+        slopes = self._for_user(self._shown_slopes())
+        jacobian = slopes[rows] * np.array(signs)[:, None] + 0.0
+        prices = self._prices()
         covariance = self._covariance()
         # The objective and the outputs that the goal reads are shown first.
         is_spare = [row > 0 and name not in base.posed.goal.needs for row, name in enumerate(names)]
         order = np.argsort(is_spare, kind="stable")
+        binding = {f"{base.name(1 + k)} (binds)": 1 + k for k in prices.binding}
+        pictured = {names[0]: jacobian[0]} | {name: slopes[row] for name, row in binding.items()}
+        pictured |= {names[i]: jacobian[i] for i in order if rows[i] not in binding.values()}
+        scales = base.spread(base.scale) * self._rates
         return Sensitivity(
             variables=tuple(self._names),
-            outputs=names,
-            jacobian=self._for_user(slopes * np.array(signs)[:, None]) + 0.0,
-            errors=self._for_user(errors),
-            prices=prices,
-            bound_prices=bound_prices,
+            outputs=tuple(names),
+            jacobian=jacobian,
+            errors=self._for_user(self._errors[rows]),
+            prices=prices.each,
+            total_prices=prices.totals,
+            bound_prices=prices.bounds,
             covariance=covariance,
             standard_errors=None if covariance is None else np.sqrt(np.diag(covariance)),
             evaluations=base.sampler.evaluations,
             warnings=tuple(self._warnings),
             values=self._values,
-            layout=SlopeLayout(order, base.moving, base.spread(base.scale) * self._rates),
-            price_errors=price_errors,
+            layout=SlopeLayout(order, base.moving, scales, pictured),
+            price_errors=prices.errors,
         )
+
+    def _shown_slopes(self) -> Array:
+        """A slope within its error is 0 if the output is quiet and the error fine, or else NaN."""
+        base = self._base
+        slopes = self._slopes
+        errors = self._errors
+        table = base.table(np.vstack([base.of_check(), base.of_run()[-10:]]))
+        spread = np.fmax.reduce(table) - np.fmin.reduce(table)
+        noise = self._noise + ROUNDING * np.abs(base.readings)
+        is_quiet = (noise <= _QUIET * spread) | (spread == 0)
+        is_fine = self._are_fine(slopes, errors, np.where(spread == 0, np.inf, spread))
+        hidden = np.where(is_quiet[:, None] & is_fine, 0.0, np.nan)
+        slopes = np.where(np.abs(slopes) > errors, slopes, hidden)
+        slopes[:, self._is_confined] = np.nan
+        return slopes
+
+    def _are_fine(self, slopes: Array, errors: Array, least: Array | float = 0.0) -> Mask:
+        scale = self._base.scale
+        variation = np.maximum(np.nansum(np.abs(slopes) * scale, axis=1), least)
+        return np.asarray(np.isfinite(slopes) & (errors * scale <= _FINE * variation[:, None]))
 
     def _warn(self, *texts: str) -> None:
         self._warnings += texts
@@ -166,6 +182,13 @@ class _Reader:
                 found = Derivatives(base, step, known.may_shorten, Effort.HISTORY)
             slopes, errors, noise = found.readings
             self._is_confined = found.confined
+            if found.effort is Effort.SEARCH and np.isnan(slopes[rows:]).any():
+                # The search for steps serves f and the constraints, and may fail another output.
+                with suppress(BudgetError):
+                    plain = Derivatives(base, step, known.may_shorten, Effort.AXES).readings[:2]
+                    is_missed = np.isnan(slopes) & self._are_fine(*plain)
+                    is_missed[:rows] = False
+                    slopes, errors = np.where(is_missed, plain, (slopes, errors))
         if not known.estimated:
             slopes[:rows] = np.where(known.smooth[:, None], known.gradients, np.nan)
             errors[:rows] = known.errors
@@ -190,57 +213,41 @@ class _Reader:
         full[:, base.moving] = rows / self._rates[base.moving]
         return full
 
-    def _prices(self) -> tuple[dict[str, float], dict[str, float], dict[str, float]]:
-        """Those of the constraints, those of the bounds, and the errors of both."""
+    def _prices(self) -> _NamedPrices:
         base = self._base
-        derivatives = self._test.derivatives
-        binding = self._test.binding
-        normals = self._normals
         places = self._places
         moving = self._moving_names
-        m = binding.active.size
-        n = len(moving)
-        # The tangent space has the multipliers of unit normals. Undo that scaling.
-        tangent = TangentSpace(derivatives, binding)
-        sizes = np.append(np.ones(m), np.tile(tangent.unit, 2)) * tangent.sizes[1:]
-        sizes /= tangent.sizes[0]
-        prices = tangent.weights[1:] / sizes
-        errors = tangent.weight_errors[1:] / sizes
-        if not (binding.is_feasible and derivatives.are_smooth(binding.active)):
-            prices[:] = np.nan
-        labels = [base.name(row) for row in range(1, m + 1)]
-        labels = [f"{one} #{i}" if labels.count(one) > 1 else one for i, one in enumerate(labels)]
+        m = base.values.size - 1
+        labels = [base.name(1 + i) for i in range(m)]
+        counts = Counter(labels)
+        labels = [f"{one} #{i}" if counts[one] > 1 else one for i, one in enumerate(labels)]
+        wholes = base.posed.goal.names(base.n).wholes if base.posed.has_names else labels
+        numbers = {whole: i for i, whole in enumerate(dict.fromkeys(wholes))}
+        groups = np.r_[[numbers[one] for one in wholes], len(numbers) + np.arange(2 * len(moving))]
+        values, errors, shared = limit_prices(self._test, groups.astype(int))
+        rates = np.ones(values.size)
+        rates[m : groups.size] = np.tile(self._rates[base.moving], 2)
+        values = (values / rates).tolist()
+        errors = (errors / rates).tolist()
         names = [*labels, *[f"the bound of {name}" for name in moving] * 2]
-        # The left null space of the normals holds the combinations that cancel.
-        units = unit_rows(normals * binding.units)
-        turn, values, _ = np.linalg.svd(units)
-        is_shared = lengths(turn[:, sum(values > _DEPENDENT) :]) > _INVOLVED
-        shared = places[is_shared & units.any(axis=1)]
-        if prices[shared].any():
+        if shared.size:
             which = _few(names, shared)
             self._warn(f"These bind together, so none has a price of its own: {which}.")
-            prices[shared] = np.nan
-        is_noisy = derivatives.is_noisy or not self._test.verdict.is_kkt
-        prices[(errors > np.abs(prices)) & (is_noisy | (prices != 0))] = np.nan
-        if is_noisy:  # a limit that binds, and yet was not seen to hold, may have any small price
-            prices[np.setdiff1d(places, np.flatnonzero(prices))] = np.nan
-        is_confined = derivatives.confined
+        is_confined = self._test.derivatives.confined
         if is_confined.any():
-            is_known = np.isin(places + 1, [*base.known_gradients()])
-            prices[places[is_known & normals[:, is_confined].any(axis=1)]] = np.nan
             self._warn(
                 "Nothing is simulated off an equality on the variables, so its price is unknown, "
                 f"and so are the slopes in {_few(moving, np.flatnonzero(is_confined))}."
             )
-        # A limit that is kept, and that no variable changes, costs nothing.
-        prices[:m][~(derivatives.gradients[1:].any(axis=1) | binding.violated)] = 0.0
-        rates = np.append(np.ones(m), np.tile(self._rates[base.moving], 2))
-        prices = prices / rates + 0.0
-        errors = errors / rates
-        return (
-            dict(zip(labels, prices[:m].tolist(), strict=True)),
-            {moving[(k - m) % n]: float(prices[k]) for k in places[places >= m].tolist()},
-            {names[k]: float(errors[k]) for k in places.tolist()},
+        totals = dict(zip(numbers, values[groups.size :], strict=False))
+        given = {name: totals[name] for name in base.posed.goal.limit_names if name in totals}
+        return _NamedPrices(
+            each=given | dict(zip(labels, values, strict=False)),
+            totals=totals,
+            bounds={moving[(k - m) % len(moving)]: values[k] for k in places[places >= m]},
+            errors={names[k]: errors[k] for k in places}
+            | dict(zip(numbers, errors[groups.size :], strict=False)),
+            binding=sorted(places[places < m], key=lambda k: values[k] == 0),
         )
 
     def _covariance(self) -> Array | None:

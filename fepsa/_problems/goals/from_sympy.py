@@ -53,7 +53,10 @@ _EXPANDABLE = {*OPERATIONS, ExprCondPair} - {sympy.floor, sympy.ceiling}
 """Other functions may have no second derivative in SymPy, and a staircase's slope misleads."""
 
 _DEEPEST = 16
-"""Each Abs within another doubles the nodes, and deep formulas have very long derivatives."""
+"""Deeper formulas have very long second derivatives."""
+
+_MOST_NESTED = 8
+"""Each Abs within another doubles the nodes."""
 
 
 class Compiler:
@@ -245,22 +248,27 @@ def _numbers_in(array: Any) -> Array:
         raise ProblemError(f"expected real numbers in an indexed array, got {array}") from None
 
 
-def in_pieces(outputs: list[Any], m: int, n: int) -> Formulas | None:
-    """f, m inequalities and equalities in x0, x1, ..., if that serves better than a fit to them.
-
-    It does at a kink, but not at one in an equality, whose other pieces an `Expansion` lacks.
-    """
-    is_kinked = [output.has(*KINKS) for output in outputs]
-    if not any(is_kinked) or any(is_kinked[1 + m :]) or not all(map(_is_expandable, outputs)):
+def with_kinks(outputs: list[Any], m: int, n: int) -> Statement | None:
+    """f, m inequalities and equalities in x0, x1, ..., if they have kinks that can be opened."""
+    if not any(one.has(*KINKS) for one in outputs) or max(map(_nesting, outputs)) > _MOST_NESTED:
         return None
-    return Formulas(Variables.numbered(n), statement_of(outputs, m, n), [], [1] * len(outputs))
-
-
-def statement_of(outputs: list[Any], m: int, n: int) -> Statement:
-    """That of f, m inequalities and equalities in x0, x1, ..."""
     compiler = Compiler(Variables.numbered(n))
     f, *c = (Function("a formula", compiler.compile(one), is_known=True) for one in outputs)
     return Statement((f,), (1.0,), tuple(c[:m]), tuple(c[m:]), readings=(), identity="")
+
+
+def in_pieces(outputs: list[Any], m: int, n: int) -> Formulas | None:
+    """The same for a search, if that serves better than a fit to them.
+
+    It does at a kink, but not at one in an equality, whose other pieces an `Expansion` lacks.
+    """
+    is_fit = all(map(_is_expandable, outputs)) and not any(u.has(*KINKS) for u in outputs[1 + m :])
+    statement = with_kinks(outputs, m, n) if is_fit else None
+    return statement and Formulas(Variables.numbered(n), statement, [], [1] * len(outputs))
+
+
+def _nesting(node: Any) -> int:
+    return isinstance(node, sympy.Abs) + max(map(_nesting, node.args), default=0)
 
 
 def _is_expandable(node: Any, depth: int = 0) -> bool:

@@ -28,6 +28,7 @@ class Goal:
         signs: For each, the factor that turns what is minimised into the user's value.
         needs: The names of the outputs that it reads.
         flags: Those of them that stand alone as a limit, and must be true if they are truths.
+        limit_names: Those that the user gave to limits.
         shows_outputs: Whether the outputs are the user's own, and not just f and c again.
         identity: It differs between goals that give other values for the same outputs. This one
             stores no outputs, and has none.
@@ -37,6 +38,7 @@ class Goal:
     signs: tuple[float, ...] = (1.0,)
     needs: Sequence[str] = ()
     flags: Sequence[str] = ()
+    limit_names: Sequence[str] = ()
     shows_outputs = False
     identity: str | None = None
 
@@ -83,6 +85,7 @@ class FormulaGoal(Goal):
         self.signs = statement.signs
         self.needs = statement.needs
         self.flags = [one.name for one in statement.readings if one.truth]
+        self.limit_names = [one.name for one in statement.functions if one.name]
         self.shows_outputs = statement.shows_outputs
         self.identity = statement.identity
         self._forgives = forgives

@@ -4,14 +4,16 @@ import math
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
+from functools import partial
 from typing import Any, Self, TypedDict, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..._evaluation.evaluator import Deadline
+from ..._evaluation.evaluator import Catch, Deadline, read_catch
 from ..._evaluation.history import table_of
 from ..._evaluation.journal.records import Entry
+from ..._evaluation.parallel.transport import Raised
 from ..._evaluation.tolerances import AUTOMATIC
 from ..._problems.posed import Posed
 from ..._problems.problem import Problem
@@ -33,6 +35,10 @@ _PAID: WeakKeyDictionary[Result, list[tuple[Problem, dict[bytes, Outputs]]]] = W
 """What earlier checks of a result evaluated, for each problem that it was checked against."""
 
 
+_RAISED = "raised by the simulation"
+"""The one output of an evaluation that raised."""
+
+
 class SamplerOptions(TypedDict, total=False):
     max_evals: int | None
     workers: int | Executor | None
@@ -47,6 +53,24 @@ class BudgetError(Exception):
 
 class _Wanted(BaseException):
     """Suspends a job until its points are evaluated, together with those of the other jobs."""
+
+
+class _Guarded(Problem):
+    """Returns what one point raises, since a pool would not say which, and would drop the rest."""
+
+    def __init__(self, problem: Problem, catch: Catch) -> None:
+        self._problem = problem
+        self._passed = (FepsaError, OSError, *catch)
+        self.vectorized = problem.vectorized
+
+    def evaluate(self, x: Array) -> Any:
+        try:
+            return self._problem.evaluate(x)
+        except self._passed:
+            raise
+        except Exception as error:
+            raised = Outputs(math.nan, raw={_RAISED: Raised(error)})
+            return [raised] * len(x) if self.vectorized else raised
 
 
 class Sampler:
@@ -68,7 +92,9 @@ class Sampler:
         check_start_options({"journal": self._path})
         self._most = math.inf if most is None else most
         chosen: Any = options
-        self._evaluator, self._width = choose_evaluator(posed.simulation, chosen)
+        self._evaluator, self.width = choose_evaluator(
+            _Guarded(posed.simulation, read_catch(options.get("catch", ()))), chosen
+        )
         earlier = [] if run is None else _PAID.setdefault(run, [])
         if not any(problem is posed.given for problem, _ in earlier):
             earlier.append((posed.given, {}))
@@ -146,27 +172,25 @@ class Sampler:
         """An exception is kept for the caller to judge, since a trial step may be absurdly long."""
         if self.evaluations + len(keys) > self._most:
             raise BudgetError(self.evaluations + len(keys))
-        is_together = self._width > 1 or self._posed.simulation.vectorized
-        calls = [keys] if is_together else [[key] for key in keys]
-        for call in calls:
-            try:
-                xs = points_of(call, len(call[0]) // 8)
-                self._evaluator.evaluate(xs, self._receive, Deadline(math.inf))
-            except FepsaError:
-                raise
-            except Exception as error:
-                untold = [key for key in call if key not in self._paid]
-                if len(untold) > 1:
-                    calls += [[key] for key in untold]  # it does not say which of them raised
-                elif untold and not isinstance(error, OSError):
-                    self._raised[untold[0]] = error
-                    self.evaluations += 1
-                else:
-                    raise
+        self._call(points_of(keys, len(keys[0]) // 8))
 
-    def _receive(self, xs: Array, outputs: list[Outputs]) -> None:
+    def _call(self, xs: Array) -> None:
+        unsure: list[Array] = []
+        self._evaluator.evaluate(xs, partial(self._receive, unsure), Deadline(math.inf))
+        for x in unsure:
+            self._call(x[None])
+
+    def _receive(self, unsure: list[Array], xs: Array, outputs: list[Outputs]) -> None:
         goal = self._posed.goal
         for x, one in zip(np.asarray(xs), outputs, strict=True):
+            raised = (one.raw or {}).get(_RAISED)
+            if raised and len(xs) > 1:
+                unsure.append(x)  # a vectorised call does not say which of its points raised
+                continue
+            if raised:
+                self._raised[x.tobytes()] = raised.error
+                self.evaluations += 1
+                continue
             judged = goal(x, goal.completed(one))
             self.evaluations += 1
             if self._journal is not None:
