@@ -25,7 +25,7 @@ _NARROWER = np.geomspace(1e-6, 0.1, 6)
 """Shares of the reach, within which the constraints are sought that truly hold a point."""
 
 _BALANCED = 1e-4
-"""They do if they leave no more than this share of f's slope, beyond what all of them leave."""
+"""They do if they balance as much of f's slope as all that are active, to within this share."""
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -113,8 +113,8 @@ class ActiveSet:
         both = units[self.two_sided]
         return np.vstack([units[self.one_sided], both, -both, self.bound_normals])
 
-    def narrowed(self, derivatives: Derivatives) -> "ActiveSet":
-        """Without the inequalities that are far looser than those which suffice to balance f.
+    def narrowed(self, derivatives: Derivatives, margin: float = 1) -> "ActiveSet":
+        """Without the inequalities over `margin` times looser than those that balance f.
 
         Along a fine mesh many entries are within reach, and the multipliers could fall on any.
         """
@@ -124,12 +124,15 @@ class ActiveSet:
         def within(share: float) -> "ActiveSet":
             return attrs.evolve(self, active=self.active & (slack <= share * self.reach))
 
-        def imbalance(binding: ActiveSet) -> Array:
-            return lengths(polar_part(binding.normals, -unit_rows(self.objective)))
+        def balanced_part(binding: ActiveSet) -> Array:
+            down = -unit_rows(self.objective)
+            return down - polar_part(binding.normals, down)
 
-        enough = 2 * imbalance(self) + _BALANCED
-        share = next((one for one in _NARROWER if imbalance(within(one)) <= enough), 1.0)
-        return within(10 * share)  # a limit that depends on those may be somewhat looser
+        whole = balanced_part(self)
+        misses = (lengths(balanced_part(within(share)) - whole) for share in _NARROWER)
+        enough = (miss <= _BALANCED * lengths(whole) for miss in misses)
+        share = next(itertools.compress(_NARROWER, enough), 1.0)
+        return within(margin * share)
 
     def admits(self, directions: Array, tol: float) -> Mask:
         """Which directions leave the violation unchanged, to first order."""

@@ -55,8 +55,8 @@ class AtKinks:
             active[pieces[np.argmax(base.values[1 + pieces])]] = True
         violated = binding.violated & np.isin(np.arange(active.size), own)
         ties = [pieces[active[pieces]] for pieces in base.pieces]
-        self._ties = [pieces for pieces in ties if len(pieces) > 1]
         binding = attrs.evolve(binding, active=active, violated=violated)
+        self._ties = _undecided(ties, binding, n)
         self.binding = _with_equal(binding, [pieces[0] for pieces in ties if len(pieces) == 1])
         self.active: Mask = active[own]
         self.violated: Mask = violated[own]
@@ -89,6 +89,20 @@ class AtKinks:
         return verdict
 
 
+def _undecided(ties: list[Indices], binding: ActiveSet, n: int) -> list[Indices]:
+    """The ties that call for a choice. None is needed where a lower maximum does only good."""
+    rows = np.vstack([binding.gradients * binding.active[:, None], binding.objective])
+    is_held = np.append(binding.is_equality, False)
+    found = []
+    for i, pieces in reversed(list(enumerate(ties))):  # an outer maximum bears on the inner ones
+        slopes = rows[:, n + i].copy()
+        slopes[pieces] = 0.0
+        if (slopes < 0).any() or slopes[is_held].any():
+            is_held[pieces] = True
+            found += [pieces] if len(pieces) > 1 else []
+    return found
+
+
 def _search(
     derivatives: Derivatives,
     root: ActiveSet,
@@ -99,7 +113,7 @@ def _search(
     """Branch and bound. Returns the verdict, and the branch that it rests on.
 
     A kink whose piece is not chosen yet keeps only its inequalities. That enlarges the feasible
-    set, so a KKT point there is one for every choice. Convex kinks are thus settled all at once.
+    set, so a KKT point there is one for every choice.
     """
     pending = [(root, ties)]
     doubt = None

@@ -53,17 +53,18 @@ def lifted(derivatives: Derivatives, matters: Mask, reach: Array) -> "Lifted | N
         is_tied = np.bincount(entry[is_near], minlength=maximum.size) > 1
         rows = np.flatnonzero(is_near & is_tied[entry])
         if rows.size:
-            slopes = np.zeros(maximum.slope.shape)
-            np.fmax.at(slopes, entry[rows], np.abs(pieces.slope[rows]))
+            steepest = np.zeros(maximum.slope.shape)
+            np.fmax.at(steepest, entry[rows], np.abs(pieces.slope[rows]))
             entries = np.flatnonzero(is_tied)
             values = maximum.value[entries]
             owners = entries.searchsorted(entry[rows])
-            contests[node] = _Contest(pieces.size, entries, rows, owners, values, slopes[entries])
+            contests[node] = _Contest(pieces.size, entries, rows, owners, values, steepest[entries])
         return maximum
 
     # The outputs' slopes are those that the check has measured.
     readings, shapes = taken_from(base.raw, statement.readings)
-    columns = [base.layout.named(one) for one in derivatives.readings[0][base.values.size :].T]
+    slopes = derivatives.readings[0][base.values.size :].T
+    columns = [base.layout.named(one) for one in slopes] if readings else []
     readings = [
         Jet(jet.value, np.column_stack([reading.take(one) for one in columns]))
         for jet, reading in zip(readings, statement.readings, strict=True)

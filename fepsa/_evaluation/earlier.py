@@ -8,7 +8,7 @@ import numpy as np
 
 from .._problems.goals.goal import Goal
 from .._values.arrays import Array
-from .._values.axis import Axis, RangeAxis
+from .._values.axis import Axis, RangeAxis, finite
 from .._values.conversion import Variables
 from .._values.errors import ProblemError
 from .._values.grid import ON_GRID
@@ -44,7 +44,7 @@ class Adoption(NamedTuple):
     """An entry for each row, or None where it cannot be used.
 
     `refusals` has the places of the rows by their flaw, `outside` those of the entries that lie
-    outside a range, by that range, and `doubts` those of the entries that the user should check.
+    outside a range or off a grid, by that flaw, and `doubts` those of the entries that the user should check.
     """
 
     each: list[Entry | None]
@@ -91,7 +91,7 @@ def adopt(rows: Iterable[Earlier], space: Space, goal: Goal, *, repeats: bool) -
         try:
             if isinstance(row.outputs, str):
                 raise ProblemError(row.outputs)
-            x = _placed(_located(row, variables), space, list(variables.kinds))
+            x = _placed(_located(row, variables), space)
             if x.tobytes() in keys and not repeats:
                 raise ProblemError("the point is that of an earlier row")
             outputs = goal.adopt(x, row.outputs)
@@ -104,8 +104,10 @@ def adopt(rows: Iterable[Earlier], space: Space, goal: Goal, *, repeats: bool) -
         adoption.each.append(Entry(key, outputs, row.origin))
         if row.doubt:
             adoption.doubts.setdefault(row.doubt, []).append(row.place)
-        for i in np.flatnonzero((x < space.lower) | (x > space.upper))[:1]:
-            reason = f"{list(variables.kinds)[i]} is outside its range"
+        for i in np.flatnonzero(x != space.project(x))[:1]:
+            is_inside = space.lower[i] <= x[i] <= space.upper[i]
+            flaw = "off its grid" if is_inside else "outside its range"
+            reason = f"{list(variables.kinds)[i]} is {flaw}"
             adoption.outside.setdefault(reason, []).append(row.place)
     return adoption
 
@@ -128,19 +130,18 @@ def _located(row: Earlier, variables: Variables) -> Array:
 
 
 def _coordinate(axis: Axis, value: object) -> float:
-    """Also of a value that is outside its range."""
+    """Also of a value that is outside its range or off its grid."""
     try:
         return coordinate_of(axis, value)
     except ProblemError:
         if not isinstance(axis, RangeAxis):
             raise
-        return coordinate_of(attrs.evolve(axis, lower=None, upper=None), value)
+        free = attrs.evolve(axis, lower=None, upper=None)
+        return finite(value) if axis.spacing else coordinate_of(free, value)
 
 
-def _placed(x: Array, space: Space, names: list[str]) -> Array:
+def _placed(x: Array, space: Space) -> Array:
+    """On the grid and inside the bounds, if only lost digits keep it from there."""
     slack = ON_GRID * space.granularity + _LAST_DIGITS * np.abs(x)
-    rounded = space._grid.round(x)
     allowed = space.project(x)
-    for i in np.flatnonzero(np.abs(rounded - x) > slack):
-        raise ProblemError(f"{names[i]} is off its grid")
-    return np.asarray(np.where(np.abs(allowed - x) <= slack, allowed, rounded) + 0.0)
+    return np.asarray(np.where(np.abs(allowed - x) <= slack, allowed, x) + 0.0)

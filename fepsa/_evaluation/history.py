@@ -74,7 +74,7 @@ class History:
 
     @property
     def feasible(self) -> Mask:
-        """Which points are feasible. A known one outside the bounds is not."""
+        """Which points are feasible. A known one outside the bounds or off the grid is not."""
         return np.equal(self.h, 0)
 
     @property

@@ -14,6 +14,7 @@ from .._values.keys import point_of, points_of, repeat_of
 from .._values.names import Names
 from .._values.outputs import Outputs
 from .._values.point import Point, violations
+from .._values.space import Space
 from .._values.twins import first_twin
 from .generations import Generations
 from .row_index import RowIndex
@@ -37,7 +38,8 @@ class Table:
     """A row for each evaluation. Rows are only ever added, so a snapshot shares the storage.
 
     Args:
-        bounds: Those of the run. A known row may lie outside, and is then never feasible.
+        space: That of the run. A known row may lie outside its bounds or off its grid, and is then
+            never feasible.
         has_twins: Whether points that give the variables the same values count as one.
 
     Attributes:
@@ -52,11 +54,11 @@ class Table:
     """
 
     def __init__(
-        self, names: Names, bounds: tuple[Array, Array] | None = None, *, has_twins: bool = False
+        self, names: Names, space: Space | None = None, *, has_twins: bool = False
     ) -> None:
         self.names = names
         self.n = len(names.variables.kinds)
-        self.bounds = bounds or (np.full(self.n, -np.inf), np.full(self.n, np.inf))
+        self.space = space
         self.has_twins = has_twins
         self.matrix = np.full((_FIRST_CAPACITY, _X + self.n), np.nan)
         self.widths = (0, 0)
@@ -183,8 +185,8 @@ class Table:
         return first_twin(self.names.variables, x) if self.has_twins else x
 
     def is_outside(self, xs: Array) -> Mask:
-        lower, upper = self.bounds
-        return np.asarray(((xs < lower) | (xs > upper)).any(axis=-1))
+        allowed = xs if self.space is None else self.space.project(xs)
+        return np.asarray((allowed != xs).any(axis=-1))
 
     # Changes.
 

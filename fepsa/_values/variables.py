@@ -74,8 +74,8 @@ class IntegerAxis(RangeAxis):
     def _off_grid(self) -> str:
         return "is not a whole number"
 
-    def decode(self, z: float) -> int:
-        return round(z)
+    def decode(self, z: float) -> float:
+        return round(z) if z == round(z) else z  # a known row may lie between
 
 
 def _read_levels(values: Iterable[float] | Mapping[str, float]) -> dict[Any, float]:

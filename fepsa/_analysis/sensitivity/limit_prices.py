@@ -18,6 +18,9 @@ _DEPENDENT = 1e-6
 _INVOLVED = 1e-3
 """A limit takes part in such a dependence from this share of it on."""
 
+_LOOSER = 10
+"""A limit that depends on those that hold the point may have so many times their slack."""
+
 _SETTLED = 0.05
 """Its total price stands if no choice among the multipliers changes it by more than this share."""
 
@@ -37,7 +40,9 @@ def limit_prices(test: CriticalityTest, groups: Indices) -> Prices:
     """`groups` has a number for each constraint and bound, which those of one limit share."""
     kinks = test.kinks
     derivatives = (kinks or test).derivatives
-    binding = (kinks or test).binding.narrowed(derivatives)
+    binding = (kinks or test).binding
+    if kinks or binding.is_dependent(_DEPENDENT):
+        binding = binding.narrowed(derivatives, _LOOSER)
     m = binding.active.size
     # The tangent space has the multipliers of unit normals. Undo that scaling.
     tangent = TangentSpace(derivatives, binding)

@@ -7,7 +7,9 @@ import numpy as np
 
 from ..._values.conversion import Variables
 from ..._values.errors import JournalError
+from ..._values.grid import Grid
 from ..._values.names import Names
+from ..._values.space import space_around
 from ..history import History
 from ..table import Table
 from .file import read_contents
@@ -35,8 +37,10 @@ def load_history(path: str | os.PathLike[str]) -> History:
     goal = contents.goal
     problem = header.problem
     if goal is None or problem.variables is None:
-        bounds = np.array(problem.lower), np.array(problem.upper)
-        table = Table(Names.plain(len(problem.lower)), bounds)
+        lower = np.array(problem.lower)
+        grid = Grid.read(None, problem.granularity, lower.size)
+        space = space_around(lower, lower, np.array(problem.upper), grid, 1.0)
+        table = Table(Names.plain(lower.size), space)
     else:  # the ranges of named variables may have changed since the header
         variables = Variables.called(problem.variables)
         table = Table(Names(variables, goal.objectives, goal.signs, goal.shows_outputs))

@@ -76,7 +76,8 @@ class Survival:
         self._offered = len(history)
         if not points:
             return
-        is_inside = self._is_inside(np.array([point.x for point in points]))
+        xs = np.array([point.x for point in points])
+        is_inside = self._is_inside(xs) & ~self._table.is_outside(xs)
         points = [point for point, is_ours in zip(points, is_inside, strict=True) if is_ours]
         distinct = {point.index: point for point in (*self.population.members, *points)}
         distinct.update((point.index, point) for point in self.population.members)
@@ -98,7 +99,9 @@ class Survival:
         history = self._view.history
         space = self._view.space
         xs = history.x[first:stop]
-        lower, upper = self._table.bounds
+        run = self._table.space or space
+        lower = run.lower
+        upper = run.upper
         # Known rows beyond the run's own bounds inform it too, unless it was given narrower ones.
         is_whole = (space.lower == lower) & (space.upper == upper) & (lower < upper)
         is_ours = self._is_inside(np.where(is_whole, np.clip(xs, lower, upper), xs))

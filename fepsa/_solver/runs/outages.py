@@ -64,7 +64,7 @@ class Outages:
         count = min(max(math.ceil(math.log(_FALSE_ALARM, rate)), _BESIDE + 1), _MOST_WITNESSES)
         for number in range(count):
             x = self._new_witness(worked) if number < _BESIDE else history.x[worked[-1]]
-            row = yield from context.evaluate_afresh(x)
+            row = yield from context.evaluate_afresh(context.space.project(x))
             if row not in history.failures:
                 return
         self.is_down = True

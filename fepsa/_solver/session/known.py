@@ -24,7 +24,7 @@ from ..._evaluation.sheets.sheet import (
 )
 from ..._evaluation.tolerances import Tolerances
 from ..._problems.posed import Posed
-from ..._values.arrays import describe
+from ..._values.arrays import Array, describe
 from ..._values.bounds import read_bounds, read_x0
 from ..._values.conversion import Variables
 from ..._values.errors import ProblemError
@@ -137,6 +137,20 @@ class Known:
                 f"{ours[0]} and {ours[1]}; {_COLUMNS}"
             )
         self.may_lack_constraints = False
+
+
+def best_start(history: History, space: Space) -> Array | None:
+    """The best of the rows inside the bounds, put on the grid."""
+    xs = history.x
+    is_inside = ((space.lower <= xs) & (xs <= space.upper)).all(axis=1)
+    rows = np.setdiff1d(np.flatnonzero(is_inside), list(history.failures))
+    if not rows.size:
+        return None
+    misses = (violations(history.c, history.c_eq) > history.tolerances).any(axis=1)
+    # A row off the grid has no h, and so comes last among those that miss a limit.
+    heights = np.where(misses, history.h, 0.0)[rows]
+    misses_by = np.where(np.isinf(heights), history.maxcv[rows], 0.0)
+    return space.project(xs[rows[np.lexsort((history.f[rows], misses_by, heights))[0]]])
 
 
 def count_variables(known: KnownLike) -> int:

@@ -17,7 +17,7 @@ from ..composition import Composition
 from ..descent.checked import checked_aggregate
 from ..descent.context import Context
 from ..results.status import Status
-from .known import Known
+from .known import Known, best_start
 from .queue import Queue
 from .run_options import StartOptions
 from .start import Start, within_limits
@@ -158,11 +158,11 @@ class Loop:
     def _place_starts(self) -> None:
         """Without x0 it begins at the best known point, and always inside the known limits."""
         start = self.start
-        best = self.ledger.best
         limits = self._setup.posed.limits
         was_given = start.x0 is not None
-        if not was_given and best is not None and best.failure is None:
-            start.points[0] = best.x
+        best = None if was_given else best_start(self.ledger.history, start.space)
+        if best is not None:
+            start.points[0] = best
         if limits is not None:
             for x in start.points:
                 x[:] = within_limits(x, start.space, limits, start.rng, was_given=was_given)
@@ -211,6 +211,6 @@ class Loop:
 def _new_ledger(setup: Setup, space: Space, known: Sequence[Entry]) -> Ledger:
     names = setup.posed.goal.names(space.lower.size)
     has_twins = setup.known.has_twins(known, is_stored=bool(setup.options.get("journal")))
-    table = Table(names, (space.lower, space.upper), has_twins=has_twins)
+    table = Table(names, space, has_twins=has_twins)
     aggregate = partial(checked_aggregate, setup.parts.aggregator)
     return Ledger(table, aggregate, Tolerances(setup.parts.feasibility_tol))
