@@ -6,6 +6,8 @@ from ._analysis.report import StationarityReport
 from ._analysis.sensitivity.effects import Sensitivity
 from ._analysis.sensitivity.measure import sensitivity
 from ._analysis.stationarity import check_stationarity
+from ._analysis.toleranced.margins import with_tolerances
+from ._analysis.toleranced.outcome import TolerancedResult
 from ._components.acceptance import Acceptance, SimpleDecrease
 from ._components.aggregators import L1, ConstraintAggregator, SquaredL2
 from ._components.filters import Filter, LenientFilter, ParetoFilter
@@ -146,6 +148,7 @@ __all__ = [
     "StoppingRule",
     "Surrogate",
     "SymbolicProblem",
+    "TolerancedResult",
     "WidestGap",
     "check_stationarity",
     "largest",
@@ -160,4 +163,5 @@ __all__ = [
     "smallest",
     "total",
     "unreachable_direction",
+    "with_tolerances",
 ]

@@ -59,7 +59,7 @@ class BasePoint:
     ) -> None:
         self.posed = posed
         self.sampler = sampler
-        self.x, space = _place(posed.problem, x, scale)
+        self.x, space = placed(posed.problem, x, scale)
         self.n = self.x.size
         self.symbolic = posed.problem._as_symbolic(self.x) if formulas else None
         self.has_stand_in = self.symbolic not in (None, posed.problem)
@@ -265,15 +265,15 @@ class BasePoint:
         return found if isinstance(found, Exception) else posed.goal(x, found)
 
 
-def _place(problem: Problem, given: ArrayLike, scale: ScaleLike) -> tuple[Array, Space]:
+def placed(problem: Problem, given: ArrayLike, scale: ScaleLike) -> tuple[Array, Space]:
     x = np.atleast_1d(real_array(given, "the point"))
     if x.ndim != 1 or not x.size or not np.isfinite(x).all():
         raise ProblemError(f"expected a Result or one finite point of shape (n,), got {x}")
     grid = Grid.read(problem.integrality, problem.granularity, x.size)
     lower, upper = grid.tighten(*read_bounds(problem.bounds, x.size))
     space = space_around(x, lower, upper, grid, scale)
-    placed = space.project(x)
-    for i in np.flatnonzero(np.abs(placed - x) > _MISPLACED * space.scale):
+    allowed = space.project(x)
+    for i in np.flatnonzero(np.abs(allowed - x) > _MISPLACED * space.scale):
         flaw = "off its grid" if lower[i] <= x[i] <= upper[i] else "outside its bounds"
         raise ProblemError(f"x[{i}] = {x[i]} is {flaw}, where the problem is never evaluated")
-    return placed, space
+    return allowed, space

@@ -44,7 +44,8 @@ class Adoption(NamedTuple):
     """An entry for each row, or None where it cannot be used.
 
     `refusals` has the places of the rows by their flaw, `outside` those of the entries that lie
-    outside a range or off a grid, by that flaw, and `doubts` those of the entries that the user should check.
+    outside a range or off a grid, by that flaw, and `doubts` those of the entries that the user
+    should check.
     """
 
     each: list[Entry | None]

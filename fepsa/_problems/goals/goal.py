@@ -90,6 +90,7 @@ class FormulaGoal(Goal):
         self.identity = statement.identity
         self._forgives = forgives
         self._sizes: list[int] = []  # of the readings, from the first success on
+        self.widths: list[int] = []  # of the functions, likewise
         self.limits = KnownLimits(variables, statement)
         self._names = Names(
             variables, self.objectives, self.signs, self.shows_outputs, needs=tuple(self.needs)
@@ -160,9 +161,9 @@ class FormulaGoal(Goal):
             for functions in (statement.objectives, statement.inequalities, statement.equalities)
         )
         if self.formulas is None:
-            widths = [value.size for value in by_function.values()]
-            self._bind(taken, shapes, widths)
-            self._name_limits(raw, shapes, widths, is_split=not any(map(np.iscomplexobj, taken)))
+            self.widths = [value.size for value in by_function.values()]
+            self._bind(taken, shapes)
+            self._name_limits(raw, shapes, is_split=not any(map(np.iscomplexobj, taken)))
         return Outputs(float(f[0]), c, c_eq, raw=raw, objectives=f if f.size > 1 else None)
 
     def completed(self, simulated: Outputs) -> Outputs:
@@ -172,7 +173,7 @@ class FormulaGoal(Goal):
         missing = {name: math.nan for name in self.needs if name not in raw}
         return simulated._replace(raw={**raw, **missing}) if missing else simulated
 
-    def _bind(self, taken: list[Array], shapes: Shapes, widths: list[int]) -> None:
+    def _bind(self, taken: list[Array], shapes: Shapes) -> None:
         """Fix the shapes of the readings and the lengths of the functions."""
         statement = self.statement
         self._sizes = [one.size for one in taken]
@@ -181,14 +182,12 @@ class FormulaGoal(Goal):
             for one, values in zip(statement.readings, taken, strict=True)
         )
         bound = attrs.evolve(statement, readings=readings, shapes=shapes)
-        self.formulas = Formulas(self.variables, bound, self._sizes, widths)
+        self.formulas = Formulas(self.variables, bound, self._sizes, self.widths)
 
-    def _name_limits(
-        self, raw: Mapping[str, Any], shapes: Shapes, widths: list[int], *, is_split: bool
-    ) -> None:
+    def _name_limits(self, raw: Mapping[str, Any], shapes: Shapes, *, is_split: bool) -> None:
         """Name each entry of c and c_eq. If z is complex, abs(z) <= 1 is not split into sides."""
         names = self._names
-        for limit, width in list(zip(self.statement.functions, widths, strict=True))[
+        for limit, width in list(zip(self.statement.functions, self.widths, strict=True))[
             len(self.signs) :
         ]:
             whole = limit.whole or limit.label

@@ -62,6 +62,7 @@ class KnownLimits:
     def __init__(self, variables: Variables, statement: Statement) -> None:
         self.variables = variables
         self._rule = statement.rule
+        self.has_rule = self._rule is not None
         self._inequalities = [one for one in statement.inequalities if one.is_known]
         self._functions = self._inequalities + [one for one in statement.equalities if one.is_known]
         self._last: tuple[bytes, _Rows] | None = None

@@ -189,8 +189,11 @@ class Journal:
                 file.append(goal_line(self._goal, placed.verdicts))
                 self._noted = np.array(header.feasibility_tol)
         # Rows of `known`, and those of named variables whose ranges changed, may lie outside.
+        # The corners of tolerances may lie off the grid.
         own = (one for one in records if isinstance(one, Entry) and one.as_known is None)
-        xs = points_of((one.key for one in own if self._goal is None), space.lower.size)
+        xs = points_of(
+            (one.key for one in own if self._goal is None and one.origin != CHECK), space.lower.size
+        )
         for x in xs[(space.project(xs) != xs).any(axis=1)]:
             raise self._foreign(f"its point {x.tolist()} is outside the bounds or off the grid")
         if theirs.name != ours.name:

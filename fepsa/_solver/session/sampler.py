@@ -78,6 +78,7 @@ class Sampler:
 
     Attributes:
         run: The result that is checked, if there is one.
+        width: How many points its evaluator takes at once.
         asked: The points that this check has needed and the run did not have, paid for or not.
         evaluations: How many this check has paid for.
     """
@@ -129,6 +130,17 @@ class Sampler:
         """What the simulation gives at x, or what it raises outside `catch`."""
         self.need([x])
         return self._of_run(x) or self._raised.get(key := x.tobytes()) or self._paid[key]
+
+    def all_outputs(self, xs: Iterable[Array]) -> list[Outputs]:
+        """The same for several points, but what the simulation raises goes through."""
+        listed = list(xs)
+        self.need(listed)
+        found = []
+        for one in map(self.outputs, listed):
+            if isinstance(one, Exception):
+                raise one
+            found.append(one)
+        return found
 
     def need(self, xs: Iterable[Array]) -> None:
         """Evaluate those that are new, all at once."""

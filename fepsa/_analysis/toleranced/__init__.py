@@ -1,0 +1,1 @@
+"""A design whose limits hold wherever its variables lie within their tolerances."""
