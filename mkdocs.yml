@@ -11,6 +11,7 @@ nav:
   - Tutorials:
       - tutorials/optimise-a-simulation.md
       - tutorials/design-a-coating.md
+      - tutorials/make-a-design-buildable.md
       - tutorials/write-a-search.md
       - tutorials/check-a-limit-point.md
       - tutorials/three-days-in-a-laboratory.md
@@ -27,6 +28,7 @@ nav:
       - how-to/read-a-result.md
       - how-to/check-stationarity.md
       - how-to/find-what-matters.md
+      - how-to/hold-tolerances.md
       - how-to/replace-a-component.md
       - how-to/switch-from-another-solver.md
   - Explanation:

@@ -130,6 +130,7 @@ fepsa.StoppingRule() : abstract reason(view)
 fepsa.Surrogate() : abstract fit(view, sample)
 fepsa.SymbolicProblem(objective, constraints?, *, variables, bounds?, integrality?, granularity?)
     < DifferentiableProblem, Problem : equalities, inequalities, objective, variables
+fepsa.TolerancedResult < Result : cost, costs, objective_range
 fepsa.WidestGap() < Guide
 fepsa.check_stationarity(problem, x?, *, directions?, incumbent?, aggregator?, tol?, active_tol?,
     difference_step?, scale?, exact?, catch?, max_evals?, workers?, timeout?, journal?)
@@ -147,6 +148,7 @@ fepsa.scipy_method(fun, x0, args?, *, jac?, hess?, hessp?, bounds?, constraints?
 fepsa.smallest(array)
 fepsa.total(array)
 fepsa.unreachable_direction(directions)
+fepsa.with_tolerances(result, tolerances, *, solver?, **options)
 fepsa.sensitivity(problem, x?, *, tol?, active_tol?, difference_step?, scale?, catch?, max_evals?,
     workers?, timeout?, journal?)
 fepsa.plots.convergence(result, quantity?, *, ax?)
@@ -185,6 +187,7 @@ MADE_BY_FEPSA = {
     fepsa.Sensitivity,
     fepsa.Space,
     fepsa.StationarityReport,
+    fepsa.TolerancedResult,
 }
 """Their constructors are private, as docs/api.md says."""
 

@@ -25,9 +25,8 @@ def at_kinks(
 ) -> "AtKinks | None":
     """None unless the problem has formulas, with pieces that tie where it matters."""
     matters = np.append(True, binding.active | binding.violated)
-    reach = _WIDER * max(tolerances.tol, tolerances.active_tol)
-    reach *= np.maximum(scales, derivatives.base.scale)
-    base = lifted(derivatives, matters, reach + _WIDER * derivatives.is_noisy * derivatives.steps)
+    reach = max(tolerances.tol, tolerances.active_tol) * np.maximum(scales, derivatives.base.scale)
+    base = lifted(derivatives, matters, _WIDER * (reach + derivatives.is_noisy * derivatives.steps))
     kinks = base and AtKinks(base, derivatives.at(base), _extended(tolerances, base))
     return kinks if kinks and (kinks.kinked & matters).any() else None
 

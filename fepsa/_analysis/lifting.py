@@ -27,7 +27,7 @@ _MOST_MAXIMA = 200
 class _Contest(NamedTuple):
     """The maxima of one node that get a variable, and those of its pieces that may win."""
 
-    count: int  # of all its pieces
+    size: int  # of all its pieces
     entries: Indices
     rows: Indices
     owners: Indices  # for each of those rows, its place among the entries
@@ -92,7 +92,8 @@ def _statement_of(base: BasePoint) -> Statement | None:
     """The formulas in the terms in which the point is evaluated, if it has any."""
     goal = base.posed.goal
     if base.symbolic:
-        return base.symbolic._with_kinks
+        found: Statement | None = base.symbolic._with_kinks
+        return found
     return goal.statement if isinstance(goal, FormulaGoal) else None
 
 
@@ -199,7 +200,7 @@ class Lifted(BasePoint):
             one = self._contests.get(node)
             if one is None:
                 return maximum
-            if pieces.size != one.count:
+            if pieces.size != one.size:
                 raise ProblemError("an output has another length there")
             own = [next(columns) for _ in one.entries]
             stand_in = maximum.take(np.arange(maximum.size))

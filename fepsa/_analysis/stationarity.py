@@ -16,7 +16,7 @@ from .._problems.posed import Posed, StartLike
 from .._problems.problem import Problem
 from .._solver.results.result import Result
 from .._solver.results.status import Status
-from .._solver.session.sampler import BudgetError, Sampler, SamplerOptions
+from .._solver.session.sampler import Sampler, SamplerOptions
 from .._values.arrays import Array
 from .._values.cones import read_directions
 from .._values.point import Point
@@ -169,10 +169,7 @@ class CheckArguments:
     def sampler(self, options: SamplerOptions) -> Iterator[Sampler]:
         # Lengths and trial steps meet 0 and infinity by design, and each use handles them.
         with Sampler(self.posed, self.run, options) as sampler, np.errstate(all="ignore"):
-            try:
-                yield sampler
-            except BudgetError as lack:
-                raise ValueError(f"max_evals must be at least {lack} to begin here") from None
+            yield sampler
 
     def base_point(
         self,

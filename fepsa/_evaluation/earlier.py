@@ -107,8 +107,8 @@ def adopt(rows: Iterable[Earlier], space: Space, goal: Goal, *, repeats: bool) -
             adoption.doubts.setdefault(row.doubt, []).append(row.place)
         for i in np.flatnonzero(x != space.project(x))[:1]:
             is_inside = space.lower[i] <= x[i] <= space.upper[i]
-            flaw = "off its grid" if is_inside else "outside its range"
-            reason = f"{list(variables.kinds)[i]} is {flaw}"
+            where = "off its grid" if is_inside else "outside its range"
+            reason = f"{list(variables.kinds)[i]} is {where}"
             adoption.outside.setdefault(reason, []).append(row.place)
     return adoption
 

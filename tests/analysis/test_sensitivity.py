@@ -1,6 +1,7 @@
 """`sensitivity`: slopes, prices and standard errors, in the user's names, units and signs."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -115,14 +116,12 @@ def test_several_objectives_are_refused():
 @pytest.mark.parametrize("name", ["Misra1a", "Chwirut2", "Rat43", "Thurber", "Lanczos3"])
 def test_standard_errors_are_those_that_nist_certifies(name):
     problem = regressions()[name]
-    # Now and then one slope stays unknown, and all the errors with it. None may be wrong.
     for factor in 1, 1.01, 0.99, 1.02:
         result = fepsa.least_squares(problem.residuals, factor * problem.starts[1], seed=0)
-        errors = sensitivity(result).standard_errors
-        if problem.is_right(result.x) and not np.isnan(errors).all():
+        if problem.is_right(result.x):
             break
     assert problem.is_right(result.x)
-    assert errors == pytest.approx(problem.deviations, rel=0.01)
+    assert sensitivity(result).standard_errors == pytest.approx(problem.deviations, rel=0.01)
 
 
 TIMES = np.linspace(0, 4, 12)
@@ -180,3 +179,115 @@ def test_under_a_robust_loss_an_outlier_hardly_widens_the_errors():
     spoilt, clean = MEASURED + (TIMES[5] == TIMES), errors(MEASURED)
     assert np.all(errors(spoilt) > 10 * clean)
     assert errors(spoilt, loss="cauchy", f_scale=0.05) == pytest.approx(clean, rel=0.5)
+
+
+def test_an_output_that_the_search_for_steps_fails_keeps_its_slopes():
+    """A battery's impedance, of whose 666 slopes that search leaves one unknown."""
+    jw = 2j * np.pi * np.logspace(4, -2, 37)
+
+    def circuit(x):
+        r0, r1, q1, a1, r2, q2, a2, rw, tw = x
+        root = np.sqrt(jw * tw)
+        arcs = 1 / (1 / r1 + q1 * jw**a1) + 1 / (1 / r2 + q2 * jw**a2)
+        return r0 + arcs + rw / (root * np.tanh(root))
+
+    true = np.array([0.016, 0.0087, 3.3, 0.85, 0.0054, 0.22, 0.9, 0.063, 230.0])
+    rng, sigma = np.random.default_rng(0), 0.003 * abs(circuit(true))
+    data = circuit(true) + sigma * (rng.normal(size=37) + 1j * rng.normal(size=37))
+    bounds = [1e-4, 1e-4, 1e-3, 0.5, 1e-4, 1e-3, 0.5, 1e-4, 1], [1, 1, 1e3, 1, 1, 1e3, 1, 10, 1e4]
+    x0 = true * np.exp(rng.uniform(-1.1, 1.1, 9))
+    x0[[3, 6]] = 0.8
+    fit = fepsa.least_squares(
+        lambda x: (circuit(x) - data) / sigma, x0, bounds=bounds, seed=0, max_evals=400
+    )
+    assert sensitivity(fit).standard_errors[0] == pytest.approx(2.2e-5, rel=0.1)
+
+
+def bowl(a, b):
+    return {"area": (a - 1) ** 2 + (b - 3) ** 2, "fence": a + b}
+
+
+def bowl_problem(simulate=bowl, **limits):
+    variables = {"a": Real(0, 10), "b": Real(0, 10)}
+    return fepsa.SimulationProblem(simulate, variables=variables, minimize=area, **limits)
+
+
+def test_a_price_that_was_not_measured_is_unknown():
+    problem = bowl_problem(subject_to=[fence <= 3])
+    effects = sensitivity(problem, {"a": 0.5, "b": 2.5}, max_evals=5)
+    assert math.isnan(effects.prices["fence <= 3"])
+    assert math.isnan(effects.total_prices["fence <= 3"])
+
+
+def test_the_edge_of_a_rule_is_no_way_down_and_leaves_no_price():
+    problem = bowl_problem(
+        lambda a, b: bowl(a, b) | {"fence": a},
+        subject_to=[fence >= 1],
+        allowed=lambda a, b: a + b <= 3,
+    )
+    report = fepsa.check_stationarity(problem, {"a": 1, "b": 2})
+    assert (report.is_kkt, report.descent_direction) == (None, None)
+    assert "edge of the rule" in str(report)
+    assert math.isnan(sensitivity(problem, {"a": 1, "b": 2}).prices["fence >= 1"])
+    result = fepsa.Solver().solve(
+        bowl_problem(allowed=lambda a, b: a + b <= 3), {"a": 1, "b": 1}, seed=0
+    )
+    assert fepsa.check_stationarity(result).is_kkt is not False
+    assert fepsa.check_stationarity(problem, {"a": 1.2, "b": 1}).is_kkt is False
+
+
+def test_a_check_pays_once_for_a_point_that_raises():
+    calls = []
+
+    def simulate(a, b):
+        calls.append((a, b))
+        if a > 0.5001:
+            raise ValueError("no mesh")
+        return bowl(a, b)
+
+    problem = bowl_problem(simulate, subject_to=[fence <= 3])
+    with ThreadPoolExecutor(2) as pool:
+        report = fepsa.check_stationarity(problem, {"a": 0.5, "b": 2.5}, workers=pool)
+    assert max(calls)[0] > 0.5001
+    assert len(calls) == len(set(calls)) == report.evaluations
+
+
+@pytest.fixture(scope="module")
+def of_cases():
+    """Two entries of the last case are the same, and bind together at a = 1."""
+    usual = np.linspace(0.1, 0.5, 30)
+    vm = sympy.Symbol("vm")
+    problem = fepsa.SimulationProblem(
+        lambda a, b: {"vm": np.array([a * usual, [*(b * usual[:27]), a, a, b / 2]]), "ok": True},
+        variables={"a": Real(0, 3), "b": Real(0, 3)},
+        maximize=3 * a + b,
+        subject_to={
+            "voltage": vm <= 1,
+            "size": (a >= 0.1) & (b >= 0.1),
+            "runs": sympy.Symbol("ok"),
+        },
+    )
+    result = fepsa.Solver().solve(problem, seed=0)
+    return result, sensitivity(result)
+
+
+def test_limits_go_by_their_names_rows_and_columns(of_cases):
+    result, effects = of_cases
+    assert "voltage [1,29] binds" in str(result)
+    assert "runs binds" not in str(result)
+    assert "voltage [1,27]" in str(fepsa.check_stationarity(result))
+    assert effects.prices["voltage [1,29]"] == pytest.approx(2, rel=1e-3)
+    assert effects.prices["size: a >= 0.1"] == effects.prices["runs"] == 0
+
+
+def test_an_arrays_limit_has_a_total_price_though_its_entries_have_none(of_cases):
+    _, effects = of_cases
+    assert math.isnan(effects.prices["voltage [1,27]"])
+    assert effects.total_prices == pytest.approx({"voltage": 5, "size": 0, "runs": 0}, rel=1e-3)
+    assert effects.prices["voltage"] == effects.total_prices["voltage"]
+
+
+def test_the_plot_shows_the_entries_that_bind(of_cases):
+    ax = fepsa.plots.sensitivity(of_cases[1], ax=Figure().subplots())
+    labels = [label.get_text() for label in ax.get_yticklabels()]
+    assert sorted(labels[1:4]) == [f"voltage [1,{k}] (binds)" for k in (27, 28, 29)]

@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import attrs
 import numpy as np
 import pandas as pd
 import pytest
@@ -119,3 +120,29 @@ def test_a_minimum_and_a_front_without_bounds_go_on_from_their_histories():
     problem = fepsa.FunctionProblem(lambda x: [sphere(x), sphere(x - 1)], objectives=2)
     front = fepsa.Solver().solve_front(problem, [3, 3], max_evals=3, seed=0)
     assert len(fepsa.Solver().solve_front(problem, known=front.history, max_evals=2).history) == 5
+
+
+@pytest.mark.parametrize("kind", [fepsa.Real(0, 9, step=0.5), fepsa.Integer(0, 9)], ids=str)
+def test_rows_off_the_grid_inform_a_run_and_are_never_its_answer(kind, tmp_path):
+    calls = []
+
+    def simulate(w):
+        calls.append(w)
+        return {"y": np.sum((w - [2.1, 5.9, 7.2]) ** 2)}
+
+    def problem(kind):
+        return fepsa.SimulationProblem(
+            simulate, variables={"w": attrs.evolve(kind, shape=3)}, minimize="y"
+        )
+
+    smooth = fepsa.Solver().solve(problem(fepsa.Real(0, 9)), {"w": 1}, seed=0)
+    calls.clear()
+    options = {"known": smooth.history, "journal": tmp_path / "run.jsonl", "seed": 0}
+    for _ in range(2):
+        with pytest.warns(UserWarning, match="inform the search .* off its grid"):
+            rounded = fepsa.Solver().solve(problem(kind), **options)
+        assert (rounded.success, rounded.x.tolist()) == (True, [2, 6, 7])
+        assert len(rounded.history) == smooth.nfev + len(calls)
+        assert rounded.history.f[rounded.history.feasible].min() == rounded.fun
+    assert calls[0].tolist() == [2, 6, 7]
+    assert np.all(np.array(calls) % 0.5 == 0)

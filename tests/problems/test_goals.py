@@ -242,3 +242,50 @@ def test_a_run_slides_along_a_kink_in_an_equality(start):
     result = solve(problem, dict(zip("abc", start, strict=True)), max_evals=600)
     assert result.success
     assert result.fun == pytest.approx(0, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        Abs(sympy.coth(z)),
+        Abs(sympy.tan(sympy.pi / 2 - z)),  # SymPy makes it cot(z)
+        Abs(sympy.sech(z) + sympy.csc(z)),
+        Abs(z - Abs(z)),
+        Abs(sympy.I * a + Abs(y)),
+        sympy.Derivative(y * Abs(a), a),
+    ],
+    ids=str,
+)
+def test_a_goal_has_sympys_value(formula):
+    outputs = {"z": 0.3 - 1.2j, "y": -0.7}
+    real = sympy.Symbol("real", real=True)
+    expected = float(formula.subs(a, real).doit().subs({**outputs, real: 1}).evalf())
+    assert value_of(formula, **outputs) == pytest.approx(expected)
+
+
+def test_arrays_broadcast_as_numpys_do():
+    """A column of cases, a row of variables and a matrix of outputs, in values and in models."""
+    w, cases, field = sympy.Symbol("w"), np.array([[1.0], [2.0]]), np.arange(6.0).reshape(2, 3)
+    problem = fepsa.SimulationProblem(
+        lambda w: {"z": field * w.sum(), "y": w**2},
+        variables={"w": fepsa.Real(0, 3, shape=3)},
+        constants={"mask": cases},
+        maximize=mean(mask * w) - largest(y),
+        subject_to=[mask * y + z <= 7, mask * w <= 5],
+    )
+    x = np.array([0.1, 0.2, 0.4])
+    f, c, _ = problem.evaluate(x)
+    assert -f == pytest.approx(1.5 * x.mean() - 0.16)
+    assert c == pytest.approx(np.ravel([cases * x - 5, cases * x**2 + 0.7 * field - 7]))
+    result = solve(problem, {"w": x})
+    assert result.success
+    assert "mask*y + z <= 7 [1,2] binds" in str(result)
+
+
+@pytest.mark.parametrize(
+    ("limits", "cause"),
+    [({3: z <= 1}, "name of a limit"), ({"tall": True}, r"subject_to\['tall'\]")],
+)
+def test_a_flaw_among_named_limits_is_named(limits, cause):
+    with pytest.raises(fepsa.ProblemError, match=cause):
+        fepsa.SimulationProblem(bowl, variables=BOX, minimize=y, subject_to=limits)

@@ -111,6 +111,6 @@ def _leeway(binding: ActiveSet, multipliers: Array, members: Mask) -> float:
     signs = Bounds(np.where(binding.limit_is_equality[active], -np.inf, 0))
     worth = members[active] / sizes
     ends = [milp(side * worth / worth.max(), constraints=balance, bounds=signs) for side in (1, -1)]
-    if not all(end.success for end in ends):
-        return np.inf
-    return float(-sum(end.fun for end in ends) * worth.max() * unit)
+    # They are the least sum and minus the greatest. One that has no bound has no value.
+    span = -sum(-np.inf if end.fun is None else end.fun for end in ends)
+    return float(span * worth.max() * unit)

@@ -72,7 +72,7 @@ class Planes:
             found = formulas.expand(x, y, np.eye(x.size), dy, hessians=False)
             # An output that is infinite, or has changed its length, leaves the plain differences.
             slopes = np.where(np.isfinite(found.gradients), found.gradients, self._slopes)
-            pieces = taken(found.pieces, np.isfinite(found.pieces.gradients).all(axis=1))
+            pieces = taken(found.pieces, np.isfinite(found.pieces.gradients.sum(axis=1)))
             self._owners = np.append(self._owners, pieces.function)
             self._gaps = np.append(self._gaps, pieces.values)
             self._slopes = np.vstack([slopes, slopes[pieces.function] + pieces.gradients])
@@ -81,12 +81,17 @@ class Planes:
         self.rises = self._highest(self._swings)
 
     def worst_corners(self) -> Array:
-        """Those of the pieces that come near their limits, and the worst and the best for f."""
+        """Those of the pieces that come near their limits, the two for f, and a few more."""
         tops = self.values[self._owners] + self._gaps + _NEAR * self._swings
         is_near = (tops > 0) & (self._owners > 0) & (self._swings > 0)
         is_near[np.argmax(np.where(self._owners, -np.inf, self._gaps + self._swings))] = True
         corners = np.where(self._slopes < 0, -1, 1) * (self._box.sizes > 0)
-        return np.unique([*corners[is_near], corners[0], -corners[0]], axis=0)
+        # Slopes do not show what two variables do together. Among a few more corners, which follow
+        # the bits of the variables' numbers, each pair is off in the same and in opposite ways.
+        numbers = np.cumsum(self._box.sizes > 0) - 1
+        bits = numbers >> np.arange(int(numbers[-1]).bit_length())[:, None] & 1
+        mixed = corners[0] * (1 - 2 * bits)
+        return np.unique([*corners[is_near], corners[0], -corners[0], *mixed], axis=0)
 
     def rises_at(self, points: Array) -> Array:
         return np.array([self._highest(self._slopes @ (one - self._x)) for one in points])
@@ -109,9 +114,8 @@ class Planes:
         unit = space.scale * ((space.granularity == 0) | (self._widths > 0))
         prices = np.abs(prices_of(self._slopes[0] * unit, rows * unit, binds, is_equality))
         prices[: owners.size] *= owners > 0
-        return np.bincount(owners, prices[: owners.size], self.values.size)[1:], prices @ np.abs(
-            rows
-        ) * self._widths
+        of_constraints = np.bincount(owners, prices[: owners.size], self.values.size)[1:]
+        return of_constraints.astype(float), prices @ np.abs(rows) * self._widths
 
     def _highest(self, changes: Array) -> Array:
         highest = np.full(self.values.size, -np.inf)

@@ -96,7 +96,7 @@ def with_tolerances(
     refuse_unknown(options, RunOptions.__annotations__)
     check_start_options(options)
     for name, why in _REFUSED.items():
-        if options.get(name, False) is not False and options.get(name) is not None:
+        if not any(options.get(name) is off for off in (None, False)):
             raise ValueError(f"with_tolerances cannot take {name}: {why}")
     if result.problem is None:
         raise ValueError(
@@ -115,10 +115,7 @@ def with_tolerances(
         solver = Solver(step_policy=GeometricStep(min_step=finest))
     check_instance("solver", solver, Solver)
     with Sampler(posed, result, options) as sampler:
-        try:
-            return _Tightening(result, posed, box, sampler, solver, options).finished()
-        except BudgetError as lack:
-            raise ValueError(f"max_evals must be at least {lack} to begin here") from None
+        return _Tightening(result, posed, box, sampler, solver, options).finished()
 
 
 class _Round(NamedTuple):
@@ -161,6 +158,9 @@ class _Tightening:
             )
         sampler.open_journal(placed(posed.problem, result.x, result.space.scale)[1])
         self._derivatives = slopes_at(result.x, posed, sampler, box, result.space)
+        # A limit that is never below 0 can keep no margin: a truth value, or an equality's miss.
+        history = self._history()
+        self._is_blind = np.fmin.reduce(np.hstack([history.c, np.abs(history.c_eq)])) >= 0
 
     def finished(self) -> TolerancedResult:
         x = self._result.x
@@ -192,7 +192,7 @@ class _Tightening:
         return self._box.every_corner() if self._has_few else planes.worst_corners()
 
     def _refuse_equalities(self, rises: Array) -> None:
-        for i in np.flatnonzero(rises > self._allowed):
+        for i in np.flatnonzero(rises > self._allowed).tolist():
             if i >= self._m:
                 raise ProblemError(
                     f"the equality {self._name(i)} cannot hold within the tolerances; state how "
@@ -231,7 +231,7 @@ class _Tightening:
                 raise BudgetError(most - options["max_evals"] + 1)
         if self._deadline < math.inf:
             options["max_time"] = max(self._deadline - time.monotonic(), TINY)
-        margins[self._m :] = 0.0
+        margins[self._is_blind] = 0.0
         problem = Tightened(posed, sampler, self._box, margins[: self._m], self._ruled)
         with warnings.catch_warnings():
             # The margins put the start, and some known rows, outside.
@@ -254,9 +254,12 @@ class _Tightening:
         needed = (worst - table[0])[1:]
         violated = np.flatnonzero(worst[1:] > self._allowed)
         is_ruled_out = self._is_ruled_out(x)
-        # No margin keeps a design from a failure, or from a limit that says only yes or no.
-        says_no = [i for i in violated if np.isin(self._result.history.c[:, i], (0, 1)).all()]
-        edge = f"{self._name(says_no[0])} says only no" if says_no else failure
+        blind = violated[self._is_blind[violated]]
+        edge = (
+            f"{self._name(blind[0])} is violated, and has no slope inside"
+            if blind.size
+            else failure
+        )
         flaw = None
         if edge and not is_ruled_out:
             flaw = f"at a corner {edge}; state that edge as a limit that says how far away it is"
@@ -303,10 +306,10 @@ class _Tightening:
     def _as_result(self, chosen: _Round) -> TolerancedResult:
         run = chosen.run
         goal = self._posed.goal
-        cost = goal.signs[0] * (run.fun - self._result.fun)
+        cost = goal.signs[0] * (run.fun - self._result.fun) + getattr(self._result, "cost", 0.0)
         parts = Counter[str]()
         for column, key in self._box.keys.items():
-            parts[key] += chosen.costs[column]  # type: ignore[assignment]
+            parts[key] += chosen.costs[column]
         costs = {
             key: float(cost * part / (parts.total() or 1)) for key, part in parts.most_common()
         }
@@ -322,7 +325,7 @@ class _Tightening:
         )
         history = self._history()
         point = history.find(run.x)
-        fields = {one.alias: getattr(run, one.name) for one in attrs.fields(Result)}
+        fields: dict[Any, Any] = {one.alias: getattr(run, one.name) for one in attrs.fields(Result)}
         if chosen.flaw:
             account = f"Its limits do not hold within the tolerances: {chosen.flaw}."
         fields |= {

@@ -13,7 +13,7 @@ class TolerancedResult(Result):
     `history` has them after the earlier ones, all without any margin.
 
     Attributes:
-        cost: By how much the objective is worse than in the result that was given.
+        cost: By how much the objective is worse than without tolerances.
         costs: The part of that which each tolerance causes, to first order, with the largest first.
         objective_range: The least and the greatest objective at x and at the simulated corners.
     """

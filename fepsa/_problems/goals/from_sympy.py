@@ -264,7 +264,9 @@ def in_pieces(outputs: list[Any], m: int, n: int) -> Formulas | None:
     """
     is_fit = all(map(_is_expandable, outputs)) and not any(u.has(*KINKS) for u in outputs[1 + m :])
     statement = with_kinks(outputs, m, n) if is_fit else None
-    return statement and Formulas(Variables.numbered(n), statement, [], [1] * len(outputs))
+    if statement is None:
+        return None
+    return Formulas(Variables.numbered(n), statement, [], [1] * len(outputs))
 
 
 def _nesting(node: Any) -> int:

@@ -191,7 +191,8 @@ class FormulaGoal(Goal):
             len(self.signs) :
         ]:
             whole = limit.whole or limit.label
-            label = limit.label if is_split else whole
+            is_further_side = limit.name in names.wholes
+            label = limit.label if is_split or is_further_side else whole
             shape = common_shape(limit.together, shapes) or (width,)
             entries = [label] if width == 1 else entry_names(f"{label} ", shape)
             names.limits += entries

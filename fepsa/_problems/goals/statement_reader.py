@@ -69,7 +69,7 @@ def read_statement(
     if isinstance(limits, dict):
         each = [pair for name, given in limits.items() for pair in reader.named(name, given)]
     else:
-        each = reader.all_limits(limits, "subject_to")
+        each = list(reader.all_limits(limits, "subject_to"))
     each.sort(key=lambda pair: not pair[0].is_known)
     # A journal knows the statement by a checksum of these texts.
     texts = [str(signs), *reader.texts]
@@ -92,6 +92,7 @@ class _StatementReader:
     def __init__(self, variables: Variables, constants: Mapping[str, Array]) -> None:
         self.compiler = Compiler(variables, constants)
         self.texts = list[str]()
+        self._wholes: dict[str, Any] = {}
         self._variables = variables
         self._kinds = list(variables.kinds.values())
         self._not_plain = {name for name, k in variables.declared.items() if k.shape or k.when}
@@ -112,19 +113,21 @@ class _StatementReader:
         name = name_of(key)
         if not isinstance(name, str) or not name:
             raise ProblemError(f"expected text as the name of a limit, got {describe(key)}")
-        each = self.all_limits(given, f"subject_to[{name!r}]")
+        each = list(self.all_limits(given, f"subject_to[{name!r}]"))
+        has_several = len({one.whole for one, _ in each}) > 1
         for one, is_equality in each:
-            if each[1:]:
-                whole = f"{name}: {one.whole or one.label}"
-                yield (
-                    attrs.evolve(one, label=f"{name}: {one.label}", whole=whole, name=name),
-                    is_equality,
-                )
-            else:
-                yield attrs.evolve(one, label=name, whole=name, name=name), is_equality
+            label = f"{name}: {one.label}" if each[1:] else name
+            whole = f"{name}: {one.whole}" if has_several else name
+            yield attrs.evolve(one, label=label, whole=whole, name=name), is_equality
 
-    def all_limits(self, given: Any, name: str) -> list[tuple[Function, bool]]:
-        return [pair for what, one in conjuncts(given, name) for pair in self.limits(one, what)]
+    def all_limits(self, given: Any, name: str) -> Iterator[tuple[Function, bool]]:
+        for what, limit in conjuncts(given, name):
+            for one, is_equality in self.limits(limit, what):
+                whole = one.whole or one.label
+                # Labels are shortened, and two that are alike must not share a total price.
+                if self._wholes.setdefault(whole, limit) != limit:
+                    whole += f" ({what})"
+                yield attrs.evolve(one, whole=whole), is_equality
 
     def limits(self, given: Any, what: str) -> Iterator[tuple[Function, bool]]:
         """The functions that stand for one limit, and whether each is an equality."""

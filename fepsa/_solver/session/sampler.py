@@ -60,7 +60,7 @@ class _Guarded(Problem):
 
     def __init__(self, problem: Problem, catch: Catch) -> None:
         self._problem = problem
-        self._passed = (FepsaError, OSError, *catch)
+        self._passed: Catch = (FepsaError, OSError, *catch)
         self.vectorized = problem.vectorized
 
     def evaluate(self, x: Array) -> Any:
@@ -109,10 +109,12 @@ class Sampler:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _kind: object, error: object, _trace: object) -> None:
         self._evaluator.close()
         if self._journal is not None:
             self._journal.close()
+        if isinstance(error, BudgetError):
+            raise ValueError(f"max_evals must be at least {error} to begin here") from None
 
     def open_journal(self, space: Space) -> None:
         """Read it, and add what earlier checks of the result paid for without it."""
