@@ -3,6 +3,7 @@
 import attrs
 import numpy as np
 
+from .._numerics.differences import EPSILON
 from .._values.arrays import Array, Indices, Mask
 from . import kkt
 from .active_set import ActiveSet
@@ -23,12 +24,18 @@ _TOO_MANY = "Too many kinks meet here to try every choice of their pieces, so no
 def at_kinks(
     derivatives: Derivatives, binding: ActiveSet, scales: Array, tolerances: CheckTolerances
 ) -> "AtKinks | None":
-    """None unless the problem has formulas, with pieces that tie where it matters."""
+    """None unless the problem has formulas, with pieces that tie or spoil a slope that matters."""
     matters = np.append(True, binding.active | binding.violated)
     reach = max(tolerances.tol, tolerances.active_tol) * np.maximum(scales, derivatives.base.scale)
     base = lifted(derivatives, matters, _WIDER * (reach + derivatives.is_noisy * derivatives.steps))
-    kinks = base and AtKinks(base, derivatives.at(base), _extended(tolerances, base))
-    return kinks if kinks and (kinks.kinked & matters).any() else None
+    # A search for steps may also stumble over a kink that is far away.
+    is_rough = derivatives.effort is Effort.SEARCH and not derivatives.are_smooth(matters[1:])
+    if is_rough and base is None:
+        base = lifted(derivatives, matters, reach / EPSILON)
+    if base is None:
+        return None
+    kinks = AtKinks(base, derivatives.at(base), _extended(tolerances, base))
+    return kinks if is_rough or (kinks.kinked & matters).any() else None
 
 
 class AtKinks:

@@ -223,19 +223,25 @@ class CriticalityTest:
         if not is_feasible and (self._exactly or self._kinks):
             return Verdict(False)
         if self._kinks:
-            return self._kinks.decide()
+            # A variable that moves only the losing pieces is on no plateau.
+            is_still = ~derivatives.readings[0].any(axis=0)
+            return self._unless_flat(self._kinks.decide(), derivatives.unseen & is_still)
         if not base.moving.size and is_feasible:
             return Verdict(remark="No variable is both real and free, so nothing was checked.")
         if not self._is_smooth or not base.moving.size:
             return Verdict(None if is_feasible else False)
         verdict = decide(derivatives, self.binding, self.scales, tolerances)
-        is_flat = derivatives.unseen.any() if tolerances.given is None else derivatives.unseen.all()
-        if verdict.is_kkt and is_flat:
-            unseen = _variables(base, base.moving[derivatives.unseen])
-            return Verdict(remark=_UNSEEN.format(unseen))
-        if is_feasible and derivatives.effort is Effort.SEARCH and not verdict.is_kkt:
+        if verdict.is_kkt:
+            return self._unless_flat(verdict, derivatives.unseen)
+        if is_feasible and derivatives.effort is Effort.SEARCH:
             self._smooth = self._smooth & ~derivatives.kinks_within(step * self.scales)
         return verdict if self._is_smooth else Verdict()
+
+    def _unless_flat(self, verdict: Verdict, unseen: Mask) -> Verdict:
+        is_flat = unseen.any() if self._tolerances.given is None else unseen.all()
+        if not (verdict.is_kkt and is_flat):
+            return verdict
+        return Verdict(remark=_UNSEEN.format(_variables(self._base, self._base.moving[unseen])))
 
     def _unless_refuted(self, verdict: Verdict) -> Verdict:
         """A run's lengths may be far too long, unless its point has passed the test for success."""
@@ -286,7 +292,7 @@ class CriticalityTest:
             rows = ([] if self._smooth[0] else [0]) + self._rough_constraints
             names = " and ".join(map(base.name, rows))
             text = f"{names} {'are' if rows[1:] else 'is'} not differentiable here"
-            if derivatives.estimated and not self._kinks:
+            if derivatives.estimated and not (self._kinks and self._kinks.kinked.any()):
                 text += ", or too noisy at every step that was tried"
             if self._kinks and verdict.residual is not None:
                 yield f"{text}, so the verdict comes from the gradients of the active pieces."

@@ -58,10 +58,14 @@ def test_a_fine_mesh_has_the_price_that_solving_again_shows():
 
 @pytest.mark.parametrize(
     ("objective", "point"),
-    [(largest(u), {"a": 1.5, "b": 1.5}), (smallest(u), {"a": 1, "b": 1})],
-    ids=["both fall", "a concave kink"],
+    [
+        (largest(u), {"a": 1.5, "b": 1.5}),
+        (smallest(u), {"a": 1, "b": 1}),
+        (largest(u), {"a": 1.5, "b": 0.5}),
+    ],
+    ids=["both fall", "a concave kink", "no tie"],
 )
-def test_a_tie_that_is_no_optimum_is_refused_with_a_way_down(objective, point):
+def test_a_point_that_is_no_optimum_is_refused_with_a_way_down(objective, point):
     problem = fepsa.SimulationProblem(
         pair, variables=BOX, minimize=objective, subject_to=[both >= 2]
     )
@@ -70,6 +74,13 @@ def test_a_tie_that_is_no_optimum_is_refused_with_a_way_down(objective, point):
     f, c, _ = problem.evaluate(report.x + 1e-3 * report.descent_direction)
     assert f < point["a"]
     assert c[0] <= 1e-12
+
+
+def test_a_plateau_of_tied_pieces_is_not_passed():
+    problem = fepsa.SimulationProblem(
+        lambda a, b: {"u": np.minimum([a, b], 1)}, variables=BOX, minimize=largest(u)
+    )
+    assert check_stationarity(problem, {"a": 2, "b": 2}).is_kkt is None
 
 
 def test_a_budget_that_is_too_small_leaves_no_verdict_and_no_price():
