@@ -49,6 +49,9 @@ _FINEST = (0.01, 1e-4)
 """The default solver stops at this share of the least tolerance, and of the scale at the most.
 The margins are not known any better."""
 
+_GIVE = 1e-6
+"""The solver may miss this share of a margin, since the last digits of a large output are noise."""
+
 _ROUNDS = 8
 """The margins are corrected at most so often."""
 
@@ -147,8 +150,7 @@ class _Tightening:
         self._deadline = time.monotonic() + (options.get("max_time") or math.inf)
         self._allowed = result.history.tolerances
         self._m = result.history.c.shape[1]
-        # What the solver may leave of a violation must not fail the corner too.
-        self._solver = attrs.evolve(solver, feasibility_tol=self._allowed / 2)
+        self._solver = solver
         self._has_few = len(box.keys) <= _FEW
         self._spare = _SPARE[not self._has_few]
         self._ruled: list[Array] = []
@@ -232,12 +234,16 @@ class _Tightening:
         if self._deadline < math.inf:
             options["max_time"] = max(self._deadline - time.monotonic(), TINY)
         margins[self._is_blind] = 0.0
+        # What the solver may leave of a violation must not fail the corner too.
+        give = np.maximum(_GIVE * margins, self._allowed / 2)
+        margins += give - self._allowed / 2
+        solver = attrs.evolve(self._solver, feasibility_tol=give)
         problem = Tightened(posed, sampler, self._box, margins[: self._m], self._ruled)
         with warnings.catch_warnings():
             # The margins put the start, and some known rows, outside.
             warnings.filterwarnings("ignore", "known: |x0")
             start = posed.as_asked(x[None])[0]
-            return self._solver.solve(problem, start, known=self._history(margins), **options)
+            return solver.solve(problem, start, known=self._history(margins), **options)
 
     def _tested(self, run: Result, margins: Array) -> _Round:
         x = run.x
