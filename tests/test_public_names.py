@@ -114,7 +114,7 @@ fepsa.Space : free, from_scaled(z), granularity, lower, mutate(x, step, directio
     scale, to_scaled(x), upper
 fepsa.SquaredL2(*, weights?) < ConstraintAggregator : weights
 fepsa.Sensitivity : bound_prices, covariance, errors, evaluations, jacobian, outputs, prices,
-    standard_errors, to_pandas(), variables, warnings
+    standard_errors, to_pandas(), total_prices, variables, warnings
 fepsa.StartOptions < dict : callback, explore, journal, known, max_evals, max_time, noisy,
     retry_failures, seed, target
 fepsa.StationarityReport : active_bounds, active_constraints, associated_directions,
@@ -131,6 +131,7 @@ fepsa.StoppingRule() : abstract reason(view)
 fepsa.Surrogate() : abstract fit(view, sample)
 fepsa.SymbolicProblem(objective, constraints?, *, variables, bounds?, integrality?, granularity?)
     < DifferentiableProblem, Problem : equalities, inequalities, objective, variables
+fepsa.TolerancedResult < Result : cost, costs, objective_range
 fepsa.WidestGap() < Guide
 fepsa.check_stationarity(problem, x?, *, directions?, incumbent?, aggregator?, tol?, active_tol?,
     difference_step?, scale?, exact?, catch?, max_evals?, workers?, timeout?, journal?)
@@ -148,6 +149,7 @@ fepsa.scipy_method(fun, x0, args?, *, jac?, hess?, hessp?, bounds?, constraints?
 fepsa.smallest(array)
 fepsa.total(array)
 fepsa.unreachable_direction(directions)
+fepsa.with_tolerances(result, tolerances, *, solver?, **options)
 fepsa.sensitivity(problem, x?, *, tol?, active_tol?, difference_step?, scale?, catch?, max_evals?,
     workers?, timeout?, journal?)
 fepsa.plots.convergence(result, quantity?, *, ax?)
@@ -187,6 +189,7 @@ MADE_BY_FEPSA = {
     fepsa.Sensitivity,
     fepsa.Space,
     fepsa.StationarityReport,
+    fepsa.TolerancedResult,
 }
 """Their constructors are private, as docs/api.md says."""
 

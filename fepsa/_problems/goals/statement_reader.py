@@ -59,23 +59,23 @@ def read_constants(given: Mapping[Any, Any] | None, variables: Variables) -> dic
 def read_statement(
     variables: Variables,
     objectives: list[tuple[Any, float]],
-    limits: list[Any],
+    limits: list[Any] | dict[Any, Any],
     constants: Mapping[str, Array],
     rule: Callable[..., object] | None,
 ) -> Statement:
     signs = tuple(sign for _, sign in objectives)
     reader = _StatementReader(variables, constants)
     f = tuple(reader.objective(formula, sign) for formula, sign in objectives)
-    each = [
-        pair for what, one in conjuncts(limits, "subject_to") for pair in reader.limits(one, what)
-    ]
+    if isinstance(limits, dict):
+        each = [pair for name, given in limits.items() for pair in reader.named(name, given)]
+    else:
+        each = list(reader.all_limits(limits, "subject_to"))
     each.sort(key=lambda pair: not pair[0].is_known)
     # A journal knows the statement by a checksum of these texts.
     texts = [str(signs), *reader.texts]
     texts += [f"{name} {crc32(constants[name].tobytes())}" for name in sorted(constants)]
     if rule is not None:
         texts.append(getattr(rule, "__qualname__", type(rule).__name__))
-    arrays: dict[str, Any] = {**variables.declared, **constants}
     return Statement(
         f,
         signs,
@@ -84,8 +84,7 @@ def read_statement(
         tuple(reader.compiler.readings),
         f"{crc32(ascii(texts).encode()):08x}",
         rule=rule,
-        shapes={name: one.shape for name, one in arrays.items()},
-        combined=tuple(frozenset(names) for names in reader.compiler.combined if len(names) > 1),
+        given=(*variables.declared, *constants),
     )
 
 
@@ -93,6 +92,7 @@ class _StatementReader:
     def __init__(self, variables: Variables, constants: Mapping[str, Array]) -> None:
         self.compiler = Compiler(variables, constants)
         self.texts = list[str]()
+        self._wholes: dict[str, Any] = {}
         self._variables = variables
         self._kinds = list(variables.kinds.values())
         self._not_plain = {name for name, k in variables.declared.items() if k.shape or k.when}
@@ -107,6 +107,27 @@ class _StatementReader:
             return one
         plain = None if one.formula is None else -one.formula
         return attrs.evolve(one, node=negated(one.node), formula=plain)
+
+    def named(self, key: Any, given: Any) -> Iterator[tuple[Function, bool]]:
+        """The name takes the place of the label, unless it must tell several functions apart."""
+        name = name_of(key)
+        if not isinstance(name, str) or not name:
+            raise ProblemError(f"expected text as the name of a limit, got {describe(key)}")
+        each = list(self.all_limits(given, f"subject_to[{name!r}]"))
+        has_several = len({one.whole for one, _ in each}) > 1
+        for one, is_equality in each:
+            label = f"{name}: {one.label}" if each[1:] else name
+            whole = f"{name}: {one.whole}" if has_several else name
+            yield attrs.evolve(one, label=label, whole=whole, name=name), is_equality
+
+    def all_limits(self, given: Any, name: str) -> Iterator[tuple[Function, bool]]:
+        for what, limit in conjuncts(given, name):
+            for one, is_equality in self.limits(limit, what):
+                whole = one.whole or one.label
+                # Labels are shortened, and two that are alike must not share a total price.
+                if self._wholes.setdefault(whole, limit) != limit:
+                    whole += f" ({what})"
+                yield attrs.evolve(one, whole=whole), is_equality
 
     def limits(self, given: Any, what: str) -> Iterator[tuple[Function, bool]]:
         """The functions that stand for one limit, and whether each is an equality."""
@@ -193,13 +214,13 @@ class _StatementReader:
         compiler = self.compiler
         reads = compiler.reads
         compiler.columns = set()
-        compiler.combined.append(set())
+        compiler.together = {}
         node: Node
         if formula.as_coeff_Add()[0] is -sympy.oo:
             node = Constant(np.array([-np.inf]))
             formula = sympy.Float(BOUNDLESS)
         elif truth is None:
-            node = compiler.compile(formula)
+            node = compiler.apart(formula)
         else:
             node = compiler.named(formula, {}, truth)
         self.texts.append(_text(written))
@@ -215,6 +236,8 @@ class _StatementReader:
             frozenset(compiler.columns),
             is_analytic=not (has_extremes or has_branches(formula)),
             bound=abs(float(formula.as_coeff_Add()[0])),
+            together=compiler.together,
+            flag="" if truth is None else str(getattr(formula, "base", formula)),
         )
 
 
