@@ -88,7 +88,7 @@ fepsa.RotatedPattern(directions, *, rotation?, family_size?, family_seed?) < Pat
 fepsa.Run : __enter__, __exit__, ask(count?), close(), done, pending, result(),
     tell(x, outputs, *, replace?)
 fepsa.RunOptions < dict : asynchronous, batch_size, callback, catch, explore, journal, known,
-    max_evals, max_time, noisy, progress, retry_failures, seed, target, timeout, workers
+    max_evals, max_time, noisy, progress, retry_failures, same_in_batch, seed, target, timeout, workers
 fepsa.RunView : aggregate(violations), allows(x), basins, batch_size, best, candidates,
     contractions, directions(), feasibility_tol, formulas, found_by_search, history,
     improved_by_mutation,
@@ -116,7 +116,7 @@ fepsa.SquaredL2(*, weights?) < ConstraintAggregator : weights
 fepsa.Sensitivity : bound_prices, covariance, errors, evaluations, jacobian, outputs, prices,
     standard_errors, to_pandas(), total_prices, variables, warnings
 fepsa.StartOptions < dict : callback, explore, journal, known, max_evals, max_time, noisy,
-    retry_failures, seed, target
+    retry_failures, same_in_batch, seed, target
 fepsa.StationarityReport : active_bounds, active_constraints, associated_directions,
     bound_multipliers, constraint_gradients, dependent_gradients, descent_direction, estimated,
     evaluations, evidence, generates_tangent_cone, gradient, is_kkt, kkt_residual, multipliers,

@@ -53,6 +53,11 @@ class History:
         return self._table.repeated
 
     @property
+    def seeds(self) -> list[int | None]:
+        """With a `seed_argument`, the seed of each evaluation, or None where it is not known."""
+        return list(map(self._table.seeds.get, range(len(self))))
+
+    @property
     def c(self) -> Array:
         """The inequalities, and NaN where they are not known."""
         return self._table.c
@@ -112,7 +117,8 @@ class History:
 
         The columns are x0, x1, ..., f, c0, ..., c_eq0, ..., h, maxcv, feasible, origin, and
         failure, which is missing where the evaluation succeeded. Named variables and outputs
-        take the place of x0, x1, ..., and f has the user's sign.
+        take the place of x0, x1, ..., and f has the user's sign. With a `seed_argument`, there
+        is a column of seeds.
         """
         names = self._table.names
         f = self.objectives
@@ -121,6 +127,8 @@ class History:
             inputs = named_columns(names, self.variables, self.outputs)
         numbers = {name: getattr(self, name) for name in ("c", "c_eq", "h", "maxcv", "feasible")}
         numbers = {"f": f[:, 0] if f.shape[1] == 1 else f, **numbers}
+        if self._table.seeds:
+            numbers["seed"] = self.seeds
         failures = list(map(self.failures.get, range(len(self))))
         return frame_of(inputs, numbers, {"origin": self.origin, "failure": failures})
 

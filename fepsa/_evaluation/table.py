@@ -49,6 +49,7 @@ class Table:
         raw: For each row, the outputs by name, if it has any.
         labels: For each row, the variables as a journal holds them, if it was read from one.
         told_for: The key that answers for another, such as one that came back rounded.
+        seeds: For each row that was simulated with a seed, that seed.
         known_rows: So many rows came from `known`, whatever proposed them then.
         initial_state: How the run began, so that another can retrace it.
     """
@@ -66,6 +67,7 @@ class Table:
         self.raw: list[Mapping[str, Any] | None] = []
         self.labels: list[Mapping[str, Any]] = []
         self.told_for: dict[bytes, bytes] = {}
+        self.seeds: dict[int, int] = {}
         self.known_rows = 0
         self.initial_state: InitialState | None = None
         self.generations = Generations()
@@ -74,6 +76,7 @@ class Table:
         self._failures: dict[int, str] = {}
         self._origins: list[str] = []
         self._index = RowIndex()
+        self._later: list[int] = []
         self._repeats: dict[bytes, int] = {}
         self._objectives = np.empty((0, len(names.signs)))
 
@@ -119,7 +122,7 @@ class Table:
     @property
     def repeated(self) -> Mask:
         mask = np.zeros(self._length, dtype=bool)
-        mask[[row for row in self._repeats.values() if row < self._length]] = True
+        mask[[row for row in self._later if row < self._length]] = True
         return mask
 
     @property
@@ -240,9 +243,16 @@ class Table:
         rows[:, _X:] = np.concatenate([xs, c, c_eq], axis=1)
         self._failures.update((start + i, reason) for i, reason in failures.items())
         self._repeats.update((key, start + i) for i, key in enumerate(keys) if repeat_of(key))
+        self.seeds.update(
+            (start + i, one.seed) for i, one in enumerate(outputs) if one.seed is not None
+        )
         self.raw[start:] = [one.raw for one in outputs]
         self._add_objectives(start, outputs)
-        for x in xs:
+        stored = self.matrix[:stop, _X : _X + self.n]
+        for row, x in enumerate(xs, start):
+            # With seeds, even a point's first key may have a count.
+            if self._repeats and self._index.find(x.tobytes(), stored) is not None:
+                self._later.append(row)
             self._index.add(x.tobytes())
         self._length = stop  # last, so that an interrupt adds all of the rows or none
         return self.points(start, stop)

@@ -15,6 +15,21 @@ _ROOT_OF_5 = 5**0.5
 _LEAST_VARIANCE = 1e-12
 """Rounding can take a variance below 0."""
 
+_LARGEST_FACTOR = 10
+"""The most by which one step would change the weight of a kernel's part."""
+
+_DAMPING = 0.8
+"""A step takes this power of its factor, since all weights change at once."""
+
+
+def reweighing(seen: Array, expected: Array) -> Array:
+    """Factors on the weights of a kernel's parts P, from tr(w w' P) and tr(K^-1 P).
+
+    They are 1 where the likelihood has no slope.
+    """
+    ratios = seen / np.maximum(expected, np.finfo(float).eps ** 2)
+    return np.asarray(np.clip(ratios, 1 / _LARGEST_FACTOR, _LARGEST_FACTOR) ** _DAMPING)
+
 
 def matern(distances: Array) -> Array:
     """The Matern 5/2 correlation, at distances in units of its length."""

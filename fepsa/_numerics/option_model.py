@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from .._values.arrays import Array
-from .gaussian_process import GaussianProcess, Kernel, matern, matern_decay
+from .gaussian_process import GaussianProcess, Kernel, matern, matern_decay, reweighing
 
 _FIRST_WEIGHTS = np.outer([1, 0.2, 0.03], [0.3, 0.3, 0.1, 0.1])
 """As shares of the variance, with a row for each term and a column for each part."""
@@ -31,12 +31,6 @@ _LEAST_NUGGET = 1e-7
 
 _JITTER = 1e-10
 """The share of the largest entry that keeps K regular."""
-
-_LARGEST_FACTOR = 10
-"""The most by which one step would change a weight."""
-
-_DAMPING = 0.8
-"""A step takes this power of its factor, since all weights change at once."""
 
 UnderOptions: TypeAlias = Callable[[Array], tuple[Array, Array, float, Array]]
 """Gives the outputs and their gradients, and the first one's standard error and its gradient."""
@@ -69,12 +63,11 @@ class OptionModel(Kernel):
         return covariance
 
     def improve(self, process: GaussianProcess) -> None:
-        """Each weight is multiplied by a ratio that is 1 where the likelihood has no slope."""
         seen = process.weights @ process.weights.T / process.weights.shape[1]
-        expected = np.maximum(self._kernels @ process.inverse.ravel(), np.finfo(float).eps ** 2)
-        factors = _damped(self._kernels @ seen.ravel() / expected).reshape(self._weights.shape)
+        factors = reweighing(self._kernels @ seen.ravel(), self._kernels @ process.inverse.ravel())
+        factors = factors.reshape(self._weights.shape)
         self._weights = np.clip(self._weights * factors, _LEAST_WEIGHTS, _LARGEST_WEIGHT)
-        nugget = self._nugget * float(_damped(seen.trace() / process.inverse.trace()))
+        nugget = self._nugget * float(reweighing(seen.trace(), process.inverse.trace()))
         self._nugget = max(nugget, _LEAST_NUGGET)
 
     def under(self, options: Array) -> UnderOptions:
@@ -110,7 +103,3 @@ class OptionModel(Kernel):
 
 def _parts(dots: Array, distances: Array) -> Array:
     return np.array([np.ones_like(dots), dots, dots * dots, matern(distances)])
-
-
-def _damped(ratios: Array) -> Array:
-    return np.asarray(np.clip(ratios, 1 / _LARGEST_FACTOR, _LARGEST_FACTOR) ** _DAMPING)

@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._values.arrays import Array, describe, real_array
-from .._values.conversion import Variables, name_of
+from .._values.arrays import Array, Indices, describe, real_array
+from .._values.conversion import Variables, name_of, suggestion
 from .._values.digits import rounding_error
 from .._values.errors import ProblemError
 from .._values.grid import ON_GRID
@@ -20,6 +20,9 @@ StartLike: TypeAlias = ArrayLike | Mapping[str, Any] | Iterable[Mapping[str, Any
 
 _COARSEST = 0.05
 """The most that rounding is taken to move a variable, as a share of its range."""
+
+_PLAINLY = 2.0
+"""A point plainly came from one candidate if every other is this many times as far."""
 
 _PAST_A_BOUND = 0.005
 """The most that it may take one past a bound, as a share of its size: three digits are kept."""
@@ -35,6 +38,7 @@ class Posed:
         problem: The same, in named form if it has several objectives.
         simulation: What is evaluated.
         limits: Those on the variables alone, if there are any.
+        seed_argument: The keyword by which the simulation takes a seed, if it does.
         has_names: Whether the user knows the variables by name, and not as a vector.
     """
 
@@ -45,6 +49,7 @@ class Posed:
         self.simulation = posing.simulation
         self.goal = posing.goal
         self.limits = posing.limits
+        self.seed_argument = problem._seed_name()
         self.objectives = len(posing.goal.objectives)
         self.has_names = posing.variables is not None and not posing.variables.is_numbered
         self._declared = posing.variables
@@ -53,6 +58,18 @@ class Posed:
     def variables(self, n: int) -> Variables:
         """Those that the problem declares, or else n numbered ones."""
         return self.goal.names(n).variables
+
+    def columns_of(self, names: Iterable[str | int], space: Space) -> Indices:
+        """Those of some variables, each given by its name, its array's name or its position."""
+        declared = list(self.variables(space.lower.size).kinds)
+        columns = []
+        for name in names:
+            found = [i for i, one in enumerate(declared) if name in (i, one, one.partition("[")[0])]
+            if not found:
+                hint = suggestion(str(name), declared, "variables")
+                raise ProblemError(f"same_in_batch has {name!r}, which is not a variable; {hint}")
+            columns += found
+        return np.unique(np.array(columns, dtype=np.intp))
 
     def read_start(self, x0: Any) -> Any:
         """A vector or rows of them, as `prepare` takes it."""
@@ -88,9 +105,7 @@ class Posed:
 
     def _source_of(self, x: Any, point: Array, space: Space, candidates: Array) -> Array | None:
         """The candidate that gives x if it is written with fewer digits, and the most of them."""
-        widths = space.upper - space.lower
-        sizes = np.where(np.isfinite(widths), widths, np.maximum(np.abs(point), space.scale))
-        gaps = (np.abs(candidates - point) / np.where(sizes > 0, sizes, 1.0)).max(axis=1)
+        gaps = _gaps(point, space, candidates)
         near = np.argsort(gaps, kind="stable")[: np.count_nonzero(gaps <= _COARSEST)]
         if near.size and gaps[near[0]] == 0:
             return np.array(candidates[near[0]])
@@ -147,6 +162,23 @@ class Posed:
     def as_asked(self, xs: Array) -> Any:
         """Points as the user knows them."""
         return list(map(self.variables(xs.shape[1]).decode, xs)) if self.has_names else xs
+
+    def near_enough(self, point: Array, space: Space, candidates: Array) -> Array | None:
+        """The candidate that a point was made from with slightly other values, if that is plain."""
+        candidates = np.unique(candidates, axis=0)
+        gaps = np.append(_gaps(point, space, candidates), np.inf)
+        if gaps.size == 1:
+            return None
+        first, second = np.argsort(gaps)[:2]
+        is_plain = gaps[first] <= _COARSEST and _PLAINLY * gaps[first] < gaps[second]
+        return np.array(candidates[first]) if is_plain else None
+
+
+def _gaps(point: Array, space: Space, candidates: Array) -> Array:
+    """How far each candidate is from the point, as a share of a variable's range or size."""
+    widths = space.upper - space.lower
+    sizes = np.where(np.isfinite(widths), widths, np.maximum(np.abs(point), space.scale))
+    return np.asarray((np.abs(candidates - point) / np.where(sizes > 0, sizes, 1.0)).max(axis=1))
 
 
 def _is_real(value: object) -> bool:

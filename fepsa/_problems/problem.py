@@ -54,6 +54,14 @@ class Problem(ABC):
         and returns f of shape (k,) and constraints of shape (k, m); its `Failure` fails all k.
         """
 
+    def _seed_name(self) -> str | None:
+        """The keyword by which its function takes a seed, if it does."""
+        return None
+
+    def _evaluate_on(self, x: Array, seed: int) -> Any:
+        """As `evaluate`, on the random numbers of this seed."""
+        return self.evaluate(x)
+
     def _as_posed(self, x0: Any) -> Posing:
         """The start may be all that tells how many variables there are."""
         return Posing(self, self, Goal())

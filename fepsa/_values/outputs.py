@@ -43,6 +43,7 @@ class Outputs(NamedTuple):
     `raw` has what a simulation with named outputs gave, from which the others were worked out.
     `objectives` has every objective where there are several, and f is then the first.
     `had_truths` says that a function gave truth values as constraints, which became 1 and 0.
+    `seed` is the one that the simulation was given, if it takes one.
     """
 
     f: float
@@ -52,6 +53,7 @@ class Outputs(NamedTuple):
     raw: Mapping[str, Any] | None = None
     objectives: Array | None = None
     had_truths: bool = False
+    seed: int | None = None
 
     @classmethod
     def failed(cls, reason: str) -> "Outputs":

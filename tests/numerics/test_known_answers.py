@@ -7,7 +7,7 @@ from fepsa._numerics.expansion import taylor_expansion
 from fepsa._numerics.fitting import UNKNOWN, fit_quadratics, points_per_fit
 from fepsa._numerics.qp import ElasticQP
 from fepsa._numerics.quadratics import Quadratics, SideConstraint
-from fepsa._numerics.response_surface import ResponseSurface
+from fepsa._numerics.regression import Regression, Replicates, Sites
 from fepsa._numerics.rounding import rounding_near, rounding_of
 from fepsa._numerics.step import trust_region_step
 from fepsa._numerics.trend import fit_trend, spread_out
@@ -103,11 +103,18 @@ def test_the_qp_projects_onto_a_half_plane():
     assert multipliers == pytest.approx([0.6], abs=1e-6)
 
 
-def test_a_response_surface_sees_through_noise_and_measures_it():
-    s = offsets(2000)
-    surface = ResponseSurface(s, quadratic(s) + np.random.default_rng(1).normal(0, 0.1, (2000, 1)))
-    assert surface.hessians[0] == pytest.approx(HESSIAN, abs=0.06)
-    assert surface.misfit[0] == pytest.approx(0.1, rel=0.05)
+def test_a_regression_sees_through_noise_and_measures_it():
+    def sites(s):
+        return Sites(s, np.empty((len(s), 0)))
+
+    s = offsets(400)
+    values = quadratic(s) + np.random.default_rng(1).normal(0, 0.1, (400, 1))
+    data = Replicates(sites(s), values, np.ones(400), np.zeros((400, 1)), None)
+    fit = Regression(data, None, 20, is_robust=False)
+    fitted, errors = fit.at(sites(s))
+    assert np.sqrt(np.mean((fitted - quadratic(s)) ** 2)) < 0.025
+    assert np.mean(np.abs(fitted - quadratic(s)) < 3 * errors) > 0.95
+    assert fit.noise[0] == pytest.approx(0.1, rel=0.15)
 
 
 def test_rounding_is_found_only_where_there_is_some():

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..._numerics.response_surface import pure_error
+from ..._numerics.regression import pure_error
 from ..._values.arrays import Array
 from ..nearby import Samples
 from ..rules import RULES

@@ -118,7 +118,7 @@ class Contents:
             raise ValueError(f"it judges {len(verdicts)} evaluations, of {len(entries)}")
         for entry, verdict in zip(entries, verdicts, strict=True):
             self._widths = _same_widths(verdict, self._widths)
-            outputs = verdict._replace(raw=entry.outputs.raw)
+            outputs = verdict._replace(raw=entry.outputs.raw, seed=entry.outputs.seed)
             self._records[_name(entry)] = entry._replace(outputs=outputs)
 
 

@@ -120,6 +120,8 @@ def entry_fields(entry: Entry, goal: GoalName | None) -> dict[str, object]:
     if goal is not None:
         raw = entry.outputs.raw
         fields["outputs"] = None if raw is None else {k: encoded(v) for k, v in raw.items()}
+    if entry.outputs.seed is not None:
+        fields["seed"] = entry.outputs.seed
     if entry.as_known is entry.outputs:
         fields["known"] = True
     if entry.tolerances is not None:
@@ -225,6 +227,8 @@ def read_entry(record: Any, problem: Fingerprint, goal: GoalName | None) -> Entr
     raw = None if goal is None else field(record, "outputs", dict, type(None))
     if raw is not None:
         outputs = outputs._replace(raw={name: output(raw[name], name) for name in raw})
+    if "seed" in record:
+        outputs = outputs._replace(seed=field(record, "seed", int))
     tolerances = vector(record, "tolerances") if "tolerances" in record else None
     as_known = outputs if record.get("known") is True else None
     return Entry(place.key, outputs, place.origin, tolerances, place.labels, as_known)

@@ -49,6 +49,9 @@ class VectorCall(Simulation):
         each[0] = each[0]._replace(had_truths=has_truths(three_parts(returned)[1:]))
         return each
 
+    def _evaluate_on(self, x: Array, seed: int) -> Outputs:
+        return self.read(self.function._evaluate_on(x, seed))
+
     def read(self, returned: object) -> Outputs:
         if isinstance(returned, Failure):
             return read_outputs(returned)

@@ -59,6 +59,18 @@ def check_parameters(
             )
 
 
+def check_keyword(function: Callable[..., object], seed_argument: str) -> None:
+    parameters = _parameters(function)
+    if parameters is None or any(p.kind is p.VAR_KEYWORD for p in parameters):
+        return
+    names = [p.name for p in parameters if p.kind is not p.POSITIONAL_ONLY]
+    if seed_argument not in names:
+        raise ProblemError(
+            f"seed_argument is {seed_argument!r}, but the function takes no such keyword; "
+            + suggestion(seed_argument, names, "parameters")
+        )
+
+
 def taking(function: Callable[..., object], names: Sequence[str]) -> Callable[..., object]:
     """The function, so that it takes these names as keywords.
 

@@ -15,6 +15,7 @@ from ..goals.residuals import residuals_in
 from ..goals.statement import Statement
 from ..goals.statement_reader import read_constants, read_objectives, read_statement
 from ..reading import listed, refusing_depth
+from ..seeds import any_seed, check_seed_name
 from .named_problem import NamedProblem, Simulation, read_raw
 from .signature import check_parameters, taking
 
@@ -26,13 +27,24 @@ class NamedCall(Simulation):
     function: Callable[..., object]
     variables: Variables
     call: Callable[..., object]
+    seed_argument: str | None = None
 
     @property
     def is_read_from_text(self) -> bool:
         return hasattr(self.function, "_as_written")
 
     def evaluate(self, x: Array) -> Any:
-        return read_raw(self.call(**self.variables.decode(x)))
+        return self._evaluate_on(x, any_seed())
+
+    def _evaluate_on(self, x: Array, seed: int) -> Any:
+        seeds = {} if self.seed_argument is None else {self.seed_argument: seed}
+        return read_raw(self.call(**self.variables.decode(x), **seeds))
+
+
+def no_simulation(**_: object) -> Failure:
+    raise ProblemError(
+        "the problem has no simulate function; give it one, or ask and tell by Solver.start"
+    )
 
 
 class SimulationProblem(NamedProblem):
@@ -45,7 +57,7 @@ class SimulationProblem(NamedProblem):
 
     Args:
         simulate: Takes each variable as a keyword. It returns a dict of numbers, arrays, truth
-            values or text, or a `Failure`.
+            values or text, or a `Failure`. A problem for ask and tell needs none.
         variables: A `Real`, `Integer`, `Levels` or `Choice` for each name.
         minimize: The objective: a SymPy expression, or the name of an output or a variable.
             A list of them, for `Solver.solve_front`.
@@ -57,6 +69,8 @@ class SimulationProblem(NamedProblem):
         constants: Numbers or arrays that the formulas name.
         allowed: Takes each variable as a keyword, and returns whether that design may be
             simulated. It must be quick, since it is called far more often than the simulation.
+        seed_argument: The keyword, or a `Program`'s placeholder, by which a random simulation takes
+            its seed. A run then compares points on the same random numbers.
 
     Attributes:
         simulate: The simulation.
@@ -65,7 +79,7 @@ class SimulationProblem(NamedProblem):
 
     def __init__(
         self,
-        simulate: Callable[..., Mapping[str, object] | Failure],
+        simulate: Callable[..., Mapping[str, object] | Failure] = no_simulation,
         *,
         variables: Mapping[Any, Variable],
         minimize: Any = None,
@@ -73,7 +87,9 @@ class SimulationProblem(NamedProblem):
         subject_to: Iterable[Any] | Mapping[str, Any] = (),
         constants: Mapping[str, Any] | None = None,
         allowed: Callable[..., object] | None = None,
+        seed_argument: str | None = None,
     ) -> None:
+        check_seed_name(seed_argument)
         if not callable(simulate):
             raise TypeError(f"simulate must be a function, got {describe(simulate)}")
         if not (allowed is None or callable(allowed)):
@@ -87,7 +103,12 @@ class SimulationProblem(NamedProblem):
         self.bounds = self._variables.bounds
         self.granularity = self._variables.granularity
         names = list(self.variables)
-        self._simulation = NamedCall(simulate, self._variables, taking(simulate, names))
+        if seed_argument in names:
+            raise ProblemError(f"seed_argument is {seed_argument!r}, which is also a variable")
+        self._seed_argument = seed_argument
+        self._simulation = NamedCall(
+            simulate, self._variables, taking(simulate, names), seed_argument
+        )
         self._constants = read_constants(constants, self._variables)
         self._rule = None if allowed is None else taking(allowed, names)
         with refusing_depth(_IF_TOO_DEEP):
@@ -95,7 +116,8 @@ class SimulationProblem(NamedProblem):
         if not self._objectives:
             raise ProblemError("give an objective, as minimize= or maximize=")
         self._limits = dict(subject_to) if isinstance(subject_to, Mapping) else listed(subject_to)
-        check_parameters(simulate, names, self._statement.needs)
+        seeds = [] if seed_argument is None else [seed_argument]
+        check_parameters(simulate, names + seeds, self._statement.needs)
         if allowed is not None:
             check_parameters(allowed, names, [], "allowed")
 
@@ -109,6 +131,9 @@ class SimulationProblem(NamedProblem):
     def __getstate__(self) -> dict[str, Any]:
         # Compiled formulas cannot be pickled, and are made again when they are needed.
         return {name: value for name, value in vars(self).items() if name != "_statement"}
+
+    def _seed_name(self) -> str | None:
+        return self._seed_argument
 
     def _residuals(self) -> Any:
         formula, sign = self._objectives[0]

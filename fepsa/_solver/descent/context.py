@@ -45,6 +45,7 @@ class Context:
         borrowed: Gives how many of the history's first rows came from `known`.
         space: The run's bounds and grid.
         choices: The columns of the variables whose options have no order.
+        same_in_batch: The columns of the variables that all the points of a batch share.
         on_generation: Tells the session of a generation. It may stop the run.
         stop: Ends the run, with a status and perhaps a sentence.
     """
@@ -58,6 +59,7 @@ class Context:
     ledger: Ledger
     rng: np.random.Generator
     choices: Indices
+    same_in_batch: Indices
     budget: Callable[[], int]
     room: Callable[[], int]
     borrowed: Callable[[], int]

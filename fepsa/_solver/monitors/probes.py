@@ -129,7 +129,9 @@ class Scaling:
             return ProbeLength(self._length(column, -1), False)
         choice = yardstick.choose(probes)
         if choice is None:
-            if len(probes) > len(_BLIND_LEAPS) or len(probes) < len(self._asked[column]):
+            # A change that noise hides is not known to be small, so the guess stands.
+            is_over = len(probes) > len(_BLIND_LEAPS) or np.any(self._unseen)
+            if is_over or len(probes) < len(self._asked[column]):
                 return ProbeLength(self._length(column, 0), True)
             # A start such as 1e-30 says no more than 0 does.
             return ProbeLength(

@@ -96,6 +96,7 @@ class Result:
     confidence: float | None = None
     _reason: str | None = None
     _doubt: str | None = None
+    _mean_outputs: dict[str, Any] | None = None
     _is_lucky: bool = False
     _is_noisy: bool = False
     _is_at_edge: bool = False
@@ -112,7 +113,12 @@ class Result:
 
     @property
     def outputs(self) -> dict[str, Any]:
-        """What a simulation with named outputs returned at x; the residuals, for a fit."""
+        """What a simulation with named outputs returned at x; the residuals, for a fit.
+
+        With `noisy=True` they are estimates of their means, which agree with `fun`.
+        """
+        if self._mean_outputs is not None:
+            return dict(self._mean_outputs)
         point = self.history.find(self.x)
         return {} if point is None else table_of(self.history).outputs_at(point.index)
 
@@ -125,7 +131,7 @@ class Result:
             return f"{reason} Nothing was evaluated."
         if len(failures) == len(self.history):
             return f"{reason} Every evaluation failed; the first because {failures[0]}."
-        if not self.feasible and self.confidence:
+        if not self.feasible and (self.confidence or self._is_lucky):
             return f"{reason} The noise leaves it open whether x is feasible."
         if not self.feasible:
             return f"{reason} No feasible point was found; x is the least violating one."
@@ -171,7 +177,11 @@ class Result:
                 self.x, threshold=12, max_line_width=10**4, formatter={"all": "{:.7g}".format}
             ),
             **named_rows(
-                self.history, self.x, self.fun, self.best_feasible or self.best_infeasible
+                self.history,
+                self.x,
+                self.fun,
+                self.outputs,
+                self.best_feasible or self.best_infeasible,
             ),
             "error": f"{self.standard_error:.2g} (the standard error of fun)"
             if self.standard_error
@@ -194,7 +204,7 @@ class Result:
                 "Try explore=True or another x0. Check that the constraints can hold together, "
                 f"to within feasibility_tol={self.feasibility_tol:g}."
             )
-        elif self.status is Status.MAX_EVALS and self.standard_error:
+        elif self.status is Status.MAX_EVALS and self.standard_error is not None:
             advice = "A larger max_evals buys more accuracy."
         elif self.status is Status.MAX_EVALS and self.success:
             advice = "x is the best of the basins found; a larger max_evals looks for more."

@@ -43,7 +43,9 @@ def shown_variable(history: History, column: int) -> str:
     return list(names.variables.kinds)[column]
 
 
-def named_rows(history: History, x: Array, fun: float, point: Point | None) -> dict[str, str]:
+def named_rows(
+    history: History, x: Array, fun: float, outputs: Mapping[str, Any], point: Point | None
+) -> dict[str, str]:
     """Rows that replace or join the plain ones. An empty one is left out."""
     names = table_of(history).names
     if names.variables.is_numbered:
@@ -55,7 +57,7 @@ def named_rows(history: History, x: Array, fun: float, point: Point | None) -> d
         "variables": _lines(_assignments(names.variables.decode(x), _LONGEST_DESIGN)),
     }
     if point is not None:
-        rows["outputs"] = _lines(_assignments(table_of(history).outputs_at(point.index), 0))
+        rows["outputs"] = _lines(_assignments(outputs, 0))
         if point.failure is None:
             rows["limits"] = _lines(_limits(history, point, names))
     return rows

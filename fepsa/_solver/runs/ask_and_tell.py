@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..._problems.posed import Posed, StartLike
 from ..._values.arrays import Array
+from ..._values.errors import ProblemError
 from ..._values.outputs import Failure, Returned
 from ..._values.validators import check_integer
 from ..composition import Composition
@@ -24,6 +25,11 @@ class ManualRun:
     def __init__(
         self, parts: Composition, posed: Posed, x0: StartLike | None, options: StartOptions
     ) -> None:
+        if posed.seed_argument is not None and not posed.has_names:
+            raise ProblemError(
+                "ask and tell with a seed_argument needs a SimulationProblem, whose points have a "
+                "place for the seed"
+            )
         task = OptimumTask if posed.objectives == 1 else FrontTask
         self._session = Session(parts, posed, x0, options, task)
         self._session.open()
@@ -44,17 +50,26 @@ class ManualRun:
         self.close()
 
     def _pending(self) -> Any:
-        return self._session.posed.as_asked(self._session.pending)
+        return self._as_asked(self._session.pending)
 
     def _ask(self, count: int) -> Any:
         check_integer("count", count, 1)
-        return self._session.posed.as_asked(self._session.take(count, batch_size=int(count)))
+        return self._as_asked(self._session.take(count, batch_size=int(count)))
 
-    def _tell(self, x: object, returned: object, *, replace: bool) -> None:
+    def _as_asked(self, rows: Array) -> Any:
+        posed = self._session.posed
+        if posed.seed_argument is None:
+            return posed.as_asked(rows)
+        pairs = zip(posed.as_asked(rows[:, :-1]), rows[:, -1], strict=True)
+        return [variables | {posed.seed_argument: int(seed)} for variables, seed in pairs]
+
+    def _tell(self, x: object, returned: object, *, replace: bool, planned: object) -> None:
+        if replace and planned is not None:
+            raise ValueError("planned settles a pending point, so it cannot go with replace=True")
         if replace:
             self._session.receiver.correct(x, returned)
         else:
-            self._session.receiver.tell(x, returned)
+            self._session.receiver.tell(x, returned, planned)
         self._session.finish_if_done()
 
 
@@ -81,24 +96,33 @@ class Run(OptimumRun):
     def ask(self, count: int = 1) -> Array:
         """Return up to `count` points to evaluate, one a row, and none once the run is done.
 
-        Fewer come when the run would rather see these results first. Asking again before telling
-        is allowed, and gives other points. If none come though the run is not done, it can do
-        nothing until a pending point is told; asked once more, it repeats pending points.
+        Fewer come when a run without noise would rather see these results first. Asking again
+        before telling is allowed, and gives other points. If none come though the run is not done,
+        it can do nothing until a pending point is told; asked once more, it repeats pending points.
         A reopened run first hands out its pending points again, unless it was told something new.
         """
         points: Array = self._ask(count)
         return points
 
-    def tell(self, x: ArrayLike, outputs: Returned, *, replace: bool = False) -> None:
+    def tell(
+        self,
+        x: ArrayLike,
+        outputs: Returned,
+        *,
+        replace: bool = False,
+        planned: ArrayLike | None = None,
+    ) -> None:
         """Report one evaluation: what `Problem.evaluate` would return at x.
 
         Points may come in any order, or never. One that was not asked for, such as earlier
         data, joins the run and is not counted against `max_evals`. One that comes back with fewer
-        digits is kept as it was told, and settles the pending point that it came from.
+        digits is kept as it was told, and settles the pending point that it came from. In a noisy
+        run, so does one whose values differ a little from those of just one pending point.
+        Otherwise give that pending point as `planned`.
 
         With `replace`, the outputs correct the last result at x, in the journal too.
         """
-        self._tell(x, outputs, replace=replace)
+        self._tell(x, outputs, replace=replace, planned=planned)
 
 
 class NamedRun(OptimumRun):
@@ -119,9 +143,10 @@ class NamedRun(OptimumRun):
         outputs: Mapping[str, object] | Failure,
         *,
         replace: bool = False,
+        planned: Mapping[str, Any] | None = None,
     ) -> None:
         """Report what the simulation returned for these variables, as `Run.tell` does."""
-        self._tell(variables, outputs, replace=replace)
+        self._tell(variables, outputs, replace=replace, planned=planned)
 
 
 class FrontRun(ManualRun):
@@ -139,9 +164,9 @@ class FrontRun(ManualRun):
         """Return up to `count` points to evaluate, as `Run.ask` does."""
         return self._ask(count)
 
-    def tell(self, x: Any, outputs: Any, *, replace: bool = False) -> None:
+    def tell(self, x: Any, outputs: Any, *, replace: bool = False, planned: Any = None) -> None:
         """Report one evaluation, as `Run.tell` does."""
-        self._tell(x, outputs, replace=replace)
+        self._tell(x, outputs, replace=replace, planned=planned)
 
     def result(self) -> Front:
         """The front so far. It can be taken at any time."""

@@ -3,18 +3,20 @@
 import math
 
 from ..._evaluation.history import History
+from ..._evaluation.ledger import Request
+from ..._values.arrays import Array
 from ..descent.context import Asking, Context
+from ..noise.repeats import Repeats
 from ..results.status import Status
 from ..session.task import Task
-from ..strategies.repeats import Repeats
 from ..strategies.strategy import Strategy
 from .outages import Outages
 
 
 class StrategyTask(Task):
-    def __init__(self, context: Context, strategy: Strategy) -> None:
+    def __init__(self, context: Context, strategy: Strategy, start: Array) -> None:
         self._context = context
-        self._repeats = Repeats(context, strategy) if context.is_noisy else None
+        self._repeats = Repeats(context, strategy, start) if context.is_noisy else None
         self._strategy = self._repeats or strategy
         self._outages = Outages(context)
 
@@ -32,3 +34,8 @@ class StrategyTask(Task):
 
     def doubt(self, history: History) -> str | None:
         return self._repeats.doubt(history) if self._repeats else None
+
+    def filled(self, requests: list[Request], size: int) -> list[Request]:
+        if self._repeats is None or self._repeats.seems_exact:
+            return requests
+        return self._repeats.filled(requests, size)

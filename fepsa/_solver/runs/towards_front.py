@@ -15,7 +15,7 @@ from .strategy_task import StrategyTask
 class FrontTask(StrategyTask):
     def __init__(self, context: Context, space: Space, starts: Array) -> None:
         self._aims = Aims(context, space, starts)
-        super().__init__(context, self._aims)
+        super().__init__(context, self._aims, starts[0])
 
     def result(self, state: RunState) -> Front:
         history = state.history

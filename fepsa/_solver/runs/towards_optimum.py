@@ -13,13 +13,14 @@ from ..descent.context import Asking, Context
 from ..monitors.scales import ScaleMonitor
 from ..monitors.success import SuccessMonitor
 from ..monitors.unbounded import RunawayMonitor
-from ..results.estimate import Estimate, unseen_noise
+from ..noise.estimates import unseen_noise
+from ..noise.repeats import Repeats
+from ..results.estimate import Estimate
 from ..results.result import Result
 from ..results.status import Status
 from ..session.task import RunState
 from ..strategies.options import with_options
 from ..strategies.plain import Plain
-from ..strategies.repeats import Repeats
 from ..strategies.restarts import Restarts
 from ..strategies.strategy import Strategy, calibration
 from .second_opinion import SecondOpinion
@@ -42,7 +43,7 @@ class OptimumTask(StrategyTask):
             self._search = Restarts(context, space, starts, monitors)
         else:
             self._search = with_options(Plain(context, space, starts, monitors))
-        super().__init__(context, self._search)
+        super().__init__(context, self._search, starts[0])
         self._second_opinion = SecondOpinion(context, self._search)
 
     def evolve(self) -> Asking[Status]:
@@ -118,10 +119,19 @@ class OptimumTask(StrategyTask):
             )
         estimates = repeats.estimates(history)
         if not estimates:
-            return attrs.evolve(result, success=False, is_lucky=True)
+            # One reading does not show that a limit holds.
+            feasible = result.feasible and not history.tolerances.size
+            best = result.best_feasible if feasible else None
+            return attrs.evolve(
+                result, success=False, is_lucky=True, feasible=feasible, best_feasible=best
+            )
         estimate = estimates[0]
         point = _estimated_point(estimate, state)
-        has_settled = state.status is Status.MAX_EVALS and repeats.is_settled
+        has_settled = (
+            state.status is Status.MAX_EVALS
+            and point.feasible
+            and repeats.is_settled(history, estimate)
+        )
         return attrs.evolve(
             result,
             x=point.x.copy(),
@@ -134,6 +144,7 @@ class OptimumTask(StrategyTask):
             space=self._space_at(point.x),
             standard_error=float(estimate.standard_errors[0]),
             confidence=estimate.confidence,
+            mean_outputs=estimate.outputs,
         )
 
     def _space_at(self, x: Array) -> Space:

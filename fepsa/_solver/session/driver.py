@@ -9,6 +9,7 @@ from ..._evaluation.evaluator import Deadline, Evaluator, Report, failed_by
 from ..._evaluation.ledger import FAR_PROBE
 from ..._evaluation.parallel.executor import ShutDownError
 from ..._problems.posed import Posed, StartLike
+from ..._problems.seeds import Seeded
 from ..._values.arrays import Array
 from ..._values.errors import FepsaError
 from ..._values.outputs import Outputs
@@ -46,7 +47,8 @@ def drive(
     make_task: TaskMaker,
 ) -> Any:
     """Make the run, once the options of its evaluator are known to be sound; return its result."""
-    evaluator, batch_size = choose_evaluator(posed.simulation, options)
+    simulation = posed.simulation if posed.seed_argument is None else Seeded(posed.simulation)
+    evaluator, batch_size = choose_evaluator(simulation, options)
     with closing(Session(parts, posed, x0, options, make_task)) as session:
         progress = Progress(options.get("max_evals")) if options.get("progress") else None
         try:
@@ -117,7 +119,7 @@ class _Supply:
         if len(self._held) or (session.queue.came_up_empty and session.loop.ledger.is_waiting):
             return self._none
         xs = session.take(1, batch_size=self._batch_size)
-        if len(xs) and session.loop.ledger.pending.get(xs.tobytes()) == FAR_PROBE:
+        if len(xs) and session.origin_of(xs[0]) == FAR_PROBE:
             more = sum(request.origin == FAR_PROBE for request in session.queue.wanted)
             self._held = (
                 np.vstack([xs, session.take(more, batch_size=self._batch_size)]) if more else xs
@@ -135,7 +137,7 @@ def _evaluate(
     session: Session, evaluator: Evaluator, xs: Array, report: Report, deadline: Deadline
 ) -> None:
     """An arithmetic error at a far probe is a failed evaluation: nobody asked to go there."""
-    is_far = np.array([session.loop.ledger.pending.get(x.tobytes()) == FAR_PROBE for x in xs])
+    is_far = np.array([session.origin_of(x) == FAR_PROBE for x in xs])
     if not is_far.all():
         evaluator.evaluate(xs[~is_far], report, deadline)
     size = session.loop.batch_size
@@ -146,7 +148,7 @@ def _evaluate(
         except (ArithmeticError, ValueError) as error:
             if isinstance(error, FepsaError):
                 raise
-            untold = [x[None] for x in rows if not session.loop.ledger.knows(x.tobytes())]
+            untold = [x[None] for x in rows if (x == session.pending).all(axis=1).any()]
             if len(untold) == 1:
                 report(untold[0], [failed_by(error)])
             else:  # it does not say which of them raised

@@ -7,6 +7,7 @@ from contextlib import closing
 from functools import partial
 from numbers import Integral
 from pathlib import Path
+from zlib import crc32
 
 import numpy as np
 
@@ -32,6 +33,7 @@ from ..._evaluation.journal.records import (
 )
 from ..._evaluation.tolerances import Tolerances
 from ..._problems.posed import Posed
+from ..._problems.seeds import Seeds
 from ..._values.arrays import Array
 from ..._values.errors import JournalError
 from ..._values.keys import points_of
@@ -57,6 +59,7 @@ class Journal:
         records: What has happened, in order and in this run's coordinates.
         checked: The journal's evaluations that a check made, which are not among the records.
         remembers: Whether new records join them. Only a run that can be corrected needs that.
+        seeds: Those of a simulation that takes one. They are the same in every run on a file.
         whole_seed: The run's seed, unless that is a generator.
     """
 
@@ -72,8 +75,14 @@ class Journal:
         self._state = None if self._generator is None else self._generator.bit_generator.state
         if isinstance(seed, int | Integral):
             self._seed = int(seed)
+        elif contents.header:
+            self._seed = contents.header.seed
         else:
-            self._seed = contents.header.seed if contents.header else secrets.randbits(_SEED_BITS)
+            is_open = self._state is None
+            self._seed = (
+                secrets.randbits(_SEED_BITS) if is_open else crc32(repr(self._state).encode())
+            )
+        self.seeds = Seeds(contents.header.seed if contents.header else self._seed)
         self.whole_seed = self._seed if self._generator is None else None
 
     def seed(self, other: int | None = None) -> Seed:

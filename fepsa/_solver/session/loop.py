@@ -89,6 +89,9 @@ class Loop:
             ledger=self.ledger,
             rng=start.rng,
             choices=self.ledger.table.names.variables.choices,
+            same_in_batch=setup.posed.columns_of(
+                setup.options.get("same_in_batch", ()), start.space
+            ),
             budget=lambda: self.planned,
             room=lambda: self.room,
             borrowed=lambda: len(known) + self.free,
@@ -109,9 +112,12 @@ class Loop:
         left = self.start.max_evals + self.free - self.ledger.asked
         return max(left, 0) if self.status is Status.RUNNING else 0
 
-    def fill_queue(self) -> None:
-        if not self._queue.wanted and self.room:
+    def fill_queue(self, *, in_batches: bool = True) -> None:
+        queue = self._queue
+        if not queue.wanted and self.room:
             self._advance()
+        if in_batches and self.batch_size > 1 and self.room:
+            queue.wanted = self.task.filled(queue.wanted, self.batch_size)
 
     def hand_out(self, requests: list[Request]) -> None:
         self._queue.remove({request.key for request in requests})

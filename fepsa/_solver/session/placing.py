@@ -109,7 +109,8 @@ class Placing:
                     x = point_of(entry.key)
                     key = unused_key(x, self._stored.__contains__, self._repeat_in_run(record))
                     self._stored[key] = record
-                    yield record._replace(key=key, outputs=entry.outputs, tolerances=None)
+                    outputs = entry.outputs._replace(seed=record.outputs.seed)
+                    yield record._replace(key=key, outputs=outputs, tolerances=None)
             elif isinstance(record, Budget):
                 yield record
             else:

@@ -1,5 +1,6 @@
 """Takes results in: from `known`, `tell` or an evaluator, and their corrections."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 
 from ..._evaluation.journal.records import Asked, Entry, Place, Record, Rounded
@@ -7,8 +8,9 @@ from ..._evaluation.ledger import Ledger
 from ..._evaluation.sameness import agree, as_stored
 from ..._values.arrays import Array
 from ..._values.errors import ProblemError
-from ..._values.keys import point_of, points_of, unused_key
+from ..._values.keys import point_of, points_of, repeat_of, unused_key
 from ..._values.outputs import Outputs
+from ..._values.validators import check_integer
 from .journal import Journal
 from .loop import Setup
 from .queue import Queue
@@ -41,8 +43,9 @@ class Receiver:
         entries = []
         try:
             for x, simulated in zip(xs, outputs, strict=True):
-                key = self._key_for(x)
-                one = self._judged(key, simulated)
+                seed = None if self._posed.seed_argument is None else int(x[-1])
+                key = self._key_for(x if seed is None else x[:-1], seed)
+                one = self._judged(key, simulated)._replace(seed=seed)
                 self._journal.check_widths(one)
                 if self._replay.loop.note(key, one):
                     entries.append(Entry(key, one, ledger.pending.get(key, "told")))
@@ -50,15 +53,24 @@ class Receiver:
         finally:
             self._journal.add(entries, ledger.tolerances)
 
-    def tell(self, x: object, returned: object) -> None:
+    def tell(self, x: object, returned: object, planned: object = None) -> None:
         self.catch_up()
+        x, seed = self._without_seed(x)
+        planned, seed = self._without_seed(planned, seed)
         point, asked = self._read_point(x, self._ledger.untold())
+        if planned is not None:
+            asked = self._read_point(planned, self._ledger.untold())[1]
+            if asked is None:
+                raise ProblemError(f"planned={planned!r} is not pending; give a point from ask")
+        elif asked is None and self._is_noisy and not self._ledger.knows(point.tobytes()):
+            pending = points_of(self._ledger.untold(), point.size)
+            asked = self._posed.near_enough(point, self._replay.loop.start.space, pending)
         variables = self._ledger.table.names.variables
         if variables.has_logarithms and (asked is None or (asked != point).any()):
             keys = [entry.key for entry in self._journal.entries]
             (point,) = as_stored(point[None], points_of(keys, point.size), variables)
-        key = self._key_for(point)
-        outputs = self._judged(key, self._posed.read_outputs(returned))
+        key = self._key_for(point, seed)
+        outputs = self._judged(key, self._posed.read_outputs(returned))._replace(seed=seed)
         is_before_asking = not self._queue.has_asked
         if self._is_noisy and is_before_asking and self._is_told_again(point, outputs):
             warn_user(
@@ -91,6 +103,8 @@ class Receiver:
         """Replace the last result at x."""
         self.catch_up()
         entries = self._journal.entries
+        x, seed = self._without_seed(x)
+        entries = [one for one in entries if seed in (None, one.outputs.seed)]
         point, source = self._read_point(x, [entry.key for entry in entries])
         told = point_of(self._ledger.table.told_for.get(point.tobytes(), point.tobytes()))
         places = [one.tobytes() for one in (point, told, source) if one is not None]
@@ -104,7 +118,7 @@ class Receiver:
         self._check(outputs)
         if old.as_known and old.outputs.raw and outputs.raw:  # a table's other columns stay
             outputs = outputs._replace(raw={**old.outputs.raw, **outputs.raw})
-        self._journal.change([old._replace(outputs=outputs)])
+        self._journal.change([old._replace(outputs=outputs._replace(seed=old.outputs.seed))])
         self._replay.start_over()
 
     @property
@@ -117,7 +131,8 @@ class Receiver:
         records = list[Record]()
         key = entry.key
         if asked is not None and key not in ledger.untold():
-            key = next(one for one in ledger.untold() if one.startswith(asked.tobytes()))
+            keys = [one for one in ledger.untold() if one.startswith(asked.tobytes())]
+            key = next((one for one in keys if repeat_of(one) == repeat_of(entry.key)), keys[0])
             records.append(Rounded((Place(key), Place(entry.key))))
         if not ledger.knows(entry.key):
             self._check(entry.outputs)
@@ -159,7 +174,18 @@ class Receiver:
                 return True
         return False
 
-    def _key_for(self, x: Array) -> bytes:
+    def _without_seed(self, x: object, seed: int | None = None) -> tuple[object, int | None]:
+        """What `ask` gave holds the seed beside the variables."""
+        name = self._posed.seed_argument
+        if name is None or not isinstance(x, Mapping) or name not in x:
+            return x, seed
+        check_integer(name, x[name], 0)
+        return {key: x[key] for key in x if key != name}, int(x[name]) if seed is None else seed
+
+    def _key_for(self, x: Array, seed: int | None = None) -> bytes:
+        """A seed that comes a second time would give the same values, so it has the same key."""
+        if seed is not None and (key := self._journal.seeds.key_of(x, seed)):
+            return key
         fresh = unused_key(x, self._ledger.knows)
         if self._is_noisy or fresh in self._ledger.pending:  # an outage is tested by a repeat
             return fresh

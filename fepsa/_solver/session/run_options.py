@@ -1,7 +1,7 @@
 """The options of one run, each declared once."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import Executor
 from difflib import get_close_matches
 from typing import TypeAlias, TypedDict
@@ -45,7 +45,10 @@ class StartOptions(TypedDict, total=False):
             a CSV file or a workbook. They cost nothing, and without x0 the run starts at the best
             of them.
         noisy: A second call at a point gives another value. The run then repeats points, spends
-            its whole budget, and returns a fair estimate with a standard error.
+            its whole budget, and returns a fair estimate with a standard error. A problem with a
+            `seed_argument` is always noisy.
+        same_in_batch: In a noisy run, the names or positions of the variables that have one value
+            in all the points of a batch or of one `ask`, such as the temperature of an oven.
     """
 
     max_evals: int | None
@@ -58,6 +61,7 @@ class StartOptions(TypedDict, total=False):
     retry_failures: bool
     known: KnownLike | None
     noisy: bool
+    same_in_batch: Sequence[str | int]
 
 
 class RunOptions(StartOptions, total=False):
@@ -121,3 +125,22 @@ def check_start_options(options: StartOptions) -> None:
             "retry_failures needs the journal that holds the failures, as journal=; "
             "those in known= are never evaluated again"
         )
+
+
+def with_noise_settled(options: StartOptions, *, has_seeds: bool, objectives: int) -> StartOptions:
+    """A seed makes a run noisy. What needs a noisy run, or cannot work in it, is refused."""
+    if has_seeds and not options.get("noisy", True):
+        raise ValueError("a problem with a seed_argument is noisy; leave out noisy=False")
+    if has_seeds:
+        options = options | {"noisy": True}
+    shared = options.get("same_in_batch", ())
+    if isinstance(shared, str) or not isinstance(shared, Collection):
+        raise TypeError(f"same_in_batch must be a list of variables, got {shared!r}")
+    if len(shared) and not options.get("noisy"):
+        raise ValueError("same_in_batch needs noisy=True, which plans a whole batch at once")
+    if len(shared) and objectives > 1:
+        raise ValueError("same_in_batch cannot be used for a front")
+    for name in ("asynchronous", "explore"):
+        if len(shared) and options.get(name):
+            raise ValueError(f"same_in_batch cannot be used with {name}=True")
+    return options

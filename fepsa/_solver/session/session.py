@@ -24,7 +24,7 @@ from .queue import Queue
 from .receiver import Receiver
 from .replay import Replay, choose_start, leading_known
 from .revisions import revise
-from .run_options import StartOptions, check_start_options
+from .run_options import StartOptions, check_start_options, with_noise_settled
 from .start import warn_user
 from .task import RunState
 
@@ -43,6 +43,9 @@ class Session:
         make_task: TaskMaker,
     ) -> None:
         check_start_options(options)
+        options = with_noise_settled(
+            options, has_seeds=posed.seed_argument is not None, objectives=posed.objectives
+        )
         self.posed = posed
         self.queue = Queue()
         self._options = options
@@ -116,7 +119,18 @@ class Session:
 
     @property
     def pending(self) -> Array:
-        return points_of(self.loop.ledger.untold(), self.loop.ledger.table.n)
+        return self._rows(self.loop.ledger.untold())
+
+    def origin_of(self, row: Array) -> str | None:
+        """What proposed a point that `take` has handed out, while it is pending."""
+        is_seeded = self.posed.seed_argument is not None
+        key = self._journal.seeds.key_of(row[:-1], row[-1]) if is_seeded else row.tobytes()
+        return self.loop.ledger.pending.get(key or b"")
+
+    def _rows(self, keys: list[bytes]) -> Array:
+        """The points, each with its seed as one more entry if the simulation takes one."""
+        xs = points_of(keys, self.loop.ledger.table.n)
+        return xs if self.posed.seed_argument is None else self._journal.seeds.appended(xs, keys)
 
     def take(self, count: int | None, *, batch_size: int) -> Array:
         """Hand out up to `count` points or, with None, all that the task wants next."""
@@ -132,7 +146,7 @@ class Session:
             keys = self.queue.take_left_over(count) or self._dequeue(count, batch_size)
         if not keys:
             self.finish_if_done()
-        return points_of(keys, self.loop.ledger.table.n)
+        return self._rows(keys)
 
     def result(self) -> Any:
         return self.loop.task.result(self._state())
@@ -162,7 +176,7 @@ class Session:
         loop = self.loop
         queue = self.queue
         loop.batch_size = batch_size
-        loop.fill_queue()
+        loop.fill_queue(in_batches=count != 1)
         if not queue.wanted and queue.came_up_empty:
             queue.wanted = queue.awaited[:count]  # nothing was told since, so they seem lost
         taken = queue.wanted[: loop.room][:count]

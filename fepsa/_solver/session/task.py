@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 from ..._evaluation.history import History
-from ..._evaluation.ledger import Ledger
+from ..._evaluation.ledger import Ledger, Request
 from ..descent.context import Asking
 from ..results.status import Status
 
@@ -46,3 +46,7 @@ class Task(ABC):
     @abstractmethod
     def doubt(self, history: History) -> str | None:
         """What the user must be warned of at the end."""
+
+    @abstractmethod
+    def filled(self, requests: list[Request], size: int) -> list[Request]:
+        """The requests as whole batches of this size, if any further point is of use to it."""

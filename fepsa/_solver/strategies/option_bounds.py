@@ -43,9 +43,6 @@ _HOPE = 1.0
 _CURIOSITY = 0.5
 """In standard errors: how much an evaluation leans towards what is not known."""
 
-_HOPE_UNDER_NOISE = 2.5
-"""Under noise a verdict on an option is final, so it needs more evidence."""
-
 _PENALTY = 0.3
 """What violating a limit by its spread adds to f, in spreads, when points are compared."""
 
@@ -70,20 +67,18 @@ class OptionBound(NamedTuple):
 class OptionBounds:
     """The combinations near the options of one point, whose evaluation must have succeeded."""
 
-    def __init__(self, descent: Descent, centre: Array, *, is_noisy: bool = False) -> None:
+    def __init__(self, descent: Descent, centre: Array) -> None:
         self._descent = descent
         self._centre = centre
-        self._is_noisy = is_noisy
         self._context = descent.context
         self._space = descent.whole
         self._choices = descent.context.choices
         self._free = np.setdiff1d(self._space.free, self._choices)
         self._objective = OptionModel()
         self._constraints = OptionModel()
-        self._hope = _HOPE_UNDER_NOISE if is_noisy else _HOPE
         self._limits = self._telling_limits()
         self._fit(_FIRST_ROUNDS)
-        self._each = {self.key(x): self._best(x, self._hope, _HORIZON) for x in self._starts()}
+        self._each = {self.key(x): self._best(x, _HOPE, _HORIZON) for x in self._starts()}
 
     def key(self, x: Array) -> bytes:
         return x[self._choices].tobytes()
@@ -103,7 +98,7 @@ class OptionBounds:
             key = min(keys, key=lambda key: each[key].hope)
             if key in fresh:
                 break
-            each[key] = self._best(each[key].x, self._hope, _HORIZON)
+            each[key] = self._best(each[key].x, _HOPE, _HORIZON)
             fresh.append(key)
         return min((each[key] for key in fresh), key=lambda one: one.hope, default=None)
 
@@ -138,7 +133,7 @@ class OptionBounds:
         return np.asarray(((x - self._centre) / self._space.scale)[..., self._free])
 
     def _samples(self) -> tuple[Array, Array]:
-        """The latest points and their (f, c, c_eq): without noise, one in each small cell."""
+        """The latest points and their (f, c, c_eq), one in each small cell."""
         history = self._descent.history
         table = np.column_stack([history.f, history.c, history.c_eq])
         z = self._scaled(history.x)
@@ -146,9 +141,8 @@ class OptionBounds:
         is_sound |= (history.x == self._centre).all(axis=1)
         rows = np.flatnonzero(is_sound & np.isfinite(table).all(axis=1))[::-1]
         table = np.clip(table, -_HUGE, _HUGE)
-        if not self._is_noisy:
-            cells = np.column_stack([np.round(z / _APART), history.x[:, self._choices]])[rows]
-            rows = rows[np.sort(np.unique(cells + 0.0, axis=0, return_index=True)[1])]
+        cells = np.column_stack([np.round(z / _APART), history.x[:, self._choices]])[rows]
+        rows = rows[np.sort(np.unique(cells + 0.0, axis=0, return_index=True)[1])]
         return history.x[rows[:_MOST_ROWS]], table[rows[:_MOST_ROWS]]
 
     def _telling_limits(self) -> Indices:

@@ -25,17 +25,17 @@ class Loan:
         merit = method.merit
         best = view.population.best_feasible
         now = len(view.history)
-        if centre.feasible or best is not self._best:
+        if centre.feasible or best is not self._best or not merit.penalty:
             self._since = now
             self._best = best
-        if centre is best or not merit.penalty or not RULES.return_to_best_point:
+        if centre.feasible or not merit.penalty or not RULES.return_to_best_point:
             return False
         is_lost = best is not None and best.f < centre.f and method.noise.level is None
         if now - self._since > (view.n + tuning.LOAN) * view.batch_size:
-            is_far = merit.violation(np.nan_to_num(values_of(centre))) > region.radius
-            is_lost |= is_far and not comes_nearer(view, np.arange(self._since, now))
+            outside = merit.violation(np.nan_to_num(values_of(centre))) / region.radius
+            is_lost |= outside > 1 and not comes_nearer(view, np.arange(self._since, now))
             # A step can aim inside an inequality, but never meets a curved equality.
-            if centre.c_eq.size and not is_far:
+            if centre.c_eq.size and outside <= 1:
                 merit.land()
             self._since = now
         if best is None or not is_lost:

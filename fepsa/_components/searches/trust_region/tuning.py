@@ -177,7 +177,7 @@ weights may be there to undo the constraints' units, which the slopes have undon
 RESTORED = 0.1
 """Restoration ends once the aggregator's h has fallen to this share."""
 
-LOAN = 4
+LOAN = 8
 """Plus n: the steps about an infeasible centre after which it must have come nearer to a better
 feasible point."""
 
