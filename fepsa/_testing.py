@@ -96,39 +96,41 @@ def check_aggregator(aggregator: ConstraintAggregator, *, constraints: int = 3) 
                 )
 
 
-def check_pattern(pattern: PatternSet, *, n: int = 2) -> None:
+def check_pattern(pattern: PatternSet, *, n: int = 2, strict: bool = True) -> None:
     """Check that every D_t is finite, has the right shape and spans positively.
 
     Args:
         pattern: The pattern.
         n: The number of free variables to try it with.
+        strict: As for `Solver`.
 
     Raises:
         ComponentError: If it breaks a rule of `PatternSet`.
     """
     check_integer("n", n, 1)
-    _try(pattern, Solver(pattern=pattern, searches=()), _trials(n))
+    _try(pattern, Solver(pattern=pattern, searches=(), strict=strict), _trials(n))
 
 
-def check_step_policy(step_policy: StepPolicy) -> None:
+def check_step_policy(step_policy: StepPolicy, *, strict: bool = True) -> None:
     """Check that every step is positive and finite, and changes in its branch's direction.
 
-    The factors for the variables must be positive and finite too.
+    The factors for the variables and the steps for the parents must be positive and finite too.
+    `strict` is as for `Solver`.
 
     Raises:
         ComponentError: If it breaks a rule of `StepPolicy`.
     """
-    _try(step_policy, Solver(step_policy=step_policy, searches=()), _trials(2))
+    _try(step_policy, Solver(step_policy=step_policy, searches=(), strict=strict), _trials(2))
 
 
-def check_filter(filter: Filter) -> None:
-    """Check that the survivors are candidates, and that neither x* nor y* is lost.
+def check_filter(filter: Filter, *, strict: bool = True) -> None:
+    """Check that the survivors are candidates, and that neither x* nor y* is lost if `strict`.
 
     Raises:
         ComponentError: If it breaks a rule of `Filter`.
     """
     # With every parent mutated, any change in the survivors shows in the run.
-    _try(filter, Solver(filter=filter, searches=(), opportunistic=False), _trials(2))
+    _try(filter, Solver(filter=filter, searches=(), opportunistic=False, strict=strict), _trials(2))
 
 
 def check_acceptance(acceptance: Acceptance) -> None:

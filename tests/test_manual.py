@@ -72,6 +72,8 @@ def test_subclasses_and_scripts_written_by_users_pass_strict_mypy(tmp_path):
         script.write_text(code_of(page), encoding="utf-8")
     users = ROOT / "tests" / "components" / "user_components.py", *ROOT.glob("tests/typed_*.py")
     typed = "orthomads", "generating_set", "tournament", "stalled", "surrogates", "calibration"
+    typed += "self_adaptive", "random_directions", "stochastic_ranking", "augmented_lagrangian"
+    typed += ("filter_method",)
     examples = (
         DOCS / "examples" / f"{name}.py" for name in (*typed, "amplifier", "epsilon_filter")
     )

@@ -16,7 +16,7 @@ import fepsa
 # "?" marks a parameter that may be left out.
 SURFACE = """
 fepsa.L1(*, weights?) < ConstraintAggregator : weights
-fepsa.Acceptance() : abstract improves(view)
+fepsa.Acceptance() : abstract improves(view), observe(view, generation)
 fepsa.AdaptivePattern(directions?) < PatternSet : directions
 fepsa.Aim(*, reference, widths, enough?, patience, reach?, start?) : enough, patience, reach,
     reference, start, widths
@@ -26,33 +26,34 @@ fepsa.CommandProblem(command, outputs?, *, bounds?, integrality?, granularity?, 
     result_line?, max_output?) < Problem : command, files, keep_in, max_output, outputs,
     result_line
 fepsa.ComponentError < FepsaError, ValueError, Exception
-fepsa.ConstraintAggregator() : abstract aggregate(violations), derivative(violations)
+fepsa.ConstraintAggregator() : abstract aggregate(violations), derivative(violations), observe(view,
+    generation)
 fepsa.DifferentiableProblem() < Problem : abstract gradients(x), violation_gradient(x, aggregator)
 fepsa.Failure(reason, *, c?) : c, reason
 fepsa.FepsaError < Exception
-fepsa.Filter() : rank_key(view, point), abstract survivors(view)
-fepsa.FixedPattern(directions) < PatternSet : coordinate(n), diagonal(n), directions, minimal(n)
+fepsa.Filter() : observe(view, generation), rank_key(view, point), abstract survivors(view)
+fepsa.FixedPattern(directions) < PatternSet : coordinate(n?), diagonal(n?), directions, minimal(n?)
 fepsa.Formulas(variables, goal, sizes, widths) : expand(x, y, dx, dy, d2y?, *, hessians?),
     gather(outputs), inequalities, known, size, values(x, y)
-fepsa.Front(*, rows, feasible, status, nfev, history, problem, estimates?, reason?) : __len__,
-    confidence, feasible, fun, history,
-    hypervolume(reference?), maxcv, message, nfev, objectives, outputs, pick(objective, caps?),
-    rows, standard_error, status, to_pandas(), variables, x
+fepsa.Front(*, rows, feasible, status, nfev, history, problem, solver?, seed?, estimates?, reason?)
+    : __len__, confidence, feasible, fun, history, hypervolume(reference?), maxcv, message, nfev,
+    objectives, outputs, pick(objective, caps?), rows, seed, solver, standard_error, status,
+    to_pandas(), variables, x
 fepsa.FrontRun(parts, posed, x0, options) : __enter__, __exit__, ask(count?), close(), done,
-    pending, result(), tell(x, outputs, *, replace?)
+    pending, result(), tell(x, outputs, *, replace?, planned?)
 fepsa.FrontView(*, history, space, rng, rows, objectives, aims, costs, reached) : aims, costs,
     history, objectives, reached, rng, rows, space
-fepsa.FunctionProblem(function, *, bounds?, integrality?, granularity?, vectorized?, objectives?)
-    < Problem : function, objectives
+fepsa.FunctionProblem(function, *, bounds?, integrality?, granularity?, vectorized?, objectives?,
+    seed_argument?) < Problem : function, objectives, seed_argument
 fepsa.Generation : best_feasible, best_infeasible, descent, directions, evaluations,
-    locally_optimal, outcome, step
+    locally_optimal, outcome, restart_reason, scale, step
 fepsa.GeometricStep(*, initial_step?, min_step?, tau?, nu_min?, nu_max?, wait_for_feasible?,
     abandon_inferior?) < StepPolicy : abandon_inferior, initial_step, min_step, nu_max, nu_min,
     tau, wait_for_feasible
-fepsa.Guide() : abstract aim(view)
-fepsa.History : __getitem__, __iter__, __len__, c, c_eq, f, failures, feasible, find(x),
-    generations, h, maxcv, objectives, origin, outputs, repeated, to_pandas(), tolerances,
-    variables, x
+fepsa.Guide() : abstract aim(view), observe(view, generation)
+fepsa.History : __getitem__, __iter__, __len__, best_so_far(), c, c_eq, f, failures, feasible,
+    find(x), generations, h, maxcv, objectives, origin, outputs, repeated, seeds, to_pandas(),
+    tolerances, variables, x
 fepsa.IncumbentsFirst() < Selection
 fepsa.Integer(lower?, upper?, *, shape?, when?) : lower, shape, upper, when
 fepsa.JournalError < FepsaError, Exception
@@ -64,13 +65,14 @@ fepsa.LongSteps() < Search
 fepsa.Match(pattern, *, file?, which?) : file, pattern, which
 fepsa.ModelSearch(*, surrogate?) < Search : surrogate
 fepsa.NamedRun(parts, posed, x0, options) : __enter__, __exit__, ask(count?), close(), done,
-    pending, result(), tell(variables, outputs, *, replace?)
+    pending, result(), tell(variables, outputs, *, replace?, planned?)
 fepsa.Outcome < str : IMPROVED=improved, CONTRACTED=contracted, UNDECIDED=undecided
 fepsa.ParetoFilter(*, mu_feasible?, mu_infeasible?, feasible_dominates?) < Filter :
     feasible_dominates, mu_feasible, mu_infeasible
-fepsa.PatternSet() : check(view), abstract select(view)
+fepsa.PatternSet() : check(view), observe(view, generation), abstract select(view)
 fepsa.Pick(*, x, fun, variables, outputs, problem) : fun, outputs, problem, variables, x
-fepsa.Point : c, c_eq, dominates(other), f, failure, feasible, h, index, maxcv, x
+fepsa.Point : c, c_eq, direction, dominates(other), f, failure, feasible, h, index, maxcv, parent,
+    step, x
 fepsa.PolledDirection : contractions, direction, h_change, is_associated, slope
 fepsa.Population : best_feasible, best_infeasible, feasible, incumbents, infeasible, members
 fepsa.Problem() : bounds, abstract evaluate(x), granularity, integrality, vectorized
@@ -81,14 +83,15 @@ fepsa.QuadraticModel(*, values, gradients, hessians, covariance?) : covariance, 
 fepsa.QuadraticSurrogate() < Surrogate
 fepsa.Real(lower?, upper?, *, shape?, when?, log?, step?) : log, lower, shape, step, upper, when
 fepsa.Result : aggregator, best_feasible, best_infeasible, confidence, feasibility_tol, feasible,
-    flat_variables, fun, history, maxcv, message, nfev, nit, outputs, problem, space,
+    flat_variables, fun, history, maxcv, message, nfev, nit, outputs, problem, seed, solver, space,
     standard_error, status, step, success, variables, x
 fepsa.RotatedPattern(directions, *, rotation?, family_size?, family_seed?) < PatternSet :
     directions, family_seed, family_size, rotation
-fepsa.Run : __enter__, __exit__, ask(count?), close(), done, pending, result(),
-    tell(x, outputs, *, replace?)
+fepsa.Run : __enter__, __exit__, ask(count?), close(), done, pending, result(), tell(x, outputs, *,
+    replace?, planned?)
 fepsa.RunOptions < dict : asynchronous, batch_size, callback, catch, explore, journal, known,
-    max_evals, max_time, noisy, progress, retry_failures, same_in_batch, seed, target, timeout, workers
+    max_evals, max_time, noisy, progress, retry_failures, same_in_batch, seed, target, timeout,
+    workers
 fepsa.RunView : aggregate(violations), allows(x), basins, batch_size, best, candidates,
     contractions, directions(), feasibility_tol, formulas, found_by_search, history,
     improved_by_mutation,
@@ -96,20 +99,20 @@ fepsa.RunView : aggregate(violations), allows(x), basins, batch_size, best, cand
     locally_optimal, memory(owner, kind), min_step, n,
     population, previous, rank(point), rng, rows, snap(x), space, spacing, start, step
 fepsa.Sample : coupling, hessians, multipliers, noisy, offsets, to_points, values
-fepsa.Search() : goes_first(view), needs_scales(view), opening(view), patience(view),
-    abstract propose(view)
-fepsa.Selection() : abstract parents(view)
+fepsa.Search() : goes_first(view), needs_scales(view), observe(view, generation), opening(view),
+    patience(view), abstract propose(view)
+fepsa.Selection() : observe(view, generation), abstract parents(view)
 fepsa.SimpleDecrease() < Acceptance
-fepsa.SimulationProblem(simulate, *, variables, minimize?, maximize?, subject_to?,
-    constants?, allowed?) < Problem
+fepsa.SimulationProblem(simulate?, *, variables, minimize?, maximize?, subject_to?, constants?,
+    allowed?, seed_argument?) < Problem
 fepsa.Solver(*, aggregator?, pattern?, step_policy?, filter?, searches?, explorer?, offspring?,
     opportunistic?, initial_population?, scale?, feasibility_tol?, acceptance?, selection?,
-    stopping?, look_further?, guide?) : acceptance, aggregator, algorithm_a(pattern, *,
+    stopping?, look_further?, guide?, strict?) : acceptance, aggregator, algorithm_a(pattern?, *,
     initial_step?, min_step?, tau?, nu_min?, nu_max?, mu_feasible?, mu_infeasible?, offspring?,
-    initial_population?, aggregator?), explorer, feasibility_tol, filter, guide,
-    initial_population, look_further, offspring, opportunistic, pattern, scale, searches,
-    selection, solve(problem, x0?, **options), solve_front(problem, x0?, **options),
-    start(problem, x0?, **options), start_front(problem, x0?, **options), step_policy, stopping
+    initial_population?, aggregator?), explorer, feasibility_tol, filter, guide, initial_population,
+    look_further, offspring, opportunistic, pattern, scale, searches, selection, solve(problem, x0?,
+    **options), solve_front(problem, x0?, **options), start(problem, x0?, **options),
+    start_front(problem, x0?, **options), step_policy, stopping, strict
 fepsa.Space : free, from_scaled(z), granularity, lower, mutate(x, step, directions), project(x),
     scale, to_scaled(x), upper
 fepsa.SquaredL2(*, weights?) < ConstraintAggregator : weights
@@ -126,9 +129,10 @@ fepsa.Status < str : RUNNING=running, CONVERGED=converged, TARGET=target, MAX_EV
     MAX_TIME=max_time, CALLBACK=callback, UNBOUNDED=unbounded, ALL_FAILED=all_failed,
     INTERRUPTED=interrupted, STOPPED=stopped
 fepsa.StepPolicy() : abstract contract(view), abstract expand(view), initial(view),
-    may_contract(view), smallest(view), variable_factors(view)
-fepsa.StoppingRule() : abstract reason(view)
-fepsa.Surrogate() : abstract fit(view, sample)
+    may_contract(view), observe(view, generation), smallest(view), step_for(view, parent),
+    variable_factors(view)
+fepsa.StoppingRule() : observe(view, generation), abstract reason(view)
+fepsa.Surrogate() : abstract fit(view, sample), observe(view, generation)
 fepsa.SymbolicProblem(objective, constraints?, *, variables, bounds?, integrality?, granularity?)
     < DifferentiableProblem, Problem : equalities, inequalities, objective, variables
 fepsa.TolerancedResult < Result : cost, costs, objective_range
@@ -160,13 +164,13 @@ fepsa.plots.sensitivity(effects, *, ax?)
 fepsa.plots.stationarity(report, *, ax?)
 fepsa.testing.check_acceptance(acceptance)
 fepsa.testing.check_aggregator(aggregator, *, constraints?)
-fepsa.testing.check_filter(filter)
+fepsa.testing.check_filter(filter, *, strict?)
 fepsa.testing.check_guide(guide, *, objectives?)
-fepsa.testing.check_pattern(pattern, *, n?)
+fepsa.testing.check_pattern(pattern, *, n?, strict?)
 fepsa.testing.check_problem(problem, x0?, *, max_evals?)
 fepsa.testing.check_search(search, *, problem?, x0?, explorer?)
 fepsa.testing.check_selection(selection)
-fepsa.testing.check_step_policy(step_policy)
+fepsa.testing.check_step_policy(step_policy, *, strict?)
 fepsa.testing.check_stopping_rule(rule)
 fepsa.testing.check_surrogate(surrogate, *, problem?, x0?)
 """

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from zlib import crc32
 
 import numpy as np
 import optiprofiler
@@ -13,6 +14,8 @@ import fepsa
 Array = NDArray[np.float64]
 Function = Callable[[Array], Array]
 SOLVERS = {"default": fepsa.Solver(), "polls": fepsa.Solver(searches=())}
+
+SEEDS = 2
 
 
 def run(
@@ -26,8 +29,9 @@ def run(
         NonlinearConstraint(ceq, 0, 0),
     ]
     bounds, budget = Bounds(xl, xu), 50 * x0.size
+    seed = crc32(x0.tobytes())  # each run has another start
     return fepsa.minimize(
-        fun, x0, bounds=bounds, constraints=limits, solver=solver, max_evals=budget
+        fun, x0, bounds=bounds, constraints=limits, solver=solver, max_evals=budget, seed=seed
     ).x
 
 
@@ -36,7 +40,11 @@ if __name__ == "__main__":
         [partial(run, solver) for solver in SOLVERS.values()],
         solver_names=list(SOLVERS),
         ptype="n",
-        problem_names=["HS10", "HS11", "HS14"],  # leave this out for all of its small problems
+        mindim=2,
+        maxdim=5,
+        problem_names=["HS10", "HS29", "HS43"],  # without this, all problems of these sizes
+        feature_name="perturbed_x0",
+        n_runs=SEEDS,
         max_eval_factor=50,
         max_tol_order=3,
         draw_hist_plots="none",

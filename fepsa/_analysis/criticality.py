@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from .._components.aggregators import ConstraintAggregator
+from .._evaluation.history import table_of
 from .._solver.results.status import Status
 from .._solver.session.sampler import BudgetError
 from .._values.arrays import Array, Mask
@@ -137,7 +138,8 @@ class CriticalityTest:
         polled = spans = associated = holds = worst = generates = None
         if run and point:
             active_tol = self._tolerances.active_tol
-            polled = evidence.from_run(run, point, base, gradients[0], self.scales, active_tol)
+            if table_of(run.history).is_strict:
+                polled = evidence.from_run(run, point, base, gradients[0], self.scales, active_tol)
             spans = None if polled is None else True  # the solver has verified that
         elif pattern is not None:
             spans = exactly.spans_positively() if exactly else self._spans(pattern)
@@ -368,7 +370,10 @@ class CriticalityTest:
         self, spans: bool | None, point: Point | None, dependent: bool | None
     ) -> Iterator[str]:
         base = self._base
-        if point is not None and spans is None:
+        run = base.sampler.run
+        if point is not None and run and not table_of(run.history).is_strict:
+            yield "The solver had strict=False, so Theorem 1 does not apply to its run."
+        elif point is not None and spans is None:
             yield (
                 "The run stopped before it refined: it finished no poll about this point at a "
                 f"step of {self._tolerances.active_tol:g} or less, so Theorem 1 says nothing."

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from .._components.aggregators import ConstraintAggregator
-from .._evaluation.generations import Outcome
+from .._evaluation.generations import Outcome, steps_of_polls
 from .._solver.results.result import Result
 from .._solver.session.sampler import BudgetError
 from .._values.arrays import Array
@@ -54,18 +54,20 @@ def from_run(
     is_refined = False
     for number, generation in enumerate(history.generations):
         scaled = generation.directions
-        is_refining = generation.outcome is Outcome.CONTRACTED and generation.step <= active_tol
-        if not is_refining or scaled is None:
+        if generation.outcome is not Outcome.CONTRACTED or scaled is None:
             continue
-        is_refined |= point.index in generation.locally_optimal
-        for row in generation.locally_optimal:
+        used = attrs.evolve(space, scale=generation.scale)
+        for row, step in zip(generation.locally_optimal, steps_of_polls(generation), strict=True):
+            if step > active_tol or scaled.shape[1] != space.free.size:
+                continue
+            is_refined |= row == point.index
             centre = history[row]
             if centre.feasible != point.feasible or any(np.abs(centre.x - point.x) > near):
                 continue
             directions = np.zeros((len(scaled), point.x.size))
-            directions[:, space.free] += scaled * space.scale[space.free]
+            directions[:, space.free] += scaled * used.scale[space.free]
             directions[:, base.stepped] = 0.0  # so short a step rounds back to the grid
-            children = space.mutate(centre.x, generation.step, scaled)
+            children = used.mutate(centre.x, step, scaled)
             for direction, x in zip(directions, children, strict=True):
                 if (x != centre.x).any():  # or rounding has swallowed the step
                     child = history.find(x)

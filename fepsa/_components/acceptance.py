@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 
 import attrs
 
+from .._evaluation.generations import Generation
 from .._values.population import has_better_incumbent
 from .view import RunView
 
@@ -18,6 +19,9 @@ class Acceptance(ABC):
         It is asked after each batch of evaluations, once the two differ. After True the step is
         kept or expanded. After False the mutations go on, and may end in a contraction.
         """
+
+    def observe(self, view: RunView, generation: Generation) -> None:  # noqa: B027
+        """It is called after each generation, and does nothing by default."""
 
 
 @attrs.frozen

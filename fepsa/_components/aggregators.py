@@ -6,7 +6,9 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._evaluation.generations import Generation
 from .._values.arrays import Array, read_only, real_array
+from .view import RunView
 
 
 class ConstraintAggregator(ABC):
@@ -27,6 +29,9 @@ class ConstraintAggregator(ABC):
         of grad h at an infeasible point.
         """
         return None
+
+    def observe(self, view: RunView, generation: Generation) -> None:  # noqa: B027
+        """It is called after each generation, and does nothing by default."""
 
 
 def _read_weights(weights: ArrayLike | None) -> Array | None:

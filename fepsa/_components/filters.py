@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from .._evaluation.generations import Generation
 from .._values.point import Point, rank, violations
 from .._values.validators import integer
 from .view import RunView
@@ -21,7 +22,7 @@ class Filter(ABC):
 
         The feasible ones become X and the others Y, each in the order of `rank_key`. The candidate
         that ranks first must be among them. The old y* may go only for an infeasible point that
-        ranks as high, or when a feasible point joins X.
+        ranks as high, or when a feasible point joins X. With `strict=False`, any will do but none.
         """
 
     def rank_key(self, view: RunView, point: Point) -> Any:
@@ -31,6 +32,9 @@ class Filter(ABC):
         comes first, and then the least f. Whatever it says, a run returns its best feasible point.
         """
         return rank(point)
+
+    def observe(self, view: RunView, generation: Generation) -> None:  # noqa: B027
+        """It is called after each generation, and does nothing by default."""
 
 
 @attrs.frozen(kw_only=True)

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import attrs
 
+from .._evaluation.generations import Generation
 from .._values.point import Point
 from .view import RunView
 
@@ -18,8 +19,12 @@ class Selection(ABC):
 
         With `Solver(offspring=...)` each parent is drawn at random from this list, so a point that
         is listed twice is drawn twice as often. If the chosen parents have no mutation left to try,
-        the solver takes x* and y*, since the step can contract only about those.
+        the solver takes x* and y*, since the step can contract only about those. With
+        `strict=False` it does not, and the step contracts once the chosen parents have none left.
         """
+
+    def observe(self, view: RunView, generation: Generation) -> None:  # noqa: B027
+        """It is called after each generation, and does nothing by default."""
 
 
 @attrs.frozen

@@ -7,8 +7,9 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._evaluation.generations import Generation
 from .._values.cones import MANY_VARIABLES
-from .._values.point import rank
+from .._values.point import Point, rank
 from .._values.validators import integer, real
 from .view import RunView
 
@@ -42,12 +43,22 @@ class StepPolicy(ABC):
         """
         return True
 
+    def step_for(self, view: RunView, parent: Point) -> float:
+        """Return the step of this parent's mutations; `view.step` by default.
+
+        It is asked once for each parent in a generation. A descent still ends by `view.step`.
+        """
+        return view.step
+
     def variable_factors(self, view: RunView) -> ArrayLike:
         """Return a positive factor on the step for each free variable; 1 for all by default.
 
         It is called whenever the pattern is chosen, and multiplies the entries of its directions.
         """
         return 1.0
+
+    def observe(self, view: RunView, generation: Generation) -> None:  # noqa: B027
+        """It is called after each generation, and does nothing by default."""
 
 
 @attrs.frozen(kw_only=True)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 
+from .._evaluation.generations import Generation
 from .view import RunView
 
 
@@ -15,3 +16,6 @@ class StoppingRule(ABC):
         It is asked after each generation but the one that converges, in every kind of run. While
         another option of a `Choice` is on trial, the view is that of the leading descent.
         """
+
+    def observe(self, view: RunView, generation: Generation) -> None:  # noqa: B027
+        """It is called after each generation, and does nothing by default."""

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._evaluation.generations import Generation
 from .._numerics.fitting import fit_quadratics
 from .._values.arrays import Array
 from .view import RunView
@@ -59,6 +60,9 @@ class Surrogate(ABC):
         The search steps on the model's second-order expansion at the centre, for which it calls
         the model at (n + 1)(n + 2) / 2 offsets inside the bounds. A `QuadraticModel` saves that.
         """
+
+    def observe(self, view: RunView, generation: Generation) -> None:  # noqa: B027
+        """It is called after each generation, and does nothing by default."""
 
 
 @attrs.frozen(eq=False, kw_only=True)

@@ -1,12 +1,13 @@
 """A history as a pandas table, whose CSV file loses nothing."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._values.names import Names
+from .._values.point import Point
 from .._values.variables import label_of
 
 if TYPE_CHECKING:
@@ -38,6 +39,17 @@ def frame_of(
     return pd.DataFrame(columns, copy=True).rename_axis("evaluation")
 
 
+def with_lineage(frame: "pd.DataFrame", points: Sequence[Point]) -> "pd.DataFrame":
+    import pandas as pd
+
+    columns: dict[str, Any] = {
+        "parent": pd.array([point.parent for point in points], dtype="Int64"),
+        "direction": [_saved(one.direction) if one.step else None for one in points],
+        "step": np.array([point.step for point in points], dtype=float),
+    }
+    return frame.assign(**{_unused(name, frame.columns): columns[name] for name in columns})
+
+
 def named_columns(
     names: Names, variables: Sequence[Mapping[str, Any]], outputs: Sequence[Mapping[str, Any]]
 ) -> dict[str, Any]:
@@ -57,6 +69,6 @@ def _saved(value: Any) -> Any:
     return value if str(value) == str(label) else label
 
 
-def _unused(name: str, taken: Mapping[str, object]) -> str:
+def _unused(name: str, taken: Container[str]) -> str:
     """The user's own h or f keeps its name, and fepsa's becomes h_ or f_."""
     return _unused(name + "_", taken) if name in taken else name

@@ -7,7 +7,7 @@ from typing import SupportsIndex, overload
 
 import attrs
 
-from .._values.arrays import Array, read_only
+from .._values.arrays import Array
 
 
 class Outcome(StrEnum):
@@ -34,6 +34,8 @@ class Generation:
         locally_optimal: Those of x* and y* whose every mutation had failed to improve.
         evaluations: The length of the history at its end.
         descent: How many descents came before its own; a plain run without `explore` has one.
+        scale: The scale of each variable, in which its step and directions are given.
+        restart_reason: Why the descent began anew just before it, with a new step; or None.
     """
 
     step: float
@@ -44,10 +46,18 @@ class Generation:
     locally_optimal: tuple[int, ...]
     evaluations: int
     descent: int
+    scale: Array = attrs.field(repr=False)
+    restart_reason: str | None
+    _own_steps: tuple[float, ...] = attrs.field(repr=False)
+
+
+def steps_of_polls(generation: Generation) -> tuple[float, ...]:
+    """The step at which each of its locally optimal points was mutated."""
+    return generation._own_steps
 
 
 _OUTCOMES = tuple(Outcome)
-_FIELDS = 8
+_FIELDS = 10
 
 
 class Generations(Sequence[Generation]):
@@ -56,6 +66,8 @@ class Generations(Sequence[Generation]):
     def __init__(self) -> None:
         self._numbers = array("d")
         self._patterns: list[Array | None] = []
+        self._scales: list[Array] = []
+        self._reasons: dict[int, str] = {}
         self._length = 0
 
     def append(self, record: Generation) -> None:
@@ -64,14 +76,12 @@ class Generations(Sequence[Generation]):
         self._numbers.extend(
             (_OUTCOMES.index(record.outcome), record.evaluations, record.descent, record.step)
         )
+        self._numbers.extend((*steps_of_polls(record), 0.0, 0.0)[:2])
         self._patterns.append(record.directions)
+        self._scales.append(record.scale)
+        if record.restart_reason is not None:
+            self._reasons[self._length] = record.restart_reason
         self._length += 1
-
-    def rescale(self, factors: Array) -> None:
-        """Express the patterns in new scaled coordinates. Snapshots keep the old list."""
-        distinct = {id(one): one for one in self._patterns if one is not None}
-        scaled = {key: read_only(one * factors) for key, one in distinct.items()}
-        self._patterns = [scaled.get(id(one)) for one in self._patterns]
 
     def __repr__(self) -> str:
         return f"<{self._length} generations>"
@@ -87,7 +97,7 @@ class Generations(Sequence[Generation]):
         if isinstance(at, slice):
             return [self[t] for t in range(self._length)[at]]
         t = range(self._length)[at]
-        *whole, step = self._numbers[t * _FIELDS : (t + 1) * _FIELDS]
+        *whole, step, first, second = self._numbers[t * _FIELDS : (t + 1) * _FIELDS]
         x_star, y_star, *optimal, outcome, evaluations, descent = map(int, whole)
         return Generation(
             step,
@@ -98,4 +108,7 @@ class Generations(Sequence[Generation]):
             tuple(index for index in optimal if index >= 0),
             evaluations,
             descent,
+            self._scales[t],
+            self._reasons.get(t),
+            tuple(own for own in (first, second) if own),
         )

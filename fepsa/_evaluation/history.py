@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._values.arrays import Array, Mask
 from .._values.point import Point
-from .frame import frame_of, named_columns
+from .frame import frame_of, named_columns, with_lineage
 from .generations import Generations
 from .table import Table
 
@@ -107,6 +107,10 @@ class History:
         """Each finished generation's step, pattern and incumbents."""
         return self._table.generations
 
+    def best_so_far(self) -> Array:
+        """The least feasible `f` after each evaluation, and infinity before there is one."""
+        return np.minimum.accumulate(np.where(self.feasible, self.f, np.inf))
+
     def find(self, x: ArrayLike) -> Point | None:
         """The first evaluation at exactly x, if there is one."""
         row = self._table.row_of((np.asarray(x, dtype=float) + 0.0).tobytes())
@@ -116,7 +120,8 @@ class History:
         """A table with a row for each evaluation. It needs the `pandas` extra.
 
         The columns are x0, x1, ..., f, c0, ..., c_eq0, ..., h, maxcv, feasible, origin, and
-        failure, which is missing where the evaluation succeeded. Named variables and outputs
+        failure, which is missing where the evaluation succeeded. Then come a mutation's parent,
+        direction and step. Named variables and outputs
         take the place of x0, x1, ..., and f has the user's sign. With a `seed_argument`, there
         is a column of seeds.
         """
@@ -130,7 +135,8 @@ class History:
         if self._table.seeds:
             numbers["seed"] = self.seeds
         failures = list(map(self.failures.get, range(len(self))))
-        return frame_of(inputs, numbers, {"origin": self.origin, "failure": failures})
+        frame = frame_of(inputs, numbers, {"origin": self.origin, "failure": failures})
+        return with_lineage(frame, list(self))
 
     def __len__(self) -> int:
         return len(self._table)

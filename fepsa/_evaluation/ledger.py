@@ -112,6 +112,8 @@ class Ledger:
         told_for = self.table.told_for
         told_for.update((key, told) for key, same in list(told_for.items()) if same == asked)
         told_for[asked] = told
+        if asked in self.table.intended:
+            self.table.intended[told] = self.table.intended.pop(asked)
         if self.knows(told) or told in self.pending:
             del self.pending[asked]
             self._untold -= 1

@@ -13,7 +13,7 @@ from .._values.errors import ProblemError
 from .._values.keys import point_of, points_of, repeat_of
 from .._values.names import Names
 from .._values.outputs import Outputs
-from .._values.point import Point, violations
+from .._values.point import Lineage, Point, violations
 from .._values.space import Space
 from .._values.twins import first_twin
 from .generations import Generations
@@ -50,6 +50,8 @@ class Table:
         labels: For each row, the variables as a journal holds them, if it was read from one.
         told_for: The key that answers for another, such as one that came back rounded.
         seeds: For each row that was simulated with a seed, that seed.
+        intended: For the key of each mutation that has no row yet, how it was made.
+        is_strict: Whether the solver held its components to what Theorem 1 needs.
         known_rows: So many rows came from `known`, whatever proposed them then.
         initial_state: How the run began, so that another can retrace it.
     """
@@ -68,6 +70,9 @@ class Table:
         self.labels: list[Mapping[str, Any]] = []
         self.told_for: dict[bytes, bytes] = {}
         self.seeds: dict[int, int] = {}
+        self.intended: dict[bytes, Lineage] = {}
+        self._lineages: dict[int, Lineage] = {}
+        self.is_strict = True
         self.known_rows = 0
         self.initial_state: InitialState | None = None
         self.generations = Generations()
@@ -160,7 +165,18 @@ class Table:
         c_start = _X + self.n
         c_stop = c_start + self.widths[0]
         return [
-            Point(row, x, f if failure is None else math.inf, h, c, c_eq, maxcv, h == 0, failure)
+            Point(
+                row,
+                x,
+                f if failure is None else math.inf,
+                h,
+                c,
+                c_eq,
+                maxcv,
+                h == 0,
+                failure,
+                self._lineages.get(row),
+            )
             for row, (f, h, maxcv), x, c, c_eq, failure in zip(
                 range(start, stop),
                 rows[:, :_ORIGIN].tolist(),
@@ -246,6 +262,10 @@ class Table:
         self.seeds.update(
             (start + i, one.seed) for i, one in enumerate(outputs) if one.seed is not None
         )
+        for row, (key, origin) in enumerate(zip(keys, origins, strict=True), start):
+            lineage = self.intended.pop(key, None)
+            if lineage and origin == "mutation":
+                self._lineages[row] = lineage
         self.raw[start:] = [one.raw for one in outputs]
         self._add_objectives(start, outputs)
         stored = self.matrix[:stop, _X : _X + self.n]

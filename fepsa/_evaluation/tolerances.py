@@ -15,6 +15,11 @@ from .history import History
 class _Automatic(float):
     """The default. It is still the number 1e-6 to a program that reads it."""
 
+    def __repr__(self) -> str:
+        return "<automatic>"
+
+    __str__ = float.__repr__
+
 
 AUTOMATIC = _Automatic(1e-6)
 

@@ -62,3 +62,4 @@ class Composition:
     )
     look_further: bool = True
     guide: Guide = attrs.field(default=WidestGap(), validator=instance(Guide))
+    strict: bool = attrs.field(default=True, validator=instance(bool))

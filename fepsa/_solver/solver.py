@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._components.aggregators import ConstraintAggregator, SquaredL2
 from .._components.filters import ParetoFilter
-from .._components.patterns.pattern import PatternSet
+from .._components.patterns.pattern import FixedPattern, PatternSet
 from .._components.steps import GeometricStep
 from .._problems.posed import Posed, StartLike
 from .._problems.problem import Problem
@@ -55,12 +55,15 @@ class Solver(Composition):
         look_further: Before claiming success, test the best point by evaluations around it, and go
             on if they find a better one. Without that, its mutations must have failed.
         guide: In `solve_front`, chooses where on the front to work; `WidestGap()` by default.
+        strict: Hold the components to what Theorem 1 needs, and mutate x* and y* where they would
+            not. Without that, a pattern need not span, a filter may drop the best point, and a
+            step may change either way. The result is still the best point seen.
     """
 
     @classmethod
     def algorithm_a(
         cls,
-        pattern: PatternSet,
+        pattern: PatternSet | None = None,
         *,
         initial_step: float = 1.0,
         min_step: float = 1e-9,
@@ -75,12 +78,12 @@ class Solver(Composition):
     ) -> "Solver":
         """The paper's Algorithm A and nothing more: no search, no scaling, exact feasibility.
 
-        The options are those of `GeometricStep`, `ParetoFilter` and `Solver`. By default every
-        mutation is generated, and the step is halved and never expanded.
+        The options are those of `GeometricStep`, `ParetoFilter` and `Solver`. By default the
+        pattern is the axes, every mutation is generated, and the step is halved and never expanded.
         """
         return cls(
             aggregator=SquaredL2() if aggregator is None else aggregator,
-            pattern=pattern,
+            pattern=FixedPattern.coordinate() if pattern is None else pattern,
             step_policy=GeometricStep(
                 initial_step=initial_step,
                 min_step=min_step,

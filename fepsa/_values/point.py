@@ -1,9 +1,19 @@
 """The evaluated point, and the rules that compare points: dominance and rank."""
 
+from typing import NamedTuple
+
 import attrs
 import numpy as np
 
 from .arrays import Array
+
+
+class Lineage(NamedTuple):
+    """The mutation that made a point."""
+
+    parent: int
+    direction: Array
+    step: float
 
 
 @attrs.frozen(eq=False)
@@ -31,6 +41,22 @@ class Point:
     maxcv: float
     feasible: bool
     failure: str | None
+    _lineage: Lineage | None = attrs.field(default=None, repr=False)
+
+    @property
+    def parent(self) -> int | None:
+        """The row of the point that was mutated along the pattern to make it; None for others."""
+        return self._lineage.parent if self._lineage else None
+
+    @property
+    def direction(self) -> Array | None:
+        """That mutation's direction, in the scales of its generation."""
+        return self._lineage.direction if self._lineage else None
+
+    @property
+    def step(self) -> float | None:
+        """That mutation's step."""
+        return self._lineage.step if self._lineage else None
 
     def dominates(self, other: "Point") -> bool:
         """Whether this point is no worse in both f and h, and better in one."""

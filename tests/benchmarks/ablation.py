@@ -170,6 +170,7 @@ MEANT_FOR = {
         "return_to_best_point",
     ],
     "STYRENE": [
+        "polls_take_turns",
         "polish_leaps",
         "widen_after_leap",
         "start_short_of_cliffs",

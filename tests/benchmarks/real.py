@@ -1,10 +1,13 @@
-"""Two real problems, and small budgets. The problems' own code and data are not part of fepsa.
+"""Three real problems, and small budgets. The problems' own code and data are not part of fepsa.
 
+SOLAR is by Andrés-Thió, Audet, Diago, Gheribi, Le Digabel, Lebeuf, Lemyre Garneau and Tribes
+(github.com/bbopt/solar; run `make` in src), and comes with their runs of NOMAD 4.4.
 STYRENE is by Audet, Béchard and Le Digabel (github.com/bbopt/styrene; run `make` in
 blackbox/truth). MOPTA08 is by Don Jones (github.com/georgehcheng/mopta08_fortran).
 """
 
 import argparse
+import re
 import time
 from pathlib import Path
 
@@ -15,12 +18,48 @@ import fepsa
 from . import mopta, processes
 from .small import SMALL, panels
 
+SOLAR_COUNTS = (100, 200, 400)
 STYRENE_BEST = -33_713_700
 
 
 def best_after(history, counts):
-    best = np.minimum.accumulate(np.where(history.feasible, history.f, np.inf))
+    best = history.best_so_far()
     return [best[min(count, best.size) - 1] for count in counts]
+
+
+def _nomad_on_solar(folder):
+    return next((folder / "tests").glob("3_*/v1/NOMAD440/*_and_PB"))
+
+
+def _solar(job, finish):
+    """From the start of NOMAD's runs, with their bounds and kinds of variables."""
+    folder, seed = job
+    text = (_nomad_on_solar(folder) / "10" / "nomad_param.txt").read_text()
+
+    def setting(name):
+        return re.search(rf"^{name}\s+\(?([^)\n]*)", text, re.MULTILINE)[1].split()
+
+    sides = zip(setting("LOWER_BOUND"), setting("UPPER_BOUND"), strict=True)
+    problem = fepsa.CommandProblem(
+        [folder / "bin" / "solar", "3"],
+        " ".join(setting("BB_OUTPUT_TYPE")[1:]),
+        bounds=[[None if side == "-" else float(side) for side in pair] for pair in sides],
+        integrality=[kind == "I" for kind in setting("BB_INPUT_TYPE")],
+    )
+    x0 = np.array(setting("X0"), float)
+    result = fepsa.Solver().solve(problem, x0, max_evals=SOLAR_COUNTS[-1], seed=seed, explore=True)
+    return best_after(result.history, SOLAR_COUNTS)
+
+
+def solar(folder):
+    runs = dict(processes.run_each(_solar, [(folder, seed) for seed in range(2)], 2))
+    print(f"SOLAR 3 after {SOLAR_COUNTS}:", (np.mean(list(runs.values()), axis=0) / 1e6).round(1))
+    theirs = []
+    for path in _nomad_on_solar(folder).glob("*/history.*.txt"):
+        rows = np.loadtxt(path, max_rows=SOLAR_COUNTS[-1])[:, 21:]
+        f = np.where((rows[:, 1:] <= 0).all(axis=1), rows[:, 0], np.inf)
+        theirs.append([f[:count].min() for count in SOLAR_COUNTS])
+    print(f"the median of NOMAD's {len(theirs)} runs:", (np.median(theirs, axis=0) / 1e6).round(1))
 
 
 def _plant(folder):
@@ -72,6 +111,7 @@ def _small(job, finish):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--solar", type=Path, help="a checkout, built")
     parser.add_argument("--styrene", type=Path, help="a checkout, built")
     parser.add_argument("--mopta", type=Path, help="a checkout")
     options = parser.parse_args()
@@ -81,6 +121,8 @@ def main():
     if options.mopta:
         function = mopta.load(options.mopta / "fortran" / "mopta08")
         many_limits("MOPTA08", function, mopta.START, (500, 1000))
+    if options.solar:
+        solar(options.solar)
     if options.styrene:
         styrene(options.styrene)
 

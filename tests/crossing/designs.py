@@ -67,7 +67,7 @@ class Design:
                 least += weights[i] * np.min((levels - targets[i]) ** 2)
         return least
 
-    def simulate(self, **variables):
+    def simulate(self, seed=None, **variables):
         if len(self.calls) == self.dies_at:
             raise Killed
         self.calls.append(variables)
@@ -76,9 +76,8 @@ class Design:
             return fepsa.Failure("no mesh")
         noise = SIGMA * ("noise" in self.features)
         outputs = self.true_outputs(**variables)
-        return {
-            name: value + noise * self._rng.standard_normal() for name, value in outputs.items()
-        }
+        rng = self._rng if seed is None else np.random.default_rng(seed)
+        return {name: value + noise * rng.standard_normal() for name, value in outputs.items()}
 
     @property
     def problem(self):
@@ -90,6 +89,7 @@ class Design:
             variables=self.variables,
             minimize=["loss", "other"] if "front" in self.features else "loss",
             subject_to=[load <= 0],
+            seed_argument="seed" if "seeds" in self.features else None,
         )
 
     def run(self, folder):
@@ -100,6 +100,8 @@ class Design:
             "noisy": "noise" in features,
             "explore": "explore" in features,
         }
+        if "oven" in features:
+            options["same_in_batch"] = ["c"]
         if "known" in features:
             options["known"] = self._run_once(
                 max_evals=int(self._rng.integers(3, 30)), seed=9

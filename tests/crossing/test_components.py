@@ -97,6 +97,43 @@ def test_without_searches_the_parts_of_the_paper_do_the_work(kind):
 
 
 @every_kind
+def test_every_component_observes_each_generation_and_that_changes_nothing(kind):
+    solver, calls = fepsa.Solver(), defaultdict(lambda: defaultdict(list))
+    roles = (
+        "aggregator",
+        "pattern",
+        "step_policy",
+        "filter",
+        "acceptance",
+        "selection",
+        "explorer",
+        "guide",
+    )
+    spies = {role: spy_on(getattr(solver, role), "observe", calls[role]) for role in roles}
+    model = fepsa.ModelSearch(surrogate=spy_on(fepsa.QuadraticSurrogate(), "observe", calls["fit"]))
+    searches = model, *solver.searches[1:], spy_on(Passes(), "observe", calls["search"])
+    history = run(kind, searches=searches, **spies).history
+    assert history.x.tolist() == default(kind).history.x.tolist()
+    seen = calls["pattern"]["observe"]
+    assert set(seen) >= {one.evaluations for one in history.generations}
+    assert all(one["observe"] == seen for one in calls.values())
+
+
+class Halves(fepsa.GeometricStep):
+    def step_for(self, view, parent):
+        return view.step / 2
+
+
+@every_kind
+@pytest.mark.parametrize("strict", [True, False])
+def test_each_parent_is_mutated_at_its_own_step(kind, strict):
+    history = run(kind, searches=(), step_policy=Halves(), strict=strict).history
+    steps = [point.step for point in history if point.step]
+    assert steps[0] == 0.125
+    assert len(steps) > 10
+
+
+@every_kind
 def test_the_aggregator_gives_h(kind):
     history = run(kind, aggregator=fepsa.L1(weights=[7])).history
     assert not history.feasible.all()

@@ -15,6 +15,15 @@ FEATURES = PROBLEM_FEATURES + RUN_FEATURES
 TRIPLES = list(itertools.combinations(FEATURES, 3))
 SAMPLE = [TRIPLES[i] for i in np.random.default_rng(0).permutation(len(TRIPLES))[:20]]
 CROSSINGS = [*itertools.combinations(FEATURES, 2), *SAMPLE, ("choice", "noise", "front")]
+CROSSINGS += [
+    ("noise", "seeds", "grids", "journal", "batches"),
+    ("noise", "seeds", "choice", "ask and tell", "journal"),
+    ("noise", "seeds", "front", "failures"),
+    ("noise", "seeds", "known", "known limit", "explore"),
+    ("noise", "oven", "batches", "known limit", "journal"),
+    ("noise", "oven", "batches", "seeds", "ask and tell", "choice", "failures"),
+    ("noise", "oven", "batches", "grids", "known"),
+]
 
 
 def check_points(design):
@@ -73,5 +82,8 @@ def test_the_promises_hold(features, tmp_path, seed):
     check_points(design)
     check_books(design, result, known)
     (check_front if "front" in features else check_result)(design, result)
+    if "oven" in features:
+        ovens = [point["c"] for point in result.history.variables[known:]]
+        assert all(len(set(ovens[i : i + 4])) == 1 for i in range(0, len(ovens), 4))
     if "journal" in features:
         assert len(fepsa.load_history(tmp_path / "run.jsonl")) == len(result.history)

@@ -7,9 +7,11 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._evaluation.generations import Generation
 from ..._evaluation.history import History
 from ..._values.arrays import Array, Indices, read_only, real_array
 from ..._values.space import Space
+from ..view import RunView
 
 
 def _vector(values: ArrayLike) -> Array:
@@ -73,3 +75,6 @@ class Guide(ABC):
     @abstractmethod
     def aim(self, view: FrontView) -> Aim:
         """Return the next aim. It is called once some evaluation has succeeded."""
+
+    def observe(self, view: RunView, generation: Generation) -> None:  # noqa: B027
+        """It is called after each generation, and does nothing by default."""

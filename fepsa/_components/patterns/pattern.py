@@ -2,11 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._evaluation.generations import Generation
 from ..._values.arrays import Array, read_only, real_array
 from ..._values.cones import read_directions, unreachable_direction
 from ..._values.errors import ComponentError, ProblemError
@@ -22,6 +24,8 @@ class PatternSet(ABC):
     def select(self, view: RunView) -> ArrayLike:
         """Return D_t: directions of length `view.n`, one a row, that span positively.
 
+        They need not span in a solver with `strict=False`.
+
         It is called when mutations are needed after an improvement or a contraction. The default
         solver tries them in order, so put the most promising first. Above 200 variables, if the
         directions are the same as last time, it goes on from where it left off.
@@ -29,6 +33,9 @@ class PatternSet(ABC):
 
     def check(self, view: RunView) -> None:  # noqa: B027
         """Raise if this pattern cannot serve the problem. It is called before any evaluation."""
+
+    def observe(self, view: RunView, generation: Generation) -> None:  # noqa: B027
+        """It is called after each generation, and does nothing by default."""
 
 
 def check_variables(n: int) -> None:
@@ -52,7 +59,8 @@ def read_spanning(directions: ArrayLike) -> Array:
     missed = unreachable_direction(array)
     if missed is not None:
         raise ValueError(
-            f"the directions do not span positively: none makes headway along {missed.round(6)}"
+            f"the directions do not span positively: none makes headway along {missed.round(6)}. "
+            "A PatternSet of your own may return such directions in Solver(strict=False)"
         )
     return frozen(array)
 
@@ -85,46 +93,77 @@ def axes_after(leads: Array) -> Array:
     return frozen(directions)
 
 
-def _check_n(n: int) -> None:
-    check_integer("n", n, 1)
-    check_variables(n)
+def _coordinate(n: int) -> Array:
+    return axes_after(np.empty((0, n)))
 
 
-@attrs.frozen(eq=False)
+def _diagonal(n: int) -> Array:
+    return plus_and_minus(2 * np.tri(n)[::-1] - 1)
+
+
+def _minimal(n: int) -> Array:
+    return np.vstack([np.eye(n), -np.ones(n)])
+
+
+@attrs.frozen(eq=False, repr=False)
 class FixedPattern(PatternSet):
     """The same directions in every generation, as in the paper's examples.
 
     Attributes:
-        directions: Any real directions that span positively, one a row.
+        directions: Any real directions that span positively, one a row. A ready-made pattern
+            without n has none of its own, and serves any number of variables.
     """
 
     directions: Array = attrs.field(converter=read_spanning)
+    _for_any_n: Callable[[int], Array] | None = attrs.field(default=None, init=False)
 
     @classmethod
-    def coordinate(cls, n: int) -> "FixedPattern":
+    def coordinate(cls, n: int | None = None) -> "FixedPattern":
         """The 2n directions along the axes."""
-        _check_n(n)
-        return cls(axes_after(np.empty((0, n))))
+        return cls._ready_made(_coordinate, n)
 
     @classmethod
-    def diagonal(cls, n: int) -> "FixedPattern":
+    def diagonal(cls, n: int | None = None) -> "FixedPattern":
         """2n directions with every entry 1 or -1; for n = 2, +-(1, 1) and +-(1, -1)."""
-        _check_n(n)
-        return cls(plus_and_minus(2 * np.tri(n)[::-1] - 1))
+        return cls._ready_made(_diagonal, n)
 
     @classmethod
-    def minimal(cls, n: int) -> "FixedPattern":
+    def minimal(cls, n: int | None = None) -> "FixedPattern":
         """n + 1 directions, the fewest that span: the axes and minus their sum."""
-        _check_n(n)
-        return cls(np.vstack([np.eye(n), -np.ones(n)]))
+        return cls._ready_made(_minimal, n)
+
+    @classmethod
+    def _ready_made(cls, make: Callable[[int], Array], n: int | None) -> "FixedPattern":
+        if n is not None:
+            check_integer("n", n, 1)
+            check_variables(n)
+            return cls(make(n))
+        pattern = cls(make(1))
+        object.__setattr__(pattern, "directions", frozen(np.empty((0, 0))))
+        object.__setattr__(pattern, "_for_any_n", make)
+        return pattern
 
     def check(self, view: RunView) -> None:
-        over_free_variables(self, self.directions, view)
+        if self._for_any_n is None:
+            over_free_variables(self, self.directions, view)
+        check_variables(view.n)
 
     def select(self, view: RunView) -> Array:
+        make = self._for_any_n
+        if make is not None:
+            return view.memory(self, lambda: frozen(make(view.n)))
         if self.directions.shape[1] == view.n:
             return self.directions
         return view.memory(self, lambda: frozen(over_free_variables(self, self.directions, view)))
+
+    def __repr__(self) -> str:
+        if self._for_any_n is None:
+            return f"{type(self).__name__}(directions={self.directions!r})"
+        return f"{type(self).__name__}.{self._for_any_n.__name__.lstrip('_')}()"
+
+
+def _read_if_given(directions: ArrayLike | None) -> Array:
+    return frozen(np.empty((0, 0))) if directions is None else read_spanning(directions)
 
 
 def _read_rotation(rotation: ArrayLike | None) -> Array | None:
@@ -153,38 +192,46 @@ class RotatedPattern(PatternSet):
     """A fixed pattern, turned.
 
     Attributes:
-        directions: The directions before the turn, which span positively.
+        directions: The directions before the turn, which span positively. With None, it turns
+            the axes of any number of variables.
         rotation: An orthogonal matrix or, for two variables, an angle in radians. Without one,
             the run draws another member of a finite family whenever the step changes.
         family_size: How many random rotations that family has.
         family_seed: The seed that fixes the family.
     """
 
-    directions: Array = attrs.field(converter=read_spanning)
+    directions: Array = attrs.field(converter=_read_if_given)
     rotation: Array | None = attrs.field(default=None, converter=_read_rotation, kw_only=True)
     family_size: int = attrs.field(default=1024, validator=integer(2), kw_only=True)
     family_seed: int = attrs.field(default=0, validator=integer(0), kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         n = self.directions.shape[1]
-        if self.rotation is not None and len(self.rotation) != n:
+        if n and self.rotation is not None and len(self.rotation) != n:
             raise ValueError(f"expected a {n} by {n} rotation, got shape {self.rotation.shape}")
 
     def check(self, view: RunView) -> None:
-        over_free_variables(self, self.directions, view)
+        check_variables(view.n)
+        over_free_variables(self, self._before_turn(view), view)
 
     def select(self, view: RunView) -> Array:
         turn = view.memory(self, _Turn)
         if turn.directions is None or (self.rotation is None and turn.step != view.step):
             rotation = self._draw(view, turn) if self.rotation is None else self.rotation
-            turn.directions = frozen(over_free_variables(self, self.directions @ rotation.T, view))
+            turned = self._before_turn(view) @ rotation.T
+            turn.directions = frozen(over_free_variables(self, turned, view))
         return turn.directions
+
+    def _before_turn(self, view: RunView) -> Array:
+        if self.directions.size:
+            return self.directions
+        return _coordinate(view.n if self.rotation is None else len(self.rotation))
 
     def _draw(self, view: RunView, turn: _Turn) -> Array:
         turn.step = view.step
         turn.member += int(view.rng.integers(1, self.family_size))
         turn.member %= self.family_size
-        n = self.directions.shape[1]
+        n = self.directions.shape[1] or view.n
         rng = np.random.default_rng([self.family_seed, turn.member])
         q, r = np.linalg.qr(rng.standard_normal((n, n)))
         return np.asarray(q * np.sign(np.diag(r)))  # the signs make it uniform

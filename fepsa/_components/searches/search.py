@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 
 from numpy.typing import ArrayLike
 
+from ..._evaluation.generations import Generation
 from ..._values.outputs import NO_VALUES
 from ..view import RunView
 
@@ -52,3 +53,6 @@ class Search(ABC):
         explorer's points are evaluated after each descent, before it proposes the next start.
         """
         return ()
+
+    def observe(self, view: RunView, generation: Generation) -> None:  # noqa: B027
+        """It is called after each generation, and does nothing by default."""

@@ -11,6 +11,7 @@ from ..._components.aggregators import ConstraintAggregator
 from ..._components.fronts.guide import Aim, FrontView, Guide
 from ..._components.searches.search import Search
 from ..._components.view import RunView
+from ..._evaluation.generations import Generation
 from ..._values.arrays import Array, describe, read_only, real_array
 from ..._values.cones import MANY_VARIABLES, spans_by_structure, unreachable_direction
 from ..._values.errors import ProblemError, broken_rule
@@ -21,6 +22,8 @@ from ..composition import Composition
 _REMEMBERED_PATTERNS = 1024
 _REMEMBERED_BYTES = 2**26
 """Patterns that recur are tested once, as long as they fit in both limits."""
+
+_LAX = "Solver(strict=False)"
 
 
 class CheckedComponents:
@@ -33,9 +36,27 @@ class CheckedComponents:
             for i, kind in enumerate(kinds)
         ]
         """Each with the name that its points have as their origin."""
+        roles = (
+            parts.aggregator,
+            parts.pattern,
+            parts.step_policy,
+            parts.filter,
+            parts.acceptance,
+            parts.selection,
+            parts.stopping,
+            parts.explorer,
+            parts.guide,
+            *parts.searches,
+        )
+        self._observers = {id(one): one.observe for one in roles if one is not None}.values()
         self._verified: dict[bytes, Array] = {}
         self._verified_bytes = 0
         self._last: tuple[object, Array] | None = None
+
+    def observe(self, generation: Generation) -> None:
+        """A component that has several roles is called once."""
+        for observe in self._observers:
+            observe(self._view, generation)
 
     def aggregate(self, violations: Array) -> Array:
         return checked_aggregate(self._parts.aggregator, violations)
@@ -63,13 +84,18 @@ class CheckedComponents:
         except TypeError as error:
             complaint = f"must return keys that can be compared from rank_key: {error}"
             raise broken_rule(chooser, complaint) from error
-        if not survivors or key(best) < key(kept_best := min(population.incumbents, key=key)):
-            raise broken_rule(chooser, f"must keep the best candidate, but dropped {best}")
-        if _has_lost_ground(self._view.population, population, key):
+        if not survivors:
+            raise broken_rule(chooser, f"must keep the best candidate, or some other with {_LAX}")
+        kept_best = min(population.incumbents, key=key)
+        if self._parts.strict and key(best) < key(kept_best):
+            raise broken_rule(
+                chooser, f"must keep the best candidate, but dropped {best}; {_LAX} allows that"
+            )
+        if self._parts.strict and _has_lost_ground(self._view.population, population, key):
             raise broken_rule(
                 chooser,
                 "must keep y* or a better infeasible point unless a feasible point joins X, "
-                f"but dropped {self._view.population.best_infeasible}",
+                f"but dropped {self._view.population.best_infeasible}; {_LAX} allows that",
             )
         return population, kept_best
 
@@ -146,6 +172,8 @@ class CheckedComponents:
     def _spanning(self, directions: Array) -> Array:
         if not np.isfinite(directions).all():
             raise broken_rule(self._parts.pattern, "must return finite directions")
+        if not self._parts.strict:
+            return directions
         if self._view.n > MANY_VARIABLES and spans_by_structure(directions):  # it makes no copy
             return directions
         missed = unreachable_direction(directions)
@@ -153,7 +181,7 @@ class CheckedComponents:
             raise broken_rule(
                 self._parts.pattern,
                 "returned directions that do not span positively: "
-                f"none makes headway along {missed.round(6)}",
+                f"none makes headway along {missed.round(6)}; {_LAX} allows that",
             )
         return directions
 
@@ -186,17 +214,24 @@ class CheckedComponents:
         policy = self._parts.step_policy
         old = self._view.step
         step = self._step("expand", policy.expand(self._view))
-        if step < old:
-            raise broken_rule(policy, f"must not shrink the step in expand: {old} to {step}")
+        if step < old and self._parts.strict:
+            raise broken_rule(
+                policy, f"must not shrink the step in expand: {old} to {step}; {_LAX} allows that"
+            )
         return step
 
     def contracted_step(self) -> float:
         policy = self._parts.step_policy
         old = self._view.step
         step = self._step("contract", policy.contract(self._view))
-        if step >= old:
-            raise broken_rule(policy, f"must shrink the step in contract: {old} to {step}")
+        if step >= old and self._parts.strict:
+            raise broken_rule(
+                policy, f"must shrink the step in contract: {old} to {step}; {_LAX} allows that"
+            )
         return step
+
+    def step_for(self, parent: Point) -> float:
+        return self._step("step_for", self._parts.step_policy.step_for(self._view, parent))
 
     def proposal(self, search: Search) -> Array:
         return self._points(search, "propose", search.propose(self._view))
@@ -222,7 +257,7 @@ class CheckedComponents:
         )
 
     def _step(self, hook: str, step: object) -> float:
-        if not isinstance(step, numbers.Real) or not 0 < float(step) < math.inf:
+        if not isinstance(step, float | numbers.Real) or not 0 < float(step) < math.inf:
             raise broken_rule(
                 self._parts.step_policy,
                 f"must return a positive, finite step from {hook}, got {step!r}",

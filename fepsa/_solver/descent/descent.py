@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from typing import ClassVar
 
 import attrs
 import numpy as np
@@ -30,12 +31,20 @@ from .turns import Turns
 _LAST_STEPS = 8
 """Within this factor of the smallest step, one more contraction may end a descent."""
 
+_MOST_FRUITLESS = 2000
+"""Without the theorem a step need never shrink. So many generations on known points end a run."""
+
+_GOES_ROUND = f"The components chose only known points for {_MOST_FRUITLESS} generations."
+
 _RECOVERY_TRIES = 50
 """Per variable: how many points are tried around a failed start."""
 
 
 class Monitor(ABC):
     """Learns one thing of the problem between generations. It may serve many descents."""
+
+    reason: ClassVar[str]
+    """Why a descent begins anew when it says so."""
 
     @abstractmethod
     def update(self, descent: "Descent") -> Asking[bool]:
@@ -105,7 +114,8 @@ class Descent:
         self.components = CheckedComponents(context.parts, view)
         first_row = len(ledger.history) if first_row is None else first_row
         self.survival = Survival(view, self.table, self.components, ledger, first_row)
-        self.begin()
+        self._fruitless = 0
+        self.begin("a new descent began" if ledger.history.generations else None)
         if parent is not None and self.is_brief:  # or it might never reach the last search
             self.turns.follow(parent.turns)
 
@@ -141,8 +151,9 @@ class Descent:
         """Whether its next poll may be its last."""
         return self.step < _LAST_STEPS * self.min_step
 
-    def begin(self) -> None:
+    def begin(self, reason: str | None) -> None:
         """Forget the step and all that the components have learnt, but keep the population."""
+        self._restart_reason = reason
         self.last_move: Array | None = None
         self.improved_by_mutation = self.found_by_search = self.is_interrupting = False
         self.contractions = self._contracted_at = 0
@@ -172,10 +183,11 @@ class Descent:
             return False
         for monitor in self.monitors:
             if (yield from monitor.update(self)):
-                self.begin()
+                self.begin(monitor.reason)
         if self.step < self.min_step:
             return False
         self.previous, former, self._last_step = self.survival.population, self.view.best, self.step
+        begun = self.context.ledger.asked
         has_found = yield from self._search()
         if not (has_found or may_poll or self.is_interrupting):
             return False
@@ -185,9 +197,14 @@ class Descent:
             has_contracted = record.outcome is Outcome.CONTRACTED
             self.turns.charge_polls(len(self.history) - before, has_contracted=has_contracted)
         self.generations += 1
-        self.min_step = self.components.smallest_step()
+        self._restart_reason = None
         if self._leader is None:
             self.table.generations.append(record)
+        self.components.observe(record)
+        self.min_step = self.components.smallest_step()
+        self._fruitless = (self._fruitless + 1) * (self.context.ledger.asked == begun)
+        if self._fruitless > _MOST_FRUITLESS and not self.context.parts.strict:
+            self.context.stop(Status.STOPPED, _GOES_ROUND)
         yield from self.report()
         return True
 
@@ -218,7 +235,6 @@ class Descent:
         self.space = new
         self.whole = attrs.evolve(self.whole, scale=new.scale)
         self.inherited = {}
-        self.table.generations.rescale((old.scale / new.scale)[old.free])
         return True
 
     def keep_scales_for_later(self) -> None:
@@ -244,6 +260,7 @@ class Descent:
     def poll_again(self) -> None:
         """Go back to the last step, so that the last poll is about the point that is returned."""
         self.step = self._last_step
+        self._restart_reason = "the test for success moved the best point, which is polled again"
 
     def _conclude(self, former: Point, *, mutated: bool) -> Asking[Generation]:
         """The mutations, if they are needed, and the update of the step."""
@@ -264,7 +281,8 @@ class Descent:
             self.improved_by_mutation = mutated and best is not former
             poll.conclude(outcome)
             # A ranking that follows the step could otherwise go round among known points for ever.
-            if len(self.history) > self._contracted_at:
+            is_lax = not self.context.parts.strict
+            if (not self._fruitless) if is_lax else len(self.history) > self._contracted_at:
                 self.step = components.expanded_step()
         elif poll.allows_contraction():
             outcome = Outcome.CONTRACTED
@@ -273,7 +291,7 @@ class Descent:
             self._contracted_at = len(self.history)
         else:
             outcome = Outcome.UNDECIDED
-        optimal = poll.conclude(outcome)
+        optimal = poll.conclude(outcome)[:2]
 
         x_star = survival.population.best_feasible
         y_star = survival.population.best_infeasible
@@ -286,6 +304,9 @@ class Descent:
             tuple(point.index for point in optimal),
             len(self.history),
             self.number,
+            self.space.scale,
+            self._restart_reason,
+            tuple(map(poll.step_for, optimal)),
         )
 
     def _search(self) -> Asking[bool]:

@@ -32,10 +32,17 @@ class Poll:
         self._record: MutationRecord | None = None
         self._pattern_is_chosen = False
         self._at_start = survival.population
+        self._parents: tuple[Point, ...] = ()
+        self._steps: dict[int, float] = {}
 
     @property
     def directions(self) -> Array | None:
         return self._record.directions if self._record else None
+
+    def step_for(self, parent: Point) -> float:
+        if parent.index not in self._steps:
+            self._steps[parent.index] = self._components.step_for(parent)
+        return self._steps[parent.index]
 
     def conclude(self, outcome: Outcome) -> tuple[Point, ...]:
         """End a generation, and return what was locally optimal. A decided one frees D_t."""
@@ -45,6 +52,7 @@ class Poll:
         return optimal
 
     def mutate(self) -> Asking[None]:
+        self._steps = {}
         yield from self._mutate()
         limits = self._limits
         if limits is None:
@@ -66,7 +74,8 @@ class Poll:
         self._at_start = view.population
         record.settle(self._ledger.pending, view.population.members)
         parents = self._components.parents()
-        if all(map(record.is_exhausted, parents)):
+        self._parents = () if self._parts.strict else tuple(dict.fromkeys(parents))
+        if self._parts.strict and all(map(record.is_exhausted, parents)):
             parents = list(view.population.incumbents)
         count = self._parts.offspring
         if count is None:
@@ -91,10 +100,15 @@ class Poll:
         self.locally_optimal = tuple(filter(self._current_record().is_exhausted, centres))
         if len(self.locally_optimal) in (0, len(centres)):
             return bool(self.locally_optimal)
-        return self._parts.step_policy.may_contract(self._view)
+        return self._parts.strict and self._parts.step_policy.may_contract(self._view)
 
     def _centres(self) -> tuple[Point, ...]:
-        """x* and y*, but no sliver that the acceptance test refused, which is never polled."""
+        """x* and y*, but no sliver that the acceptance test refused, which is never polled.
+
+        Without the theorem, they are whichever parents were chosen.
+        """
+        if not self._parts.strict:
+            return self._parents
         now = self._view.population
         before = self._at_start
         is_better = now is not before and has_better_incumbent(now, before, self._view.rank)
@@ -102,12 +116,19 @@ class Poll:
 
     def _evaluate(self, record: MutationRecord, mutations: list[Mutation]) -> Asking[None]:
         view = self._view
-        children = record.hand_out(mutations, self._ledger.pending, self._has_lost_already)
-        for child in children:
+        table = self._ledger.table
+        children, lineages = record.hand_out(
+            mutations, self._ledger.pending, self._has_lost_already
+        )
+        for child, lineage in zip(children, lineages, strict=True):
             if self._limits is not None and not self._limits.holds_exactly(child):
                 child[:] = view.snap(child)
+            key = table.twin(child).tobytes()
+            if table.row_of(key) is None:
+                table.intended.setdefault(key, lineage)
         yield from self._survival.evaluate(Request.each(children, "mutation"), repeat_pending=True)
-        record.settle(self._ledger.pending, view.population.members + self._at_start.incumbents)
+        alive = view.population.members + self._at_start.incumbents + self._parents
+        record.settle(self._ledger.pending, alive)
 
     def _has_lost_already(self, parent: Point, child: Array) -> bool:
         """Whether this step on the grid was in vain before, from all but the same parent."""
@@ -127,7 +148,7 @@ class Poll:
         if record is None or not self._pattern_is_chosen:
             directions = self._components.stretched_directions()
             if record is None or record.step != view.step or record.directions is not directions:
-                record = MutationRecord(view.space, view.step, directions, record)
+                record = MutationRecord(view.space, view.step, directions, self.step_for, record)
         self._record = record
         self._pattern_is_chosen = True
         return record

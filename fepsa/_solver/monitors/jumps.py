@@ -46,6 +46,8 @@ class _Jump(NamedTuple):
 
 
 class JumpMonitor(Monitor):
+    reason = "some values turned out only to mark a failure"
+
     def __init__(self) -> None:
         self._refuted: tuple[int, float] | None = None
 

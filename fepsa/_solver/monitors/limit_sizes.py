@@ -7,6 +7,8 @@ from ..descent.descent import Descent, Monitor
 
 
 class ToleranceMonitor(Monitor):
+    reason = "the tolerances were revised"
+
     def update(self, descent: Descent) -> Asking[bool]:
         yield from ()  # it needs no evaluation
         view = descent.view

@@ -35,6 +35,8 @@ wrong by this factor."""
 class ScaleMonitor(Monitor):
     """It measures the scales when the step first contracts, or at once if a search needs them."""
 
+    reason = "the scales were revised"
+
     def __init__(self, *, is_urgent: bool) -> None:
         self._is_urgent = is_urgent
         self._scaling: Scaling | None = None
@@ -89,7 +91,7 @@ class ScaleMonitor(Monitor):
         """Probe about the descent's start, from this guess of the free variables' scales."""
         descent.keep_scales_for_later()
         descent.rescale(guess)
-        descent.begin()
+        descent.begin(self.reason)
         self._step = stencil_step(descent.view)
         yield from self._probe_from(descent, descent.view.best)
         yield from self._measure(descent, corrects_minor=True)

@@ -50,6 +50,8 @@ class SuccessMonitor(Monitor):
         doubt: Why that point is no success, if it is none.
     """
 
+    reason = "the test for success found a better point"
+
     def __init__(self, scales: ScaleMonitor | None) -> None:
         self._scales = scales
         self.finding = Finding(np.empty(0))

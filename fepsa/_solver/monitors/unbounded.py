@@ -32,6 +32,8 @@ limit does not."""
 
 
 class RunawayMonitor(Monitor):
+    reason = "the objective ran away"
+
     def __init__(self) -> None:
         self._first: Point | None = None
         self._seen = 0

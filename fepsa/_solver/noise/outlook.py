@@ -228,7 +228,8 @@ class Outlook:
             "fun": lambda v: -terms(v)[0][1:],
             "jac": lambda v: -terms(v)[1][1:],
         }
-        found = minimize(
+        solve: Any = minimize  # its stubs refuse SLSQP's own forms
+        found = solve(
             lambda v: float(terms(v)[0][0] - values[0]),
             first,
             jac=lambda v: terms(v)[1][0],

@@ -22,6 +22,8 @@ from .summary import tabulated
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ..solver import Solver
+
 _MARGIN = 0.1
 """The default reference of the hypervolume lies this share of the front's extent beyond it."""
 
@@ -62,6 +64,8 @@ class Front:
         status: Why the run stopped.
         nfev: How many evaluations the run asked for and got.
         history: Every evaluation.
+        solver: As for a `Result`.
+        seed: As for a `Result`.
     """
 
     rows: Indices
@@ -70,12 +74,14 @@ class Front:
     nfev: int
     history: History
     _problem: Problem | None
+    solver: "Solver | None" = None
+    seed: int | None = None
     _estimates: list[Estimate] | None = None
     _reason: str | None = None
 
     def __reduce__(self) -> tuple["partial[Front]", tuple[()]]:
         fields = {one.alias: getattr(self, one.name) for one in attrs.fields(type(self))}
-        fields["problem"] = None  # it may hold a lambda
+        fields.update(problem=None, solver=None)  # they may hold lambdas
         return partial(type(self), **fields), ()
 
     def __len__(self) -> int:

@@ -31,6 +31,8 @@ class FrontTask(StrategyTask):
             feasible=feasible,
             status=state.status,
             nfev=state.nfev,
+            solver=state.solver,
+            seed=state.seed,
             history=history,
             problem=self._context.posed.problem,
             estimates=None if self.trusts_values else estimates,

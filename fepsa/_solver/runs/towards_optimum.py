@@ -80,6 +80,8 @@ class OptimumTask(StrategyTask):
             success=feasible and (state.status is Status.TARGET or (has_converged and not doubt)),
             status=state.status,
             nfev=state.nfev,
+            solver=state.solver,
+            seed=state.seed,
             nit=len(history.generations),
             step=self.step,
             best_feasible=best if feasible else None,

@@ -218,5 +218,6 @@ def _new_ledger(setup: Setup, space: Space, known: Sequence[Entry]) -> Ledger:
     names = setup.posed.goal.names(space.lower.size)
     has_twins = setup.known.has_twins(known, is_stored=bool(setup.options.get("journal")))
     table = Table(names, space, has_twins=has_twins)
+    table.is_strict = setup.parts.strict
     aggregate = partial(checked_aggregate, setup.parts.aggregator)
     return Ledger(table, aggregate, Tolerances(setup.parts.feasibility_tol))

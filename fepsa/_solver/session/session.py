@@ -47,6 +47,7 @@ class Session:
             options, has_seeds=posed.seed_argument is not None, objectives=posed.objectives
         )
         self.posed = posed
+        self._parts = parts
         self.queue = Queue()
         self._options = options
         self.deadline = math.inf
@@ -196,7 +197,15 @@ class Session:
         table = ledger.table.snapshot()
         table.initial_state = self._replay.initial_state
         table.known_rows = table.initial_state.rows + loop.free if loop.free else 0
-        return RunState(ledger, History(table), status, loop.reason, loop.nfev)
+        return RunState(
+            ledger,
+            History(table),
+            status,
+            loop.reason,
+            loop.nfev,
+            self._parts,
+            table.initial_state.seed,
+        )
 
     def _call_back(self) -> None:
         _log.debug("step %.3g, best %s", self.loop.task.step, self.loop.ledger.best)

@@ -17,6 +17,8 @@ class RunState(NamedTuple):
     status: Status
     reason: str | None
     nfev: int
+    solver: Any
+    seed: int | None
 
 
 class Task(ABC):

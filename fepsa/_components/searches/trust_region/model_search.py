@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
+from ...._evaluation.generations import Generation
 from ...._values.arrays import Array
 from ...._values.point import Point
 from ...._values.validators import instance
@@ -57,6 +58,9 @@ class ModelSearch(Search):
 
     def propose(self, view: RunView) -> Array:
         return next_proposal(view, self, lambda: _ModelSteps(view, self))
+
+    def observe(self, view: RunView, generation: Generation) -> None:
+        self.surrogate.observe(view, generation)
 
 
 class _ModelSteps(Proposer):
