@@ -10,6 +10,7 @@ from .._problems.goals.goal import Goal
 from .._values.arrays import Array
 from .._values.axis import Axis, RangeAxis, finite
 from .._values.conversion import Variables
+from .._values.digits import rounding_error
 from .._values.errors import ProblemError
 from .._values.grid import ON_GRID
 from .._values.keys import unused_key
@@ -20,6 +21,9 @@ from .._values.variables import label_of
 from .journal.records import Entry
 
 _REASONS_SHOWN = 5
+
+_ROUNDED_BOUND = 1e-3
+"""A value that gives a bound to four digits stands for that bound."""
 
 _LAST_DIGITS = 1e-14
 """A value this near to a bound, as a share of it, only lost digits in a spreadsheet."""
@@ -137,6 +141,10 @@ def _coordinate(axis: Axis, value: object) -> float:
     except ProblemError:
         if not isinstance(axis, RangeAxis):
             raise
+        told = np.array([finite(value)])
+        for end in axis.ends:  # such as 0.66667 for a bound of 2 / 3
+            if not axis.spacing and rounding_error(told, np.array([end])) < _ROUNDED_BOUND:
+                return coordinate_of(axis, end)
         free = attrs.evolve(axis, lower=None, upper=None)
         return finite(value) if axis.spacing else coordinate_of(free, value)
 

@@ -17,14 +17,14 @@ from .gaussian_process import GaussianProcess, Kernel, matern, matern_decay, rew
 _FIRST_WEIGHT = 0.05
 """Of each part, as a share of the output's variance."""
 
+_FIRST_UNEVENNESS = 0.1
+"""The uneven parts of the noise begin smaller by this, since together they mimic an even one."""
+
 _HIDDEN = 0.05
 """As a share of the noise's variance: the size of a part of the signal that nothing has shown."""
 
 _PRIOR_POINTS = 0.5
 """That guess counts as so many points, so that a few samples cannot rule a part out."""
-
-_DOUBT_OF_GROWTH = 2.0
-"""So many points speak for an even noise, since growth towards both ends would mimic it."""
 
 _LENGTH = 2.0
 """Of the Matern part. The newest samples lie about 1 from the centre."""
@@ -109,6 +109,7 @@ class Regression(Kernel):
         self._make_parts()
         spread = float(np.mean(data.means.std(axis=0))) + TINY**0.5
         self._weights = np.full(len(self._parts) + 4, _FIRST_WEIGHT)
+        self._weights[-3:] *= _FIRST_UNEVENNESS
         if former is not None:
             self._weights = np.clip((former.sizes / spread) ** 2, _JITTER, _LARGEST_WEIGHT)
         self._process = GaussianProcess(self, data.means, steps + 1)
@@ -193,7 +194,6 @@ class Regression(Kernel):
         scatter = np.mean(data.scatter / process.spread**2, axis=1)
         seen[noise] += of_one @ (scatter / variances**2)
         expected[noise] += of_one @ ((data.counts - 1) / variances)
-        expected[-3:-1] += _DOUBT_OF_GROWTH / w[-3:-1]
         signal = slice(self._signals)
         seen[signal] += _PRIOR_POINTS * _HIDDEN * np.median(variances) / w[signal] ** 2
         expected[signal] += _PRIOR_POINTS / w[signal]

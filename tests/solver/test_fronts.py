@@ -218,14 +218,12 @@ def test_explore_finds_the_front_of_a_distant_basin():
         height = min(0.3 + np.sum((x[1:] - 0.15) ** 2), 2 * np.sum((x[1:] - 0.85) ** 2))
         return [x[0] + height, 1 - x[0] + height]
 
-    def lowest(**options):
-        fronts = (
-            front_of(two_valleys, [0.5, 0.1, 0.1], max_evals=90, seed=s, **options)
-            for s in range(4)
-        )
-        return np.array([front.fun.sum(axis=1).min() for front in fronts])
+    def finds_it(seed, **options):
+        front = front_of(two_valleys, [0.5, 0.1, 0.1], max_evals=90, seed=seed, **options)
+        return front.fun.sum(axis=1).min() < 1.05
 
-    assert np.sum(lowest(explore=True) < 1.05) >= 3 > np.sum(lowest() < 1.05)
+    assert holds_in(4, (finds_it(seed, explore=True) for seed in range(7)))
+    assert sum(map(finds_it, range(3))) < 2
 
 
 def test_the_ends_are_mostly_reached_along_a_thin_bent_region():

@@ -44,7 +44,7 @@ class RoughnessTest:
         surprising = (errors > allowed) & (trial.length < tuning.LONGEST_TELLING_STEP)
         # A model that lacks points misses a smooth output too, so its misses tell less.
         view = self._view
-        points = min(int(tuning.NEAR_SHARE * view.rows.size), points_per_fit(view.n))
+        points = min(view.rows.size, points_per_fit(view.n))
         undetermined = undetermined_share(view.n, points)
         weight = (1 - undetermined) ** 2 if RULES.doubt_kinks_in_many_variables else 1.0
         forgiven = tuning.FORGIVENESS**weight * self.suspicion

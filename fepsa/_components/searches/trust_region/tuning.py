@@ -330,9 +330,6 @@ FALL_FOR_NEW_NOISE = 4
 
 # Kinks and ripples
 
-NEAR_SHARE = 0.7
-"""About this share of a descent's points lies near enough to its centre to determine a fit."""
-
 LEAST_SURPRISE = 0.05
 """A smooth model may miss by this share of the first-order change, however short the step."""
 
