@@ -13,6 +13,8 @@ import sympy
 import fepsa
 from fepsa import ProblemError, Real, SimulationProblem, Solver
 
+from ..common import holds_in
+
 FIXTURES = Path(__file__).parents[1] / "evaluation" / "fixtures"
 
 
@@ -215,3 +217,12 @@ def test_a_noisy_journal_of_an_earlier_release_goes_on_whole(tmp_path):
     assert result.nfev == len(result.history) == 60
     assert result.fun == pytest.approx(30, abs=0.5)
     assert result.standard_error < 0.2
+
+
+def test_an_exact_equality_is_met_in_a_few_plates_with_no_false_success():
+    rng = np.random.default_rng(0)
+    problem = fepsa.FunctionProblem(lambda x: (x.sum() + rng.normal(0, 0.05), [], [x @ x - 2]))
+    options = {"noisy": True, "max_evals": 64, "batch_size": 8}
+    runs = [Solver().solve(problem, [1, 0], seed=seed, **options) for seed in range(6)]
+    assert holds_in(2, (run.feasible and run.x.sum() < -1.5 for run in runs))
+    assert not [run.x for run in runs if run.success and run.x.sum() > -1.8]

@@ -22,6 +22,9 @@ _ITERATIONS = 20
 _ACCURACY = 1e-3
 """To which it lowers f, as a share of its change across the cloud."""
 
+_INSIDE = 0.9
+"""Of the reach: a best point beyond this is held back by it."""
+
 _ROUNDINGS = 30
 """So many ways to round that point to a grid are compared."""
 
@@ -160,15 +163,20 @@ class Outlook:
         return np.asarray(np.clip(factors, tuning.NARROWING, tuning.WIDENING))
 
     def leaves_little(self, x: Array) -> bool:
-        """Whether the cloud is wide enough to tell, and no point in it may gain over the noise."""
-        lower, upper = self._cloud.bounds()
-        effects = self._in_noise(
-            tuning.REACH * np.abs(self._slopes) + tuning.REACH**2 * self._bends
-        )
-        is_seen = (effects >= 1) | (upper - lower <= 2 * tuning.REACH)
-        hope = self.merits(self.best(-tuning.HOPE)[None], -tuning.HOPE)[0]
-        left = self._unit * self._terms(x[None], 0.0, 0.0)[0, 0] - hope
-        return bool(is_seen.all() and left <= self.level)
+        """Whether the cloud about x can tell, and shows that no point may gain over the noise."""
+        cloud = self._cloud
+        lower, upper = cloud.bounds()
+        reach = np.maximum(tuning.REACH, cloud.grid)
+        effects = tuning.REACH * np.abs(self._slopes) + tuning.REACH**2 * self._bends
+        is_seen = (self._in_noise(effects) >= 1) | (upper - lower <= 2 * reach)
+        # A cloud that ends before the way down does says nothing of how much is left.
+        likely = cloud.offsets(self.best())
+        is_enclosed = (np.abs(likely) < _INSIDE * tuning.REACH) | (cloud.grid > 0)
+        is_near = np.abs(cloud.offsets(x)) <= reach
+        f, hope = self._terms(np.array([x, self.best(-tuning.HOPE)]), -tuning.HOPE, 0.0)[:, 0]
+        own = self._terms(x[None], 0.0, 0.0)[0, 0]
+        left = self._unit * (own - min(f, hope))
+        return bool(np.all(is_seen & is_enclosed & is_near) and left <= self.level)
 
     def _in_noise(self, changes: Array) -> Array:
         """For each variable, the largest change of an output that matters, in its noise levels."""

@@ -102,18 +102,24 @@ class Repeats(Strategy):
 
     def evolve(self) -> Asking[Status]:
         context = self._context
-        batches = self._budget() / context.batch_size()
-        is_short = context.batch_size() > 1 and batches < tuning.FEWEST_BATCHES * (
-            context.space.free.size + 1
-        )
+        history = self._history
+        batch = context.batch_size()
+        fewest = tuning.FEWEST_BATCHES * (context.space.free.size + 1)
+        is_short = batch > 1 and self._budget() < fewest * batch and context.posed.objectives == 1
         rivals = [self._start]
-        if context.posed.objectives > 1 or not (is_short or context.same_in_batch.size):
+        if is_short and not len(history):
+            self._answers = self._rounds(history, rivals)
+            yield from self._answers[0].refine(context.ledger.asked + batch)
+        # Only a descent meets an exact equality.
+        may_skip = is_short and not (history.c_eq.shape[1] or context.explore)
+        if not (may_skip or context.same_in_batch.size):
+            self._answers = []
             end = yield from self._descend(rivals)
             if end is not None:
                 return end
         while True:
             if not self._answers:
-                self._answers = self._rounds(self._history, rivals)[:1]
+                self._answers = self._rounds(history, rivals)[:1]
             if (yield from self._make_sure()):
                 return Status.TARGET
 

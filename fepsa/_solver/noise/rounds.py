@@ -69,11 +69,8 @@ class Rounds:
 
     def is_settled(self, history: History, estimate: Estimate) -> bool:
         """Whether the evidence shows that little is left to gain."""
-        outlook = self._outlook(history)
-        is_near = estimate.row in outlook.evidence.rows
-        return (
-            self._run_off is not None and is_near and outlook.leaves_little(history.x[estimate.row])
-        )
+        x = history.x[estimate.row]
+        return self._run_off is not None and self._outlook(history).leaves_little(x)
 
     def has_reached_target(self) -> bool:
         target = self._context.target
