@@ -226,3 +226,14 @@ def test_an_exact_equality_is_met_in_a_few_plates_with_no_false_success():
     runs = [Solver().solve(problem, [1, 0], seed=seed, **options) for seed in range(6)]
     assert holds_in(2, (run.feasible and run.x.sum() < -1.5 for run in runs))
     assert not [run.x for run in runs if run.success and run.x.sum() > -1.8]
+
+
+def test_wells_that_are_never_told_do_not_stall_the_run():
+    rng = np.random.default_rng(0)
+    run = Solver().start(bench(), noisy=True, max_evals=120, seed=0)
+    while not run.done:
+        for recipe in run.ask(4)[1:]:
+            run.tell(recipe, measure(**recipe, seed=rng))
+    result = run.result()
+    assert result.standard_error < 0.05
+    assert measure(**result.variables, seed=0)["y"] - measure(0.3, 0.6, 0.7, 0)["y"] > -0.15

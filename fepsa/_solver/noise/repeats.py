@@ -45,7 +45,8 @@ class Repeats(Strategy):
         self._requests = inner.evolve()
         self._answers: list[Rounds] = []
         self._end: Status | None = None
-        self._has_gained = self._has_scales = False
+        self._has_gained = False
+        self._has_scales = False
         self.seems_exact = False
 
     @property
@@ -138,11 +139,9 @@ class Repeats(Strategy):
             return None
         best = Repeated(self._best_so_far())
         rivals.insert(0, best)
-        if (
-            noise.any()
-            or (yield from self._noise_at(best, tuning.FEWEST_REPEATS)).any()
-            or self._has_few_values()
-        ):
+        if not noise.any():
+            noise = yield from self._noise_at(best, tuning.FEWEST_REPEATS)
+        if noise.any() or self._has_few_values():
             return None
         # It goes on as an ordinary run, and looks once more for noise, which may be rare.
         self.seems_exact = True
@@ -185,11 +184,13 @@ class Repeats(Strategy):
         return is_over
 
     def _noise_at(self, point: Repeated, count: int) -> Asking[Array]:
-        """Repeat it, wait for the values, and return their standard deviations."""
+        """Repeat it, and return the standard deviations. It waits one batch for late values."""
         ledger = self._context.ledger
         requests = point.more(self._context, count)
-        while requests := [one for one in requests if not ledger.knows(one.key)]:
+        end = ledger.asked + count + self._context.batch_size()
+        while requests and ledger.asked <= end:
             yield requests
+            requests = [one for one in requests if not ledger.knows(one.key)]
         values = table_of(self._history).values(point.rows(self._history))
         is_sound = usable(self._history)
         earlier = pure_error(self._history.x[is_sound], table_of(self._history).values()[is_sound])
@@ -207,12 +208,9 @@ class Repeats(Strategy):
         context = self._context
         ledger = context.ledger
         budget = self._budget()
-        waiting = (
-            self._rounds(self._history, [])
-            if context.posed.objectives > 1 and len(self._answers) == 1
-            else self._answers
-        )
-        waiting = [self._answers[0], *waiting[1:]]
+        waiting = self._answers.copy()
+        if context.posed.objectives > 1 and len(waiting) == 1:
+            waiting += self._rounds(self._history, [])[1:]
         last = max(tuning.FEWEST_IN_RUN_OFF, int(tuning.RUN_OFF_SHARE * budget / len(waiting)))
         for number, rounds in enumerate(waiting):
             if rounds not in self._answers:
