@@ -120,8 +120,8 @@ class History:
         """A table with a row for each evaluation. It needs the `pandas` extra.
 
         The columns are x0, x1, ..., f, c0, ..., c_eq0, ..., h, maxcv, feasible, origin, and
-        failure, which is missing where the evaluation succeeded. Then come a mutation's parent,
-        direction and step. Named variables and outputs
+        failure, which is missing where the evaluation succeeded. If there are mutations, their
+        parent, direction and step follow. Named variables and outputs
         take the place of x0, x1, ..., and f has the user's sign. With a `seed_argument`, there
         is a column of seeds.
         """
@@ -136,7 +136,8 @@ class History:
             numbers["seed"] = self.seeds
         failures = list(map(self.failures.get, range(len(self))))
         frame = frame_of(inputs, numbers, {"origin": self.origin, "failure": failures})
-        return with_lineage(frame, list(self))
+        points = self[:]
+        return with_lineage(frame, points) if any(one.step for one in points) else frame
 
     def __len__(self) -> int:
         return len(self._table)

@@ -120,28 +120,17 @@ class FixedPattern(PatternSet):
     @classmethod
     def coordinate(cls, n: int | None = None) -> "FixedPattern":
         """The 2n directions along the axes."""
-        return cls._ready_made(_coordinate, n)
+        return _ready_made(cls, _coordinate, n)
 
     @classmethod
     def diagonal(cls, n: int | None = None) -> "FixedPattern":
         """2n directions with every entry 1 or -1; for n = 2, +-(1, 1) and +-(1, -1)."""
-        return cls._ready_made(_diagonal, n)
+        return _ready_made(cls, _diagonal, n)
 
     @classmethod
     def minimal(cls, n: int | None = None) -> "FixedPattern":
         """n + 1 directions, the fewest that span: the axes and minus their sum."""
-        return cls._ready_made(_minimal, n)
-
-    @classmethod
-    def _ready_made(cls, make: Callable[[int], Array], n: int | None) -> "FixedPattern":
-        if n is not None:
-            check_integer("n", n, 1)
-            check_variables(n)
-            return cls(make(n))
-        pattern = cls(make(1))
-        object.__setattr__(pattern, "directions", frozen(np.empty((0, 0))))
-        object.__setattr__(pattern, "_for_any_n", make)
-        return pattern
+        return _ready_made(cls, _minimal, n)
 
     def check(self, view: RunView) -> None:
         if self._for_any_n is None:
@@ -160,6 +149,19 @@ class FixedPattern(PatternSet):
         if self._for_any_n is None:
             return f"{type(self).__name__}(directions={self.directions!r})"
         return f"{type(self).__name__}.{self._for_any_n.__name__.lstrip('_')}()"
+
+
+def _ready_made(
+    kind: type[FixedPattern], make: Callable[[int], Array], n: int | None
+) -> FixedPattern:
+    if n is not None:
+        check_integer("n", n, 1)
+        check_variables(n)
+        return kind(make(n))
+    pattern = kind(make(1))
+    object.__setattr__(pattern, "directions", frozen(np.empty((0, 0))))
+    object.__setattr__(pattern, "_for_any_n", make)
+    return pattern
 
 
 def _read_if_given(directions: ArrayLike | None) -> Array:

@@ -22,7 +22,6 @@ from .summary import tabulated
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..solver import Solver
 
 _MARGIN = 0.1
 """The default reference of the hypervolume lies this share of the front's extent beyond it."""
@@ -74,7 +73,7 @@ class Front:
     nfev: int
     history: History
     _problem: Problem | None
-    solver: "Solver | None" = None
+    solver: Any = None
     seed: int | None = None
     _estimates: list[Estimate] | None = None
     _reason: str | None = None

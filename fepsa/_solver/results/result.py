@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
@@ -15,9 +15,6 @@ from ..._values.point import Point
 from ..._values.space import Space
 from .status import Status
 from .summary import named_rows, shown_variable, tabulated
-
-if TYPE_CHECKING:
-    from ..solver import Solver
 
 REASONS = {
     Status.RUNNING: "The run has not stopped yet.",
@@ -76,7 +73,7 @@ class Result:
             `feasible` from 0.95 on. Both are None if the run ended before it repeated a point,
             and the confidence is None too if no repeat showed any noise.
         problem: What was solved, also after `minimize`. A pickle leaves it out, and has None.
-        solver: What solved it. A pickle leaves it out too.
+        solver: The `Solver` that solved it. A pickle leaves it out too.
         seed: The seed that repeats the run, also if none was given; None if it was a generator.
     """
 
@@ -96,7 +93,7 @@ class Result:
     aggregator: ConstraintAggregator
     feasibility_tol: float
     problem: Problem | None = None
-    solver: "Solver | None" = None
+    solver: Any = None
     seed: int | None = None
     flat_variables: tuple[int, ...] = ()
     standard_error: float | None = None
