@@ -14,6 +14,7 @@ import fepsa
 from fepsa import ProblemError, Real, SimulationProblem, Solver
 
 from ..common import holds_in
+from ..nudge import as_evaluated
 
 FIXTURES = Path(__file__).parents[1] / "evaluation" / "fixtures"
 
@@ -67,7 +68,8 @@ def test_points_share_seeds_and_the_answer_is_judged_on_fresh_ones(tmp_path):
     history = result.history
     seeds = np.array(history.seeds)
     assert [one["e"] for one in history.outputs] == [
-        measure(**one, seed=seed)["e"] for one, seed in zip(history.variables, seeds, strict=True)
+        as_evaluated(measure(**one, seed=seed)["e"])
+        for one, seed in zip(history.variables, seeds, strict=True)
     ]
     assert 10 < len(set(seeds)) < 60
     last = np.flatnonzero((history.x == result.x).all(axis=1))[-3:]

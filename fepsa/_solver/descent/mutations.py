@@ -64,9 +64,6 @@ class MutationRecord:
         split = bisect.bisect_left(numbers, self._first)
         return [(parent, number) for number in numbers[split:] + numbers[:split]]
 
-    def step_of(self, parent: Point) -> float:
-        return self._poll(parent).step
-
     def is_exhausted(self, parent: Point) -> bool:
         return not self._poll(parent).untried
 
