@@ -60,7 +60,7 @@ def _stand_in(f: Array) -> float:
     others = np.abs(f[f < top])
     is_repeated = f.size - others.size > 1
     is_round = float(f"{top:.1g}") == top
-    stands_out = len(set(others)) > 2 and top > _FAR_ABOVE * others.max()
+    stands_out = others.size > 0 and top > _FAR_ABOVE * others.max()
     is_made_up = (is_repeated or is_round) and stands_out
     return top if is_made_up and RULES.huge_objective_is_made_up else math.nan
 

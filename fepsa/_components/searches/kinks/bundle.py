@@ -110,7 +110,7 @@ class Bundle:
         cut = yield from take_cut(method.failures, method.region, base, self._length)
         if cut is None:
             return False
-        method.ignore_new_points()
+        method.ignore_own_points()
         self._cuts = [*self._cuts[-tuning.KEPT_CUTS :], cut]
         for pieces in self._kinked.values():
             is_apart = yield from self._is_apart(pieces, cut)

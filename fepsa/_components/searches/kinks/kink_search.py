@@ -95,7 +95,7 @@ class _KinkSteps(Proposer):
             # 1. Sample, and 2. fit.
             model = bundle.model()
             is_at_edge = bool(method.failures.edges.constraints)
-            has_looked = cuts >= tuning.CUTS_WITHOUT_A_KINK
+            has_looked = cuts >= tuning.CUTS_WITHOUT_A_KINK and cuts * (view.n + 1) >= tuning.LOOK
             if (is_at_edge and not bundle.has_suspects) or (has_looked and not bundle.has_kinks):
                 return
 

@@ -14,6 +14,9 @@ LAST_RADIUS = 0.1
 CUTS_WITHOUT_A_KINK = 2
 """After so many stencils that show no kink, smooth models are the cheaper way on."""
 
+LOOK = 20
+"""Few variables make stencils cheap, so it looks for this many evaluations at least."""
+
 SHRINK = 0.7
 """After a poor step. It is gentle, since a new piece may explain the failure as well as the
 length."""

@@ -27,12 +27,14 @@ class Failures:
     Attributes:
         edges: The model of where evaluations fail, or a yes-or-no constraint says no.
         switches: Which of (f, c) are such constraints.
+        newest: The last row that `evaluate` has given.
     """
 
     def __init__(self, view: RunView, centre: Point) -> None:
         self._view = view
         self.edges = Edges(view)
         self.find_switches(centre)
+        self.newest = -1
         self._in_a_row = 0
         self._highest = np.full(1, -np.inf)
 
@@ -45,7 +47,9 @@ class Failures:
         """Ask for these points if any is new, and return each, or None where it failed."""
         if any(is_new(self._view, x) for x in xs):
             yield xs
-        return [success_at(self._view, x) for x in xs]
+        points = [success_at(self._view, x) for x in xs]
+        self.newest = max([self.newest, *(point.index for point in points if point)])
+        return points
 
     def refusals(self, point: Point) -> int:
         """How many yes-or-no constraints it violates."""

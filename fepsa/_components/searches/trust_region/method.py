@@ -322,6 +322,10 @@ class TrustRegion:
         """Let none of the points so far become the centre."""
         self._seen = len(self.view.history)
 
+    def ignore_own_points(self) -> None:
+        """The same for this search's last stencil, but not for what others have found since."""
+        self._seen = max(self._seen, self.failures.newest + 1)
+
     # 5. Resize
 
     def resize(self, trial: Trial, point: Point, agreement: Agreement) -> StepQuality:
@@ -398,7 +402,7 @@ class TrustRegion:
             self.merit.stop_restoring()
             if self.region.radius < tuning.RADIUS_UNDER_NOISE and RULES.regrow_at_noise:
                 self.set_radius(tuning.RADIUS_UNDER_NOISE)
-        self.ignore_new_points()
+        self.ignore_own_points()
         bends = line[0][: self.region.centre.c.size + 1]  # an equality is not modelled by pieces
         return noise.level is None and kinks.evidence > 0 and bool(np.isfinite(bends).any())
 
