@@ -112,7 +112,7 @@ class Turns:
     def _may_interrupt(self, number: int) -> bool:
         search = self._components.searches[number][1]
         is_cheap = self._components.patience(search) <= self._length  # it costs one turn at most
-        return is_cheap or bool(self._accounts[number].cost)
+        return is_cheap or self._is_at_work(number)
 
     def _is_at_work(self, number: int) -> bool:
         return bool(self._accounts[number].cost and not self._accounts[number].has_passed)
