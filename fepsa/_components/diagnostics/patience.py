@@ -41,14 +41,17 @@ def comes_nearer(view: RunView, rows: Indices) -> bool:
     """Whether these rows, though infeasible, lead towards a better feasible point.
 
     One in their less violating half must have an f below that of x*, and be clearly better in f or
-    in h than each earlier point. That is the envelope of Fletcher and Leyffer's filter.
+    in h than each earlier point. That is the envelope of Fletcher and Leyffer's filter. As there, h
+    has an upper bound, since f can fall for ever among points that lie ever further outside.
     """
     history = view.history
     best = view.population.best_feasible
     earlier = view.rows[view.rows < rows[0]][-recent_count(view.n) :]
     h = history.h[rows]
     f = history.f[rows]
-    is_hopeful = (h > 0) & (h <= np.median(h)) & (f < (best.f if best else np.inf))
+    before = history.h[earlier][history.h[earlier] > 0]
+    most = min(np.median(h), _CUT * np.median(before) if before.size else np.inf)
+    is_hopeful = (h > 0) & (h <= most) & (f < (best.f if best else np.inf))
     f = f[is_hopeful, None]
     h = h[is_hopeful, None]
     with np.errstate(over="ignore"):

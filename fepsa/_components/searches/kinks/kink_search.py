@@ -11,6 +11,7 @@ from ...surrogates import QuadraticSurrogate
 from ...view import RunView
 from ..search import PASS, Search
 from ..trust_region.curvature import check_size
+from ..trust_region.loan import repay
 from ..trust_region.method import StepQuality, TrustRegion
 from ..trust_region.model_coordinates import Coordinates
 from ..trust_region.proposer import Proposer, next_proposal
@@ -63,6 +64,7 @@ class _KinkSteps(Proposer):
                 self._join()
                 if not method.inferior_steps:
                     yield from self._descend()
+                    yield from repay(method)
             # Rest until something else has found a point well away.
             end = method.region.centre.x
             while coordinates.distance(method.region.centre.x, end) <= AWAY * method.floor:
@@ -122,6 +124,7 @@ class _KinkSteps(Proposer):
             if quality is not StepQuality.GOOD and is_by_best:
                 yield from bundle.cut_near(outcome[1])
                 cuts += 1
+                yield from repay(method)
             if quality is StepQuality.POOR:
                 is_explained = bundle.has_new_piece and RULES.shrink_less_at_new_piece
                 shrink = tuning.SHRINK_AT_NEW_PIECE if is_explained else tuning.SHRINK

@@ -21,7 +21,7 @@ from .crawl import Ravine
 from .curvature import check_size
 from .failures import Proposing
 from .geometry import Geometry, first_stencil
-from .loan import Loan
+from .loan import Loan, repay
 from .logarithms import Logarithms, logarithmic
 from .method import StepQuality, TrustRegion
 from .model_coordinates import Coordinates
@@ -88,6 +88,7 @@ class _ModelSteps(Proposer):
         yield from self.method.failures.evaluate(first_stencil(view, self.method.region))
         while True:
             yield from self._descend()
+            yield from repay(self.method)
             grid_point = view.best.x[view.space.granularity > 0].tobytes()
             is_on_grid = self.method.region.coordinates.grid.any()
             is_new_ground = is_on_grid and not self.method.is_hopeless and grid_point not in visited
@@ -109,7 +110,7 @@ class _ModelSteps(Proposer):
                 yield PASS
                 continue
             self._follow_other_searches()
-            if self._loan.call_in(method):
+            if (yield from self._loan.call_in(method)):
                 quality = None
 
             # 1. Sample, and 2. fit.

@@ -181,6 +181,12 @@ LOAN = 8
 """Plus n: the steps about an infeasible centre after which it must have come nearer to a better
 feasible point."""
 
+ASTRAY = 100.0
+"""A centre whose violation h has grown by this factor meanwhile is running away."""
+
+PAST_CHORD = 1.2
+"""Times the way along a chord to where it meets a limit, which may not be quite convex."""
+
 AFTER_LOAN = 0.1
 """Back at the best feasible point, the radius is at least this share of the way back."""
 
