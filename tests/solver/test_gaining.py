@@ -5,6 +5,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import sympy
+from scipy.optimize import NonlinearConstraint, minimize
 
 import fepsa
 
@@ -67,6 +68,58 @@ def test_a_search_that_never_stops_and_hardly_gains_leaves_turns_to_the_polls():
     problem = fepsa.FunctionProblem(lambda x: (x - 1) @ (x - 1))
     result = fepsa.Solver(searches=[Creeps()]).solve(problem, [30, 40, 50], max_evals=400, seed=0)
     assert result.fun < 1
+
+
+def rosen_suzuki_as_one_limit(x):
+    """Minimise u where it lies above four quadratics, so that f falls without end outside."""
+    a, b, c, d, u = x
+    f = a * a + b * b + 2 * c * c + d * d - 5 * a - 5 * b - 21 * c + 7 * d
+    limits = [
+        0,
+        a * a + b * b + c * c + d * d + a - b + c - d - 8,
+        a * a + 2 * b * b + c * c + 2 * d * d - a - d - 10,
+        a * a + b * b + c * c + 2 * a - b - d - 5,
+    ]
+    return u, [f + 10 * max(limits) - u]
+
+
+@pytest.mark.parametrize("x0", [np.zeros(5), *(starts_near(np.zeros(5), 0.01, 3) + np.eye(5)[4])])
+def test_a_centre_that_runs_away_outside_a_limit_is_called_back(x0):
+    problem = fepsa.FunctionProblem(rosen_suzuki_as_one_limit)
+    history = fepsa.Solver().solve(problem, x0, max_evals=120, seed=0).history
+    assert np.median(np.abs(history.f[60:])) < 1e4
+
+
+def test_gains_that_are_made_just_outside_convex_limits_reach_the_best_feasible_point():
+    def is_near(seed):
+        normals = np.random.default_rng(seed).normal(size=(6, 6))
+        weights = np.geomspace(1, 10, 6)
+
+        def cost(x):
+            return weights @ (x - 1) ** 2
+
+        def limits(x):
+            return (normals @ x) ** 4 + x @ x / 3 - 1
+
+        least = minimize(cost, np.zeros(6), constraints=NonlinearConstraint(limits, -np.inf, 0)).fun
+        problem = fepsa.FunctionProblem(lambda x: (cost(x), 1e4 * limits(x)))
+        result = fepsa.Solver().solve(problem, np.zeros(6), max_evals=41, seed=0)
+        return result.fun - least < 0.05 * (weights.sum() - least)
+
+    assert holds_in(9, map(is_near, range(12)))
+
+
+def test_linear_limits_that_read_0_at_the_start_are_not_taken_for_edges_for_long():
+    def is_solved(seed):
+        prices = np.random.default_rng(seed).permutation(np.arange(1.0, 13))
+        problem = fepsa.FunctionProblem(
+            lambda x: (-prices @ x, x.reshape(6, 2).sum(axis=1) - 2), bounds=[(0, 2)] * 12
+        )
+        target = 0.01 - 2 * prices.reshape(6, 2).max(axis=1).sum()
+        options = {"max_evals": 36, "target": target, "seed": seed}
+        return fepsa.Solver().solve(problem, np.ones(12), **options).success
+
+    assert holds_in(4, map(is_solved, range(6)))
 
 
 @pytest.mark.parametrize("n", [3, 12])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...._numerics.fitting import undetermined_share
-from ...._values.arrays import Array
+from ...._values.arrays import Array, Indices
 from ...._values.point import Point
 from ...rules import RULES
 from ...view import RunView
@@ -33,11 +33,13 @@ class Margins:
         of_breaks = np.minimum(self._of_breaks, tuning.WIDEST_HARD_MARGIN * sizes)
         return np.asarray(of_breaks + np.minimum(self._of_errors, sizes))
 
-    def note_success(self, point: Point, predicted: Array) -> None:
+    def note_success(self, point: Point, predicted: Array, switches: Indices) -> None:
+        """No value was predicted for the `switches`, so theirs are no errors."""
         self._of_breaks[:] = 0.0
         if self._caution and point.failure is None and point.c.size and RULES.margins:
             rows = slice(1, point.c.size + 1)
             errors = self._caution * np.nan_to_num(np.abs(point.c - predicted[rows]))
+            errors[switches - 1] = 0.0
             self._of_errors[rows] += tuning.MARGIN_RATE * (errors - self._of_errors[rows])
 
     def note_break(self, point: Point) -> None:

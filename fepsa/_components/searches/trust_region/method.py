@@ -253,13 +253,14 @@ class TrustRegion:
         point = self.view.history.find(trial.x)
         if point is None:
             return None
-        if point.maxcv > 0:
+        switches = self.failures.switches
+        if point.maxcv > 0 or switches.size:
             self.failures.find_switches(self.region.centre)
         if trial.is_at_edge:
             self.failures.edges.note_outcome(has_passed=self._is_comparable(point))
         if self._is_comparable(point):
             self.failures.note_success()
-            self._margins.note_success(point, trial.predicted)
+            self._margins.note_success(point, trial.predicted, switches)
             return trial, point
         if point.failure is not None and has_values(self.view, point):
             self._margins.note_break(point)

@@ -179,7 +179,13 @@ class _ModelSteps(Proposer):
         if not (is_due and view.n > tuning.MANY_FOR_EDGES and RULES.axes_before_edges):
             return False
         self._has_swept = True
-        yield from along_axes(view)
+        failures = method.failures
+        for points in along_axes(view):
+            yield points
+            # A limit that only happened to read 0 at the start soon shows other values.
+            failures.find_switches(view.best)
+            if not (failures.switches.size or failures.edges.has_failing_region):
+                break
         method.restart(view.best, method.region.radius)
         return True
 
