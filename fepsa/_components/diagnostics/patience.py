@@ -50,7 +50,7 @@ def comes_nearer(view: RunView, rows: Indices) -> bool:
     h = history.h[rows]
     f = history.f[rows]
     before = history.h[earlier][history.h[earlier] > 0]
-    most = min(np.median(h), _CUT * np.median(before) if before.size else np.inf)
+    most = min(np.median(h), _CUT * float(np.median(before)) if before.size else np.inf)
     is_hopeful = (h > 0) & (h <= most) & (f < (best.f if best else np.inf))
     f = f[is_hopeful, None]
     h = h[is_hopeful, None]

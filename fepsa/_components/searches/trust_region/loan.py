@@ -9,6 +9,7 @@ from ...rules import RULES
 from . import tuning
 from .failures import Proposing
 from .method import TrustRegion
+from .region import Region
 
 
 class Loan:
@@ -17,7 +18,7 @@ class Loan:
     def __init__(self) -> None:
         self._best: Point | None = None
         self._since = 0
-        self._h = self._radius = 0.0
+        self._first: Region | None = None  # when the centre first lay outside
 
     def call_in(self, method: TrustRegion) -> Proposing[bool]:
         """Move the region back to x* if the loan does not pay, and say whether it was moved."""
@@ -30,29 +31,29 @@ class Loan:
         if centre.feasible or best is not self._best or not merit.penalty:
             self._since = now
             self._best = best
-            self._h = centre.h
-            self._radius = region.radius
         if centre.feasible or not merit.penalty or not RULES.return_to_best_point:
+            self._first = None
             return False
-        self._h = self._h or centre.h
+        first = self._first = self._first or region
         is_lost = best is not None and best.f < centre.f and method.noise.level is None
         if now - self._since > (view.n + tuning.LOAN) * view.batch_size:
             yield from repay(method)
             if view.population.best_feasible is not best:
+                self._first = None
                 return False
             outside = merit.violation(np.nan_to_num(values_of(centre))) / region.radius
-            is_astray = outside > 1 or centre.h > tuning.ASTRAY * self._h
-            is_lost |= is_astray and not comes_nearer(view, np.arange(self._since, now))
+            is_lost |= outside > 1 and not comes_nearer(view, np.arange(self._since, now))
+            is_lost |= centre.h > tuning.ASTRAY * first.centre.h and not centre.c_eq.size
             # A step can aim inside an inequality, but never meets a curved equality.
             if centre.c_eq.size and outside <= 1:
                 merit.land()
             self._since = len(view.history)
-            self._h = centre.h
         if best is None or not is_lost:
             return False
+        self._first = None
         away = region.length_of(region.offset_of(best.x))
         radius = max(region.radius, tuning.AFTER_LOAN * away)
-        method.restart(best, min(radius, max(self._radius, 1.0)))
+        method.restart(best, min(radius, max(first.radius, 1.0)))
         return True
 
 

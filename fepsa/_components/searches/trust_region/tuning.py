@@ -181,8 +181,8 @@ LOAN = 8
 """Plus n: the steps about an infeasible centre after which it must have come nearer to a better
 feasible point."""
 
-ASTRAY = 100.0
-"""A centre whose violation h has grown by this factor meanwhile is running away."""
+ASTRAY = 1e6
+"""A centre whose violation h has grown by this factor, and that repays nothing, has run away."""
 
 PAST_CHORD = 1.2
 """Times the way along a chord to where it meets a limit, which may not be quite convex."""
