@@ -26,6 +26,9 @@ _HIDDEN_BY_ROUNDING = 32
 _CLEAR_GAIN = 1.5
 """To refute a point, a gain must be this many times what is hidden."""
 
+_CHANGE_OF_PRICE = 10
+"""Along a probe a multiplier may change by this factor. Off the limits, that looks like a gain."""
+
 _NEWTON_STEPS = 3
 """Newton's method must stay near for so many steps."""
 
@@ -247,6 +250,8 @@ class _ReducedLagrangian:
         errors[:rows] += (third + fourth * r) * r**2 * unit / tangent.sizes[:rows, None]
         # The Lagrangian's are doubled, since the multipliers come from the same slopes.
         errors = np.vstack([2 * np.abs(tangent.weights) @ errors, errors[1:rows]]) @ spans.T
+        # Terms that cancel leave a slope as large as that shift, or the move onto the limits, does.
+        errors[0] += spans @ terms @ (r / unit + np.abs(tangent.onto))
         blur = ROUNDING * spans @ terms @ spans.T
         return basis, Parabolas(slopes @ basis.T, errors, basis @ hessian @ basis.T, blur)
 
@@ -339,7 +344,8 @@ class _ReducedLagrangian:
             # A gain that probes predict must also be shown, unless the way to it fails.
             move = 0.999 * np.clip(u @ basis, -tangent.room[0], tangent.room[1])
             shown = self._slack - self._changes(move[None])[0, 0]
-            if shown > hidden or (np.isnan(shown) and not is_noisy):
+            off = np.abs(tangent.weights[tangent.held]) @ np.abs(tangent.values[tangent.held])
+            if shown > hidden + _CHANGE_OF_PRICE * off or (np.isnan(shown) and not is_noisy):
                 return Verdict(False, residual)
 
         # 6. Otherwise, say what keeps the question open.

@@ -10,11 +10,13 @@ from scipy.optimize import NonlinearConstraint
 import fepsa
 from fepsa import check_stationarity, plots
 
+from ..common import starts_near
 
-def solve(**options):
+
+def solve(x0=(0, 0), **options):
     disc = NonlinearConstraint(lambda x: x @ x, -np.inf, 25, **options)
     return fepsa.minimize(
-        lambda x, k: -k * x[0] - 4 * x[1], [0, 0], args=(3,), constraints=disc, seed=0
+        lambda x, k: -k * x[0] - 4 * x[1], x0, args=(3,), constraints=disc, seed=0
     )
 
 
@@ -27,7 +29,12 @@ def test_the_check_after_minimize():
 
 
 def test_the_check_with_a_constraint_that_is_kept_feasible():
-    assert check_stationarity(solve(keep_feasible=True)).is_kkt
+    """Steps along that limit fail, so a run that ends less exactly may get no verdict."""
+    runs = [solve(x0, keep_feasible=True) for x0 in starts_near(np.zeros(2), 0.1, 10)]
+    verdicts = np.array([check_stationarity(run).is_kkt for run in runs])
+    is_exact = [run.x == pytest.approx([3, 4], abs=1e-5) for run in runs]
+    assert False not in verdicts
+    assert set(verdicts[is_exact]) == {True}
 
 
 def test_the_picture_after_minimize():

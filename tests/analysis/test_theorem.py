@@ -304,3 +304,18 @@ def check_a_random_run(seed):
 def test_theorem_1_is_never_refuted_at_a_limit_of_algorithm_a():
     verdicts = [check_a_random_run(seed) for seed in range(20)]
     assert verdicts.count(True) >= 15
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_point_on_a_level_line_of_minima_is_not_refused_for_a_slope_that_is_rounding(seed):
+    u, v = 10 ** np.random.default_rng(seed).uniform(-6, 6, 2)
+    f = -(a / u) * (b / v) ** 2 - 2 * (a / u) * (b / v) + 9 * b / v
+    problem = problem_of(f, bounds=[(-2 * u, 2 * u), (-2 * v, 2 * v)])
+    assert check_stationarity(problem, [-0.6 * u, -2 * v], scale=[u, v]).is_kkt
+
+
+def test_nor_for_a_slope_that_vanishes_on_the_limit_just_beside_it():
+    problem = problem_of(-2 * b**2 * (a + 1), [1 - a**2])
+    assert check_stationarity(problem, [-1 + 2e-7, -1.1], scale=1.0).is_kkt
+    assert check_stationarity(black_box(problem), [-1 + 2e-7, -1.1], scale=1.0).is_kkt is not False
+    assert check_stationarity(problem, [-1.01, -1.1], scale=1.0).is_kkt is False
