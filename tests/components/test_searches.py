@@ -97,12 +97,15 @@ def test_rounded_outputs_do_not_stop_the_run_early(rounded, function):
 
 @pytest.mark.parametrize("failure", [np.nan, (1e20, 1e20)], ids=["NaN", "a huge stand-in"])
 def test_scattered_failures_cost_little(failure):
-    clean = solve(ball, [2, 0, 1, 1], target=-2 + 1e-5)
-    x0 = np.array([2.0, 0, 1, 1])
-    failing = solve(lambda x: failure if uniform_at(x) > 0.6 else ball(x), x0, target=-2 + 1e-5)
-    assert not np.all(failing.history.f < 1e20)
-    assert failing.status is fepsa.Status.TARGET
-    assert failing.nfev < 3 * clean.nfev
+    def fragile(x):
+        return failure if uniform_at(x) > 0.6 else ball(x)
+
+    starts = [x0 for x0 in starts_near(np.array([2, 0, 1, 1]), 0.01, 12) if uniform_at(x0) <= 0.6]
+    clean = [solve(ball, x0, target=-2 + 1e-5).nfev for x0 in starts]
+    failing = [solve(fragile, x0, target=-2 + 1e-5) for x0 in starts]
+    assert not all(np.all(run.history.f < 1e20) for run in failing)
+    assert all(run.status is fepsa.Status.TARGET for run in failing)
+    assert np.median([run.nfev for run in failing]) < 3 * np.median(clean)
 
 
 @pytest.mark.parametrize(

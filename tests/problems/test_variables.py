@@ -216,3 +216,12 @@ def test_in_a_formula_what_does_not_apply_counts_as_zero_and_has_no_limits():
 def test_what_cannot_be_meant_is_refused_by_name(make, cause):
     with pytest.raises(fepsa.ProblemError, match=cause):
         make()
+
+
+@pytest.mark.parametrize("share", np.linspace(0.05, 0.85, 9))
+def test_three_limits_that_make_a_line_are_followed_from_anywhere_on_it(share):
+    limits = a + b <= 1 - c, a + b >= 0.9, c >= 0.1
+    problem = posed(lambda a, b, c: (a - 0.6) ** 2 + (b - 0.3) ** 2 + c, SHARES, *limits)
+    result = solve(problem, {"a": share, "b": 0.9 - share, "c": 0.1})
+    assert result.success
+    assert result.fun == pytest.approx(0.1, abs=1e-6)

@@ -19,6 +19,9 @@ _MARGIN = 1e-11
 _EXACT = 1e-3 * _MARGIN
 """A distance this short is rounding: from an equality, from a bound, or of a whole step."""
 
+_SLACK = 2 * np.finfo(float).eps
+"""As a share of each variable: well within the rounding by which a limit may be missed."""
+
 _OPPOSITE = 1e-6
 """Two unit normals whose sum is this short point in opposite directions."""
 
@@ -67,6 +70,10 @@ def newton(x: Array, space: Space, movable: Mask, linearised: Linearised) -> Arr
         if is_met.all():
             break
         step = _shortest_step(values, slopes, is_equality, margins, below, above)
+        if step is None and not margins.any():
+            # Near a surface that several limits make, rounding alone lets them contradict.
+            slack = _SLACK * np.abs(slopes) @ np.abs(x / space.scale)[movable]
+            step = _shortest_step(values - slack, slopes, is_equality, margins, below, above)
         if step is None:
             if not margins.any():
                 break
