@@ -163,5 +163,13 @@ class Rules:
     model_options_at_end: bool = True
     """Let it choose some before the run ends."""
 
+    # Random noise
+    take_back_worse_move: bool = True
+    """Take the cloud back after a move that was measured to be far worse."""
+    widen_blind_cloud: bool = True
+    """Double the widths of a cloud that shows nothing but noise."""
+    retreat_towards_start: bool = True
+    """Let a point on the way to a feasible start stand by in the run-off."""
+
 
 RULES = Rules()

@@ -17,8 +17,15 @@ from .gaussian_process import GaussianProcess, Kernel, matern, matern_decay, rew
 _FIRST_WEIGHT = 0.05
 """Of each part, as a share of the output's variance."""
 
-_FIRST_UNEVENNESS = 0.1
-"""The uneven parts of the noise begin smaller by this, since together they mimic an even one."""
+_REST = 6
+"""The position of the Matern remainder among the parts."""
+
+_USUAL = {_REST: 4.0, -4: 1e-2, -3: 1e-3, -2: 1e-3, -1: 3e-4}
+"""The usual weights of that and of the parts of the noise, which come last. From few points the
+likelihood alone takes whatever a plane leaves for noise, and is then too sure of the plane."""
+
+_LEANING = 1.0
+"""The likelihood leans to those weights with this slope, for each factor of e that it is off."""
 
 _HIDDEN = 0.05
 """As a share of the noise's variance: the size of a part of the signal that nothing has shown."""
@@ -32,7 +39,7 @@ _LENGTH = 2.0
 _OUTLIER = 2.5
 """In standard deviations: a value that is further off is trusted less."""
 
-_BY_SEED = [0, 1, 6]
+_BY_SEED = [0, 1, _REST]
 """A seed adds its own constant, slopes and remainder."""
 
 _STRETCH_DOUBT = 0.7
@@ -109,7 +116,7 @@ class Regression(Kernel):
         self._make_parts()
         spread = float(np.mean(data.means.std(axis=0))) + TINY**0.5
         self._weights = np.full(len(self._parts) + 4, _FIRST_WEIGHT)
-        self._weights[-3:] *= _FIRST_UNEVENNESS
+        self._weights[list(_USUAL)] = list(_USUAL.values())
         if former is not None:
             self._weights = np.clip((former.sizes / spread) ** 2, _JITTER, _LARGEST_WEIGHT)
         self._process = GaussianProcess(self, data.means, steps + 1)
@@ -197,6 +204,13 @@ class Regression(Kernel):
         signal = slice(self._signals)
         seen[signal] += _PRIOR_POINTS * _HIDDEN * np.median(variances) / w[signal] ** 2
         expected[signal] += _PRIOR_POINTS / w[signal]
+        leaning = np.zeros(w.size)
+        for part, usual in _USUAL.items():
+            leaning[part] = _LEANING * np.log(usual / w[part])
+        # The remainder is a share of the signal, or it would fit noise where there is none.
+        leaning[_REST] += 2 * _LEANING * np.log(max(1 - np.median(variances), _HIDDEN))
+        seen += np.maximum(leaning, 0) / w
+        expected += np.maximum(-leaning, 0) / w
         self._weights = np.clip(w * reweighing(seen, expected), _JITTER, _LARGEST_WEIGHT)
 
     def _stretched(self, pull: Array) -> Array:
@@ -216,7 +230,7 @@ class Regression(Kernel):
             + 2 * w[2] * squares.T @ (pull @ squares.sum(axis=1))
             + w[3] * n * through(pull, squares)
             + w[5] * n * n / 5 * through(pull, squares * u)
-            + w[6] * (through(decay, u) - decay.sum(axis=1) @ squares)
+            + w[_REST] * (through(decay, u) - decay.sum(axis=1) @ squares)
         )
         slope -= self._stretches / _STRETCH_DOUBT**2
         stretches = self._stretches + _STRIDE * np.tanh(slope / _STEEP)

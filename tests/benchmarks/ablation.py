@@ -20,7 +20,7 @@ import pymoo.problems  # noqa: F401
 import fepsa
 from fepsa._components.rules import RULES, Rules
 
-from . import awkward, choices, fronts, held_up, nist, real, stops
+from . import awkward, choices, fronts, held_up, nist, noise, real, stops
 from .cases import read_cases
 from .meter import Meter
 from .processes import run_each
@@ -124,6 +124,24 @@ def _styrene(name, finish):
     return Outcome(np.mean(np.log(1.01 - shares[:2])))
 
 
+def _noisy(name, finish):
+    name, seed = name.split("/")
+    run = noise.run(CASES[name], int(seed), noisy=True)
+    return Outcome(np.log(max(run["gap"], 1.0)))
+
+
+def _faint(name, finish):
+    """A start whose scale is far too small for the noise."""
+    rng = np.random.default_rng(int(name))
+
+    def gap(x):
+        return 20 * np.sum((x / 300 - 1) ** 2)
+
+    options = {"noisy": True, "max_evals": 160, "seed": int(name)}
+    result = fepsa.minimize(lambda x: gap(x) + rng.normal(), [1, 1], **options)
+    return Outcome(np.log(max(gap(result.x), 1.0)), result.success and gap(result.x) > 2)
+
+
 def _names_in(suites):
     return [name for name, case in CASES.items() if case.suite in suites]
 
@@ -138,6 +156,8 @@ FAMILIES = {
     "fronts": (_front, list(fronts.REFERENCES)),
     "choices": (_choice, [f"{name}/{seed}" for name in choices.PROBLEMS for seed in range(2)]),
     "panels": (_panels, ["panels"]),
+    "noise": (_noisy, [f"noisy {case.name}/1" for case in noise.cases()]),
+    "faint": (_faint, [str(seed) for seed in range(6)]),
     "STYRENE": (_styrene, []),
 }
 """For each, what makes one run, and the names of its runs."""
@@ -169,6 +189,8 @@ MEANT_FOR = {
         "doubt_kinks_in_many_variables",
         "return_to_best_point",
     ],
+    "noise": ["take_back_worse_move", "retreat_towards_start"],
+    "faint": ["widen_blind_cloud"],
     "STYRENE": [
         "polls_take_turns",
         "polish_leaps",

@@ -12,8 +12,11 @@ from .processes import run_each
 SIGMA = 0.01
 
 
-def _run(job, finish):
-    case, seed, noisy = job
+def cases():
+    return [case for case in read_cases(["noisy"]) if case.n <= 5]
+
+
+def run(case, seed, noisy):
     box, rng = load(case), np.random.default_rng([seed, *case.name.encode()])
     sigma = SIGMA * max(1, abs(case.target))
 
@@ -27,6 +30,7 @@ def _run(job, finish):
     f, c, _ = box.outputs(result.x)
     feasible, error = np.all(c <= SIGMA / 2), abs(result.fun - f)
     return {
+        "gap": (f - case.target) / sigma,
         "solved": feasible and f <= case.target + sigma,
         "feasible": feasible,
         "honest": error <= sigma,
@@ -35,12 +39,16 @@ def _run(job, finish):
         "called feasible": result.feasible,
         "called feasible, and c > 0": result.feasible and np.any(c > 1e-6),
         "success": result.success,
+        "success, over two sigma above the target": result.success and f > case.target + 2 * sigma,
     }
 
 
+def _run(job, finish):
+    return run(*job)
+
+
 def measure(seeds, noisy):
-    cases = [case for case in read_cases(["noisy"]) if case.n <= 5]
-    return dict(run_each(_run, [(case, seed, noisy) for case in cases for seed in seeds], 2))
+    return dict(run_each(_run, [(case, seed, noisy) for case in cases() for seed in seeds], 2))
 
 
 def main():
@@ -49,7 +57,8 @@ def main():
     seeds = range(parser.parse_args().seeds)
     for noisy in True, False:
         runs = list(measure(seeds, noisy).values())
-        shares = (f"{key} {100 * np.mean([run[key] for run in runs]):.0f}%" for key in runs[0])
+        keys = [key for key in runs[0] if key != "gap"]
+        shares = (f"{key} {100 * np.mean([one[key] for one in runs]):.0f}%" for key in keys)
         print(f"noisy={noisy}, {len(runs)} runs:", ", ".join(shares))
 
 

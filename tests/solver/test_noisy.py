@@ -5,7 +5,7 @@ import pytest
 
 import fepsa
 
-from ..common import disc, sphere
+from ..common import disc, holds_in, sphere
 
 SIGMA = 0.02
 
@@ -132,3 +132,46 @@ def test_values_beyond_single_precision_raise_no_warning():
 
     result = fepsa.minimize(huge, [0, 0], noisy=True, max_evals=150, seed=0)
     assert result.x == pytest.approx([1, 1], abs=0.05)
+
+
+def noisy_run(function, x0, sigma, seed, **options):
+    rng = np.random.default_rng(seed)
+    options = {"noisy": True, "seed": seed, **options}
+    return fepsa.minimize(lambda x: function(x) + sigma * rng.normal(), x0, **options)
+
+
+def test_a_start_whose_scale_is_far_too_small_is_left_behind_with_no_false_success():
+    def cost(x):
+        return np.sum((x / 300 - 1) ** 2)
+
+    runs = [noisy_run(cost, [1, 1], 0.05, seed, max_evals=160) for seed in range(6)]
+    assert np.median([cost(run.x) for run in runs]) < 0.1
+    assert all(cost(run.x) < 0.15 for run in runs if run.success)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_floor_of_a_narrow_valley_is_no_success(seed):
+    def cost(x):
+        return 1e4 * (x[0] - x[1]) ** 2 + 0.01 * (x[0] + x[1] - 20) ** 2
+
+    result = noisy_run(cost, [0, 0.5], 0.1, seed, max_evals=160)
+    assert cost(result.x) < 0.3 or not result.success
+
+
+def test_a_bowl_is_mostly_a_success():
+    runs = (noisy_run(sphere, [1, 2], 0.05, seed, max_evals=120) for seed in range(6))
+    assert holds_in(4, (run.success and sphere(run.x) < 0.05 for run in runs))
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_limit_that_is_too_flat_to_be_sure_of_does_not_send_the_answer_back_to_the_start(seed):
+    rng = np.random.default_rng(seed)
+
+    def simulate(x):
+        errors = rng.normal(0, 0.01, 2)
+        return (x[0] - 2) ** 2 + x[1] ** 2 + errors[0], [x[1] - (1 - x[0]) ** 3 + errors[1]]
+
+    problem = fepsa.FunctionProblem(simulate, bounds=[(0, None)] * 2)
+    result = fepsa.Solver().solve(problem, [0, 0], noisy=True, max_evals=200, seed=seed)
+    assert result.feasible
+    assert result.fun < 3

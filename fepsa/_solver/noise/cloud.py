@@ -14,6 +14,7 @@ class Cloud:
     """Its coordinates z are the free variables that are no choices, or their logarithms.
 
     Attributes:
+        first: The centre at which it began.
         columns: Those variables.
         logs: Which of them are taken by their logarithms.
         widths: The standard deviation of the samples in each coordinate.
@@ -22,6 +23,7 @@ class Cloud:
     """
 
     context: Context
+    first: Array
     centre: Array
     columns: Indices
     logs: Mask
@@ -37,7 +39,7 @@ class Cloud:
         widths = tuning.FIRST_WIDTH * scale[columns]
         widths[logs] = tuning.WIDEST_IN_LOGARITHMS
         return cls(
-            context, x, columns, logs, widths, widths * np.where(logs, 1.0, tuning.MOST_WIDENING)
+            context, x, x, columns, logs, widths, widths * np.where(logs, 1.0, tuning.MOST_WIDENING)
         ).moved(x, 1.0)
 
     @property
@@ -47,10 +49,11 @@ class Cloud:
         return np.asarray(steps / np.where(self.logs, self.centre[self.columns], 1.0) / self.widths)
 
     def moved(self, x: Array, factors: Array | float, *, is_blind: bool = False) -> "Cloud":
-        """A long move shows that a variable's scale is no shorter, and so does a blind cloud."""
+        """A long way shows that a variable's scale is no shorter, and so does a blind cloud."""
         lower, upper = self.bounds()
-        shown = np.abs(self.offsets(x)) * self.widths * tuning.TRAVEL
+        shown = tuning.TRAVEL * np.abs(x - self.first)[self.columns]
         widest = np.maximum(self.widest * (tuning.MOST_WIDENING if is_blind else 1.0), shown)
+        factors = np.maximum(factors, tuning.MOST_WIDENING * is_blind)
         widest = np.where(self.logs, self.widest, widest)
         factors = np.minimum(factors, np.minimum(widest / self.widths, upper / 3 - lower / 3))
         widths = self.widths * np.maximum(factors, tuning.LEAST_ON_GRID * self.grid)

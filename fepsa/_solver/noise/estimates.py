@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import stdtr
 
 from ..._evaluation.history import History, table_of
+from ..._numerics.regression import pure_error
 from ..._values.arrays import Array, Indices
 from ..._values.point import violations
 from ..results.estimate import Estimate
@@ -14,6 +15,11 @@ from .evidence import Evidence
 
 _PRIOR_FREEDOM = 10
 """The regression's noise counts as so many repeats, beside the scatter of the fresh values."""
+
+_CAUSES = (
+    "Either the noise is rare or absent, or the function's random generator restarts: with a fixed "
+    "seed in each call, or as a copy in each worker. Make a new, unseeded one inside the function."
+)
 
 
 def unseen_noise(history: History, row: int) -> Array:
@@ -96,3 +102,22 @@ def _outputs(evidence: Evidence, rows: Indices, values: Array) -> dict[str, Any]
             moved = own.mean(axis=0) + np.tensordot(factors, series - own[0], 1)
             outputs[name] = np.where(is_exact, first, moved)[()]
     return outputs
+
+
+def doubt_of_repeats(history: History) -> str | None:
+    """What is to be said of repeats that came back identical."""
+    values = table_of(history).values()
+    is_sound = np.isfinite(values).all(axis=1)
+    xs = history.x[is_sound]
+    values = values[is_sound]
+    noise, freedom = pure_error(xs, values)
+    if freedom and not noise.any():
+        return f"All {freedom} repeats came back identical, so the noise is unknown. {_CAUSES}"
+    # Noise of many digits never gives one value twice by chance.
+    with np.errstate(over="ignore"):
+        has_digits = (values.astype(np.float32) != values) & (np.round(values, 6) != values)
+    rows = np.column_stack([xs, values])[has_digits[:, noise > 0].any(axis=1)]
+    copies = len(rows) - len(np.unique(rows, axis=0))
+    if copies and len(np.unique(values[:, noise > 0], axis=0)) > len(values) / 2:
+        return f"{copies} repeats came back identical, so the errors are too small. {_CAUSES}"
+    return None

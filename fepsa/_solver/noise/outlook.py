@@ -22,9 +22,6 @@ _ITERATIONS = 20
 _ACCURACY = 1e-3
 """To which it lowers f, as a share of its change across the cloud."""
 
-_INSIDE = 0.9
-"""Of the reach: a best point beyond this is held back by it."""
-
 _ROUNDINGS = 30
 """So many ways to round that point to a grid are compared."""
 
@@ -90,7 +87,7 @@ class Outlook:
         is_held = np.isin(cloud.columns, [] if held is None else held)
         found = [cloud.centre]
         for start in [cloud.centre, *self.rivals(held)[:1]]:
-            is_idle = ~np.isin(cloud.columns, context.held(context.space, start).free)
+            is_idle = self._is_idle(start)
             x = self._minimum(start, is_held | is_idle, caution, margin)
             grid = cloud.grid * ~is_held
             if grid.any():
@@ -128,7 +125,9 @@ class Outlook:
         losses = self._aim(hopes[1:, :k]) - self._aim(values[:1, :k])
         excess = (hopes[1:] - np.maximum(values[0], 0)) * evidence.is_inequality
         worst = np.maximum(losses / (self.level + TINY), self._in_noise(excess))
-        return np.asarray(xs[np.argsort(np.maximum(worst, tuning.BEND), kind="stable")[:count]])
+        return np.asarray(
+            xs[np.argsort(np.maximum(worst, tuning.FAR_WORSE), kind="stable")[:count]]
+        )
 
     def is_far_worse(self, x: Array, former: Array) -> bool:
         """Whether a move has been measured to lose far more than noise can explain."""
@@ -163,20 +162,30 @@ class Outlook:
         return np.asarray(np.clip(factors, tuning.NARROWING, tuning.WIDENING))
 
     def leaves_little(self, x: Array) -> bool:
-        """Whether the cloud about x can tell, and shows that no point may gain over the noise."""
+        """Whether no point in the cloud may gain over the noise, and the way down ends there."""
         cloud = self._cloud
-        lower, upper = cloud.bounds()
         reach = np.maximum(tuning.REACH, cloud.grid)
-        effects = tuning.REACH * np.abs(self._slopes) + tuning.REACH**2 * self._bends
-        is_seen = (self._in_noise(effects) >= 1) | (upper - lower <= 2 * reach)
-        # A cloud that ends before the way down does says nothing of how much is left.
-        likely = cloud.offsets(self.best())
-        is_enclosed = (np.abs(likely) < _INSIDE * tuning.REACH) | (cloud.grid > 0)
-        is_near = np.abs(cloud.offsets(x)) <= reach
         f, hope = self._terms(np.array([x, self.best(-tuning.HOPE)]), -tuning.HOPE, 0.0)[:, 0]
-        own = self._terms(x[None], 0.0, 0.0)[0, 0]
-        left = self._unit * (own - min(f, hope))
-        return bool(np.all(is_seen & is_enclosed & is_near) and left <= self.level)
+        left = self._unit * (self._terms(x[None], 0.0, 0.0)[0, 0] - min(f, hope))
+        if left > self.level or np.any(np.abs(cloud.offsets(x)) > reach):
+            return False
+        # A convex problem has its optimum in a box whose every face is higher than its inside.
+        is_idle = self._is_idle(x)
+        least = self.merits(self._minimum(x, is_idle, 0.0, 0.0)[None], 0.0, 0.0)[0]
+        lower, upper = cloud.bounds()
+        for face in np.vstack([np.diag(reach), -np.diag(reach)]):
+            is_held = face != 0
+            if np.all((lower <= face) & (face <= upper) | ~is_held) and not is_idle[is_held].any():
+                start = cloud.points(face[None], x)[0]
+                lowest = self._minimum(start, is_held | is_idle, 0.0, 0.0)
+                if self.merits(lowest[None], 0.0, 0.0)[0] < least + tuning.RISE * self.level:
+                    return False
+        return True
+
+    def _is_idle(self, x: Array) -> Mask:
+        """The cloud's variables that do not apply under the options of x."""
+        context = self._cloud.context
+        return ~np.isin(self._cloud.columns, context.held(context.space, x).free)
 
     def _in_noise(self, changes: Array) -> Array:
         """For each variable, the largest change of an output that matters, in its noise levels."""

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
+from ..._components.rules import RULES
 from ..._evaluation.history import History, table_of
 from ..._evaluation.ledger import Request
 from ..._numerics.regression import Parameters
@@ -167,20 +168,19 @@ class Rounds:
     def _move(self, margin: float) -> Outlook:
         """Take the cloud to the regression's best point, and return the outlook from before."""
         outlook = self._outlook(self._history)
-        if outlook.is_far_worse(self.cloud.centre, self._former):
+        if outlook.is_far_worse(self.cloud.centre, self._former) and RULES.take_back_worse_move:
             back = attrs.evolve(self.cloud, centre=self._former)
             self.cloud = back.moved(self._former, tuning.AFTER_MISS)
             outlook = self._outlook(self._history)
         self._former = self.cloud.centre
         self._kernels = outlook.evidence.kernels
         factors = outlook.resizing() if self._count else 1.0
-        self.cloud = self.cloud.moved(
-            outlook.best(margin=margin), factors, is_blind=outlook.is_blind
-        )
+        is_blind = outlook.is_blind and RULES.widen_blind_cloud
+        self.cloud = self.cloud.moved(outlook.best(margin=margin), factors, is_blind=is_blind)
         return outlook
 
     def _finalists(self, most: int) -> Asking[list[Array]]:
-        """The regression's best point, a safer one, and the best that has been evaluated."""
+        """The regression's best point, safer ones, and the best that has been evaluated."""
         context = self._context
         if not usable(self._history).any():
             return [self.cloud.centre]
@@ -209,8 +209,19 @@ class Rounds:
                     most=most,
                 )
                 x = descent.view.best.x
-        xs = [x, safer, known]
+        xs = [x, safer, known, *self._retreat(x)]
         return [xs[i] for i in np.sort(np.unique(xs, axis=0, return_index=True)[1])]
+
+    def _retreat(self, x: Array) -> Array:
+        """A point on the way to a start that keeps the inequalities, if there is one; as rows."""
+        context = self._context
+        starts = (self._history.find(rival.x) for rival in self._rivals[-1:])
+        ends = np.array([one.x for one in starts if one and one.c.size and one.feasible])
+        if not (ends.size and RULES.retreat_towards_start):
+            return np.empty((0, x.size))
+        xs = x + tuning.RETREAT * (ends - x)
+        xs[:, context.choices] = x[context.choices]
+        return sharing_with(context, allowed(context, xs, x), x)
 
     def _descent_from(self, outlook: Outlook, row: int) -> Descent:
         context = self._context

@@ -71,22 +71,21 @@ class RunOff:
                 leader = one
                 break
         serious = [one for one in self._rivals if winner and self._lead(history, one, winner) > 0]
+        wanted = [(one, tuning.FEWEST_REPEATS) for one in [leader, *serious]]
         # The last values may yet rule the leader out, and then it is too late to try the next.
-        is_doubtful = history.tolerances.size and not (
-            estimate and estimate.confidence > tuning.SURE
-        )
-        if is_doubtful and context.room() < count + tuning.FEWEST_REPEATS:
-            serious += entrants[entrants.index(leader) + 1 :][:1]
-        requests = leader.more(
-            context, min(max(tuning.FEWEST_REPEATS - len(leader.keys), 1), count)
-        )
+        is_sure = estimate and estimate.confidence > tuning.SURE
+        is_last = context.room() < count + tuning.FEWEST_REPEATS
+        if history.tolerances.size and is_last and not is_sure:
+            wanted += [
+                (one, tuning.FEWEST_REPEATS) for one in entrants[entrants.index(leader) + 1 :][:1]
+            ]
+            wanted.append((self._choices[-1], 1))
         shared = context.same_in_batch
-        for one in serious:
-            wanted = tuning.FEWEST_REPEATS - len(one.keys)
-            if np.array_equal(one.x[shared], leader.x[shared]) and 0 < wanted <= count - len(
-                requests
-            ):
-                requests += one.more(context, wanted, requests)
+        requests = list[Request]()
+        for one, least in wanted:
+            more = min(least - len(one.keys), count)
+            if np.array_equal(one.x[shared], leader.x[shared]) and more <= count - len(requests):
+                requests += one.more(context, more, requests)
         return requests + leader.more(context, count - len(requests), requests)
 
     def _estimate(self, history: History, entrant: Repeated) -> Estimate | None:

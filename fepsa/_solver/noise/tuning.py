@@ -5,6 +5,9 @@
 DESCENT_SHARE = 0.5
 """Of the budget: the most that the usual descent may take while its gains stand out."""
 
+UNSEEN_SHARE = 0.25
+"""The same while no noise has shown, as none may at a start that is far inside a chance limit."""
+
 DESCENT_PATIENCE = 0.05
 """It ends once so much has been spent without such a gain."""
 
@@ -62,17 +65,20 @@ WIDENING = 1.25
 MOST_WIDENING = 2.0
 """The largest in all, without a sign that the first widths were too short."""
 
-FAINT = 0.25
+FAINT = 0.8
 """In noise levels: a cloud whose variables together change the outputs by less shows nothing."""
 
 LOOK = 4
 """Times n + 1: the samples after which that is a sign."""
 
-TRAVEL = 0.75
-"""After a move, a width may grow to this share of it."""
+TRAVEL = 0.5
+"""A width may grow to this share of the way that its variable has come."""
 
-DRAWS = 4
+DRAWS = 10
 """So many samples are drawn for each one that is taken, since some are sure to be poor."""
+
+FAR_WORSE = 1.0
+"""In noise levels: a sample that is sure to lose so much is poor."""
 
 BETWEEN_BATCHES = 0.7
 """In widths: how far a variable that a batch shares is moved from the centre."""
@@ -129,6 +135,9 @@ CAUTION = 0.5
 HOPE = 1.5
 """In the same unit: how much better than it seems another point or option may be."""
 
+RISE = 2.0
+"""In noise levels: for success, the cloud must be so much higher all around its rim."""
+
 MARGIN = 2.3
 """In standard errors: how far inside a noisy inequality the answer lies, to pass its check."""
 
@@ -137,6 +146,9 @@ LEEWAY = 0.5
 
 PENALTY = 10.0
 """What a violation costs, where f and each limit are in units of their change across the cloud."""
+
+RETREAT = 0.5
+"""Of the way back to a feasible start: where a point stands by, in case the regression's fail."""
 
 CONFIDENCE = 0.95
 """A point is feasible if its inequalities hold with this chance."""

@@ -6,6 +6,7 @@ from ..._evaluation.history import History
 from ..._evaluation.ledger import Request
 from ..._values.arrays import Array
 from ..descent.context import Asking, Context
+from ..noise.estimates import doubt_of_repeats
 from ..noise.repeats import Repeats
 from ..results.status import Status
 from ..session.task import Task
@@ -33,7 +34,7 @@ class StrategyTask(Task):
         return self._repeats is None or self._repeats.seems_exact
 
     def doubt(self, history: History) -> str | None:
-        return self._repeats.doubt(history) if self._repeats else None
+        return doubt_of_repeats(history) if self._repeats else None
 
     def filled(self, requests: list[Request], size: int) -> list[Request]:
         if self._repeats is None or self._repeats.seems_exact:
