@@ -50,10 +50,10 @@ def comes_nearer(view: RunView, rows: Indices) -> bool:
     h = history.h[rows]
     f = history.f[rows]
     before = history.h[earlier][history.h[earlier] > 0]
-    most = min(np.median(h), _CUT * float(np.median(before)) if before.size else np.inf)
-    is_hopeful = (h > 0) & (h <= most) & (f < (best.f if best else np.inf))
-    f = f[is_hopeful, None]
-    h = h[is_hopeful, None]
     with np.errstate(over="ignore"):
+        most = min(np.median(h), _CUT * np.median(before) if before.size else np.inf)
+        is_hopeful = (h > 0) & (h <= most) & (f < (best.f if best else np.inf))
+        f = f[is_hopeful, None]
+        h = h[is_hopeful, None]
         is_matched = (history.h[earlier] <= _CUT * h) & (history.f[earlier] <= f + SLIGHT * abs(f))
     return not is_matched.any(axis=1).all()
