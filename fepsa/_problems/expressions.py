@@ -34,8 +34,8 @@ class Compiled:
         finite = np.isfinite(table)
         if not finite.all():
             for row, column in np.argwhere(~finite):
-                point = dict(zip(self._variables, points[row], strict=True))
-                table[row, column] = precise_value(self._expressions[column], point)
+                point = tuple(zip(self._variables, points[row], strict=True))
+                table[row, column] = _precise(self._expressions[column], point)
         return table
 
     @functools.cached_property
@@ -47,6 +47,12 @@ class Compiled:
     def slopes(self) -> "Compiled":
         """Those rows, one after another."""
         return Compiled([partial for row in self.partials for partial in row], self._variables)
+
+
+@functools.lru_cache
+def _precise(expression: Any, point: tuple[tuple[Any, float], ...]) -> float:
+    """A search asks again and again about a centre where a root has no slope."""
+    return precise_value(expression, dict(point))
 
 
 def gradient(expression: Any, variables: Sequence[Any], shared: dict[Any, Any]) -> list[Any]:

@@ -289,13 +289,17 @@ class KnownLimits:
             for one in self._functions
             if one.is_analytic and not any(kinds[column].when for column in one.columns)
         ]
-        probed = (self._by_values(plain, probe, np.zeros(n)) for probe in probes)
+        slopes = [jet.slope for jet in self._by_values(plain, probes[0], np.zeros(n))]
         equalities = set(self._functions[len(self._inequalities) :])
         rows = []  # the slopes, the offset, and whether it is an equality and strict
-        for one, *jets, origin in zip(plain, *probed, strict=True):
-            if all(np.allclose(jet.slope, origin.slope, 1e-13, 0) for jet in jets):
-                flags = np.tile([one in equalities, one.is_strict], (origin.size, 1))
-                rows.append(np.column_stack([origin.slope, origin.value, flags]))
+        for one, slope in zip(plain, slopes, strict=True):
+            for probe in probes[1:]:
+                (jet,) = self._by_values([one], probe, np.zeros(n))
+                if not np.allclose(slope, jet.slope, 1e-13, 0):
+                    break  # and so it never meets the origin, where a root has no slope
+            else:
+                flags = np.tile([one in equalities, one.is_strict], (jet.size, 1))
+                rows.append(np.column_stack([jet.slope, jet.value, flags]))
         table = np.vstack([np.empty((0, n + 3)), *rows])
         return LinearLimits(table[:, :n], table[:, n], table[:, n + 1] > 0, table[:, n + 2] > 0)
 
