@@ -20,8 +20,8 @@ class Approach:
     """The inner strategy takes each value as it comes, and repeats measure the noise.
 
     Attributes:
-        rivals: Its best point, if that is clearly better than the start; and the start.
-        has_gained: Whether it is.
+        rivals: Points that the answer must be no worse than. The last is the start.
+        has_gained: Whether its best point is clearly better than the start.
         has_scales: Whether its probes stood out of the noise, so that its scales count.
         seems_exact: Whether no repeat has shown noise, so that it went on alone.
     """

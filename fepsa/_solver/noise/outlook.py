@@ -125,9 +125,7 @@ class Outlook:
         losses = self._aim(hopes[1:, :k]) - self._aim(values[:1, :k])
         excess = (hopes[1:] - np.maximum(values[0], 0)) * evidence.is_inequality
         worst = np.maximum(losses / (self.level + TINY), self._in_noise(excess))
-        return np.asarray(
-            xs[np.argsort(np.maximum(worst, tuning.FAR_WORSE), kind="stable")[:count]]
-        )
+        return np.asarray(xs[np.argsort(np.maximum(worst, tuning.POOR), kind="stable")[:count]])
 
     def is_far_worse(self, x: Array, former: Array) -> bool:
         """Whether a move has been measured to lose far more than noise can explain."""

@@ -215,11 +215,10 @@ class Rounds:
     def _retreat(self, x: Array) -> Array:
         """A point on the way to a start that keeps the inequalities, if there is one; as rows."""
         context = self._context
-        starts = (self._history.find(rival.x) for rival in self._rivals[-1:])
-        ends = np.array([one.x for one in starts if one and one.c.size and one.feasible])
-        if not (ends.size and RULES.retreat_towards_start):
+        start = self._history.find(self._rivals[-1].x) if self._rivals else None
+        if not (start and start.c.size and start.feasible and RULES.retreat_towards_start):
             return np.empty((0, x.size))
-        xs = x + tuning.RETREAT * (ends - x)
+        xs = (x + tuning.RETREAT * (start.x - x))[None]
         xs[:, context.choices] = x[context.choices]
         return sharing_with(context, allowed(context, xs, x), x)
 

@@ -63,7 +63,7 @@ WIDENING = 1.25
 """The largest."""
 
 MOST_WIDENING = 2.0
-"""The largest in all, without a sign that the first widths were too short."""
+"""The largest in all, without a sign that the widths are too short. A blind round takes it."""
 
 FAINT = 0.8
 """In noise levels: a cloud whose variables together change the outputs by less shows nothing."""
@@ -77,7 +77,7 @@ TRAVEL = 0.5
 DRAWS = 10
 """So many samples are drawn for each one that is taken, since some are sure to be poor."""
 
-FAR_WORSE = 1.0
+POOR = 1.0
 """In noise levels: a sample that is sure to lose so much is poor."""
 
 BETWEEN_BATCHES = 0.7

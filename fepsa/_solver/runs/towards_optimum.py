@@ -13,7 +13,7 @@ from ..descent.context import Asking, Context
 from ..monitors.scales import ScaleMonitor
 from ..monitors.success import SuccessMonitor
 from ..monitors.unbounded import RunawayMonitor
-from ..noise.estimates import doubt_of_repeats, unseen_noise
+from ..noise.estimates import unseen_noise
 from ..noise.repeats import Repeats
 from ..results.estimate import Estimate
 from ..results.result import Result
@@ -108,7 +108,7 @@ class OptimumTask(StrategyTask):
     def _under_noise(self, result: Result, state: RunState, repeats: Repeats) -> Result:
         history = state.history
         best = state.ledger.best
-        doubt = doubt_of_repeats(history)
+        doubt = self.doubt(history)
         result = result if doubt is None else attrs.evolve(result, doubt=doubt)
         if repeats.seems_exact and best is not None:
             # A worker may have repeated one draw of the noise, which would have moved each limit.
